@@ -1,0 +1,1 @@
+"""Stochastic integral projection models and the evolution of flowering strategies."""

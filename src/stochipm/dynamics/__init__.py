@@ -1,0 +1,1 @@
+"""Residents and invaders projected through the years."""

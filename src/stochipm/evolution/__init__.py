@@ -1,0 +1,1 @@
+"""Evolutionarily stable strategies and fitness landscapes."""

@@ -1,0 +1,26 @@
+"""The one-year look-ahead approximation to the flowering threshold."""
+
+import math
+
+from stochipm.errors import InputError
+from stochipm.model.spec import Model
+
+
+def switch_size(model: Model, threshold_variance: float = 0.0) -> float:
+    """The size at which flowering now and flowering next year yield the same seeds, at mean coefficients.
+
+    L_s = (a_g + B σ² / 2 - d_0 / B) / (1 - b_g) - σ_f² B (1 + b_g) / 2, with s = exp(-d_0). This is eq. 3.4
+    of Childs et al. (2003), with its last term as their eq. 3.3 gives it. It ignores growth after next year.
+    """
+    used = {name for name, value in model.coefficients().items() if value and name.split(".")[0] in ("survival", "growth", "seeds")}
+    simple = {"survival.intercept", "growth.intercept", "growth.size", "growth.variance", "seeds.intercept", "seeds.size"}
+    growth, gain = model.means("growth"), model.means("seeds").get("size", 0.0)
+    slope = growth.get("size", 0.0)
+    if used - simple or gain <= 0 or slope >= 1:
+        raise InputError(
+            f"{model.name}: the look-ahead approximation needs constant survival, linear growth with a slope "
+            "below 1, and log seed output that rises linearly with size. Use an ESS search instead."
+        )
+    mortality = math.log1p(math.exp(-model.means("survival")["intercept"]))
+    certain = (growth["intercept"] + gain * growth["variance"] / 2 - mortality / gain) / (1 - slope)
+    return certain - threshold_variance * gain * (1 + slope) / 2

@@ -1,0 +1,1 @@
+"""One visual style, and the plots that several figures share."""

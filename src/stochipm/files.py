@@ -1,0 +1,65 @@
+"""Stage outputs: plain JSON and NPZ, stamped with their origin, and never left half written."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochipm.errors import InputError
+from stochipm.version import FORMAT, __version__
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block finishes."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{os.getpid()}.partial.{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_stage(path: str | Path, content: Mapping[str, Any], seed: int | None) -> None:
+    """Write JSON or NPZ, by the suffix. A seed of None marks a stage that draws nothing."""
+    stamp = {"format": FORMAT, "stochipm": __version__, "seed": seed}
+    if Path(path).suffix == ".json":
+        write_text(path, json.dumps(_plain(stamp | dict(content)), indent=1, ensure_ascii=False) + "\n")
+        return
+    arrays = {key: np.asarray(value) for key, value in (stamp | dict(content)).items() if value is not None}
+    with atomic(path) as scratch:
+        np.savez(scratch, allow_pickle=False, **arrays)
+
+
+def read_stage(path: str | Path) -> dict[str, Any]:
+    if Path(path).suffix == ".json":
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+    else:
+        with np.load(path) as archive:
+            content = {key: array if array.ndim else array.item() for key, array in archive.items()}
+    if content["format"] > FORMAT:
+        raise InputError(f"{path}: written in format {content['format']} by a later stochipm. Upgrade.")
+    return dict(content)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no arrays, NaN or infinity: undefined numbers become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

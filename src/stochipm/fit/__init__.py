@@ -1,0 +1,1 @@
+"""Regressions for the vital rates, and the model they imply."""

@@ -1,0 +1,26 @@
+"""Bootstrap samples of a census that respect how its years were modelled."""
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.checks import Census
+
+
+def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Rows drawn with replacement, each from its own year."""
+    rows = rows.sort_values("year", kind="stable")
+    first, last = (np.searchsorted(rows["year"], rows["year"], side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    return rows.iloc[rng.integers(first, last)].reset_index(drop=True)
+
+
+def resample(census: Census, whole_years: bool, rng: np.random.Generator) -> Census:
+    """Random year effects make the years a sample, so whole years are drawn; otherwise, plants within years."""
+    if not whole_years:
+        return Census(within_years(census.transitions, rng), within_years(census.recruits, rng), census.recruit_years)
+    years = np.union1d(census.transitions["year"], census.recruits["year"])
+    drawn = rng.choice(years, len(years))
+    transitions, recruits = (
+        pd.concat([rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)], ignore_index=True)
+        for rows in (census.transitions, census.recruits)
+    )
+    return Census(transitions, recruits, np.flatnonzero(np.isin(drawn, census.recruit_years)).tolist())

@@ -1,0 +1,1 @@
+"""A model on a mesh: vital rates and kernel parts, year by year."""

@@ -1,0 +1,1 @@
+"""The model file, its linear predictors and its random years."""

@@ -1,0 +1,48 @@
+"""Models derived from a model: fewer sources of variation, one year held constant, fixed establishment."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from stochipm.errors import InputError, suggest
+from stochipm.model.spec import Model
+from stochipm.model.terms import RATES
+
+
+def vary_only(model: Model, sources: Collection[str]) -> Model:
+    """Hold every rate at its mean coefficients, and `recruits` at their mean, except those named."""
+    for source in sources:
+        if source not in (*RATES, "recruits"):
+            raise InputError(f"vary_only: unknown source '{source}'. {suggest(source, [*RATES, 'recruits'])}")
+    sections: dict[str, Any] = {rate: model.means(rate) for rate in RATES if rate not in sources}
+    environment, establishment = model.environment, model.establishment
+    kept = {name: sd for name, sd in environment.year_sd.items() if name.split(".")[0] in sources}
+    sections["environment"] = environment.model_dump() | {
+        "year_sd": kept,
+        "correlations": [pair for pair in environment.correlations if set(pair[:2]) <= set(kept)],
+        "centres": {rate: centre for rate, centre in environment.centres.items() if rate in sources},
+        "autocorrelation": environment.autocorrelation if kept else 0.0,
+    }
+    if establishment.recruits and "recruits" not in sources:
+        weights = environment.frequencies() if establishment.paired else None
+        sections["establishment"] = {"recruits": [float(np.average(establishment.recruits, weights=weights))]}
+    return model.replaced(**sections)
+
+
+def hold_year_type(model: Model, index: int) -> Model:
+    """The constant environment in which every year is of one type."""
+    sections: dict[str, Any] = {
+        rate: {
+            term: value[index] if isinstance(value, list) else value
+            for term, value in getattr(model, rate).items()
+        }
+        for rate in RATES
+    }
+    if model.establishment.paired and model.establishment.recruits:
+        sections["establishment"] = {"recruits": [model.establishment.recruits[index]]}
+    return vary_only(model.replaced(**sections, environment={}), ())
+
+
+def density_independent(model: Model, probability: float) -> Model:
+    return model.replaced(establishment={"probability": probability})

@@ -1,0 +1,1 @@
+"""Sensitivities, elasticities and life table response experiments."""

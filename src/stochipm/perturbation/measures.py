@@ -1,0 +1,89 @@
+"""Table 3 of Rees & Ellner (2009), once, for anything that can be perturbed.
+
+An entry θ_t is a kernel value, a vital rate at one size, or a coefficient. Its score in year t is
+<v_{t+1}, (∂K_t / ∂θ) w_t> / <v_{t+1}, K_t w_t>, and every measure is a time average of the two.
+"""
+
+import numpy as np
+
+from stochipm.dynamics.stationary import Stationary
+from stochipm.montecarlo import Array
+
+
+class Measures:
+    """Running sums over the years. Memory is that of a few dozen arrays of entries, whatever their number."""
+
+    def __init__(self, resident: Stationary) -> None:
+        self._resident, self._batch = resident, -1
+        self._origin: Array | None = None
+
+    def add(self, batch: int | None, entries: Array, scores: Array, curvature: Array, years: Array) -> None:
+        """Add kinds of year (axis 0) with the given `entries`, each standing for so many `years`.
+
+        `scores` is summed over the years of each kind. `curvature` is summed over all of them: the score of
+        the second derivative, less the square of the score. A batch's years must come together.
+        """
+        if self._origin is None:  # departures from a first value keep a constant entry's variance exactly 0
+            self._origin = np.broadcast_to(entries[0], scores.shape[1:]).copy()
+            self._spread, self._running = np.zeros((2, *self._origin.shape)), np.zeros((4, *self._origin.shape))
+            self._sums, self._products = np.zeros_like(self._running), np.zeros((4, *self._running.shape))
+        if batch != self._batch:
+            self._close_batch()
+            self._batch = batch or 0
+        departures = (entries - self._origin).reshape(len(years), -1)
+        flat, shape = scores.reshape(departures.shape), self._origin.shape
+        self._running[0] += (np.ones(len(years)) @ flat).reshape(shape)
+        self._running[1] += np.einsum("ti,ti->i", flat, departures).reshape(shape)
+        self._running[2] += curvature
+        self._spread[0] += (years @ departures).reshape(shape)
+        self._spread[1] += (years @ np.square(departures, out=departures)).reshape(shape)
+
+    def add_yearly(self, batch: int | None, entries: Array, scores: Array, second: Array | float = 0.0) -> None:
+        self.add(batch, entries, scores, (second - scores**2).sum(axis=0), np.ones(len(scores)))
+
+    def _close_batch(self) -> None:
+        if self._batch >= 0:
+            years = self._resident.batch_years
+            means = self._running / years[self._batch]
+            means[3] = self._resident.log_lambda_batches[self._batch] - self._resident.log_lambda
+            weight = years[self._batch] / years.sum()
+            self._sums += weight * means
+            for row, mean in zip(self._products, means, strict=True):
+                row += weight * mean * means
+            self._running[...], self._batch = 0, -1
+
+    def result(self) -> dict[str, Array]:
+        """Each measure, and beside it `<measure>_mc_se`.
+
+        The sensitivity to the sd is NaN for an entry that does not vary. For such an entry the sensitivity to
+        the variance is that to adding independent variance, which is also given for all entries.
+        """
+        self._close_batch()
+        years, growth = self._resident.batch_years, np.exp(self._resident.log_lambda)
+        shift, square = self._spread / years.sum()
+        mean, variance = self._origin + shift, np.maximum(square - shift**2, 0)
+        varies = variance > 1e-250
+        per_variance = np.where(varies, 1 / np.where(varies, variance, 1), 0)
+        per_sd = np.where(varies, np.sqrt(per_variance), np.nan)
+        # Each measure weights the mean score, the mean of score x departure, and the mean curvature.
+        elasticities = {
+            "elasticity": (self._origin, 1, 0),
+            "elasticity_mean": (mean, 0, 0),
+            "elasticity_sd": (-shift, 1, 0),
+        }
+        sensitivities = {
+            "sensitivity": (1, 0, 0),
+            "sensitivity_sd": (-shift * per_sd, per_sd, 0),
+            "sensitivity_variance": (-shift * per_variance / 2, per_variance / 2, ~varies / 2),
+            "sensitivity_added_variance": (0, 0, 0.5),
+        }
+        covariance = self._products - self._sums * self._sums[:, None]
+        result = {"mean": mean, "sd": np.sqrt(variance)}
+        for name, formula in (elasticities | sensitivities).items():
+            weights = np.array([np.broadcast_to(weight, mean.shape) for weight in (*formula, 0.0)])
+            weights *= growth if name in sensitivities else 1
+            result[name] = (weights * self._sums).sum(axis=0)
+            weights[3] = result[name] * (name in sensitivities)  # λs has its own error
+            spread = (weights * (weights[:, None] * covariance).sum(axis=0)).sum(axis=0)
+            result[f"{name}_mc_se"] = np.sqrt(np.maximum(spread, 0) / max(len(years) - 1, 1)) * (len(years) > 1)
+        return result

@@ -1,0 +1,82 @@
+"""What every rule's script shares: a log, plain errors, and the stage files."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from stochipm.errors import InputError
+from stochipm.files import read_stage, write_stage
+
+if TYPE_CHECKING:
+    from stochipm.kernels.system import System
+    from stochipm.model.spec import Model
+    from stochipm.montecarlo import Array
+
+log = logging.getLogger("stochipm")
+
+
+class Job:
+    """A rule's named inputs, outputs, params and wildcards. Imports wait until used: they dominate short jobs."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.input, self.output = snakemake.input, snakemake.output
+        self.params, self.wildcards = snakemake.params, snakemake.wildcards
+        self.seed: int | None = self.params.get("seed")
+
+    def read(self, name: str) -> dict[str, Any]:
+        return self.read_path(self.input[name])
+
+    def read_path(self, path: str) -> dict[str, Any]:
+        """Read a stage file. What this job writes then carries that file's seed."""
+        content = read_stage(path)
+        self.seed = content.get("seed", self.seed) if self.seed is None else self.seed
+        return content
+
+    def write(self, content: Mapping[str, Any], name: str | int = 0) -> None:
+        write_stage(self.output[name], content, self.seed)
+
+    def model(self) -> "Model":
+        from stochipm.model.spec import Model
+
+        return Model.load(self.input.model)
+
+    def system(self, cache: bool = False) -> "System":
+        """From the inputs `model`, `kernels` and `years`."""
+        from stochipm.kernels.mesh import Resolution
+        from stochipm.kernels.system import System
+        from stochipm.model.years import Years
+
+        kernels = self.read("kernels")
+        resolution = Resolution(**{key: kernels[key] for key in Resolution.model_fields})
+        return System(self.model(), resolution, Years.from_dict(self.read("years")), cache)
+
+    def strategy(self, system: "System", name: str = "ess") -> "Array":
+        """The strategy in an ESS input or, where the rule left that input empty, the model's own."""
+        return system.strategy(self.read(name)["strategy"] if self.input.get(name) else None)
+
+
+def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
+    """Run `main` if Snakemake started this file. Imported by hand, the script is just a function."""
+    snakemake = main.__globals__.get("snakemake")
+    if snakemake is None:
+        return main
+    record, terminal = logging.FileHandler(snakemake.log[0], "w", encoding="utf-8"), logging.StreamHandler()
+    record.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    terminal.setLevel(logging.WARNING)
+    log.handlers, log.propagate = [record, terminal], False
+    log.setLevel(logging.INFO)
+    started = time.perf_counter()
+    log.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
+    try:
+        main(Job(snakemake))
+    except InputError as error:
+        log.error("%s", error)
+        sys.exit(1)
+    except Exception:
+        log.exception("This is a fault in stochipm, not in your input. Please report it, with this log.")
+        sys.exit(1)
+    log.info("finished in %.1f s", time.perf_counter() - started)
+    return main

@@ -1,0 +1,1 @@
+"""Tables, the comparison with published values, and HTML pages."""

@@ -1,0 +1,89 @@
+"""Strict reading of the YAML files that people write by hand."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from stochipm.errors import InputError, suggest
+
+
+class Schema(BaseModel):
+    """An immutable section of a file, in which an unknown key is an error."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key, value in data.items() if isinstance(data, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"'{key}' is not a yes/no setting; give a value, in quotes if it is text.")
+        return data
+
+    @classmethod
+    def parse(cls, data: Any, source: object) -> Self:
+        """Validate `data`; `source` names where it came from in any error."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError("\n".join(f"{source}: {line}" for line in _explain(error))) from None
+
+
+def _explain(error: ValidationError) -> list[str]:
+    lines: dict[str, str] = {}
+    for problem in error.errors():
+        # pydantic puts the name of each branch of a union in the path; one line for the key is enough
+        path = [str(part) for part in problem["loc"] if not re.search(r"\[|^(float|int|str)$", str(part))]
+        if problem["type"] == "missing":
+            message = "this key is required; add it."
+        elif problem["type"] == "value_error":
+            message = problem["msg"].removeprefix("Value error, ")
+        elif problem["type"] in ("model_type", "dict_type"):
+            message = f"expected 'key: value' lines, not {problem['input']!r}."
+        else:
+            message = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r}."
+        lines.setdefault(".".join(path), message)
+    return [f"{key}: {message}" if key else message for key, message in lines.items()]
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:  # YAML would keep the last and lose the first
+                    raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is given twice", key.start_mark)
+                seen.add(key.value)
+        return dict(super().construct_mapping(node, deep))
+
+
+def read_yaml(path: str | Path) -> dict[str, Any]:
+    try:
+        data = yaml.load(Path(path).read_bytes(), _Loader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"{path}, line {line}: {error.problem}. Fix the YAML there.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: is not YAML text. Save it as UTF-8.") from None
+    if not isinstance(data, dict | None):
+        raise InputError(f"{path}: expected 'key: value' lines.")
+    return data or {}
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, section by section."""
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if nested else value
+    return merged

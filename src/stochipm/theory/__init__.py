@@ -1,0 +1,1 @@
+"""Stochastic stable population theory, as checks and forecasts."""
