@@ -20,6 +20,9 @@ carlina_mixed_centred: # the slopes vary about the mean size, as they were fitte
 carlina_mixed_independent: # Table 7
   base: carlina_mixed
   establishment: {recruits: null, probability: 0.00095}
+carlina_mixed_autocorrelated: # a what-if, to show the last term of eq. 8
+  base: carlina_mixed_independent
+  environment: {autocorrelation: 0.6}
 
 # Ellner & Rees (2007): how much our assumptions matter. The counts are what-ifs about the mean of 91, not data.
 onopordum_recruits_cv25: {base: onopordum, establishment: {recruits: [68.25, 113.75]}}

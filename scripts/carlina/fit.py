@@ -105,7 +105,9 @@ def main(job: Job) -> None:
     flowering = flowered[flowered["response"] == 1]
     plants = pd.concat([vegetative_survival(tables), flowering], ignore_index=True)  # those that flower survived
     recruits = recruits_among(plants).assign(year=lambda rows: rows["year"] - 1).query("year > 0")
-    joint_growth, joint_recruits, joint = fit_growth_and_recruits(growth[growth["year"].isin(recruits["year"])], recruits)
+    joint_growth, joint_recruits, joint = fit_growth_and_recruits(
+        growth[growth["year"].isin(recruits["year"])], recruits
+    )
     regressions: dict[str, Regression] = childs_regressions(tables) | {
         "survival_mixed": fit_rate("survival", plants, ["size"], "random", year_slope=True),
         "flowering_mixed": fit_rate("flowering", flowered, ["size"], "random", points=25),

@@ -40,7 +40,7 @@ def recruits_among(plants: pd.DataFrame) -> pd.DataFrame:
     return young.assign(response=young["size"])
 
 
-def childs_regressions(tables: Mapping[str, pd.DataFrame]) -> dict[str, Regression]:
+def childs_regressions(tables: Mapping[str, pd.DataFrame], allow_separation: bool = False) -> dict[str, Regression]:
     """The regressions behind the constant (2003) and the year-type (2004) models."""
     survival, growth = vegetative_survival(tables), tables["growth"]
     return {
@@ -49,5 +49,5 @@ def childs_regressions(tables: Mapping[str, pd.DataFrame]) -> dict[str, Regressi
         "flowering": fit_rate("flowering", tables["flowered"], ["size", "age"]),
         "recruit_size": fit_rate("recruit_size", recruits_among(survival)),
         "growth_by_year": fit_rate("growth", growth.replace({"year": GROWTH_YEAR_TYPE}), ["size"], "fixed"),
-        "survival_by_year": fit_rate("survival", survival, ["size"], "fixed"),
+        "survival_by_year": fit_rate("survival", survival, ["size"], "fixed", allow_separation=allow_separation),
     }

@@ -12,7 +12,26 @@ from stochipm.census.read import Table, normalised
 from stochipm.errors import InputError, suggest
 from stochipm.montecarlo import Array
 
-MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "-", "--", "–", "—", ".", "?", "\\n"}
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+    "\\n",
+}
 YES = {"1", "yes", "y", "true", "t"}
 NO = {"0", "no", "n", "false", "f"}
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"

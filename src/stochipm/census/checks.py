@@ -37,7 +37,9 @@ class Census:
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
         transitions, recruits = (
-            pd.DataFrame({key.removeprefix(prefix): values for key, values in content.items() if key.startswith(prefix)})
+            pd.DataFrame(
+                {key.removeprefix(prefix): values for key, values in content.items() if key.startswith(prefix)}
+            )
             for prefix in ("transitions.", "recruits.")
         )
         return cls(transitions, recruits, content["recruit_years"].tolist())
@@ -85,7 +87,12 @@ def check_census(study: CensusStudy) -> tuple[Census, dict[str, Any]]:
     if study.size_transform == "log":
         sizes = [(rows, "size"), (rows, "size_next"), (recruits, "size")]
         unusable = pd.concat([table.loc[table[column] <= 0, ["line"]] for table, column in sizes])
-        records.find(unusable, np.ones(len(unusable), bool), "a size of zero or less, which has no log", "that size is taken as unknown")
+        records.find(
+            unusable,
+            np.ones(len(unusable), bool),
+            "a size of zero or less, which has no log",
+            "that size is taken as unknown",
+        )
         for table, column in sizes:
             table[column] = np.log(table[column].where(table[column] > 0))
     if study.life_cycle == "monocarpic" and study.mortality == "before_flowering":
@@ -93,7 +100,10 @@ def check_census(study: CensusStudy) -> tuple[Census, dict[str, Any]]:
         records.notes.append("Plants that flowered count as survivors: they lived to flower, and died of it.")
     ledger = []
     for rate, reasons in _exclusions(rows, study).items():
-        reasons = {"contradicts itself or the life cycle": contradictory, "no usable size": rows["size"].isna()} | reasons
+        reasons = {
+            "contradicts itself or the life cycle": contradictory,
+            "no usable size": rows["size"].isna(),
+        } | reasons
         if set(study.terms_of(rate)) & set(AGE_TERMS):
             reasons["age unknown"] = rows["age"].isna()
         used = pd.Series(True, rows.index)
@@ -105,7 +115,9 @@ def check_census(study: CensusStudy) -> tuple[Census, dict[str, Any]]:
     ledger.append(_entry("recruit_size", "no usable size", recruits["line"][recruits["size"].isna()]))
     ledger.append(_entry("recruit_size", "used", recruits["line"][recruits["size"].notna()]))
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in RESPONSE)]
-    return Census(rows[columns].reset_index(drop=True), recruits[["year", "size"]].reset_index(drop=True), records.recruit_years), {
+    return Census(
+        rows[columns].reset_index(drop=True), recruits[["year", "size"]].reset_index(drop=True), records.recruit_years
+    ), {
         "layout": study.columns.layout,
         "transitions": len(rows),
         "recruits": len(recruits),

@@ -41,7 +41,9 @@ class Records:
 
 def read_records(study: CensusStudy) -> Records:
     columns = study.columns.named()
-    table = read_table(Path(study.census), list(dict.fromkeys([*columns.values(), *study.where])), study.sheet, study.encoding)
+    table = read_table(
+        Path(study.census), list(dict.fromkeys([*columns.values(), *study.where])), study.sheet, study.encoding
+    )
     wide = study.columns.layout == "wide"
     years = table.years[study.columns.size] if wide else [0]
     missing = {columns[role].replace(YEAR, str(year)): codes for role, codes in study.missing.items() for year in years}
@@ -91,7 +93,11 @@ def _typed(cells: Cells, columns: dict[str, str], study: CensusStudy) -> pd.Data
             refuse(role, np.isin(values, PLACEHOLDERS), "looks like a code. List it under 'missing'.")
     age = rows["age"].to_numpy()
     refuse("seeds", rows["seeds"].to_numpy() < 0, "is a negative count. Correct it, or list it under 'missing'.")
-    refuse("age", age > OLDEST, f"is no plausible age. If it means unknown, set missing: {{age: [{np.nanmax(age, initial=0):g}]}}.")
+    refuse(
+        "age",
+        age > OLDEST,
+        f"is no plausible age. If it means unknown, set missing: {{age: [{np.nanmax(age, initial=0):g}]}}.",
+    )
     refuse("age", age < study.recruit_age, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
     return rows.assign(age=age + 1 - study.recruit_age, alive=rows["alive"].mask(dead, 0))
 
@@ -109,7 +115,12 @@ def _from_transitions(rows: pd.DataFrame, study: CensusStudy, records: Records) 
     # Each plant's latest earlier fate, to tell a recruit from a plant that was missed for a year.
     order = rows[identified & ~repeated].sort_values("year", kind="stable")
     last = order.groupby("id")["survived"].ffill().groupby(order["id"]).shift().reindex(rows.index)
-    records.find(rows, (last == 0) & rows["size"].notna() & (rows["recruit"] != 1), "a plant with a size after its recorded death", "kept, as a different plant")
+    records.find(
+        rows,
+        (last == 0) & rows["size"].notna() & (rows["recruit"] != 1),
+        "a plant with a size after its recorded death",
+        "kept, as a different plant",
+    )
     arrival = rows["size"].isna() & rows["size_next"].notna()
     arrival &= rows["recruit"] == 1 if study.columns.recruit else (last != 1) & ~(rows["age"] > 1)
     marked = rows["recruit"] == 1 if study.columns.recruit else (rows["age"] == 1)
@@ -117,7 +128,12 @@ def _from_transitions(rows: pd.DataFrame, study: CensusStudy, records: Records) 
         records.recruits = rows.loc[arrival, ["line", "year", "size_next"]].rename(columns={"size_next": "size"})
         records.recruit_years = years.tolist()
         again = marked & ~arrival & bool(study.columns.recruit)
-        records.find(rows, again, "a recruit marked on a row with a size, where others have only a next size", "not counted as a recruit again")
+        records.find(
+            rows,
+            again,
+            "a recruit marked on a row with a size, where others have only a next size",
+            "not counted as a recruit again",
+        )
     else:
         _marked_recruits(rows, marked, years, records)
     rows["one_step"] = rows["year_next"].isna() | (rows["year_next"] == rows["year"] + 1)
@@ -137,7 +153,9 @@ def _from_plant_years(rows: pd.DataFrame, study: CensusStudy, records: Records) 
     years, repeated = np.unique(rows["year"]), rows.duplicated(["id", "year"], keep=False)
     if study.columns.layout == "wide":
         repeated |= rows.groupby("id")["line"].transform("nunique") > 1
-    records.find(rows, repeated, "a plant and year that occur more than once", "taken as present, and otherwise unknown")
+    records.find(
+        rows, repeated, "a plant and year that occur more than once", "taken as present, and otherwise unknown"
+    )
     rows.loc[repeated, ["size", "flowered", "seeds", "survived"]] = np.nan
     rows = rows.sort_values(["id", "year", "seen"], kind="stable").drop_duplicates(["id", "year"], keep="last")
     deaths = rows.loc[~rows["seen"], ["id", "year"]]
@@ -147,13 +165,25 @@ def _from_plant_years(rows: pd.DataFrame, study: CensusStudy, records: Records) 
     found_dead = pd.MultiIndex.from_arrays([rows["id"], rows["year"] + 1]).isin(pd.MultiIndex.from_frame(deaths))
     rows["one_step"] = (rows["year"] + 1).isin(years) | rows["survived"].notna()
     rows["size_next"] = following["size"].where(adjacent)
-    records.find(rows, later & ~adjacent & rows["one_step"], "a gap in a plant's record", "counted as surviving, with no next size")
-    records.find(rows, later & ~adjacent & (found_dead | (rows["survived"] == 0)), "a plant seen alive after its recorded death", "counted as surviving")
+    records.find(
+        rows,
+        later & ~adjacent & rows["one_step"],
+        "a gap in a plant's record",
+        "counted as surviving, with no next size",
+    )
+    records.find(
+        rows,
+        later & ~adjacent & (found_dead | (rows["survived"] == 0)),
+        "a plant seen alive after its recorded death",
+        "counted as surviving",
+    )
     fate = rows["survived"].mask(found_dead, 0).mask(later & ~(adjacent & (rows["survived"] == 0)), 1)
     if deaths.empty and not study.columns.survived:
         vanished = ~later & rows["one_step"]
         fate[vanished] = 0
-        records.notes.append(f"No deaths are recorded, so the {vanished.sum():,} plants never seen again count as dead.")
+        records.notes.append(
+            f"No deaths are recorded, so the {vanished.sum():,} plants never seen again count as dead."
+        )
     rows["survived"] = fate
     for year in years[:-1][np.diff(years) > 1]:
         records.notes.append(f"There is no census in {year + 1}, so no growth is taken from {year}.")

@@ -13,6 +13,7 @@ from stochipm.model.years import Years
 from stochipm.montecarlo import Array
 
 MOST_PLANTS = 5_000_000
+SETTLING_YEARS = 20
 
 
 def _sizes(model: Model, mean: Array, variance: Array | float, truncated: bool, rng: np.random.Generator) -> Array:
@@ -47,7 +48,13 @@ def simulate_plants(
         arrivals = {
             "id": born + 1 + np.arange(births),
             "age": np.ones(births, int),
-            "size": _sizes(model, np.full(births, recruit["intercept"]), recruit["variance"], corrected or model.truncate_recruits, rng),
+            "size": _sizes(
+                model,
+                np.full(births, recruit["intercept"]),
+                recruit["variance"],
+                corrected or model.truncate_recruits,
+                rng,
+            ),
             "quality": rng.normal(0, model.quality_sd or 0, births),
         }
         plants, born = {key: np.concatenate([plants[key], arrivals[key]]) for key in arrivals}, born + births
@@ -57,7 +64,9 @@ def simulate_plants(
             kept, log_weight = kept & (rng.random(len(kept)) < share), log_weight - np.log(share)
         plants = {key: values[kept] for key, values in plants.items()}
         state, count = (plants["size"], plants["age"], plants["quality"]), kept.sum()
-        linear = {rate: predictor(coefficients(rate, year), design(means[rate], *state, model.size.limits)) for rate in RATES}
+        linear = {
+            rate: predictor(coefficients(rate, year), design(means[rate], *state, model.size.limits)) for rate in RATES
+        }
         lives, flowers = (rng.random(count) < logistic(linear[rate]) for rate in ("survival", "flowering"))
         if model.mortality == "before_flowering":
             flowers &= lives
@@ -68,7 +77,10 @@ def simulate_plants(
         seeds = np.where(flowers, rng.poisson(np.exp(linear["seeds"] * flowers)), np.nan)
         variance = normal_variance(coefficients("growth", year), linear["growth"])
         size_next = np.where(lives, _sizes(model, linear["growth"], variance, corrected, rng), np.nan)
-        yield plants | {"survived": ~np.isnan(size_next), "flowered": flowers, "seeds": seeds, "size_next": size_next}, log_weight
+        yield (
+            plants | {"survived": ~np.isnan(size_next), "flowered": flowers, "seeds": seeds, "size_next": size_next},
+            log_weight,
+        )
         if model.establishment.probability is None:
             births = int(years.recruits[year % len(years)] / np.exp(log_weight) + rng.random())
         else:
@@ -76,12 +88,14 @@ def simulate_plants(
         plants = plants | {"age": plants["age"] + 1, "size": size_next}
 
 
-def simulate_census(model: Model, years: Years, length: int, rng: np.random.Generator, settle: int = 20) -> pd.DataFrame:
-    """A row per transition, as a field worker would record it, after `settle` unrecorded years."""
-    course = list(simulate_plants(model, years, settle + length, rng, most=100_000))[settle:]
+def simulate_census(model: Model, years: Years, length: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A row per transition, as a field worker would record it, after SETTLING_YEARS that go unrecorded."""
+    course = list(simulate_plants(model, years, SETTLING_YEARS + length, rng, most=100_000))[SETTLING_YEARS:]
     census = pd.concat([pd.DataFrame(plants).assign(year=year) for year, (plants, _) in enumerate(course, 1)])
     if census.empty:
-        raise InputError(f"{model.name}: the simulated population died out before the census began. Check establishment.")
+        raise InputError(
+            f"{model.name}: the simulated population died out before the census began. Check establishment."
+        )
     census[["size", "size_next"]] = model.size.measured(census[["size", "size_next"]])
     census["recruit"] = census["age"] == 1
     whole = {"survived": int, "flowered": int, "recruit": int, "seeds": "Int64"}

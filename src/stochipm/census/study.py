@@ -117,7 +117,10 @@ class CensusStudy(Schema):
         for role in self.missing:
             if role not in self.columns.named():
                 raise ValueError(f"missing: '{role}' is not a key of columns. {suggest(role, self.columns.named())}")
-        if self.size_limits and not (0 if self.size_transform == "log" else -1e300) < self.size_limits[0] < self.size_limits[1]:
+        if (
+            self.size_limits
+            and not (0 if self.size_transform == "log" else -1e300) < self.size_limits[0] < self.size_limits[1]
+        ):
             raise ValueError("size_limits: give [smallest, largest] as measured, above 0 if sizes are logged.")
         if self.establishment == "microsites" and self.given.establishment_probability:
             raise ValueError("given.establishment_probability needs establishment: constant; or give given.recruits.")

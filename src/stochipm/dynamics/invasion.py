@@ -60,9 +60,7 @@ class Engine:
         extinct = np.isneginf(relative[-1])
         relative[:, extinct] = np.nan
         batches = np.diff(relative, axis=0) / np.diff(self.edges)[:, None, None]
-        return Fitness(
-            np.where(extinct, -np.inf, (relative[-1] - relative[0]) / self.counted), standard_error(batches)
-        )
+        return Fitness(np.where(extinct, -np.inf, (relative[-1] - relative[0]) / self.counted), standard_error(batches))
 
     def gradient(self, invader: Array, resident: Residents) -> tuple[float, Array]:
         """log λs against one resident, and its exact derivative with respect to each trait."""

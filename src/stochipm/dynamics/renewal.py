@@ -61,7 +61,7 @@ class Births:
         sign[[0, -1]] = -1, 1
         per_plant = (sign / self._totals)[:, None]
         sources = dict(zip(self._edges.tolist(), (per_plant * self._alive)[:, ::-1], strict=True))
-        by_births, births, carried = np.zeros(self._edges[-1]), np.zeros((self._edges[-1], ages)), np.zeros(ages)
+        by_births, births, carried = (np.zeros(self._edges[-1]), np.zeros((self._edges[-1], ages)), np.zeros(ages))
         for piece in reversed(self._pieces):
             stop = piece.start + len(piece.band) - ages
             adjoint = np.zeros(len(piece.band))

@@ -9,6 +9,7 @@ from stochipm.dynamics.constant import Renewal, equilibrium_establishment
 from stochipm.dynamics.stepping import Flow, flows, project, structures
 from stochipm.kernels.accuracy import eviction
 from stochipm.kernels.system import Span, System
+from stochipm.model.variants import density_independent
 from stochipm.montecarlo import Array, ratio_batches
 
 
@@ -103,3 +104,12 @@ def composition(resident: Stationary) -> Composition:
         if model.quality_sd:
             batches["quality"] = mean(quality, plants)
     return Composition(plants.sum(axis=0) / years.sum(), flowering.sum(axis=0) / years.sum(), batches)
+
+
+def without_density_dependence(system: System, seed: int) -> System:
+    """A model limited by microsites, with establishment frozen at all its recruits over all its seeds."""
+    if not system.limited:
+        return system
+    probability = float(composition(Stationary(system)).batches["establishment"].mean())
+    model, years = density_independent(system.model, probability), system.years
+    return System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed)

@@ -179,7 +179,7 @@ def flows(system: System, trajectory: Trajectory, stop: int | None = None) -> It
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
         value, stay_value = np.empty((2, len(totals), *system.mesh.shape))
         seed_value = np.empty(len(totals))
-        newborn, values, stay_values = value.reshape(len(totals), -1)[:, : recruits.shape[1]], value, stay_value
+        newborn, values, stay_values = (value.reshape(len(totals), -1)[:, : recruits.shape[1]], value, stay_value)
         if size_only:
             stay, seeds, growth, values, stay_values = (
                 array[:, 0, 0] for array in (stay, seeds, growth, value, stay_value)

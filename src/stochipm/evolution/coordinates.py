@@ -7,8 +7,6 @@ import numpy as np
 from stochipm.dynamics.constant import Renewal
 from stochipm.errors import InputError
 from stochipm.kernels.system import INTERCEPT_SD, System
-from stochipm.model.variants import vary_only
-from stochipm.model.years import draw_years
 from stochipm.montecarlo import Array
 
 # The midpoint rule resolves a logit that rises by this much per cell. So steep a curve has a threshold
@@ -89,8 +87,7 @@ class Coordinates:
 
 def _moments(system: System, strategy: Array) -> dict[str, tuple[float, float]]:
     """Each term's mean and sd among a cohort's flowering plants, in the average year."""
-    model = vary_only(system.model, ())
-    average = System(model, system.resolution, draw_years(model, 1, 0, 0))
+    average = system.average_year()
     strategy = strategy[: len(average.traits)]
     weights = Renewal.of(average, strategy).lifetime() * average.flowering_plants(strategy, average.recurring_rates)[0]
     weights = np.maximum(weights, 1e-300)

@@ -1,5 +1,6 @@
 """The evolutionarily stable flowering strategy, by repeated invasion (Childs et al. 2004, section 2d)."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,8 @@ from stochipm.errors import InputError, suggest
 from stochipm.evolution.coordinates import Coordinates
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
+
+log = logging.getLogger(__name__)
 
 PAPERS_TOLERANCE = 1e-3  # the papers stop when no invader has a larger log λs than this
 STEP_TOLERANCE = {"gradient": 1e-4, "nelder_mead": 2e-3}  # we go on until the strategy moves less than this
@@ -50,7 +53,9 @@ class Ess:
         if not self.finite:
             return STATUS[self.status]
         invasion = "It is uninvadable" if self.uninvadable else "It can be invaded, so it is not a true ESS,"
-        return f"{STATUS[self.status]} {invasion} and it is{'' if self.convergence_stable else ' not'} convergence stable."
+        return (
+            f"{STATUS[self.status]} {invasion} and it is{'' if self.convergence_stable else ' not'} convergence stable."
+        )
 
 
 class _Search:
@@ -64,7 +69,7 @@ class _Search:
         return self.engine.residents(self.space.strategy(point))
 
     def fitness(self, points: Array, resident: Residents) -> Array:
-        
+
         strategies = np.array([self.space.strategy(point) for point in points])
         return self.engine.fitness(strategies, resident).log_lambda[:, 0]
 
@@ -75,6 +80,7 @@ class _Search:
 
     def record(self, stage: str, point: Array, **numbers: float) -> None:
         self.path.append({"stage": stage, **self.system.named(self.space.strategy(point)), **numbers})
+        log.info("%s", self.path[-1])
 
     def scan(self, point: Array, resident: Residents) -> tuple[Array, float]:
         """The fittest of some near and distant invaders along each axis, and its gain over `point`."""
@@ -104,7 +110,10 @@ class _Search:
             options = {"initial_simplex": simplex, "xatol": max(reach / 50, 3e-4), "fatol": np.inf}
             found = minimize(
                 lambda trial: loss(self.fitness(trial[None], resident)[0]),
-                start, method="Nelder-Mead", bounds=bounds, options=options,
+                start,
+                method="Nelder-Mead",
+                bounds=bounds,
+                options=options,
             )
         return found.x, -found.fun / 100
 

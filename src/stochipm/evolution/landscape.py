@@ -1,6 +1,7 @@
 """Grids of invaders against grids of residents, in units that are the same however they are shared out."""
 
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,19 @@ from stochipm.dynamics.invasion import engine_for
 from stochipm.evolution.tiling import Tiling
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
+
+log = logging.getLogger(__name__)
+
+SPAN_OF_LOGIT = 8.0
+
+
+def axis(system: System, trait: str, limits: Sequence[float] | None, points: int) -> Array:
+    """Without `limits`, the values about the estimate that move the logit by up to SPAN_OF_LOGIT."""
+    if limits is None:
+        centre, column = system.estimate[system.trait_index(trait)], system.design["flowering"].get(trait)
+        span = centre if column is None else SPAN_OF_LOGIT / np.abs(column).max()
+        limits = centre - span, centre + span
+    return np.linspace(limits[0], limits[1], points)
 
 
 @dataclass(frozen=True)
@@ -29,9 +43,10 @@ class Grid:
         return np.atleast_2d(system.strategy(dict(self.base) | values))
 
 
-def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> Iterator[dict[str, Array]]:
+def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> list[dict[str, Array]]:
     """For each unit, its cells (invader x residents + resident) with their log λs and its error."""
     engine, tiling, current = engine_for(system), Tiling(len(invaders), len(residents)), None
+    results: list[dict[str, Array]] = []
     for unit in units:
         rows, columns = tiling.unit(unit)
         if columns != current:
@@ -46,4 +61,6 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> I
         if system.years.constant:
             seeds = [Renewal.of(system, strategy).lifetime_seeds() for strategy in strategies]
             result["r0"] = np.outer(seeds, background.establishment[0])
-        yield {name: values.ravel() for name, values in result.items()}
+        results.append({name: values.ravel() for name, values in result.items()})
+        log.info("%d of %d units done", len(results), len(units))
+    return results

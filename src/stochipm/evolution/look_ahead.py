@@ -12,8 +12,19 @@ def switch_size(model: Model, threshold_variance: float = 0.0) -> float:
     L_s = (a_g + B σ² / 2 - d_0 / B) / (1 - b_g) - σ_f² B (1 + b_g) / 2, with s = exp(-d_0). This is eq. 3.4
     of Childs et al. (2003), with its last term as their eq. 3.3 gives it. It ignores growth after next year.
     """
-    used = {name for name, value in model.coefficients().items() if value and name.split(".")[0] in ("survival", "growth", "seeds")}
-    simple = {"survival.intercept", "growth.intercept", "growth.size", "growth.variance", "seeds.intercept", "seeds.size"}
+    used = {
+        name
+        for name, value in model.coefficients().items()
+        if value and name.split(".")[0] in ("survival", "growth", "seeds")
+    }
+    simple = {
+        "survival.intercept",
+        "growth.intercept",
+        "growth.size",
+        "growth.variance",
+        "seeds.intercept",
+        "seeds.size",
+    }
     growth, gain = model.means("growth"), model.means("seeds").get("size", 0.0)
     slope = growth.get("size", 0.0)
     if used - simple or gain <= 0 or slope >= 1:

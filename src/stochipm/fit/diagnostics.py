@@ -36,18 +36,30 @@ def alternatives(rate: str, rows: pd.DataFrame, study: CensusStudy) -> list[dict
             sets[-1][1].append(((*terms, "age"), effects, slope))
     table = []
     for data, candidates in sets:
-        entries = [_candidate(rate, data, *candidate) | {"chosen": candidate == chosen and data is rows} for candidate in dict.fromkeys(candidates)]
+        entries = [
+            _candidate(rate, data, *candidate) | {"chosen": candidate == chosen and data is rows}
+            for candidate in dict.fromkeys(candidates)
+        ]
         best = min((entry["aic"] for entry in entries if not entry["note"]), default=np.nan)
         table += [entry | {"delta_aic": entry["aic"] - best} for entry in entries]
     return table
 
 
 def _candidate(rate: str, data: pd.DataFrame, terms: tuple[str, ...], effects: str, slope: bool) -> dict[str, Any]:
-    entry = {"rate": rate, "terms": " + ".join(["intercept", *terms]), "year_effects": effects + " with slope" * slope, "rows": len(data)}
+    entry = {
+        "rate": rate,
+        "terms": " + ".join(["intercept", *terms]),
+        "year_effects": effects + " with slope" * slope,
+        "rows": len(data),
+    }
     try:
         fit = fit_rate(rate, data, terms, effects, year_slope=slope, reml=False)
     except InputError as error:
-        return entry | {"parameters": np.nan, "aic": np.nan, "note": str(error).removeprefix(f"{rate}: ").split(". ")[0]}
+        return entry | {
+            "parameters": np.nan,
+            "aic": np.nan,
+            "note": str(error).removeprefix(f"{rate}: ").split(". ")[0],
+        }
     return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": "" if fit.converged else "did not converge"}
 
 
@@ -75,10 +87,20 @@ def fit_against_data(fit: Regression, rows: pd.DataFrame) -> dict[str, Any]:
         sd = np.sqrt(fit.variance or np.nan)
         curves = np.exp(-(((sizes - centres[:, None]) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
         groups = data.groupby("year")
-        result |= {"density": density, "edges": edges, "curve": np.average(curves, 0, weights), "years": curves if fit.by_year else []}
+        result |= {
+            "density": density,
+            "edges": edges,
+            "curve": np.average(curves, 0, weights),
+            "years": curves if fit.by_year else [],
+        }
     else:
         grid = pd.DataFrame({"size": sizes, "age": data["age"].mean()})
         groups = data.groupby(np.searchsorted(np.quantile(data["size"], np.arange(1, BINS) / BINS), data["size"]))
-        result |= {"curve": _mean(fit, grid, False), "years": [_mean(fit, grid.assign(year=year)) for year in fit.years]}
+        result |= {
+            "curve": _mean(fit, grid, False),
+            "years": [_mean(fit, grid.assign(year=year)) for year in fit.years],
+        }
     columns = ["response", "residual"]
-    return result | {"bins": groups[["year", "size", *columns]].mean().join(groups[columns].sem().add_suffix("_se")).to_dict("list")}
+    return result | {
+        "bins": groups[["year", "size", *columns]].mean().join(groups[columns].sem().add_suffix("_se")).to_dict("list")
+    }

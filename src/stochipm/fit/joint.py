@@ -30,8 +30,21 @@ def fit_growth_and_recruits(
     )
     terms, first, last = ["intercept", "size"], slice(0, 2), slice(2, 3)
     return (
-        from_mixed("growth", fit, terms, terms, years, len(growth), fixed=first, random=first, parameters=9, centre=centre),
-        from_mixed("recruit_size", fit, terms[:1], terms[:1], years, len(recruits), fixed=last, random=last, stratum=1, parameters=9),
+        from_mixed(
+            "growth", fit, terms, terms, years, len(growth), fixed=first, random=first, parameters=9, centre=centre
+        ),
+        from_mixed(
+            "recruit_size",
+            fit,
+            terms[:1],
+            terms[:1],
+            years,
+            len(recruits),
+            fixed=last,
+            random=last,
+            stratum=1,
+            parameters=9,
+        ),
         {
             "correlation": fit.correlation,
             "correlation_se": fit.correlation_se,

@@ -60,7 +60,7 @@ def fit_lmm(
     curvature = np.diag(np.concatenate([np.full(effects, 8.0 * years), 2 * sizes, [years] if correlated else []]))
     best = maximise(differenced(lambda x: profile(x)[0]), start, range(effects), curvature)
     _, estimate, information, modes = profile(best.parameters)
-    point, errors, strata = best.parameters, standard_errors(best.covariance), slice(effects, effects + len(sizes))
+    point, errors, strata = (best.parameters, standard_errors(best.covariance), slice(effects, effects + len(sizes)))
     return MixedFit(
         fixed=least_squares + unit * estimate,
         fixed_covariance=unit**2 * np.linalg.inv(information),

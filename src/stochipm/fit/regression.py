@@ -246,4 +246,9 @@ def compare(smaller: Regression, larger: Regression, full: Regression | None = N
 
     explained = (smaller.variance or 0) * freedom(smaller) - (larger.variance or 0) * freedom(larger)
     statistic = explained / added / full.variance
-    return {"test": "F", "statistic": statistic, "df": [added, freedom(full)], "p": fdtrc(added, freedom(full), statistic)}
+    return {
+        "test": "F",
+        "statistic": statistic,
+        "df": [added, freedom(full)],
+        "p": fdtrc(added, freedom(full), statistic),
+    }

@@ -20,7 +20,9 @@ def resample(census: Census, whole_years: bool, rng: np.random.Generator) -> Cen
     years = np.union1d(census.transitions["year"], census.recruits["year"])
     drawn = rng.choice(years, len(years))
     transitions, recruits = (
-        pd.concat([rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)], ignore_index=True)
+        pd.concat(
+            [rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)], ignore_index=True
+        )
         for rows in (census.transitions, census.recruits)
     )
     return Census(transitions, recruits, np.flatnonzero(np.isin(drawn, census.recruit_years)).tolist())

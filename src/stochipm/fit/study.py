@@ -31,8 +31,14 @@ def _refuse_missing_parts(census: Census, study: CensusStudy) -> None:
         for rate, (what, example) in EXAMPLES.items()
         if getattr(study.given, rate) is None and census.rows(rate).empty
     ]
-    if not (study.given.recruits or study.given.establishment_probability or census.recruits["year"].isin(census.recruit_years).any()):
-        lacking.append("  - counts of recruits: set given.recruits, a list such as [40], or given.establishment_probability")
+    if not (
+        study.given.recruits
+        or study.given.establishment_probability
+        or census.recruits["year"].isin(census.recruit_years).any()
+    ):
+        lacking.append(
+            "  - counts of recruits: set given.recruits, a list such as [40], or given.establishment_probability"
+        )
     if lacking:
         raise InputError("\n".join([f"{study.census} lacks what a model needs. It has no:", *lacking]))
 
@@ -40,7 +46,13 @@ def _refuse_missing_parts(census: Census, study: CensusStudy) -> None:
 def fit_rates(census: Census, study: CensusStudy) -> dict[str, Regression]:
     _refuse_missing_parts(census, study)
     fits = {
-        rate: fit_rate(rate, census.rows(rate), study.terms_of(rate), study.year_effects_of(rate), year_slope=rate in study.year_slopes)
+        rate: fit_rate(
+            rate,
+            census.rows(rate),
+            study.terms_of(rate),
+            study.year_effects_of(rate),
+            year_slope=rate in study.year_slopes,
+        )
         for rate in RATES
         if getattr(study.given, rate) is None
     }
@@ -61,11 +73,17 @@ def cautions(census: Census, fits: Mapping[str, Regression]) -> list[str]:
                 f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect. Consider year_effects: random."
                 for year, count in counts[counts < FEWEST_PER_YEAR].items()
             ]
-            notes += [f"{rate}: year {year} has no data, so it takes the mean coefficients." for year in types if year not in counts]
+            notes += [
+                f"{rate}: year {year} has no data, so it takes the mean coefficients."
+                for year in types
+                if year not in counts
+            ]
         if fit.year_effects == "random" and len(counts) < COMFORTABLE_YEARS:
             notes.append(f"{rate}: {len(counts)} years give only a rough estimate of the variance between years.")
         if (fit.dispersion or 0) > 2:
-            notes.append(f"{rate}: counts vary {fit.dispersion:.1f} times as much as Poisson, so trust the bootstrap over the standard errors.")
+            notes.append(
+                f"{rate}: counts vary {fit.dispersion:.1f} times as much as Poisson, so trust the bootstrap over the standard errors."
+            )
     return notes
 
 

@@ -51,7 +51,7 @@ class Mesh:
 
     def coordinates(self) -> tuple[Array, Array, Array]:
         """Size, age and quality as the regressions see them, ready to broadcast. Class 0 is age 1."""
-        return self.size[None, None], np.arange(1.0, self.ages + 1)[:, None, None], self.quality[None, :, None]
+        return (self.size[None, None], np.arange(1.0, self.ages + 1)[:, None, None], self.quality[None, :, None])
 
 
 def _midpoints(lower: float, upper: float, count: int) -> tuple[Array, float]:

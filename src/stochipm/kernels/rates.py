@@ -70,7 +70,7 @@ def normal_cells(mesh: Mesh, mean: Array, variance: Array, truncated: bool) -> A
     else:
         log_scale = 0.5 * np.log(half_precision * (mesh.width**2 / np.pi))
     quadratic = np.empty((3, *mean.shape))
-    quadratic[0], quadratic[1], quadratic[2] = -half_precision, mean / variance, log_scale - half_precision * mean**2
+    quadratic[0], quadratic[1], quadratic[2] = (-half_precision, mean / variance, log_scale - half_precision * mean**2)
     cells = quadratic.reshape(3, -1).T @ np.array([size**2, size, np.ones(len(size))])
     np.exp(cells, out=cells)
     if truncated:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from stochipm.kernels.mesh import Mesh, Resolution
 from stochipm.kernels.rates import Rates, fates, normal_cells
 from stochipm.model.spec import Model
 from stochipm.model.terms import RATES, design, logistic, normal_variance, odds, predictor
-from stochipm.model.years import Years, year_covariance
+from stochipm.model.variants import vary_only
+from stochipm.model.years import Years, draw_years, year_covariance
 from stochipm.montecarlo import Array
 
 SPAN_BYTES = 2**22  # kernels are built a few years at a time, so that they stay in the processor's cache
@@ -36,10 +37,17 @@ class Span:
     index: Array
 
 
+def traits_of(model: Model) -> dict[str, float]:
+    """What can evolve: the mean flowering coefficients and, where flowering varies between years, the
+    intercept's standard deviation, which scales all its year effects."""
+    traits, (names, covariance) = model.means("flowering"), year_covariance(model)
+    if "flowering.intercept" in names:
+        traits[INTERCEPT_SD] = float(np.sqrt(np.diag(covariance))[names.index("flowering.intercept")])
+    return traits
+
+
 class System:
-    """A strategy is a vector over `traits`: the mean flowering coefficients and, where flowering
-    varies between years, the intercept's standard deviation, which scales all its year effects.
-    """
+    """A strategy is a vector over `traits`; `estimate` is the model's own."""
 
     def __init__(self, model: Model, resolution: Resolution, years: Years, cache: bool = False) -> None:
         """`cache` keeps kernels between passes, up to CACHE_BYTES, for searches that make many."""
@@ -55,14 +63,21 @@ class System:
             rate: design(getattr(model, rate), *self.mesh.coordinates(), model.size.limits) for rate in RATES
         }
         self._means = {rate: model.means(rate) for rate in RATES}
-        traits = dict(self._means["flowering"])
-        names, covariance = year_covariance(model)
-        if "flowering.intercept" in names:
-            traits[INTERCEPT_SD] = np.sqrt(np.diag(covariance))[names.index("flowering.intercept")]
+        traits = traits_of(model)
         self.traits = list(traits)
         self.estimate = np.array(list(traits.values()))
         self._cache: dict[int, Rates] = {}
         self._room = CACHE_BYTES if cache else 0
+
+    @classmethod
+    def drawn(
+        cls, model: Model, resolution: Resolution, years: int, burn_in: int, seed: int, cache: bool = False
+    ) -> Self:
+        return cls(model, resolution, draw_years(model, years, burn_in, seed), cache)
+
+    def average_year(self) -> "System":
+        """The constant environment of the mean coefficients and the mean number of recruits."""
+        return System.drawn(vary_only(self.model, ()), self.resolution, 1, 0, 0)
 
     def during(self, years: Years) -> "System":
         """The same system in other years that index the same effects, so that recurring kernels are shared."""

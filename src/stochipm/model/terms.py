@@ -45,9 +45,7 @@ def design(
     splines = sum(map(is_spline, terms))
     basis = spline_basis(size, splines, limits) if splines else np.empty(0)
     return {
-        term: basis[..., int(term.removeprefix("spline")) - 1]
-        if is_spline(term)
-        else TERMS[term](size, age, quality)
+        term: basis[..., int(term.removeprefix("spline")) - 1] if is_spline(term) else TERMS[term](size, age, quality)
         for term in terms
     }
 

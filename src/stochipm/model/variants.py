@@ -33,10 +33,7 @@ def vary_only(model: Model, sources: Collection[str]) -> Model:
 def hold_year_type(model: Model, index: int) -> Model:
     """The constant environment in which every year is of one type."""
     sections: dict[str, Any] = {
-        rate: {
-            term: value[index] if isinstance(value, list) else value
-            for term, value in getattr(model, rate).items()
-        }
+        rate: {term: value[index] if isinstance(value, list) else value for term, value in getattr(model, rate).items()}
         for rate in RATES
     }
     if model.establishment.paired and model.establishment.recruits:

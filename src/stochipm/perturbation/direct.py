@@ -15,6 +15,7 @@ from stochipm.dynamics.stepping import project, survivors
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
 from stochipm.perturbation.kernel import KernelPerturbations, kernel_parts
+from stochipm.perturbation.measures import perturb
 from stochipm.perturbation.parameters import ParameterPerturbations, yearly_coefficients
 
 Growth = Callable[[Array], float]  # log N at the end, after adding so much to an entry in each year
@@ -71,7 +72,9 @@ def _coefficient(resident: Stationary, name: str) -> Growth:
 
     def growth(extra: Array) -> float:
         effects = np.column_stack([years.effect(other) + extra * (other == name) for other in names])
-        changed = System(system.model, system.resolution, replace(years, names=names, effects=effects, row=np.arange(len(years))))
+        changed = System(
+            system.model, system.resolution, replace(years, names=names, effects=effects, row=np.arange(len(years)))
+        )
         return float(project(changed, resident.strategy, resident.establishment).log_size[-1])
 
     return growth
@@ -80,18 +83,15 @@ def _coefficient(resident: Stationary, name: str) -> Growth:
 def verify(system: System, coefficients: list[str]) -> list[dict[str, Any]]:
     """Check the kernel value of largest elasticity, and some coefficients. Use a run of a few dozen years."""
     resident = Stationary(system)
-    kernel, parameters = KernelPerturbations(resident), ParameterPerturbations(resident)
-    for flow in resident.flows():
-        kernel.add(flow)
-        parameters.add(flow)
     part = "kernel" if system.size_only else "survival"
-    by_cell, by_name = kernel.result()[part], parameters.result()["parameters"]
+    by_cell = perturb(resident, KernelPerturbations(resident))[part]
+    by_name = perturb(resident, ParameterPerturbations(resident))["parameters"]
     cell = tuple(map(int, np.unravel_index(by_cell["elasticity"].argmax(), by_cell["elasticity"].shape)))
     counted, rate = np.zeros(len(system.years), bool), float(np.exp(resident.log_lambda))
     counted[system.years.edges[0] : system.years.edges[-1]] = True
     theta = yearly_coefficients(system, resident.strategy, slice(None))
     cases: list[tuple[str, Growth, Array, float, dict[str, Array], Any]] = [
-        ("kernel", *_kernel_entry(resident, part, cell), 0.01, by_cell, cell)
+        ("kernel", *_kernel_entry(resident, part, cell), 2e-3, by_cell, cell)
     ]
     for name in coefficients:
         unit = 1e-3 * (theta[name].mean() if name.endswith(".variance") else 0.2)
@@ -103,5 +103,7 @@ def verify(system: System, coefficients: list[str]) -> list[dict[str, Any]]:
             "log_added_variance": measures["sensitivity_added_variance"] / rate,
         }
         for measure, direct in _differences(growth, entries, counted, rate, unit).items():
-            rows.append({"target": target, "measure": measure, "formula": float(measures[measure][where]), "direct": direct})
+            rows.append(
+                {"target": target, "measure": measure, "formula": float(measures[measure][where]), "direct": direct}
+            )
     return rows

@@ -1,14 +1,12 @@
 """Perturbations of kernel values and of the growth function: arrays [age, quality, size, next size] by cell."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow, after_ageing
 from stochipm.kernels.rates import Rates
 from stochipm.kernels.system import System
-from stochipm.montecarlo import Array, ratio_batches, standard_error
+from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
 from stochipm.perturbation.measures import Measures
 
 
@@ -39,12 +37,14 @@ def _pairs(source: Array, destination: Array) -> Array:
     return np.moveaxis(source, 0, -1) @ np.moveaxis(destination, 0, -2)
 
 
-def _add(measures: Measures, flow: Flow, entries: Array, source: Array, destination: Array, kinds: Array | None) -> None:
+def _add(
+    measures: Measures, flow: Flow, entries: Array, source: Array, destination: Array, kinds: Array | None
+) -> None:
     """`entries` has a row for each year or, given `kinds` [kind, year], for each kind of year."""
     if kinds is None:
         scores, years = source[..., None] * destination[..., None, :], np.ones(len(source))
     else:
-        scores, years = np.array([_pairs(source[kind], destination[kind]) for kind in kinds]), kinds.sum(axis=1)
+        scores, years = (np.array([_pairs(source[kind], destination[kind]) for kind in kinds]), kinds.sum(axis=1))
     measures.add(flow.span.batch, entries, scores, -_pairs(source**2, destination**2), years.astype(float))
 
 
@@ -64,7 +64,7 @@ class KernelPerturbations:
         rates, kinds, establishment = span.rates, None, flow.establishment
         if system.years.recurring:
             present = np.unique(span.index)
-            rates, kinds, establishment = rates.take(present), present[:, None] == span.index, np.ones(len(present))
+            rates, kinds, establishment = (rates.take(present), present[:, None] == span.index, np.ones(len(present)))
         values = destinations(system, flow.value)
         for name, entries in kernel_parts(system, strategy, rates, establishment).items():
             grouping = kinds
@@ -75,7 +75,21 @@ class KernelPerturbations:
         _add(self._part("growth"), flow, rates.growth, flow.structure * stay, values["survival"], kinds)
 
     def _part(self, name: str) -> Measures:
-        return self._measures.setdefault(name, Measures(self._resident))
+        return self._measures.setdefault(name, Measures(self._resident, keep_batches=name == "kernel"))
+
+    def correlations(self, mean_kernel_elasticity: Array) -> dict[str, Array]:
+        """Among the cells of a size-only kernel: the mean kernel's elasticity, then the stochastic elasticity
+        and its parts due to the mean and to the sd (Rees & Ellner 2009, Table 4)."""
+        samples = np.array(self._measures["kernel"].elasticities_without_each_batch())
+
+        def correlate(surfaces: Array) -> Array:
+            with np.errstate(invalid="ignore", divide="ignore"):  # a constant kernel has no elasticity to its sd
+                return np.corrcoef(mean_kernel_elasticity.ravel(), surfaces.reshape(3, -1))
+
+        return {
+            "value": correlate(samples.mean(axis=0)),
+            "mc_se": jackknife_error(np.array(list(map(correlate, samples)))),
+        }
 
     def result(self) -> dict[str, dict[str, Array]]:
         result = {name: measures.result() for name, measures in self._measures.items()}
@@ -85,8 +99,3 @@ class KernelPerturbations:
                 batches = ratio_batches(sums, years) if key != name else ratio_batches(sums, years)[:, 0]
                 totals |= {key: batches.mean(axis=0), f"{key}_mc_se": standard_error(batches)}
         return result | {"total": totals}
-
-
-def flatten(results: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
-    """Keys `part.measure`, for an NPZ file."""
-    return {f"{part}.{name}": values for part, measures in results.items() for name, values in measures.items()}

@@ -34,11 +34,13 @@ def life_history(resident: Stationary) -> dict[str, dict[str, float]]:
     def measures(totals: dict[str, Array], count: int) -> dict[str, float]:
         births, flowers = totals["births"] / count, totals["flowers"] / count
         everyone, recruit = np.ones(system.mesh.shape), totals["recruit"] / totals["recruit"].sum()
-        life, youth = (Renewal(system, everyone, totals[name] / count, births, recruit) for name in ("moves", "moves_unflowered"))
+        life, youth = (
+            Renewal(system, everyone, totals[name] / count, births, recruit) for name in ("moves", "moves_unflowered")
+        )
         offspring, flowered = np.vdot(life.cohort, births), np.vdot(youth.cohort, flowers)
         size = system.model.size.measured(system.mesh.size)
         return {
-            "r0": offspring,
+            "R0": offspring,
             # Summing what is still to come over every year of life weights each event by the age it comes at.
             "generation_time": np.vdot(life.cohort, life.future(births)) / offspring,
             "life_expectancy": life.cohort.sum(),

@@ -51,7 +51,9 @@ def _shares(parts: dict[str, Array], pairs: list[tuple[str, str]]) -> dict[str, 
     terms |= {f"{a} & {b}": 2 * np.cov(parts[a], parts[b], bias=True)[0, 1] for a, b in pairs}
     total = sum(terms.values())
     shares = {name: float(value / total) for name, value in terms.items()}
-    survival = [value for name, value in shares.items() if all(part.startswith("survival.") for part in name.split(" & "))]
+    survival = [
+        value for name, value in shares.items() if all(part.startswith("survival.") for part in name.split(" & "))
+    ]
     return shares | ({"survival, all terms": sum(survival)} if len(survival) > 1 else {})
 
 

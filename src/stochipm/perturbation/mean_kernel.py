@@ -52,7 +52,9 @@ class MeanKernel:
         for _ in range(20_000):  # averaging each step with the last damps the cycles of strict life histories
             forward, backward = kernel.forward(structure), kernel.backward(value)
             rate = float(forward.sum() / structure.sum())
-            change = max(np.abs(new / rate - old).max() / old.max() for new, old in ((forward, structure), (backward, value)))
+            change = max(
+                np.abs(new / rate - old).max() / old.max() for new, old in ((forward, structure), (backward, value))
+            )
             if change < 1e-12:
                 structure = structure / structure.sum()
                 return cls(system, survival, fecundity, rate, structure, value / np.vdot(value, structure))
@@ -77,11 +79,17 @@ class MeanKernel:
         source = self.structure[..., None] / self.growth_rate
         survival = source * self.survival * after_ageing(self.system, self.value)[:, :, None]
         fecundity = source * self.fecundity * (self.system.mesh.quality_weight @ self.value[0])
-        return {"kernel": survival + fecundity} if self.system.size_only else {"survival": survival, "fecundity": fecundity}
+        return (
+            {"kernel": survival + fecundity}
+            if self.system.size_only
+            else {"survival": survival, "fecundity": fecundity}
+        )
 
     def flow(self, span: Span, rates: Rates, establishment: Array) -> Flow:
         """The fixed w and v, in place of each year's own."""
-        structure, value = (np.broadcast_to(array, (len(establishment), *array.shape)) for array in (self.structure, self.value))
+        structure, value = (
+            np.broadcast_to(array, (len(establishment), *array.shape)) for array in (self.structure, self.value)
+        )
         seed_value = establishment * np.tensordot(self.system.recruits(rates), self.value[0], 2)
         return Flow(span, establishment, structure, value, survivor_value(self.system, value, rates.growth), seed_value)
 
@@ -110,4 +118,5 @@ def small_variance(resident: Stationary, kernel: MeanKernel) -> dict[str, dict[s
     mean, variance, lagged = (ratio_batches(sums, resident.batch_years) for sums in (mean, variance, lagged))
     terms = {"log_lambda_1": np.log(rate) + mean, "variance_term": variance, "autocorrelation_term": lagged}
     terms |= {"approximation": np.sum(list(terms.values()), axis=0), "simulated": resident.log_lambda_batches}
+    terms["error"] = terms["approximation"] - terms["simulated"]
     return {name: estimate(batches) for name, batches in terms.items()}

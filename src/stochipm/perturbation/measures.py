@@ -4,17 +4,25 @@ An entry θ_t is a kernel value, a vital rate at one size, or a coefficient. Its
 <v_{t+1}, (∂K_t / ∂θ) w_t> / <v_{t+1}, K_t w_t>, and every measure is a time average of the two.
 """
 
+import logging
+from collections.abc import Mapping
+from typing import Protocol
+
 import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
+from stochipm.dynamics.stepping import Flow
 from stochipm.montecarlo import Array
+
+log = logging.getLogger(__name__)
 
 
 class Measures:
     """Running sums over the years. Memory is that of a few dozen arrays of entries, whatever their number."""
 
-    def __init__(self, resident: Stationary) -> None:
+    def __init__(self, resident: Stationary, keep_batches: bool = False) -> None:
         self._resident, self._batch = resident, -1
+        self._batches: list[tuple[float, Array]] | None = [] if keep_batches else None
         self._origin: Array | None = None
 
     def add(self, batch: int | None, entries: Array, scores: Array, curvature: Array, years: Array) -> None:
@@ -25,7 +33,7 @@ class Measures:
         """
         if self._origin is None:  # departures from a first value keep a constant entry's variance exactly 0
             self._origin = np.broadcast_to(entries[0], scores.shape[1:]).copy()
-            self._spread, self._running = np.zeros((2, *self._origin.shape)), np.zeros((4, *self._origin.shape))
+            self._spread, self._running = (np.zeros((2, *self._origin.shape)), np.zeros((4, *self._origin.shape)))
             self._sums, self._products = np.zeros_like(self._running), np.zeros((4, *self._running.shape))
         if batch != self._batch:
             self._close_batch()
@@ -48,9 +56,21 @@ class Measures:
             means[3] = self._resident.log_lambda_batches[self._batch] - self._resident.log_lambda
             weight = years[self._batch] / years.sum()
             self._sums += weight * means
+            if self._batches is not None:
+                self._batches.append((weight, means[:2]))
             for row, mean in zip(self._products, means, strict=True):
                 row += weight * mean * means
             self._running[...], self._batch = 0, -1
+
+    def elasticities_without_each_batch(self) -> list[Array]:
+        """The elasticity, and its parts due to the mean and to the sd, for a jackknife. Call it after `result`."""
+        shift, found = self._spread[0] / self._resident.batch_years.sum(), []
+        for weight, means in self._batches or ():
+            score, product = (self._sums[:2] - weight * means) / (1 - weight) if weight < 1 else means
+            found.append(
+                np.array([self._origin * score + product, (self._origin + shift) * score, product - shift * score])
+            )
+        return found
 
     def result(self) -> dict[str, Array]:
         """Each measure, and beside it `<measure>_mc_se`.
@@ -87,3 +107,25 @@ class Measures:
             spread = (weights * (weights[:, None] * covariance).sum(axis=0)).sum(axis=0)
             result[f"{name}_mc_se"] = np.sqrt(np.maximum(spread, 0) / max(len(years) - 1, 1)) * (len(years) > 1)
         return result
+
+
+class Perturbations(Protocol):
+    def add(self, flow: Flow) -> None: ...
+
+    def result(self) -> dict[str, dict[str, Array]]: ...
+
+
+def perturb(resident: Stationary, perturbations: Perturbations) -> dict[str, dict[str, Array]]:
+    """Stream a resident's years through some perturbations."""
+    batch = None
+    for flow in resident.flows():
+        if flow.span.batch != batch:
+            batch = flow.span.batch
+            log.info("%d years to go", flow.span.stop - resident.system.years.burn_in)
+        perturbations.add(flow)
+    return perturbations.result()
+
+
+def flatten(results: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
+    """Keys `part.measure`, for an NPZ file."""
+    return {f"{part}.{name}": values for part, measures in results.items() for name, values in measures.items()}

@@ -50,7 +50,9 @@ class _Normal:
         self._valued = moments(value)
         self._mass = moments(np.ones((*cells.shape[:3], len(mesh.size)))) if truncated else None
 
-    def derivatives(self, mean: Array | float, log_variance: Array | float, bend: Array | float = 0.0) -> tuple[Array, Array]:
+    def derivatives(
+        self, mean: Array | float, log_variance: Array | float, bend: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         """First and second derivatives for a parameter in which the mean and the log variance have these
         slopes, and the log variance has the second derivative `bend`."""
         a, c, b = mean / self.sd, log_variance / 2, bend / 2
@@ -98,7 +100,9 @@ def parameter_scores(system: System, strategy: Array, flow: Flow, rates: Rates) 
     births = (flow.structure * seeds).sum(axis=(1, 2, 3), keepdims=True) * flow.establishment[:, None, None, None]
     value = (system.mesh.quality_weight @ flow.value[:, 0])[:, None, None]
     mean, scale = theta["recruit_size.intercept"], theta["recruit_size.variance"]
-    recruit = _Normal(system.mesh, rates.recruit_size[:, None, None, None], mean, scale, value, system.truncated_recruits)
+    recruit = _Normal(
+        system.mesh, rates.recruit_size[:, None, None, None], mean, scale, value, system.truncated_recruits
+    )
     record("recruit_size.intercept", births, recruit.derivatives(1.0, 0.0))
     record("recruit_size.variance", births, recruit.derivatives(0.0, 1 / scale, -1 / scale**2))
     first, second = np.transpose([found[name] for name in system.coefficients], (1, 2, 0))
@@ -132,12 +136,18 @@ class ParameterPerturbations:
         years, total = self._resident.batch_years, self._moments.sum(axis=0)
 
         def partition(moments: Array) -> Array:
-            return np.array([moments[2], moments[0] ** 2 - moments[1], -moments[0] ** 2])
+            return np.array([moments[2], moments[0] ** 2 - moments[1], -(moments[0] ** 2)])
 
         values = partition(total / years.sum())
-        others = [partition((total - own) / (years.sum() - count)) for own, count in zip(self._moments, years, strict=True) if len(years) > 1]
+        others = [
+            partition((total - own) / (years.sum() - count))
+            for own, count in zip(self._moments, years, strict=True)
+            if len(years) > 1
+        ]
         errors = jackknife_error(np.array(others or [values]))
-        for name, value, error in zip(("nonlinear_averaging", "variance_of_score", "squared_score"), values, errors, strict=True):
+        for name, value, error in zip(
+            ("nonlinear_averaging", "variance_of_score", "squared_score"), values, errors, strict=True
+        ):
             result["parameters"] |= {name: value, f"{name}_mc_se": error}
         result["parameters"]["name"] = np.array(list(self._resident.system.coefficients))
         return result

@@ -4,25 +4,21 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stochipm.errors import InputError
 from stochipm.files import read_stage, write_stage
-
-if TYPE_CHECKING:
-    from stochipm.kernels.system import System
-    from stochipm.model.spec import Model
-    from stochipm.montecarlo import Array
 
 log = logging.getLogger("stochipm")
 
 
 class Job:
-    """A rule's named inputs, outputs, params and wildcards. Imports wait until used: they dominate short jobs."""
+    """A rule's named inputs, outputs, params and wildcards."""
 
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output = snakemake.input, snakemake.output
         self.params, self.wildcards = snakemake.params, snakemake.wildcards
+        self.threads: int = snakemake.threads
         self.seed: int | None = self.params.get("seed")
 
     def read(self, name: str) -> dict[str, Any]:
@@ -36,25 +32,6 @@ class Job:
 
     def write(self, content: Mapping[str, Any], name: str | int = 0) -> None:
         write_stage(self.output[name], content, self.seed)
-
-    def model(self) -> "Model":
-        from stochipm.model.spec import Model
-
-        return Model.load(self.input.model)
-
-    def system(self, cache: bool = False) -> "System":
-        """From the inputs `model`, `kernels` and `years`."""
-        from stochipm.kernels.mesh import Resolution
-        from stochipm.kernels.system import System
-        from stochipm.model.years import Years
-
-        kernels = self.read("kernels")
-        resolution = Resolution(**{key: kernels[key] for key in Resolution.model_fields})
-        return System(self.model(), resolution, Years.from_dict(self.read("years")), cache)
-
-    def strategy(self, system: "System", name: str = "ess") -> "Array":
-        """The strategy in an ESS input or, where the rule left that input empty, the model's own."""
-        return system.strategy(self.read(name)["strategy"] if self.input.get(name) else None)
 
 
 def script(main: Callable[[Job], None]) -> Callable[[Job], None]:

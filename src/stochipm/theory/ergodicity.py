@@ -21,7 +21,7 @@ def power_positivity(resident: Stationary) -> dict[str, Any]:
     None if no m was found; `reached` is the share of states that the worst start reaches in each year.
     """
     system, shape = resident.system, resident.system.mesh.shape
-    moves, breeds, recruits = np.ones((*shape, shape[-1]), bool), np.ones(shape, bool), np.ones(shape[1:], bool)
+    moves, breeds, recruits = (np.ones((*shape, shape[-1]), bool), np.ones(shape, bool), np.ones(shape[1:], bool))
     for span in system.spans(backwards=True):
         stay, seeds = system.fates(resident.strategy, span.rates)
         moves &= (stay > 0).all(axis=0)[..., None] & (span.rates.growth > 0).all(axis=0)
@@ -73,7 +73,9 @@ def forgetting(resident: Stationary) -> dict[str, Any]:
         years = replace(system.years, row=row, recruits=system.years.recruits[row], burn_in=CONTRACTION_YEARS)
         system, establishment = System(system.model, system.resolution, years), establishment[row]
     edges = system.years.edges
-    paths = {name: project(system, resident.strategy, establishment, start=start) for name, start in starts(system).items()}
+    paths = {
+        name: project(system, resident.strategy, establishment, start=start) for name, start in starts(system).items()
+    }
     first, second = list(paths.values())[:2]
     distances: list[float] = []
     for span in system.spans():

@@ -9,20 +9,10 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from stochipm.dynamics.stationary import Stationary, composition
 from stochipm.dynamics.stepping import project
 from stochipm.kernels.system import System
-from stochipm.model.variants import density_independent
 from stochipm.model.years import draw_years
 from stochipm.montecarlo import BATCHES, Array, estimate
 
 QUANTILES = (0.025, 0.5, 0.975)
-
-
-def without_density_dependence(system: System, seed: int) -> System:
-    """A model limited by microsites, with establishment frozen at all its recruits over all its seeds."""
-    if not system.limited:
-        return system
-    probability = float(composition(Stationary(system)).batches["establishment"].mean())
-    model, years = density_independent(system.model, probability), system.years
-    return System(model, system.resolution, draw_years(model, len(years) - 2 * years.burn_in, years.burn_in, seed))
 
 
 def lognormal_variance(resident: Stationary) -> dict[str, float]:
@@ -65,7 +55,9 @@ def forecast(resident: Stationary, horizon: int, threshold: float, replicates: i
         years = draw_years(system.model, replicates * horizon, 0, seed + 1)  # not the years that gave the theory
         shared, paths = System(system.model, system.resolution, years), np.empty((replicates, horizon))
         for path, rows in zip(paths, years.row.reshape(replicates, horizon), strict=True):
-            log_size = project(shared.during(replace(years, row=rows, batches=1)), resident.strategy, start=start).log_size
+            log_size = project(
+                shared.during(replace(years, row=rows, batches=1)), resident.strategy, start=start
+            ).log_size
             path[:] = log_size[1:] - log_size[0]
     risk = (np.minimum.accumulate(paths, axis=1) <= np.log(threshold)).mean(axis=0)
     return {

@@ -1,0 +1,27 @@
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/field_data.smk"
+include: "workflow/rules/models.smk"
+include: "workflow/rules/evolution.smk"
+include: "workflow/rules/analyses.smk"
+include: "workflow/rules/landscapes.smk"
+include: "workflow/rules/papers.smk"
+include: "workflow/rules/studies.smk"
+
+
+rule all:
+    """Every paper, the replication report, and every study."""
+    default_target: True
+    input:
+        rules.report.output,
+        expand("results/{study}/report.html", study=plan.studies),
+
+
+finish_workflow(for_cluster=["landscape_tile", "study_bootstrap", "field_bootstrap"])

@@ -1,0 +1,15 @@
+# For `snakemake --software-deployment-method conda`. The versions are those of requirements.txt.
+channels: [conda-forge]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - pydantic==2.14.4
+      - PyYAML==6.0.5
+      - scipy==1.17.1
+      - statsmodels==0.15.0
+      - threadpoolctl==3.8.0

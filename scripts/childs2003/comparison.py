@@ -1,0 +1,37 @@
+"""Our value for each published one."""
+
+from stochipm.pipeline.job import Job, script
+from stochipm.report.replication import compare, ess_values, exact, under
+from stochipm.report.rows import total_elasticity
+from stochipm.report.tables import write_csv
+from stochipm.schema import read_yaml
+
+
+@script
+def main(job: Job) -> None:
+    fit = job.read("fit")
+    regressions, tests = fit["regressions"], {name: test["statistic"] for name, test in fit["tests"].items()}
+    fitted = {
+        f"{rate}_{term}": value
+        for rate, regression in regressions.items()
+        for term, value in regression["coefficients"].items()
+    }
+    fitted |= {f"{name}_chi2": value for name, value in tests.items()}
+    fitted |= {
+        "growth_slope": fitted["growth_size"],
+        "growth_f": tests["growth_size"],
+        "survival_logit": fitted["survival_intercept"],
+        "recruit_mean": fitted["recruit_size_intercept"],
+        "recruit_variance": fitted["recruit_size_variance"],
+    }
+    searches = ess_values(job.read("constrained"), job.read("step"))
+    text = {
+        "step_threshold": searches["step_threshold"],
+        "look_ahead": exact(job.read("average_year")["look_ahead"]),
+        "ess_advantage": job.read("advantage")["lambda_s"],
+        "fine_tuning": job.read("fine_tuning")["lambda_s"],
+        "fecundity_elasticity": total_elasticity(job.read("elasticities"), "fecundity"),
+    }
+    values = under("fit", {name: exact(value) for name, value in fitted.items()})
+    values |= under("table1", job.read("resident")["summary"]) | under("table2", searches) | under("text", text)
+    write_csv(job.output[0], compare("childs2003", read_yaml(job.input.published), values, job.params.stored))

@@ -1,0 +1,9 @@
+"""Elasticities by age and size."""
+
+from stochipm.figures.perturbations import elasticities_by_age
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    elasticities_by_age({"Constant": job.read("elasticities")}, (0, 2, 4, 6)).save(job.output)

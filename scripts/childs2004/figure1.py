@@ -1,0 +1,9 @@
+"""Observed and predicted sizes at each age."""
+
+from stochipm.figures.structure import sizes_by_age
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    sizes_by_age(job.read("resident"), job.read("fit")["histograms"]["ages"]).save(job.output)

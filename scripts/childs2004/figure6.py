@@ -1,0 +1,11 @@
+"""Elasticities by age and size, in the average year and in the varying environment."""
+
+from stochipm.figures.perturbations import elasticities_by_age
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    elasticities_by_age({"Constant": job.read("constant"), "Stochastic": job.read("stochastic")}, (0, 6)).save(
+        job.output
+    )

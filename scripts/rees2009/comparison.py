@@ -1,0 +1,55 @@
+"""Our value for each published one."""
+
+from itertools import combinations
+
+import numpy as np
+from refit import refitted
+from symbols import SYMBOLS
+
+from stochipm.pipeline.job import Job, script
+from stochipm.report.replication import claim, compare, ess_values, exact, under
+from stochipm.report.rows import parameter_rows
+from stochipm.report.tables import write_csv
+from stochipm.schema import read_yaml
+
+COLUMNS = {
+    "table5.mean": "sensitivity",
+    "table5.variance": "sensitivity_variance",
+    "table6.total": "elasticity",
+    "table6.mean": "elasticity_mean",
+    "table6.sd": "elasticity_sd",
+}
+
+
+@script
+def main(job: Job) -> None:
+    fit, kernel, parameters = job.read("fit"), job.read("elasticities"), job.read("sensitivities")
+    values = under("fit", {f"growth_{name}": exact(value) for name, value in fit["growth_years"].items()})
+    values |= under("table2", {key: exact(value) for key, (value, _) in refitted(fit).items()})
+    for (i, first), (j, second) in combinations(enumerate(("e", "eS", "emu", "esigma")), 2):
+        values[f"table4.{first}_{second}"] = {key: kernel[f"correlation.{key}"][i, j] for key in ("value", "mc_se")}
+    for prefix, measure in COLUMNS.items():
+        for row in parameter_rows(parameters, [measure]):
+            values[f"{prefix}.{SYMBOLS[row['coefficient']][0]}"] = {
+                "value": row[measure],
+                "mc_se": row[f"{measure}_mc_se"],
+            }
+    values["table5.variance.bg"]["cause"] = (
+        "Ours is an exact derivative, which a direct perturbation confirms (Table 3). The paper used 5% finite differences "
+        "and 10,000 years, and in a run that short this heavy-tailed average is very noisy."
+    )
+    values["table6.mean.aR"]["cause"] = (
+        "A misprint in the paper: its own total, 3.06, less its elasticity to the sd, −0.02, is 3.08."
+    )
+    keys = {name: key for name, (key, _) in SYMBOLS.items()}
+    keys |= {"growth.intercept & recruit_size.intercept": "ag_aR", "survival, all terms": "survival", "r2": "r2"}
+    for method, shares in job.read("ltre")["shares"].items():
+        values |= {f"table7.{method}.{keys[term]}": share for term, share in shares.items() if term in keys}
+    values |= under("text", ess_values(job.read("ess"), job.read("step")))
+    estimate, ess = (
+        max(np.exp(job.read(f"{name}{count}")["log_lambda_s"]["value"]) for count in (6, 7))
+        for name in ("estimate", "ess")
+    )
+    values["figure6.estimate_invaded"] = claim(estimate > 1.01, f"The best has λs = {estimate:.4f}.")
+    values["figure6.ess_resists"] = claim(ess <= 1.002, f"The best has λs = {ess:.4f}.")
+    write_csv(job.output[0], compare("rees2009", read_yaml(job.input.published), values, job.params.stored))

@@ -1,0 +1,17 @@
+"""Elasticities to the vital-rate functions."""
+
+from stochipm.figures.canvas import Canvas
+from stochipm.figures.perturbations import FUNCTIONS, function_curve
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    result, canvas = job.read("sensitivities"), Canvas(3, 3, 2)
+    panels = iter(canvas.panels)
+    for function in FUNCTIONS:
+        spread = "elasticity_sd" if result[f"{function}.sd"].any() else "sensitivity_variance"
+        for measure in ("elasticity", "elasticity_mean", spread):
+            function_curve(next(panels), result, function, measure)
+    canvas.legend()
+    canvas.save(job.output)

@@ -1,0 +1,25 @@
+"""The best spline invaders."""
+
+import numpy as np
+
+from stochipm.figures.canvas import Canvas
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    canvas = Canvas(1, 2, 2.8)
+    for panel, (name, title) in zip(
+        canvas.panels, {"estimate": "Against the estimate", "ess": "Against the ESS"}.items(), strict=True
+    ):
+        for count, look in ((6, {"color": "#9ECAE1", "linewidth": 4, "linestyle": "-"}), (7, {})):
+            found = job.read(f"{name}{count}")
+            label = f"{count} splines: λₛ = {np.exp(found['log_lambda_s']['value']):.4f}" + " (not converged)" * (
+                not found["converged"]
+            )
+            panel.line(panel.size(found), found["invader_logit"], label, 1, **look)
+        panel.line(panel.size(found), found["resident_logit"], "Resident", 2, color="black")
+        panel.label(y="Mean logit of flowering", title=title)
+        panel.legend("upper left")
+        panel.axes.sharey(canvas.panels[0].axes)
+    canvas.save(job.output)

@@ -1,0 +1,16 @@
+"""Draw any landscape."""
+
+from stochipm.figures.canvas import Canvas
+from stochipm.figures.landscapes import axes_of, fitness_contours, fitness_curves, invasibility
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    grid = job.read("grid")
+    if grid["pairwise"]:
+        invasibility(grid, job.output)
+        return
+    canvas = Canvas(1, 1)
+    (fitness_contours if len(axes_of(grid, "invader")) == 2 else fitness_curves)(canvas.panels[0], grid)
+    canvas.save(job.output)

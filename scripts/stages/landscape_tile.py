@@ -1,0 +1,37 @@
+"""One tile of a landscape."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from stochipm.evolution.landscape import Grid, axis, evaluate
+from stochipm.pipeline.inputs import load_strategy, load_system
+from stochipm.pipeline.job import Job, script
+
+
+@script
+def main(job: Job) -> None:
+    system, grid = load_system(job), job.params.grid
+    base = system.named(load_strategy(job, system))
+    axes = {trait: axis(system, trait, limits, grid["points"]) for trait, limits in grid["axes"].items()}
+    resident_axes = (
+        axes if grid["pairwise"] else {trait: np.array(values) for trait, values in grid["residents"].items()}
+    )
+    compute, units = (partial(evaluate, system, Grid(base, axes), Grid(base, resident_axes)), range(*job.params.units))
+    with threadpool_limits(1):  # threads share out whole units, so no sum depends on how many there are
+        if job.threads == 1:
+            results = compute(units)
+        else:
+            with ProcessPoolExecutor(job.threads, multiprocessing.get_context("fork")) as pool:
+                shares = pool.map(compute, [units[start :: job.threads] for start in range(job.threads)])
+                results = [result for share in shares for result in share]
+    job.write(
+        {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+        | {f"invader.{trait}": values for trait, values in axes.items()}
+        | {f"resident.{trait}": values for trait, values in resident_axes.items()}
+        | {f"base.{trait}": value for trait, value in base.items()}
+        | {"pairwise": grid["pairwise"]}
+    )

@@ -1,0 +1,14 @@
+"""The best invader with a flowering function of any shape."""
+
+from stochipm.evolution.splines import best_spline_invader
+from stochipm.pipeline.inputs import load_strategy, load_system, size_axis
+from stochipm.pipeline.job import Job, log, script
+
+
+@script
+def main(job: Job) -> None:
+    system = load_system(job)
+    result = best_spline_invader(system, load_strategy(job, system), int(job.wildcards["index"]))
+    if not result["converged"]:
+        log.warning("%s: the search for the best spline did not converge.", job.output[0])
+    job.write(result | size_axis(system))

@@ -1,0 +1,70 @@
+"""A study's structure, elasticities, forecast and ESS."""
+
+import numpy as np
+
+from stochipm.figures.canvas import Canvas
+from stochipm.figures.forecasts import extinction_risk, forecast_intervals
+from stochipm.figures.landscapes import fitness_curves
+from stochipm.figures.perturbations import FUNCTIONS, transition_surface
+from stochipm.figures.structure import flowering_curve, size_density
+from stochipm.pipeline.job import Job, script
+
+
+def structure(job: Job) -> Canvas:
+    resident = job.read("resident")
+    by_age = resident["plants"].sum(axis=(1, 2))
+    canvas = Canvas(1, 1 + (len(by_age) > 1))
+    size_density(canvas.panels[0], resident, resident["plants"], "All plants")
+    size_density(canvas.panels[0], resident, resident["flowering"], "Flowering plants", 1)
+    canvas.panels[0].label()
+    for panel in canvas.panels[1:]:
+        panel.bars(np.arange(len(by_age)) + 1, by_age / by_age.sum(), "By age")
+        panel.label("Age (years; recruits are 1)", "Share of plants")
+    canvas.legend()
+    return canvas
+
+
+def elasticities(job: Job) -> Canvas:
+    kernel, functions, canvas = job.read("elasticities"), job.read("sensitivities"), Canvas(1, 2, 2.9)
+    left, right = canvas.panels
+    parts = [kernel[key] for part in ("kernel", "survival", "fecundity") if (key := f"{part}.elasticity") in kernel]
+    transition_surface(left, kernel, np.sum(parts, axis=0), "Elasticity (per unit size²)")
+    left.label(title="Size transitions")
+    for style, (function, label) in enumerate(FUNCTIONS.items()):
+        curve = functions[f"{function}.elasticity"].sum(axis=(0, 1)) / np.diff(functions["size"])[0]
+        right.line(right.size(functions), curve, label, style)
+    right.guide()
+    right.label(y="Elasticity (per unit size)", title="Vital rates")
+    right.legend()
+    return canvas
+
+
+def forecast(job: Job) -> Canvas:
+    result, canvas = job.read("forecast"), Canvas(1, 2)
+    forecast_intervals(canvas.panels[0], result)
+    extinction_risk(canvas.panels[1], result)
+    return canvas
+
+
+def ess(job: Job) -> Canvas:
+    canvas, found = Canvas(1, 2), job.read("ess")
+    left, right = canvas.panels
+    flowering_curve(left, job.read("resident"), 0, "Estimate", 0)
+    fitness_curves(right, job.read("against_estimate"), "Against the estimate")
+    if found["finite"]:
+        flowering_curve(left, job.read("ess_resident"), 0, "ESS", 1)
+        if job.read("demography")["limited_by_microsites"]:  # otherwise the resident makes no difference
+            fitness_curves(right, job.read("against_ess"), "Against the ESS", 1)
+        right.axes.axvline(found["strategy"]["intercept"], color="#0072B2", linewidth=0.7, label="ESS")
+    right.axes.axvline(found["estimate"]["intercept"], color="black", linewidth=0.7, linestyle=":", label="Estimate")
+    left.label(title="Flowering")
+    right.label(title="Fitness landscape")
+    left.legend()
+    right.legend()
+    return canvas
+
+
+@script
+def main(job: Job) -> None:
+    for draw in (structure, elasticities, forecast, ess):
+        draw(job).save(job.output, f"{draw.__name__}_")

@@ -1,0 +1,54 @@
+"""Data, fit and residuals for each rate."""
+
+import numpy as np
+
+from stochipm.figures.canvas import FILLS, GUIDE, Canvas
+from stochipm.pipeline.job import Job, script
+
+TITLES = {
+    "survival": ("Survival", "Probability"),
+    "flowering": ("Flowering", "Probability"),
+    "growth": ("Growth", None),
+    "seeds": ("Seeds", "Seeds per flowering plant"),
+    "recruit_size": ("Recruit size", "Density"),
+}
+CLOUD = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 0, "zorder": 1}
+
+
+@script
+def main(job: Job) -> None:
+    fit = job.read("fit")
+    size = fit["model"]["size"]
+    scale = {f"size_{key}": value for key, value in size.items()} | {"size": [size["lower"], size["upper"]]}
+    canvas = Canvas(max(len(fit["diagnostics"]), 1), 2, 1.9)
+    for row, (rate, shown) in enumerate(fit["diagnostics"].items()):
+        left, right = canvas.panels[2 * row : 2 * row + 2]
+        points, bins = (
+            {key: np.array(values, float) for key, values in shown[part].items()} for part in ("points", "bins")
+        )
+        x, curves = left.size(scale, shown["size"]), np.array([shown["curve"], *shown["years"]])
+        if rate == "recruit_size":
+            left.histogram(left.size(scale, shown["edges"]), shown["density"], "Plants")
+            across, binned = points["year"], bins["year"]
+            right.axes.set_xlabel("Year")
+            right.axes.locator_params("x", integer=True, min_n_ticks=1)
+        else:
+            across, binned = right.size(scale, points["size"]), right.size(scale, bins["size"])
+            if rate == "growth":
+                curves = left.size(scale, curves, "y", " next year")
+                left.points(across, left.size(scale, points["response"], "y", " next year"), "Plants", **CLOUD)
+            else:
+                if rate == "seeds":
+                    left.points(across, points["response"], "Plants", **CLOUD)
+                left.points(binned, bins["response"], "Binned means", 1, error=bins["response_se"], markersize=3)
+        for curve in curves[1:]:
+            left.line(x, curve, "Each year", color=GUIDE, linewidth=0.4)
+        left.line(x, curves[0], "Fit")
+        right.points(across, points["residual"], "Plants", **CLOUD)
+        right.points(binned, bins["residual"], "Binned means", 1, error=bins["residual_se"], markersize=3)
+        right.guide()
+        title, response = TITLES[rate]
+        left.label(y=response, title=title)
+        right.label(y="Pearson residual", title=f"{title}: residuals")
+    canvas.legend()
+    canvas.save(job.output)

@@ -1,0 +1,190 @@
+"""A study's report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from stochipm.census.read import name_lines
+from stochipm.files import write_text
+from stochipm.pipeline.job import Job, script
+from stochipm.report.html import bullets, details, download, image, page, section, table, tag, versions
+from stochipm.report.tables import read_csv
+
+MEANINGS = {
+    "lambda": "λ: yearly growth factor of the mean kernel (not a log)",
+    "log_lambda": "Natural log of λ",
+    "lambda_s": "λs: long-run yearly growth factor in the varying environment (not a log)",
+    "log_lambda_s": "Natural log of λs; below 0 the population declines",
+    "R0": "Recruits that a recruit leaves in its life",
+    "generation_time": "Mean age of parents, in years",
+    "life_expectancy": "Censuses at which a recruit is expected to be alive",
+    "probability_of_flowering": "Chance that a recruit ever flowers",
+    "age_at_flowering": "Mean age at first flowering; recruits are 1",
+    "size_at_flowering": "Mean size at first flowering, as measured",
+    "variance_of_log_size": "σ²: yearly growth in the variance of log N",
+    "quasi_extinction_risk": "Chance of a fall to the threshold within the forecast",
+    "mean_plants": "Plants in an average year",
+    "mean_size": "Mean size, as measured",
+    "establishment_probability": "Recruits per seed",
+    "survivors_evicted": "Share of growth that falls outside the size limits, before any correction",
+    "recruits_evicted": "Share of recruits outside the size limits, before any correction",
+    "survival_elasticity": "Summed elasticity of λs to survival and growth",
+    "fecundity_elasticity": "Summed elasticity of λs to fecundity",
+    "finite_ess": "1 if the search found a finite strategy",
+    "ess_threshold": "Size at which half of ESS recruits flower, as measured",
+    "ess_size_at_flowering": "Mean size of flowering plants at the ESS, as measured",
+}
+
+
+def meaning(quantity: str) -> str:
+    if (name := quantity.removesuffix("_fixed_establishment")) in MEANINGS:
+        return MEANINGS[name] + ", with establishment held at its mean" * (name != quantity)
+    return "The ESS less the estimate" if name.endswith("_shift") else "A flowering coefficient at the ESS"
+
+
+def csv_table(path: str) -> str:
+    rows = read_csv(path)
+    return f"{table(rows)}<p class=small>{download(path)}</p>" * bool(rows)
+
+
+def figure(path: str, caption: str) -> str:
+    return tag("p", caption) + image(path, caption) + f"<p class=small>{download(Path(path).with_suffix('.csv'))}</p>"
+
+
+def results(job: Job, study: Mapping[str, Any]) -> str:
+    summary, bootstrap = read_csv(job.input.summary), job.read("bootstrap")
+    values = {row["quantity"]: float(row["value"] or "nan") for row in summary}
+    notes = ["± is one Monte Carlo standard error: noise from the simulated years, not uncertainty about the plant."]
+    if bootstrap["replicates"]:
+        unit = "whole years" if study["year_effects"] == "random" else "plants within years"
+        outcomes = "; ".join(f"{status.replace('_', ' ')}: {count}" for status, count in bootstrap["outcomes"].items())
+        notes.append(
+            f"Lower and upper bound a 95% interval from {bootstrap['replicates']} bootstrap resamples of {unit}. How their "
+            f"ESS searches ended ({outcomes}). An interval leaves out the resamples in which its quantity is undefined."
+            + " So few resamples give only rough limits."
+            * (bootstrap["replicates"] < 200)
+        )
+    if "mean_plants" in values:
+        notes.append(
+            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by construction."
+        )
+    if (evicted := max(values["survivors_evicted"], values["recruits_evicted"])) > 0.02:
+        notes.append(
+            f"Up to {evicted:.0%} of plants fall outside the size limits. Check that widening them changes little."
+        )
+    rows = [row | {"meaning": meaning(row["quantity"])} for row in summary]
+    return section(
+        "results", "Results", table(rows), bullets(notes), f"<p class=small>{download(job.input.summary)}</p>"
+    )
+
+
+def census_sections(job: Job) -> list[str]:
+    checks = job.read("checks")
+    findings = [
+        f"{name_lines(found['lines']).capitalize()}: {found['problem']}; {found['action']}."
+        for found in checks["findings"]
+    ]
+    counts = (
+        f"{checks['transitions']:,} transitions and {checks['recruits']:,} recruits, in {len(checks['years'])} years."
+    )
+    return [
+        section(
+            "census",
+            "The census",
+            tag(
+                "p",
+                counts
+                + (
+                    " These rows need a look; problems.csv lists them all."
+                    if findings
+                    else " No row contradicts itself."
+                ),
+            ),
+            bullets(findings + checks["notes"]),
+            csv_table(job.input.rows),
+        ),
+        section(
+            "fits",
+            "The vital rates",
+            tag(
+                "p",
+                "Coefficients are on the uncentred scale. One without a standard error is a variance, or was given in the config.",
+            ),
+            csv_table(job.input.coefficients),
+            bullets(job.read("fit")["notes"]),
+            figure(
+                job.input.fits,
+                "Data and fit (left) and Pearson residuals (right). Binned means have one standard error; a trend in the residuals calls for another term.",
+            ),
+            details(
+                "Rival models by AIC (lower is better; compare only fits to the same rows)",
+                csv_table(job.input.aic),
+                True,
+            ),
+        ),
+    ]
+
+
+@script
+def main(job: Job) -> None:
+    study, name, ess = job.params.study, job.wildcards.study, job.read("ess")
+    forecast = study["forecast"]
+    text = page(
+        f"Study: {name}",
+        job.input.stylesheet,
+        tag("p", "This census is simulated. It describes no real plant.", "notice") * job.params.simulated,
+        tag("p", study["description"]) * bool(study["description"]),
+        results(job, study),
+        section(
+            "ess",
+            "The evolution of flowering",
+            tag("p", ess["message"], "lead" if ess["finite"] and ess["uninvadable"] else "notice"),
+            figure(
+                job.input.ess_png,
+                "Flowering of recruits by size, and the fitness of invaders that differ in the intercept.",
+            ),
+        ),
+        section(
+            "structure",
+            "Stable structure",
+            figure(job.input.structure_png, "Sizes of all plants and of those that flower, pooled over years."),
+        ),
+        section(
+            "elasticities",
+            "What λs is sensitive to",
+            figure(
+                job.input.elasticities_png,
+                "Elasticities of a rare type's λs to size transitions, and to each vital rate by size.",
+            ),
+            csv_table(job.input.sensitivities),
+        ),
+        section(
+            "ltre",
+            "What makes λ vary between years",
+            tag(
+                "p",
+                "Shares of the variance in λ (the GAM: in log λ). 'a & b' is a covariance, and 'a x b' an interaction.",
+            ),
+            csv_table(job.input.ltre),
+            bullets(job.read("shares")["notes"]),
+        ),
+        section(
+            "forecast",
+            "Forecast",
+            figure(
+                job.input.forecast_png,
+                f"{forecast['horizon']} years of environmental variation at constant establishment, from the stable structure. Uncertainty in the coefficients and chance among individuals are not included.",
+            ),
+        ),
+        *(census_sections(job) if "census" in study else []),
+        section(
+            "provenance",
+            "How this was made",
+            f"<p>Remake it with {tag('code', f'snakemake {name}')}. The seed was {job.seed}. The model: {download(job.input.model)}</p>",
+            details("Settings", tag("pre", yaml.safe_dump(study, sort_keys=False, allow_unicode=True))),
+            table(versions()),
+        ),
+    )
+    write_text(job.output[0], text)

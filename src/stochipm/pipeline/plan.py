@@ -1,0 +1,183 @@
+"""The checked config joined with the workflow's models: everything that the rules ask before any job runs."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError, suggest
+from stochipm.evolution.tiling import Tiling
+from stochipm.files import read_stage
+from stochipm.kernels.mesh import Resolution
+from stochipm.kernels.system import traits_of
+from stochipm.model.recipes import build_model, uses_fit
+from stochipm.model.spec import Model
+from stochipm.model.terms import AGE_TERMS
+from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
+from stochipm.schema import merge, read_yaml
+
+NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
+SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
+SECTIONS = ("models", "searches", "landscapes", "studies")
+SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on a slow core
+
+
+class Plan:
+    def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]], stored_fit: Path) -> None:
+        """`configs` are laid in turn over the workflow's defaults."""
+        config = read_yaml(root / "workflow/defaults.yaml")
+        for layer in configs:  # a heading with nothing under it changes nothing
+            config = merge(
+                config, {key: value for key, value in layer.items() if value is not None or key not in SECTIONS}
+            )
+        self.settings, self._stored_fit = Settings.parse(config, "config"), stored_fit
+        self.recipes = {path.stem: read_yaml(path) for path in sorted((root / "workflow/models").glob("*.yaml"))}
+        self.recipes |= read_yaml(root / "workflow/variants.yaml")
+        self.studies = {
+            name: self._study(name, entry) for name, entry in self.settings.studies.items() if entry is not None
+        }
+        self.models = [*self.recipes, *self.studies]
+        self.censuses = {name: study for name, study in self.studies.items() if isinstance(study, CensusEntry)}
+        self._previews = self._build_previews()
+        for name in self.settings.models:
+            if name in self.studies:
+                raise InputError(f"config: models.{name}: put a study's settings under studies.{name} instead.")
+            _known("models", name, ["default", *self.recipes])
+        self._runs = {name: self._run(name) for name in self.recipes}
+        self.landscapes = dict(self.settings.landscapes)
+        for name, study in self.studies.items():
+            _known(f"studies.{name}.search", study.search, self.settings.searches)
+            self._check_traits(f"studies.{name}.search", name, self.settings.searches[study.search])
+            for resident, ess in (("estimate", None), ("ess", study.search)):
+                self.landscapes.setdefault(
+                    f"{name}_{resident}", Landscape(model=name, axes={"intercept": None}, points=65, ess=ess)
+                )
+        for name in self.settings.searches:
+            _check_name("searches", name, ["estimate"])
+        for name, landscape in self.settings.landscapes.items():
+            _check_name("landscapes", name, [])
+            _known(f"landscapes.{name}.model", landscape.model, self.models)
+            self._check_traits(
+                f"landscapes.{name}", landscape.model, Search(free=list(landscape.axes | landscape.residents))
+            )
+            if landscape.ess:
+                _known(f"landscapes.{name}.ess", landscape.ess, self.settings.searches)
+                self._check_traits(f"landscapes.{name}.ess", landscape.model, self.settings.searches[landscape.ess])
+
+    def _study(self, name: str, entry: dict[str, Any]) -> CensusEntry | ModelEntry:
+        _check_name("studies", name, [*self.recipes, "models", "landscapes", "logs"])
+        source = f"config: studies.{name}"
+        if "model" in entry and "census" in entry:
+            raise InputError(f"{source}: give 'census' or 'model', not both.")
+        if "model" in entry:
+            return ModelEntry.parse(entry, source)
+        study = CensusEntry.parse(entry, source)
+        if simulated := SIMULATED.fullmatch(study.census):
+            _known(f"studies.{name}.census", simulated[1], [*self.recipes, *self.settings.studies])
+        elif not Path(study.census).is_file():
+            raise InputError(f"{source}.census: there is no file '{study.census}'. Paths start from {Path.cwd()}.")
+        return study
+
+    def lineage(self, model: str) -> list[str]:
+        """A bundled model's bases, the first first, and then itself."""
+        names = [model]
+        while base := self.recipes[names[0]].get("base"):
+            if base not in self.recipes or base in names:
+                raise InputError(f"model {names[0]}: base '{base}' is unknown, or is built on it. Correct 'base'.")
+            names.insert(0, base)
+        return names
+
+    def recipe(self, model: str) -> list[dict[str, Any]]:
+        """What `build_model` needs, for a bundled model or a study."""
+        study = self.studies.get(model)
+        if isinstance(study, ModelEntry):
+            return [{"name": model}, read_yaml(study.model)]
+        if study:
+            return [{key: f"fit:model.{key}" for key in Model.model_fields}]
+        return [self.recipes[name] for name in self.lineage(model)]
+
+    def uses_fit(self, model: str) -> bool:
+        return uses_fit(self.recipe(model))
+
+    def _build_previews(self) -> dict[str, Model]:
+        """Every model that needs no census of the user's, built now so that its mistakes stop the run early."""
+        fit = read_stage(self._stored_fit)
+        previews = {name: build_model(self.recipe(name), fit, f"model {name}") for name in self.recipes}
+        for name, study in self.studies.items():
+            if isinstance(study, ModelEntry):
+                previews[name] = Model.load(study.model)
+        return previews
+
+    def _check_traits(self, key: str, model: str, search: Search) -> None:
+        if model in self._previews:
+            traits = list(traits_of(self._previews[model]))
+        else:
+            study = self.censuses[model]
+            traits = list(study.given.flowering or ["intercept", *study.terms_of("flowering")])
+            traits += ["intercept_sd"] * (not study.given.flowering and study.year_effects_of("flowering") != "none")
+        for trait in [*search.free, *search.fixed]:
+            _known(f"{key}: a flowering trait of {model}", trait, traits)
+
+    def _run(self, model: str) -> Run:
+        values: dict[str, Any] = {}
+        for name in ["default", *self.lineage(model)]:
+            values = merge(values, self.settings.models.get(name, {}))
+            run = Run.parse(values, f"config: models.{name}")
+        return run
+
+    def run(self, model: str) -> Run:
+        return self.studies.get(model) or self._runs[model]
+
+    def resolution(self, model: str) -> dict[str, Any]:
+        return self.run(model).model_dump(include=set(Resolution.model_fields))
+
+    def study(self, name: str) -> dict[str, Any]:
+        """What reading and fitting need to know of a study, and no more."""
+        return self.censuses[name].model_dump(mode="json", include=set(CensusStudy.model_fields))
+
+    def simulated(self, name: str) -> bool:
+        return name in self.censuses and SIMULATED.fullmatch(self.censuses[name].census) is not None
+
+    def tiles(self, landscape: str) -> list[range]:
+        return Tiling(*self.landscapes[landscape].shape).tiles(self.settings.tile_cells)
+
+    def resources(self, model: str, projections: int, years: int, most_threads: int = 1) -> dict[str, int]:
+        """Threads, MB and minutes for a job that projects so many strategies, with room to spare."""
+        run, preview = self.run(model), self._previews.get(model)
+        if preview:
+            classes = ((preview.max_age or 0) + 1) * (run.quality_nodes if preview.quality_sd else 1)
+        else:
+            study = self.censuses[model]
+            aged = any(set(terms) & set(AGE_TERMS) for terms in study.terms.values())
+            classes = study.max_age or (30 if aged else 1)
+        years += 2 * run.burn_in
+        seconds = projections * years * classes * run.mesh**2 * SECONDS_PER_PRODUCT
+        threads = min(most_threads, 1 + int(seconds // 600))
+        megabytes = 800 + 8 * (3 * min(projections, 256) * years + 200 * classes * run.mesh**2) / 2**20
+        return {
+            "threads": threads,
+            "mem_mb": math.ceil(threads * megabytes),
+            "runtime": 5 + math.ceil(3 * seconds / threads / 60),
+        }
+
+    def tile_resources(self, landscape: str, tile: int) -> dict[str, int]:
+        grid, units = self.landscapes[landscape], self.tiles(landscape)[tile]
+        return self.resources(
+            grid.model, len(units) * Tiling(*grid.shape).unit_pairs, self.run(grid.model).years, min(len(units), 8)
+        )
+
+
+def _known(key: str, name: str, choices: Any) -> None:
+    if name not in choices:
+        raise InputError(f"config: {key}: '{name}' is unknown. {suggest(name, choices)}")
+
+
+def _check_name(section: str, name: str, taken: Sequence[str]) -> None:
+    if not re.fullmatch(NAME, name):
+        raise InputError(
+            f"config: {section}: {name!r} names files, so use only letters, digits, _ and -, a letter first."
+        )
+    if name.lower() in taken:
+        raise InputError(f"config: {section}: the name '{name}' is taken. Choose another.")

@@ -1,0 +1,113 @@
+"""The config, defined once and checked before any job starts. docs/configuration.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stochipm.census.study import CensusStudy
+from stochipm.kernels.mesh import Resolution
+from stochipm.schema import Schema
+
+Count = Annotated[int, Field(ge=1)]
+Years = Annotated[int, Field(ge=40, le=10**8)]
+
+
+class Forecast(Schema):
+    horizon: Annotated[int, Field(ge=2, le=1000)] = 50
+    threshold: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    replicates: Annotated[int, Field(ge=10, le=10**5)] = 1000
+
+
+class Run(Resolution):
+    """How finely, and for how long, a model is computed."""
+
+    years: Years = 5000
+    burn_in: Annotated[int, Field(ge=0, le=10**6)] = 200
+    forecast: Forecast = Field(default_factory=Forecast)
+
+
+class Search(Schema):
+    free: Annotated[list[str], Field(min_length=1)]
+    fixed: dict[str, float] = Field(default_factory=dict)
+    method: Literal["gradient", "nelder_mead"] = "gradient"
+    step: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.free)) < len(self.free):
+            raise ValueError("free: list each trait once.")
+        if self.step and not {"intercept", "size"} <= set(self.free):
+            raise ValueError("step: needs both 'intercept' and 'size' in free.")
+        return self
+
+
+class Landscape(Schema):
+    model: str
+    axes: dict[str, tuple[float, float] | None]
+    points: Annotated[int, Field(ge=2, le=10**6)] = 41
+    ess: str | None = None
+    residents: dict[str, Annotated[list[float], Field(min_length=1)]] = Field(default_factory=dict)
+    pairwise: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        several = self.pairwise or bool(self.residents)
+        if not 1 <= len(self.axes) <= 2 - several:
+            raise ValueError("axes: give one or two traits; only one with 'pairwise' or 'residents'.")
+        if len(self.residents) + self.pairwise > 1:
+            raise ValueError("residents: give values of one trait, and not together with 'pairwise'.")
+        for trait, limits in self.axes.items():
+            if limits and limits[0] >= limits[1]:
+                raise ValueError(f"axes.{trait}: give [lowest, highest], in that order.")
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of invaders and of residents."""
+        residents = self.points if self.pairwise else max(map(len, self.residents.values()), default=1)
+        return self.points ** len(self.axes), residents
+
+
+class Bootstrap(Schema):
+    replicates: Annotated[int, Field(ge=0, le=10**5)] = 100
+    per_job: Count = 20
+    years: Years = 1000
+
+
+class Analysis(Run):
+    description: str = ""
+    search: str = "intercept"
+
+
+class CensusEntry(CensusStudy, Analysis):
+    bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+
+
+class ModelEntry(Analysis):
+    model: str
+
+
+class Settings(Schema):
+    """`models` and `studies` are checked by the plan, which knows what they may name."""
+
+    seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
+    field_data: str | None = None
+    field_data_url: str
+    tile_cells: Count = 10_000
+    field_bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+    models: dict[str, dict[str, Any]]
+    searches: dict[str, Search]
+    landscapes: dict[str, Landscape]
+    studies: dict[str, dict[str, Any] | None]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nulls(cls, data: Any) -> Any:
+        """On Snakemake's command line, null arrives as text."""
+
+        def read(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: read(item) for key, item in value.items()}
+            return None if value in ("null", "None") else value
+
+        return read(data)

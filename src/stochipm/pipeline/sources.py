@@ -1,0 +1,46 @@
+"""Where the workflow's files are, and which of the library's files a script depends on."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from stochipm.schema import read_yaml
+
+PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(r"^\s*from ([\w.]+) import ", re.MULTILINE)
+_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:    .*\n)+", re.MULTILINE)
+
+
+def workflow_root() -> Path:
+    """The checkout that the library runs from, or else the copy of the workflow inside the wheel."""
+    return PACKAGE / "bundled" if (PACKAGE / "bundled/Snakefile").exists() else PACKAGE.parents[1]
+
+
+@cache
+def imported(path: Path) -> list[Path]:
+    """The project's files that a file imports. The project always writes `from module import name`."""
+    found = []
+    for module in _IMPORT.findall(_TYPES_ONLY.sub("", path.read_text(encoding="utf-8"))):
+        package, *parts = module.split(".")
+        file = PACKAGE.joinpath(*parts).with_suffix(".py") if package == "stochipm" else path.parent / f"{module}.py"
+        if file.is_file() and (parts or package != "stochipm"):
+            found.append(file)
+    return found
+
+
+def dependencies(script: Path) -> list[str]:
+    """A script and all that it imports from the project. As a rule's inputs, they make it rerun on any edit."""
+    seen, waiting = set(), [script]
+    while waiting:
+        if (path := waiting.pop()) not in seen:
+            seen.add(path)
+            waiting += imported(path)
+    # Relative paths keep finished results valid when a checkout is moved.
+    here = Path.cwd()
+    return sorted(str(path.relative_to(here) if path.is_relative_to(here) else path) for path in seen)
+
+
+def read_papers(root: Path) -> dict[str, dict[str, Any]]:
+    """Each paper's figures and tables: their titles, captions and inputs."""
+    return {path.stem: read_yaml(path) for path in sorted((root / "workflow/papers").glob("*.yaml"))}

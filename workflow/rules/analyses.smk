@@ -1,0 +1,125 @@
+"""Perturbation analysis and stable population theory, for any model."""
+
+
+rule elasticities:
+    """Sensitivities and elasticities to kernel values and to growth, by age and size."""
+    input:
+        **system(),
+        code=code("stages/elasticities.py"),
+    output:
+        "results/models/{model}/elasticities.npz",
+    log:
+        "results/logs/elasticities/{model}.log",
+    conda:
+        ENVIRONMENT
+    priority: 1
+    script:
+        "../../scripts/stages/elasticities.py"
+
+
+rule sensitivities:
+    """Sensitivities and elasticities to coefficients and to vital-rate functions."""
+    input:
+        **system(),
+        code=code("stages/sensitivities.py"),
+    output:
+        "results/models/{model}/sensitivities.npz",
+    log:
+        "results/logs/sensitivities/{model}.log",
+    conda:
+        ENVIRONMENT
+    priority: 1
+    script:
+        "../../scripts/stages/sensitivities.py"
+
+
+rule direct_perturbation:
+    """Check each perturbation formula against a direct perturbation."""
+    input:
+        **system(),
+        code=code("stages/direct_perturbation.py"),
+    output:
+        "results/models/{model}/direct_perturbation.json",
+    log:
+        "results/logs/direct_perturbation/{model}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/stages/direct_perturbation.py"
+
+
+rule small_variance:
+    """The small-variance approximation against simulation, as the variance shrinks."""
+    input:
+        **system(),
+        code=code("stages/small_variance.py"),
+    output:
+        "results/models/{model}/small_variance.json",
+    log:
+        "results/logs/small_variance/{model}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/stages/small_variance.py"
+
+
+rule ltre:
+    """Share out the variance in λ among the coefficients."""
+    input:
+        **system(),
+        code=code("stages/ltre.py"),
+    output:
+        "results/models/{model}/ltre.json",
+    log:
+        "results/logs/ltre/{model}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/stages/ltre.py"
+
+
+rule demography:
+    """λ, λs, R0, generation time, life expectancy and first flowering."""
+    input:
+        **system(),
+        code=code("stages/demography.py"),
+    output:
+        "results/models/{model}/demography.json",
+    log:
+        "results/logs/demography/{model}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/stages/demography.py"
+
+
+rule ergodicity:
+    """Power positivity, and how fast a population forgets its start."""
+    input:
+        **system(),
+        code=code("stages/ergodicity.py"),
+    output:
+        "results/models/{model}/ergodicity.json",
+    log:
+        "results/logs/ergodicity/{model}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/stages/ergodicity.py"
+
+
+rule forecast:
+    """Forecast intervals and quasi-extinction risk, from theory and by simulation."""
+    input:
+        **system(),
+        code=code("stages/forecast.py"),
+    output:
+        "results/models/{model}/forecast.json",
+    log:
+        "results/logs/forecast/{model}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        forecast=lambda w: plan.run(w.model).forecast.model_dump(),
+    script:
+        "../../scripts/stages/forecast.py"

@@ -1,0 +1,167 @@
+"""The checked config, and the helpers that all rules share."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from stochipm.errors import InputError
+from stochipm.pipeline.plan import Plan
+from stochipm.pipeline.sources import dependencies, read_papers
+from stochipm.schema import read_yaml
+
+ROOT = Path(workflow.basedir)
+ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
+CAPTION = str(ROOT / "workflow/report/caption.rst")
+STYLESHEET = ROOT / "workflow/report/style.css"
+STORED_FIT = ROOT / "workflow/stored/carlina_fit.json"
+FIT = "results/carlina/fit.json"
+FIELD_FILES = {
+    "growth": "CRLNAGRW.TXT",
+    "died": "Carlina survive or died.txt",
+    "flowered": "Carlina survive or flower.FRE",
+}
+FIELD_SHA256 = {
+    "growth": "364eae3165ccfb66d0f56252778d48a1f148b722d8d4a2af754b6fa9409693e2",
+    "died": "e4921bfc7f785cbdf68ee541978a900fa98083169ef91579d02aeacbea911ccb",
+    "flowered": "9e548dfe7653652563bbd5aa21bd0747163dfd71358045218c9d1cdfe9389bd5",
+}
+DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FILES.items()}
+BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
+
+
+def stop(message):
+    """Snakemake would wrap an exception in a trace of the rule files, which hides the message."""
+    print(f"ERROR: {message}", file=sys.stderr, flush=True)
+    os._exit(1)
+
+
+def load_plan():
+    # Snakemake has read its --configfile arguments, but would let a repeated key through.
+    files = ["config.yaml"] * Path("config.yaml").exists() + list(workflow.config_settings.configfiles)
+    try:
+        return Plan(ROOT, [*map(read_yaml, files), config], STORED_FIT)
+    except InputError as error:
+        stop(error)
+
+
+plan = load_plan()
+settings = plan.settings
+PAPERS = read_papers(ROOT)
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names)) or "$^"
+
+
+wildcard_constraints:
+    model=one_of(plan.models),
+    study=one_of(plan.studies),
+    landscape=one_of(plan.landscapes),
+    search=one_of(settings.searches),
+    strategy=one_of(["estimate", *settings.searches]),
+    invader=one_of(["estimate", *settings.searches]),
+    index=r"\d+",
+
+
+def code(script):
+    return dependencies(ROOT / "scripts" / script)
+
+
+def system(model="{model}"):
+    """The inputs from which a job rebuilds a model on its mesh, in its years."""
+    files = {"model": "model.yaml", "years": "years.npz", "kernels": "kernels.npz"}
+    return {name: f"results/models/{model}/{file}" for name, file in files.items()}
+
+
+def ess_of(model, search):
+    return [] if search in (None, "estimate") else f"results/models/{model}/ess/{search}.json"
+
+
+def figure_files(stem, category=None, label=None):
+    png = f"{stem}.png"
+    if category:
+        png = report(png, caption=CAPTION, category=category, labels={"item": label})
+    return {"png": png, "pdf": f"{stem}.pdf", "csv": f"{stem}.csv"}
+
+
+def table_files(stem, category, label):
+    csv = report(f"{stem}.csv", caption=CAPTION, category=category, labels={"item": label})
+    return {"csv": csv, "md": f"{stem}.md"}
+
+
+def bootstrap_jobs(bootstrap):
+    replicates = range(bootstrap.replicates)
+    return [replicates[start : start + bootstrap.per_job] for start in replicates[:: bootstrap.per_job]]
+
+
+def bootstrap_resources(model, bootstrap):
+    """A replicate's ESS search makes some tens of passes, each as slow as tens of invaders in a batch."""
+    return plan.resources(model, 2000 * bootstrap.per_job, bootstrap.years)
+
+
+def field_census():
+    if not settings.field_data:
+        stop("this target needs the Carlina census. Add: --config field_data=download (or a folder).")
+    if settings.field_data == "download":
+        return DOWNLOADS
+    files = {table: Path(settings.field_data).expanduser() / name for table, name in FIELD_FILES.items()}
+    for path in files.values():
+        if not path.is_file():
+            stop(f"config: field_data: there is no file '{path}'. Give the census folder, or 'download'.")
+    return {table: str(path) for table, path in files.items()}
+
+
+def fit_of(model):
+    if model in plan.censuses:
+        return f"results/{model}/fit.json"
+    return FIT if plan.uses_fit(model) else []
+
+
+def landscape_system(wildcards):
+    grid = plan.landscapes[wildcards.landscape]
+    return system(grid.model) | {"ess": ess_of(grid.model, grid.ess)}
+
+
+def item_files(paper, name, item):
+    stem, category = f"results/{paper}/{name}", PAPERS[paper]["short"]
+    return (figure_files if item["kind"] == "figure" else table_files)(stem, category, item["title"])
+
+
+def in_results(inputs):
+    return {name: ROOT / path if path.startswith("workflow/") else f"results/{path}" for name, path in inputs.items()}
+
+
+def study_stages(wildcards):
+    """Everything computed for a study, which its tables and figures then read."""
+    name, study = wildcards.study, plan.studies[wildcards.study]
+    stages = {stage: f"results/models/{name}/{stage}.json" for stage in ("demography", "ltre", "forecast")}
+    stages |= {stage: f"results/models/{name}/{stage}.npz" for stage in ("elasticities", "sensitivities")}
+    return stages | {
+        "resident": f"results/models/{name}/resident/estimate.npz",
+        "summary": f"results/models/{name}/resident/estimate.json",
+        "ess": ess_of(name, study.search),
+    }
+
+
+def study_bootstraps(wildcards):
+    study = plan.censuses.get(wildcards.study)
+    jobs = bootstrap_jobs(study.bootstrap) if study else []
+    return [f"results/{wildcards.study}/bootstrap/{index}.json" for index in range(len(jobs))]
+
+
+def census_outputs(wildcards):
+    """What only a study with a census has to report."""
+    if wildcards.study not in plan.censuses:
+        return {}
+    names = ["fit.json", "checks.json", "rows.csv", "aic.csv", "fits.png", "coefficients.csv"]
+    return {name.split(".")[0]: f"results/{wildcards.study}/{name}" for name in names}
+
+
+def bounds(numbers):
+    return [numbers.start, numbers.stop]
+
+
+def finish_workflow(for_cluster):
+    """A cluster job costs seconds before it starts, so all other rules stay local."""
+    workflow.localrules(*(rule.name for rule in workflow.rules if rule.name not in for_cluster))

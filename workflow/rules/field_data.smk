@@ -1,0 +1,115 @@
+"""The Carlina census and its fit, which by default is the stored one."""
+
+
+if settings.field_data:
+
+    rule field_fit:
+        """Fit every Carlina regression to the census."""
+        input:
+            **field_census(),
+            code=code("carlina/fit.py"),
+        output:
+            FIT,
+        log:
+            "results/logs/field_fit.log",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/carlina/fit.py"
+
+else:
+
+    rule field_fit:
+        """Start from the stored fit."""
+        input:
+            STORED_FIT,
+        output:
+            FIT,
+        log:
+            "results/logs/field_fit.log",
+        conda:
+            ENVIRONMENT
+        shell:
+            "cp {input:q} {output:q} 2> {log:q}"
+
+
+rule download_field_data:
+    """Fetch the census from its pinned commit, and check its SHA-256."""
+    output:
+        **DOWNLOADS,
+    log:
+        "results/logs/download_field_data.log",
+    conda:
+        ENVIRONMENT
+    params:
+        url=lambda wildcards: settings.field_data_url,
+        sha256=FIELD_SHA256,
+    script:
+        "../../scripts/carlina/download.py"
+
+
+rule store_fit:
+    """Replace the stored fit with the refit. Needs field_data."""
+    input:
+        unpack(lambda wildcards: field_census()),
+        fit=FIT,
+    log:
+        "results/logs/store_fit.log",
+    conda:
+        ENVIRONMENT
+    params:
+        stored=str(STORED_FIT),
+    shell:
+        "cp {input.fit:q} {params.stored:q} 2> {log:q}"
+
+
+rule field_bootstrap:
+    """Resample the census, refit, and find the ESS again."""
+    input:
+        unpack(lambda wildcards: field_census()),
+        fit=FIT,
+        code=code("carlina/bootstrap.py"),
+    output:
+        "results/carlina/bootstrap/{model}/{index}.json",
+    log:
+        "results/logs/field_bootstrap/{model}.{index}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["mem_mb"],
+        runtime=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["runtime"],
+    params:
+        replicates=lambda w: bounds(bootstrap_jobs(settings.field_bootstrap)[int(w.index)]),
+        recipe=lambda w: plan.recipe(w.model),
+        resolution=lambda w: plan.resolution(w.model),
+        burn_in=lambda w: plan.run(w.model).burn_in,
+        years=settings.field_bootstrap.years,
+        search=settings.searches["intercept_age"].model_dump(),
+        seed=settings.seed,
+    script:
+        "../../scripts/carlina/bootstrap.py"
+
+
+rule carlina_ess_interval:
+    """Bootstrap intervals for the constrained ESS of both Childs papers. Needs field_data."""
+    input:
+        **{
+            f"{paper}_bootstrap": expand(
+                rules.field_bootstrap.output, model=model, index=range(len(bootstrap_jobs(settings.field_bootstrap)))
+            )
+            for paper, model in BOOTSTRAPPED.items()
+        },
+        **{f"{paper}_ess": ess_of(model, "intercept_age") for paper, model in BOOTSTRAPPED.items()},
+        fit=FIT,
+        code=code("carlina/ess_interval.py"),
+    output:
+        **table_files("results/carlina/ess_interval", "Carlina", "ESS interval"),
+    log:
+        "results/logs/carlina_ess_interval.log",
+    conda:
+        ENVIRONMENT
+    params:
+        caption="The constrained ESS with 95% bootstrap intervals. Plants are resampled within years, and every "
+        "regression is refitted. A shift is the ESS less the estimate from the same resample.",
+    script:
+        "../../scripts/carlina/ess_interval.py"

@@ -1,0 +1,179 @@
+"""A user's census or model file, through the same rules as the papers' models."""
+
+
+rule study_census:
+    """Read and check a census, and account for every row."""
+    input:
+        census=lambda w: plan.censuses[w.study].census,
+        code=code("studies/census.py"),
+    output:
+        census="results/{study}/census.npz",
+        checks="results/{study}/checks.json",
+        rows="results/{study}/rows.csv",
+        problems="results/{study}/problems.csv",
+    log:
+        "results/logs/study_census/{study}.log",
+    conda:
+        ENVIRONMENT
+    wildcard_constraints:
+        study=one_of(plan.censuses),
+    params:
+        study=lambda w: plan.study(w.study),
+    script:
+        "../../scripts/studies/census.py"
+
+
+rule study_fit:
+    """Fit the vital rates, and assemble the model."""
+    input:
+        census=rules.study_census.output.census,
+        code=code("studies/fit.py"),
+    output:
+        fit="results/{study}/fit.json",
+        coefficients="results/{study}/coefficients.csv",
+    log:
+        "results/logs/study_fit/{study}.log",
+    conda:
+        ENVIRONMENT
+    wildcard_constraints:
+        study=one_of(plan.censuses),
+    params:
+        study=lambda w: plan.study(w.study),
+    script:
+        "../../scripts/studies/fit.py"
+
+
+rule study_alternatives:
+    """Compare rival regressions by AIC."""
+    input:
+        census=rules.study_census.output.census,
+        fit=rules.study_fit.output.fit,
+        code=code("studies/alternatives.py"),
+    output:
+        "results/{study}/aic.csv",
+    log:
+        "results/logs/study_alternatives/{study}.log",
+    conda:
+        ENVIRONMENT
+    wildcard_constraints:
+        study=one_of(plan.censuses),
+    params:
+        study=lambda w: plan.study(w.study),
+    script:
+        "../../scripts/studies/alternatives.py"
+
+
+rule study_fit_figure:
+    """Data, fit and residuals for each rate."""
+    input:
+        fit=rules.study_fit.output.fit,
+        code=code("studies/fit_figure.py"),
+    output:
+        **figure_files("results/{study}/fits"),
+    log:
+        "results/logs/study_fit_figure/{study}.log",
+    conda:
+        ENVIRONMENT
+    wildcard_constraints:
+        study=one_of(plan.censuses),
+    script:
+        "../../scripts/studies/fit_figure.py"
+
+
+rule study_bootstrap:
+    """Resample the census, and redo the fit, λs and the ESS."""
+    input:
+        census=rules.study_census.output.census,
+        kernels="results/models/{study}/kernels.npz",
+        code=code("studies/bootstrap.py"),
+    output:
+        "results/{study}/bootstrap/{index}.json",
+    log:
+        "results/logs/study_bootstrap/{study}.{index}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["mem_mb"],
+        runtime=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["runtime"],
+    params:
+        study=lambda w: plan.study(w.study),
+        replicates=lambda w: bounds(bootstrap_jobs(plan.censuses[w.study].bootstrap)[int(w.index)]),
+        years=lambda w: plan.censuses[w.study].bootstrap.years,
+        burn_in=lambda w: plan.run(w.study).burn_in,
+        search=lambda w: settings.searches[plan.studies[w.study].search].model_dump(),
+        seed=settings.seed,
+    script:
+        "../../scripts/studies/bootstrap.py"
+
+
+rule study_tables:
+    """A study's results, with their errors and intervals."""
+    input:
+        unpack(study_stages),
+        bootstrap=study_bootstraps,
+        code=code("studies/tables.py"),
+    output:
+        summary="results/{study}/summary.csv",
+        sensitivities="results/{study}/sensitivities.csv",
+        ltre="results/{study}/ltre.csv",
+        bootstrap="results/{study}/bootstrap.json",
+    log:
+        "results/logs/study_tables/{study}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/studies/tables.py"
+
+
+rule study_figures:
+    """A study's structure, elasticities, forecast and ESS."""
+    input:
+        unpack(study_stages),
+        ess_resident=lambda w: f"results/models/{w.study}/resident/{plan.studies[w.study].search}.npz",
+        against_estimate="results/landscapes/{study}_estimate/grid.npz",
+        against_ess="results/landscapes/{study}_ess/grid.npz",
+        code=code("studies/figures.py"),
+    output:
+        **{f"{name}_{kind}": path for name in ("structure", "elasticities", "forecast", "ess") for kind, path in figure_files(f"results/{{study}}/{name}").items()},
+    log:
+        "results/logs/study_figures/{study}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/studies/figures.py"
+
+
+rule study_report:
+    """A study's report: one self-contained page."""
+    input:
+        unpack(census_outputs),
+        **rules.study_figures.output,
+        **rules.study_tables.output,
+        model="results/models/{study}/model.yaml",
+        ess=lambda w: study_stages(w)["ess"],
+        shares=lambda w: study_stages(w)["ltre"],
+        stylesheet=STYLESHEET,
+        code=code("studies/report.py"),
+    output:
+        report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
+    log:
+        "results/logs/study_report/{study}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
+        simulated=lambda w: plan.simulated(w.study),
+        caption="The whole report of a study, on one page.",
+    script:
+        "../../scripts/studies/report.py"
+
+
+for study in plan.studies:
+    if study.lower() in ["all", "carlina", *(rule.name for rule in workflow.rules)]:
+        stop(f"config: studies: the name '{study}' is taken. Choose another.")
+
+    rule:
+        name:
+            study
+        input:
+            f"results/{study}/report.html",
