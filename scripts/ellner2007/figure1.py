@@ -18,11 +18,10 @@ def main(job: Job) -> None:
     flowering.label(title="Size at flowering")
     ages.bars(np.arange(len(plants)), plants.sum(axis=(1, 2)), "All plants")
     ages.label("Age (years)", "Share of plants", "Age")
-    nodes = resident["quality"]
-    for style, (label, shares) in enumerate(
-        {"All plants": plants.sum(axis=(0, 2)), "Recruits": resident["quality_weight"]}.items()
-    ):
-        quality.line(nodes, shares / np.gradient(nodes), label, style)
+    fine = job.read("fine")
+    everyone = fine["plants"].sum(axis=(0, 2)) / fine["plants"].sum()
+    for style, (label, shares) in enumerate({"All plants": everyone, "Recruits": fine["quality_weight"]}.items()):
+        quality.line(fine["quality"], shares / np.gradient(fine["quality"]), label, style)
     quality.label("Quality (logit of survival)", "Density", "Quality")
     quality.axes.set_ylim(0, 1.4 * quality.axes.get_ylim()[1])
     quality.legend("upper left")

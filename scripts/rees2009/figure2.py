@@ -1,5 +1,7 @@
 """Sensitivity to the variance against that to the mean."""
 
+import re
+
 import numpy as np
 from symbols import SYMBOLS
 
@@ -34,7 +36,8 @@ def main(job: Job) -> None:
         panel.points(mean[~varies], y[~varies], "Constant", hollow=True)
     for name, *point in zip(measures["name"], mean, variance, strict=True):
         key, symbol = SYMBOLS[name]
-        raw.axes.annotate(symbol, tuple(point), OFFSETS.get(key, (5, -2)), textcoords="offset points", fontsize=7)
+        text = re.sub(r"_(.)", r"$_\\mathrm{\1}$", symbol)
+        raw.axes.annotate(text, tuple(point), OFFSETS.get(key, (5, -2)), textcoords="offset points", parse_math=True)
     raw.guide()
     raw.axes.margins(x=0.1)
     raw.label("Sensitivity to the mean", "Sensitivity to the variance", "As they are")

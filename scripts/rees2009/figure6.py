@@ -18,8 +18,12 @@ def main(job: Job) -> None:
                 not found["converged"]
             )
             panel.line(panel.size(found), found["invader_logit"], label, 1, **look)
+            if peak := found["lower_peak"]:
+                label = f"{count} splines, lower peak: λₛ = {np.exp(peak['log_lambda_s']['value']):.4f}"
+                panel.line(panel.size(found), peak["invader_logit"], label, count - 3, linewidth=0.9)
         panel.line(panel.size(found), found["resident_logit"], "Resident", 2, color="black")
         panel.label(y="Mean logit of flowering", title=title)
-        panel.legend("upper left")
+        panel.legend("lower right")
+        panel.axes.set_ylim(bottom=-14)
         panel.axes.sharey(canvas.panels[0].axes)
     canvas.save(job.output)

@@ -12,5 +12,9 @@ def main(job: Job) -> None:
         invasibility(grid, job.output)
         return
     canvas = Canvas(1, 1)
-    (fitness_contours if len(axes_of(grid, "invader")) == 2 else fitness_curves)(canvas.panels[0], grid)
+    if len(axes_of(grid, "invader")) == 2:
+        fitness_contours(canvas.panels[0], grid)
+    else:
+        fitness_curves(canvas.panels[0], grid)
+        canvas.legend(3)
     canvas.save(job.output)

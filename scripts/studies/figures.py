@@ -50,17 +50,16 @@ def ess(job: Job) -> Canvas:
     canvas, found = Canvas(1, 2), job.read("ess")
     left, right = canvas.panels
     flowering_curve(left, job.read("resident"), 0, "Estimate", 0)
-    fitness_curves(right, job.read("against_estimate"), "Against the estimate")
+    fitness_curves(right, job.read("against_estimate"), "Estimate")
     if found["finite"]:
         flowering_curve(left, job.read("ess_resident"), 0, "ESS", 1)
         if job.read("demography")["limited_by_microsites"]:  # otherwise the resident makes no difference
-            fitness_curves(right, job.read("against_ess"), "Against the ESS", 1)
-        right.axes.axvline(found["strategy"]["intercept"], color="#0072B2", linewidth=0.7, label="ESS")
-    right.axes.axvline(found["estimate"]["intercept"], color="black", linewidth=0.7, linestyle=":", label="Estimate")
+            fitness_curves(right, job.read("against_ess"), "ESS", 1)
+        right.axes.axvline(found["strategy"]["intercept"], color="#0072B2", linewidth=0.7, linestyle="--")
+    right.axes.axvline(found["estimate"]["intercept"], color="black", linewidth=0.7)
     left.label(title="Flowering")
-    right.label(title="Fitness landscape")
-    left.legend()
-    right.legend()
+    right.label(title="Invaders of each (marked by a line)")
+    canvas.legend()
     return canvas
 
 

@@ -68,7 +68,7 @@ def results(job: Job, study: Mapping[str, Any]) -> str:
         )
     if "mean_plants" in values:
         notes.append(
-            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by construction."
+            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by construction. With establishment held at its mean, λ and R0 are near 1 for the same reason."
         )
     if (evicted := max(values["survivors_evicted"], values["recruits_evicted"])) > 0.02:
         notes.append(

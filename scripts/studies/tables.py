@@ -4,7 +4,7 @@ from typing import Any
 
 from stochipm.evolution.uncertainty import ess_estimates, intervals
 from stochipm.pipeline.job import Job, log, script
-from stochipm.report.rows import ltre_rows, parameter_rows, total_elasticity
+from stochipm.report.rows import PARAMETER_MEASURES, ltre_rows, parameter_rows, total_elasticity
 from stochipm.report.tables import write_csv
 
 # Under microsite limitation these describe the model with establishment frozen, and are named so.
@@ -57,8 +57,7 @@ def main(job: Job) -> None:
         suffix = "_fixed_establishment" if limited and name in DENSITY_INDEPENDENT else ""
         rows.append({"quantity": name + suffix} | estimate | bootstrap["intervals"].get(name, {}))
     write_csv(job.output.summary, rows, ["quantity", "value", "mc_se", "lower", "upper"])
-    measures = ["sensitivity", "sensitivity_variance", "elasticity", "elasticity_mean", "elasticity_sd"]
-    write_csv(job.output.sensitivities, parameter_rows(job.read("sensitivities"), measures))
+    write_csv(job.output.sensitivities, parameter_rows(job.read("sensitivities"), PARAMETER_MEASURES))
     shares = ltre_rows(job.read("ltre"))
     write_csv(job.output.ltre, shares, None if shares else ["term", "first_order", "first_order_mc_se"])
     job.write(bootstrap, "bootstrap")

@@ -1,1 +1,23 @@
-"""Stochastic integral projection models and the evolution of flowering strategies."""
+"""Stochastic integral projection models and the evolution of flowering strategies.
+
+The names below are the whole public library; see docs/library.md. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from stochipm.errors import InputError
+from stochipm.version import __version__
+
+if TYPE_CHECKING:
+    from stochipm.model.spec import Model
+    from stochipm.notebook import Population, load_model
+
+__all__ = ["InputError", "Model", "Population", "__version__", "load_model"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a short job does not pay for pandas and scipy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'stochipm' has no attribute {name!r}")
+    return getattr(import_module("stochipm.notebook"), name)

@@ -45,7 +45,7 @@ items:
     title: "Figure 3: adaptive and fitness landscapes"
     caption: >-
       R0 and λ of invaders among plants with the estimated strategy, with the size slope fixed. The ellipse is the
-      slice, at that slope, through the joint 95% region of the three coefficients (χ², 3 d.f.).
+      shadow on this plane of the joint 95% region of the three coefficients (χ², 3 d.f.).
     inputs: {fit: *fit, ess: *ess, grid: landscapes/childs2003/grid.npz}
   figure4:
     kind: figure

@@ -52,8 +52,8 @@ items:
     kind: figure
     title: "Figure 4: the fitness landscape"
     caption: >-
-      λs of invaders among plants with the estimated strategy, with the size slope fixed. The ellipse is the slice, at
-      that slope, through the joint 95% region of the three coefficients (χ², 3 d.f.).
+      λs of invaders among plants with the estimated strategy, with the size slope fixed. The ellipse is the shadow on
+      this plane of the joint 95% region of the three coefficients (χ², 3 d.f.).
     inputs: {fit: *fit, ess: *ess, grid: &grid landscapes/childs2004/grid.npz}
   figure5:
     kind: figure

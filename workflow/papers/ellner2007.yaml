@@ -20,8 +20,10 @@ items:
     caption: >-
       Long-run distributions, and a century of population sizes. The paper's observed histograms and observed mean
       population are unpublished and left out. So are its yearly recruit counts: with 91 every year, the population
-      in (e) varies less than the paper's. The paper gives no unit for rosette area. Curves in (d) join quadrature nodes.
-    inputs: {resident: &resident models/onopordum/resident/estimate.npz}
+      in (e) varies less than the paper's. The paper gives no unit for rosette area. Panel (d) uses the paper's mesh.
+    inputs:
+      resident: &resident models/onopordum/resident/estimate.npz
+      fine: models/onopordum_paper_mesh/resident/estimate.npz
   figure2:
     kind: figure
     title: "Figure 2: the ESS and its landscape"

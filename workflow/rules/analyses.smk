@@ -1,4 +1,4 @@
-"""Perturbation analysis and stable population theory, for any model."""
+# Perturbation analysis and stable population theory, for any model.
 
 
 rule elasticities:
@@ -10,9 +10,9 @@ rule elasticities:
         "results/models/{model}/elasticities.npz",
     log:
         "results/logs/elasticities/{model}.log",
+    priority: 1
     conda:
         ENVIRONMENT
-    priority: 1
     script:
         "../../scripts/stages/elasticities.py"
 
@@ -26,9 +26,9 @@ rule sensitivities:
         "results/models/{model}/sensitivities.npz",
     log:
         "results/logs/sensitivities/{model}.log",
+    priority: 1
     conda:
         ENVIRONMENT
-    priority: 1
     script:
         "../../scripts/stages/sensitivities.py"
 

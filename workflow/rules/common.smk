@@ -1,4 +1,4 @@
-"""The checked config, and the helpers that all rules share."""
+# The checked config, and the helpers that all rules share.
 
 import os
 import re
@@ -14,7 +14,7 @@ ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
 STYLESHEET = ROOT / "workflow/report/style.css"
-STORED_FIT = ROOT / "workflow/stored/carlina_fit.json"
+STORED_FIT = ROOT / "workflow/stored_fit.json"
 FIT = "results/carlina/fit.json"
 FIELD_FILES = {
     "growth": "CRLNAGRW.TXT",
@@ -40,7 +40,7 @@ def load_plan():
     # Snakemake has read its --configfile arguments, but would let a repeated key through.
     files = ["config.yaml"] * Path("config.yaml").exists() + list(workflow.config_settings.configfiles)
     try:
-        return Plan(ROOT, [*map(read_yaml, files), config], STORED_FIT)
+        return Plan(ROOT, [*map(read_yaml, files), config])
     except InputError as error:
         stop(error)
 

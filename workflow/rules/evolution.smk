@@ -1,4 +1,4 @@
-"""The evolution of flowering, for any model."""
+# The evolution of flowering, for any model.
 
 
 rule ess:

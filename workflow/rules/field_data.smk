@@ -1,4 +1,4 @@
-"""The Carlina census and its fit, which by default is the stored one."""
+# The Carlina census and its fit, which by default is the stored one.
 
 
 if settings.field_data:

@@ -1,4 +1,4 @@
-"""Grids of invaders, cut into tiles that can go to a cluster."""
+# Grids of invaders, cut into tiles that can go to a cluster.
 
 
 rule landscape_tile:
@@ -26,7 +26,9 @@ rule landscape_tile:
 rule landscape:
     """Gather the tiles."""
     input:
-        tiles=lambda w: expand(rules.landscape_tile.output, landscape=w.landscape, index=range(len(plan.tiles(w.landscape)))),
+        tiles=lambda w: expand(
+            rules.landscape_tile.output, landscape=w.landscape, index=range(len(plan.tiles(w.landscape)))
+        ),
         code=code("stages/landscape.py"),
     output:
         "results/landscapes/{landscape}/grid.npz",

@@ -1,4 +1,4 @@
-"""From a fit to a resident and its invaders, for any model."""
+# From a fit to a resident and its invaders, for any model.
 
 
 rule model:

@@ -1,4 +1,4 @@
-"""A rule for each figure and table in workflow/papers/, and the comparison with the published values."""
+# A rule for each figure and table in workflow/papers/, and the comparison with the published values.
 
 
 for paper, about in PAPERS.items():
@@ -54,7 +54,9 @@ rule replication:
         papers=expand("results/{paper}/replication.csv", paper=PAPERS),
         code=code("stages/replication.py"),
     output:
-        report("results/replication.csv", caption=CAPTION, category="Replication", labels={"item": "All published values"}),
+        report(
+            "results/replication.csv", caption=CAPTION, category="Replication", labels={"item": "All published values"}
+        ),
     log:
         "results/logs/replication.log",
     conda:

@@ -1,4 +1,4 @@
-"""A user's census or model file, through the same rules as the papers' models."""
+# A user's census or model file, through the same rules as the papers' models.
 
 
 rule study_census:
@@ -13,10 +13,10 @@ rule study_census:
         problems="results/{study}/problems.csv",
     log:
         "results/logs/study_census/{study}.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         study=one_of(plan.censuses),
+    conda:
+        ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
     script:
@@ -33,10 +33,10 @@ rule study_fit:
         coefficients="results/{study}/coefficients.csv",
     log:
         "results/logs/study_fit/{study}.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         study=one_of(plan.censuses),
+    conda:
+        ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
     script:
@@ -53,10 +53,10 @@ rule study_alternatives:
         "results/{study}/aic.csv",
     log:
         "results/logs/study_alternatives/{study}.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         study=one_of(plan.censuses),
+    conda:
+        ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
     script:
@@ -72,10 +72,10 @@ rule study_fit_figure:
         **figure_files("results/{study}/fits"),
     log:
         "results/logs/study_fit_figure/{study}.log",
-    conda:
-        ENVIRONMENT
     wildcard_constraints:
         study=one_of(plan.censuses),
+    conda:
+        ENVIRONMENT
     script:
         "../../scripts/studies/fit_figure.py"
 
@@ -134,7 +134,11 @@ rule study_figures:
         against_ess="results/landscapes/{study}_ess/grid.npz",
         code=code("studies/figures.py"),
     output:
-        **{f"{name}_{kind}": path for name in ("structure", "elasticities", "forecast", "ess") for kind, path in figure_files(f"results/{{study}}/{name}").items()},
+        **{
+            f"{name}_{kind}": path
+            for name in ("structure", "elasticities", "forecast", "ess")
+            for kind, path in figure_files(f"results/{{study}}/{name}").items()
+        },
     log:
         "results/logs/study_figures/{study}.log",
     conda:

@@ -12,6 +12,7 @@ from stochipm.model.terms import design, is_spline, predictor, spline_basis
 from stochipm.montecarlo import Array
 
 LARGEST_LOGIT = 40.0
+DOWNTURN = 10.0
 
 
 def best_spline_invader(system: System, resident: Array, count: int) -> dict[str, Any]:
@@ -40,23 +41,27 @@ def best_spline_invader(system: System, resident: Array, count: int) -> dict[str
         value, gradient = engine.gradient(invader(coefficients), residents)
         return -1000 * value, -1000 * gradient[index]  # SLSQP starts from unit curvature
 
-    limit = LARGEST_LOGIT + np.abs(own).max()
-    found = minimize(
-        loss,
-        np.linalg.lstsq(basis, own)[0],
-        jac=True,
-        method="SLSQP",
-        bounds=[(-limit, limit)] * count,
-        constraints=LinearConstraint(slopes, ub=steepest),
-        options={"ftol": 1e-4, "maxiter": 200},
-    )
-    fitness = engine.fitness(invader(found.x), residents)
-    return {
-        "converged": bool(found.success),
-        "coefficients": found.x,
-        "log_lambda_s": {"value": fitness.log_lambda.item(), "mc_se": fitness.mc_se.item()},
-        "steepest": steepest,
-        "size": size,
-        "resident_logit": own,
-        "invader_logit": basis @ found.x,
-    }
+    def climb(start: Array) -> dict[str, Any]:
+        limit = LARGEST_LOGIT + np.abs(own).max()
+        found = minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(-limit, limit)] * count,
+            constraints=LinearConstraint(slopes, ub=steepest),
+            options={"ftol": 1e-4, "maxiter": 200},
+        )
+        fitness = engine.fitness(invader(found.x), residents)
+        return {
+            "converged": bool(found.success),
+            "coefficients": found.x,
+            "log_lambda_s": {"value": fitness.log_lambda.item(), "mc_se": fitness.mc_se.item()},
+            "invader_logit": basis @ found.x,
+        }
+
+    # A curve that turns down at large sizes can be a peak of its own, which no climb from the resident finds.
+    starts = np.linalg.lstsq(basis, own)[0] - np.outer([0, DOWNTURN], np.eye(count)[-1])
+    best, other = sorted(map(climb, starts), key=lambda peak: -peak["log_lambda_s"]["value"])
+    distinct = other["converged"] and np.abs(best["invader_logit"] - other["invader_logit"]).max() > 1
+    return best | {"lower_peak": other if distinct else None, "steepest": steepest, "size": size, "resident_logit": own}

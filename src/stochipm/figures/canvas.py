@@ -20,6 +20,7 @@ COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
 DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.2)), (0, (6, 1.2, 1, 1.2, 1, 1.2)))
 MARKERS = "osD^vP"
 FILLS = ("#C8C8C8", "#0072B2")
+SMOOTH_POINTS = 45  # the contours of a coarser grid are drawn through a bicubic spline
 GUIDE = "#777777"
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0, 0.85, 256)))
 
@@ -48,6 +49,7 @@ rcParams.update(
 class Panel:
     def __init__(self, axes: Axes, letter: str, rows: list[dict[str, Any]]) -> None:
         self.axes, self._letter, self._rows = axes, letter, rows
+        axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
 
     def record(self, series: str, x: Any, y: Any, z: Any = None) -> None:
         columns = (np.ravel(values).tolist() for values in np.broadcast_arrays(x, y, z))
@@ -67,7 +69,8 @@ class Panel:
         line.set_label_text(text + f" ({unit})" * bool(unit))
         if not (logged and unit):
             return values
-        self.log_scale(axis, (1, 2, 5) if np.ptp(data["size"]) < 4.5 else (1,))
+        self.log_scale(axis, (1, 2, 5) if np.ptp(data["size"]) < 4.5 else (1, 3))
+        self.axes.margins(**{axis: 0})
         return np.exp(values)
 
     def log_scale(self, axis: str, ticks: Sequence[float] = (1,)) -> None:
@@ -109,22 +112,26 @@ class Panel:
     def guide(self, y: float = 0) -> None:
         self.axes.axhline(y, color=GUIDE, linewidth=0.5, zorder=1)
 
-    def surface(self, x: Array, y: Array, z: Array, label: str, levels: Any = None, log: bool = False) -> None:
+    def surface(self, x: Array, y: Array, z: Array, label: str, levels: Any = None) -> None:
         """Shade z[x, y], darker where it is larger in size, with a colour bar."""
         self.record(label, x[:, None], y, z)
-        if log:
-            z, label = np.log10(np.maximum(z, 1e-300)), f"log₁₀ of {label[0].lower()}{label[1:]}"
-            z = np.maximum(z, z.max() - 8)
-        negative = -np.nanmin(z) > abs(np.nanmax(z)) and not log
+        negative = -np.nanmin(z) > abs(np.nanmax(z))
         if levels is None:
             if negative and np.nanmax(z) < 0.01 * -np.nanmin(z):  # noise about zero gets no shade of its own
                 z = np.minimum(z, 0)
             levels = MaxNLocator(8).tick_values(np.nanmin(z), np.nanmax(z))
         shades = SHADES.reversed() if negative else SHADES
+        if len(x) < SMOOTH_POINTS and min(z.shape) > 3 and np.isfinite(z).all():
+            from scipy.interpolate import RectBivariateSpline  # only coarse grids pay for the import
+
+            spline, extremes = RectBivariateSpline(x, y, z), (z.min(), z.max())
+            x, y = np.linspace(x[0], x[-1], 200), np.linspace(y[0], y[-1], 200)
+            z = np.clip(spline(x, y), *extremes)
         colours = shades(np.linspace(0, 1, len(levels) - 1))
         filled = self.axes.contourf(x, y, z.T, levels, colors=colours)
         self.axes.contour(x, y, z.T, levels[1:-1], colors="#08306B", linewidths=0.3, linestyles="solid")
-        bar = self.axes.figure.colorbar(filled, ax=self.axes, label=label, pad=0.02, ticks=levels, format="%.4g")
+        bar = self.axes.figure.colorbar(filled, ax=self.axes, label=label, pad=0.02, ticks=levels)
+        bar.ax.set_yticklabels([f"{level:.4g}".replace("-", "−") for level in levels])
         bar.outline.set_linewidth(0.4)  # type: ignore[operator]
 
     def contour(self, x: Array, y: Array, z: Array, level: float, label: str, style: int, **options: Any) -> None:

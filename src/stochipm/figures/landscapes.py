@@ -16,6 +16,7 @@ TRAITS = {
     "size": "size slope βₛ (logit per unit size)",
     "age": "age slope βₐ (logit per year)",
 }
+TRAIT_SYMBOLS = {"intercept": "β₀", "size": "βₛ", "age": "βₐ"}
 CHI2_3DF_95 = 7.814727903251179
 FITNESS_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1.0, 1.005, 1.05, 1.2, 1.5, 2, 5)
 
@@ -40,14 +41,14 @@ def fitness_contours(
 
 
 def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: Stage | None = None) -> None:
-    """Mark them in the plane of intercept and age slope. The ellipse is the slice, at the fitted size slope,
-    through the joint 95% region of all three coefficients."""
+    """Mark them in the plane of intercept and age slope. The ellipse is the shadow on that plane
+    of the joint 95% region of all three coefficients."""
     traits = ["intercept", "age"]
     if flowering_fit:
         index = [list(flowering_fit["estimate"]).index(trait) for trait in traits]
-        precision = np.linalg.inv(flowering_fit["covariance"])[np.ix_(index, index)]
+        covariance = np.array(flowering_fit["covariance"])[np.ix_(index, index)]
         angle = np.linspace(0, 2 * np.pi, 200)
-        x, y = np.linalg.cholesky(CHI2_3DF_95 * np.linalg.inv(precision)) @ [np.cos(angle), np.sin(angle)]
+        x, y = np.linalg.cholesky(CHI2_3DF_95 * covariance) @ [np.cos(angle), np.sin(angle)]
         panel.line(estimate["intercept"] + x, estimate["age"] + y, "95% confidence region")
     panel.points(*([estimate[trait]] for trait in traits), "Estimate", markeredgecolor="white", markersize=6)
     panel.points(*([ess[trait]] for trait in traits), "ESS", 2, hollow=True, markeredgewidth=1.2)
@@ -57,7 +58,7 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     """λs along one trait: a curve for each resident."""
     ((trait, x),) = axes_of(grid, "invader").items()
     labels = [
-        f"Resident {name} {value:g}".replace("-", "−")
+        f"Resident {TRAIT_SYMBOLS.get(name, name)} = {value:g}".replace("-", "−")
         for name, values in axes_of(grid, "resident").items()
         for value in values
     ]
@@ -65,7 +66,6 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
         panel.line(x, curve, labels[offset] if labels else label, style + offset)
     panel.guide(1)
     panel.axes.set(xlabel=_name("Invader", trait), ylabel="Invader λₛ (per year)")
-    panel.legend()
 
 
 def invasibility(grid: Stage, output: Any) -> None:

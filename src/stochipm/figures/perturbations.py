@@ -40,11 +40,11 @@ def function_curve(panel: Panel, result: Stage, function: str, measure: str) -> 
 
 
 def transition_surface(
-    panel: Panel, result: Stage, cells: Array, label: str, power: int = 2, log: bool = False
+    panel: Panel, result: Stage, cells: Array, label: str, power: int = 2
 ) -> None:
     """Cells [age, quality, size, next size], summed over age and quality."""
     x, y = panel.size(result, when=" this year"), panel.size(result, axis="y", when=" next year")
-    panel.surface(x, y, cells.sum(axis=(0, 1)) / _width(result) ** power, label, log=log)
+    panel.surface(x, y, cells.sum(axis=(0, 1)) / _width(result) ** power, label)
 
 
 def elasticities_by_age(results: Mapping[str, Stage], ages: Sequence[int]) -> Canvas:

@@ -95,8 +95,14 @@ class System:
         """The model's own strategy with some traits changed. Arrays of values give a batch."""
         columns = list(self.estimate)
         for name, value in (changes or {}).items():
-            columns[self.trait_index(name)] = np.asarray(value, float)
-        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+            columns[self.trait_index(name)] = value
+        try:
+            strategy = np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
+        except (TypeError, ValueError):
+            strategy = np.empty(0)
+        if not (strategy.size and np.isfinite(strategy).all()):
+            raise InputError(f"{changes}: give each trait a finite number, or lists of them of one length.")
+        return strategy
 
     def named(self, strategy: Array) -> dict[str, float]:
         return dict(zip(self.traits, map(float, strategy), strict=True))

@@ -1,12 +1,13 @@
 """Model files that borrow: from a fit (`fit:some.key`), or from another model (`base`)."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError, suggest
 from stochipm.model.spec import Model
 from stochipm.model.variants import vary_only
-from stochipm.schema import merge
+from stochipm.schema import merge, read_yaml
 
 FROM_FIT = "fit:"
 
@@ -41,3 +42,26 @@ def build_model(recipes: list[Mapping[str, Any]], fit: Mapping[str, Any], source
     sources = content.pop("vary_only", None)
     model = Model.parse(content, source)
     return model if sources is None else vary_only(model, sources)
+
+
+class Recipes(dict[str, dict[str, Any]]):
+    """The models of a workflow folder, by name: a file each in models/, and an entry each in variants.yaml."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__({path.stem: read_yaml(path) for path in sorted((folder / "models").glob("*.yaml"))})
+        self.update(read_yaml(folder / "variants.yaml"))
+
+    def lineage(self, model: str) -> list[str]:
+        """A model's bases, the first first, and then itself."""
+        names = [model]
+        while base := self[names[0]].get("base"):
+            if base not in self or base in names:
+                raise InputError(f"model {names[0]}: base '{base}' is unknown, or is built on it. Correct 'base'.")
+            names.insert(0, base)
+        return names
+
+    def layers(self, model: str) -> list[Mapping[str, Any]]:
+        return [self[name] for name in self.lineage(model)]
+
+    def build(self, model: str, fit: Mapping[str, Any]) -> Model:
+        return build_model(self.layers(model), fit, f"model {model}")

@@ -59,7 +59,7 @@ class Years:
 def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
     """Draw the environment. Variants of a model that share a seed share their years."""
     environment, counts = model.environment, np.array(model.establishment.recruits or [np.nan])
-    names, covariance = year_covariance(model)
+    names, _ = year_covariance(model)
     if not names and len(np.unique(counts)) == 1:
         return Years((), np.zeros((1, 0)), np.zeros(1, int), counts[:1], 0)
     total = years + 2 * burn_in

@@ -9,13 +9,13 @@ from typing import Any
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.evolution.tiling import Tiling
-from stochipm.files import read_stage
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import traits_of
-from stochipm.model.recipes import build_model, uses_fit
+from stochipm.model.recipes import Recipes, uses_fit
 from stochipm.model.spec import Model
 from stochipm.model.terms import AGE_TERMS
 from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
+from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
 
 NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
@@ -25,22 +25,20 @@ SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on 
 
 
 class Plan:
-    def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]], stored_fit: Path) -> None:
+    def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]]) -> None:
         """`configs` are laid in turn over the workflow's defaults."""
         config = read_yaml(root / "workflow/defaults.yaml")
         for layer in configs:  # a heading with nothing under it changes nothing
             config = merge(
                 config, {key: value for key, value in layer.items() if value is not None or key not in SECTIONS}
             )
-        self.settings, self._stored_fit = Settings.parse(config, "config"), stored_fit
-        self.recipes = {path.stem: read_yaml(path) for path in sorted((root / "workflow/models").glob("*.yaml"))}
-        self.recipes |= read_yaml(root / "workflow/variants.yaml")
+        self.settings, self.recipes = Settings.parse(config, "config"), Recipes(root / "workflow")
         self.studies = {
             name: self._study(name, entry) for name, entry in self.settings.studies.items() if entry is not None
         }
         self.models = [*self.recipes, *self.studies]
         self.censuses = {name: study for name, study in self.studies.items() if isinstance(study, CensusEntry)}
-        self._previews = self._build_previews()
+        self._previews = self._build_previews(stored_fit(root))
         for name in self.settings.models:
             if name in self.studies:
                 raise InputError(f"config: models.{name}: put a study's settings under studies.{name} instead.")
@@ -80,31 +78,21 @@ class Plan:
             raise InputError(f"{source}.census: there is no file '{study.census}'. Paths start from {Path.cwd()}.")
         return study
 
-    def lineage(self, model: str) -> list[str]:
-        """A bundled model's bases, the first first, and then itself."""
-        names = [model]
-        while base := self.recipes[names[0]].get("base"):
-            if base not in self.recipes or base in names:
-                raise InputError(f"model {names[0]}: base '{base}' is unknown, or is built on it. Correct 'base'.")
-            names.insert(0, base)
-        return names
-
-    def recipe(self, model: str) -> list[dict[str, Any]]:
+    def recipe(self, model: str) -> list[Mapping[str, Any]]:
         """What `build_model` needs, for a bundled model or a study."""
         study = self.studies.get(model)
         if isinstance(study, ModelEntry):
             return [{"name": model}, read_yaml(study.model)]
         if study:
             return [{key: f"fit:model.{key}" for key in Model.model_fields}]
-        return [self.recipes[name] for name in self.lineage(model)]
+        return self.recipes.layers(model)
 
     def uses_fit(self, model: str) -> bool:
         return uses_fit(self.recipe(model))
 
-    def _build_previews(self) -> dict[str, Model]:
+    def _build_previews(self, fit: Mapping[str, Any]) -> dict[str, Model]:
         """Every model that needs no census of the user's, built now so that its mistakes stop the run early."""
-        fit = read_stage(self._stored_fit)
-        previews = {name: build_model(self.recipe(name), fit, f"model {name}") for name in self.recipes}
+        previews = {name: self.recipes.build(name, fit) for name in self.recipes}
         for name, study in self.studies.items():
             if isinstance(study, ModelEntry):
                 previews[name] = Model.load(study.model)
@@ -122,7 +110,7 @@ class Plan:
 
     def _run(self, model: str) -> Run:
         values: dict[str, Any] = {}
-        for name in ["default", *self.lineage(model)]:
+        for name in ["default", *self.recipes.lineage(model)]:
             values = merge(values, self.settings.models.get(name, {}))
             run = Run.parse(values, f"config: models.{name}")
         return run

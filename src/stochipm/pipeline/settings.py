@@ -9,6 +9,7 @@ from stochipm.kernels.mesh import Resolution
 from stochipm.schema import Schema
 
 Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Years = Annotated[int, Field(ge=40, le=10**8)]
 
 
@@ -90,7 +91,7 @@ class ModelEntry(Analysis):
 class Settings(Schema):
     """`models` and `studies` are checked by the plan, which knows what they may name."""
 
-    seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
+    seed: Seed = 1
     field_data: str | None = None
     field_data_url: str
     tile_cells: Count = 10_000

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from stochipm.files import read_stage
 from stochipm.schema import read_yaml
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -44,3 +45,7 @@ def dependencies(script: Path) -> list[str]:
 def read_papers(root: Path) -> dict[str, dict[str, Any]]:
     """Each paper's figures and tables: their titles, captions and inputs."""
     return {path.stem: read_yaml(path) for path in sorted((root / "workflow/papers").glob("*.yaml"))}
+
+
+def stored_fit(root: Path) -> dict[str, Any]:
+    return read_stage(root / "workflow/stored_fit.json")

@@ -6,6 +6,7 @@ from typing import Any
 from stochipm.report.tables import with_error
 
 Stage = Mapping[str, Any]
+PARAMETER_MEASURES = ("sensitivity", "sensitivity_variance", "elasticity", "elasticity_mean", "elasticity_sd")
 SUMMARIES = {
     "plants": "Plants per year",
     "size": "Mean size (mm)",
