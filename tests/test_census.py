@@ -23,7 +23,15 @@ d,2001,NA,4.5,NA,NA,NA
 a,2002,14.25,20,1,0,NA
 d,2002,4.5,NA,0,0,NA
 """
-COLUMNS = {"id": "id", "year": "year", "size": "größe", "size_next": "next size", "survived": "survived", "flowered": "flowered", "seeds": "seeds"}
+COLUMNS = {
+    "id": "id",
+    "year": "year",
+    "size": "größe",
+    "size_next": "next size",
+    "survived": "survived",
+    "flowered": "flowered",
+    "seeds": "seeds",
+}
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -34,7 +42,13 @@ def check(tmp_path):
     def checked(content, **settings):
         path = tmp_path / f"census{next(numbers)}.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        defaults = {"census": str(path), "columns": COLUMNS, "life_cycle": "monocarpic", "mortality": "before_flowering", "size_transform": "none"}
+        defaults = {
+            "census": str(path),
+            "columns": COLUMNS,
+            "life_cycle": "monocarpic",
+            "mortality": "before_flowering",
+            "size_transform": "none",
+        }
         return check_census(CensusStudy.parse(defaults | settings, "test"))
 
     return checked
@@ -153,8 +167,14 @@ def test_suspect_rows_are_named_and_left_out(check):
 
 
 def test_the_three_layouts_agree(check):
-    long = "id,year,size,flowered,seeds\na,2001,10.5,0,\nb,2001,30,1,1200\nc,2001,8,0,\na,2002,14.25,0,\nd,2002,4.5,0,\na,2003,20,0,\n"
-    wide = "id,s2001,s2002,s2003,f2001,f2002,f2003,n2001\na,10.5,14.25,20,0,0,0,\nb,30,dead,,1,,,1200\nc,8,dead,,0,,,\nd,,4.5,dead,,0,,\n"
+    long = (
+        "id,year,size,flowered,seeds\na,2001,10.5,0,\nb,2001,30,1,1200\nc,2001,8,0,\na,2002,14.25,0,\nd,2002,4.5,0,\n"
+        "a,2003,20,0,\n"
+    )
+    wide = (
+        "id,s2001,s2002,s2003,f2001,f2002,f2003,n2001\na,10.5,14.25,20,0,0,0,\nb,30,dead,,1,,,1200\nc,8,dead,,0,,,\n"
+        "d,,4.5,dead,,0,,\n"
+    )
     expected = check(CLEAN)[0]
     for content, columns in (
         (long, {name: name for name in ("id", "year", "size", "flowered", "seeds")}),
@@ -163,7 +183,9 @@ def test_the_three_layouts_agree(check):
         found = check(content, columns=columns)[0]
         assert found.recruit_years == expected.recruit_years
         for rate in ("survival", "flowering", "growth", "seeds", "recruit_size"):
-            rows = [sorted(one.rows(rate)[["year", "size", "response"]].to_numpy().tolist()) for one in (found, expected)]
+            rows = [
+                sorted(one.rows(rate)[["year", "size", "response"]].to_numpy().tolist()) for one in (found, expected)
+            ]
             assert rows[0] == rows[1], rate
 
 
@@ -179,16 +201,40 @@ def test_a_gap_is_no_death_and_a_missing_year_is_no_step(check):
 def test_a_year_with_few_plants_gets_a_caution(check):
     rng = np.random.default_rng(0)
     rows = [f"{i},{2001 + (i < 3)},{rng.uniform(5, 9)},{rng.uniform(5, 9)},1,0,NA" for i in range(40)]
-    given = {"survival": {"intercept": 0}, "flowering": {"intercept": 0}, "seeds": {"intercept": 1}, "recruit_size": {"intercept": 6, "variance": 1}, "establishment_probability": 0.1}
+    given = {
+        "survival": {"intercept": 0},
+        "flowering": {"intercept": 0},
+        "seeds": {"intercept": 1},
+        "recruit_size": {"intercept": 6, "variance": 1},
+        "establishment_probability": 0.1,
+    }
     census, _ = check("\n".join([CLEAN.splitlines()[0], *rows]))
-    study = CensusStudy(census="x", columns=COLUMNS, life_cycle="monocarpic", mortality="before_flowering", year_effects="fixed", given=given)
+    study = CensusStudy(
+        census="x",
+        columns=COLUMNS,
+        life_cycle="monocarpic",
+        mortality="before_flowering",
+        year_effects="fixed",
+        given=given,
+    )
     assert cautions(census, fit_rates(census, study))[0].startswith("growth: year 2002 has only 3 plants")
 
 
 def cryptantha(**settings):
-    columns = {"year": "year", "size": "size", "size_next": "sizeNext", "survived": "surv", "flowered": "fec0", "seeds": "fec1"}
+    columns = {
+        "year": "year",
+        "size": "size",
+        "size_next": "sizeNext",
+        "survived": "surv",
+        "flowered": "fec0",
+        "seeds": "fec1",
+    }
     path = shared("data/censuses/dataIPMpackCryptantha.csv")
-    return CensusStudy.parse({"census": str(path), "columns": columns, "life_cycle": "iteroparous", "mortality": "after_flowering"} | settings, "test")
+    return CensusStudy.parse(
+        {"census": str(path), "columns": columns, "life_cycle": "iteroparous", "mortality": "after_flowering"}
+        | settings,
+        "test",
+    )
 
 
 def test_cryptantha_equals_r():
@@ -199,7 +245,9 @@ def test_cryptantha_equals_r():
     assert found == pytest.approx([-0.42905, 0.58353, 0.85496, 0.64907, -4.96998, 2.27726, -1.46774, 1.04712], abs=1e-5)
     assert (fits["survival"].rows, fits["growth"].rows, round(fits["growth"].variance ** 0.5, 5)) == (928, 577, 0.67603)
     mixed = fit_rates(census, cryptantha(year_effects="random"))["survival"]
-    assert [*mixed.estimate.values(), mixed.year_sd["intercept"], mixed.log_likelihood] == pytest.approx([-0.3237, 0.5483, 0.4185, -549.818], abs=5e-4)
+    assert [*mixed.estimate.values(), mixed.year_sd["intercept"], mixed.log_likelihood] == pytest.approx(
+        [-0.3237, 0.5483, 0.4185, -549.818], abs=5e-4
+    )
 
 
 def test_cryptantha_ages_need_their_missing_code():

@@ -178,7 +178,9 @@ def test_resident_summaries_equal_the_dense_reference():
     assert found.plants == pytest.approx(plants.mean(axis=0))
     seeds = np.array([reference.parts(year, {})[1] for year in range(15, 75)]).reshape(plants.shape)
     flowering = (plants * seeds / np.exp(1 + 2 * reference.x)).sum(axis=(0, 2))
-    assert found.batches["flowering_size"].mean() == pytest.approx(np.average(np.exp(reference.x), weights=flowering.sum(0)))
+    assert found.batches["flowering_size"].mean() == pytest.approx(
+        np.average(np.exp(reference.x), weights=flowering.sum(0))
+    )
     assert found.batches["flowering_age"].mean() == pytest.approx(np.average(range(1, 10), weights=flowering.sum(1)))
 
 
@@ -188,7 +190,9 @@ def test_50_and_200_mesh_points_agree(name):
     for mesh in (50, 200):
         system = system_of(name, mesh=mesh, years=200, quality_nodes=4)
         engine, batches = engine_for(system), composition(Stationary(system)).batches
-        fitness = engine.fitness(system.strategy({"intercept": system.estimate[0] + 1}), engine.residents(system.estimate))
+        fitness = engine.fitness(
+            system.strategy({"intercept": system.estimate[0] + 1}), engine.residents(system.estimate)
+        )
         found.append([np.exp(fitness.log_lambda.item()), batches["plants"].mean(), batches["flowering_size"].mean()])
     assert found[0] == pytest.approx(found[1], rel=2e-3)
 

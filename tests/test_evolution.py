@@ -111,7 +111,13 @@ def test_the_error_of_the_ess_matches_its_spread_between_seeds():
     for seed in range(16):
         system = system_of("carlina_mixed", mesh=16, years=400, seed=seed, cache=True)
         ess = describe_ess(system, find_ess(system))
-        found.append([ess["strategy"]["intercept"], ess["strategy_mc_se"]["intercept"], *ess["summary"]["flowering_size"].values()])
+        found.append(
+            [
+                ess["strategy"]["intercept"],
+                ess["strategy_mc_se"]["intercept"],
+                *ess["summary"]["flowering_size"].values(),
+            ]
+        )
     found = np.array(found)
     assert found[:, 1::2].mean(axis=0) == pytest.approx(found[:, ::2].std(axis=0, ddof=1), rel=0.5)
 
@@ -154,6 +160,8 @@ def test_grid_cells_hold_the_right_pairs():
     invaders = Grid({}, {"intercept": np.array([-13.0, -11, -9]), "age": np.array([0, 0.5])})
     (result,) = evaluate(system, invaders, Grid({}, {"intercept": np.array([-12.0, -10])}), range(1))
     engine = engine_for(system)
-    direct = engine.fitness(system.strategy({"intercept": -9, "age": 0}), engine.residents(system.strategy({"intercept": -10})))
+    direct = engine.fitness(
+        system.strategy({"intercept": -9, "age": 0}), engine.residents(system.strategy({"intercept": -10}))
+    )
     assert result["log_lambda_s"][result["cell"] == 4 * 2 + 1] == pytest.approx(direct.log_lambda[0])
     assert ((result["r0"] > 1) == (result["log_lambda_s"] > 0)).all()

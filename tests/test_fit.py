@@ -25,7 +25,11 @@ def simulate(rate, years=60, plants=150, sds=(0.6, 0.3), seed=0):
     year, size = np.repeat(range(years), plants), rng.normal(2, 1, years * plants)
     effects = rng.normal(0, sds, (years, 2))
     eta = -1 + 0.7 * size + effects[year, 0] + effects[year, 1] * (size - size.mean())
-    response = {"survival": rng.binomial(1, expit(eta)), "seeds": rng.poisson(np.exp(eta)), "growth": rng.normal(eta, 0.5)}
+    response = {
+        "survival": rng.binomial(1, expit(eta)),
+        "seeds": rng.poisson(np.exp(eta)),
+        "growth": rng.normal(eta, 0.5),
+    }
     return pd.DataFrame({"year": year, "size": size, "response": response[rate]})
 
 
@@ -47,7 +51,12 @@ def test_the_stored_mixed_models_equal_lme4_and_nlme(name, estimates, sds, other
 
 def test_laplace_equals_lme4_on_carlina_flowering():
     rows = pd.read_csv(shared("data/carlina/Carlina survive or flower.FRE"))
-    fit = fit_rate("flowering", pd.DataFrame({"year": rows["yeart"], "size": rows["z"], "response": rows["flow"]}), ["size"], "random")
+    fit = fit_rate(
+        "flowering",
+        pd.DataFrame({"year": rows["yeart"], "size": rows["z"], "response": rows["flow"]}),
+        ["size"],
+        "random",
+    )
     found = [*fit.estimate.values(), fit.year_sd["intercept"], fit.log_likelihood]
     assert found == pytest.approx([-16.067, 3.8597, 1.0406, -220.593], rel=1e-3)
     # By default lme4 stops its inner loop early. With tolPwrss = 1e-13 it gives:

@@ -12,7 +12,9 @@ from stochipm.fit.study import assemble, fit_rates
 from stochipm.model.years import draw_years
 from stochipm.perturbation.life_history import life_history
 
-COLUMNS = {name: name for name in ("id", "year", "age", "size", "size_next", "survived", "flowered", "seeds", "recruit")}
+COLUMNS = {
+    name: name for name in ("id", "year", "age", "size", "size_next", "survived", "flowered", "seeds", "recruit")
+}
 
 
 @pytest.mark.parametrize("name", ["carlina_year_types", "carlina_mixed", "onopordum"])
@@ -43,7 +45,9 @@ def test_stochastic_growth_agrees_with_individuals(number):
 
 
 def test_a_recruits_life_agrees_with_individuals():
-    model = bundled("example_plant").replaced(environment={}, establishment={"probability": 1e-12}, life_cycle="iteroparous")
+    model = bundled("example_plant").replaced(
+        environment={}, establishment={"probability": 1e-12}, life_cycle="iteroparous"
+    )
     system, first = system_of(model, mesh=60), {}
     years = 0
     for plants, _ in simulate_plants(model, system.years, 60, np.random.default_rng(3), 100_000):
@@ -66,17 +70,28 @@ def test_a_recruits_life_agrees_with_individuals():
     ],
 )
 def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
-    truth = bundled("example_plant").replaced(life_cycle=life_cycle, mortality=mortality, establishment={"recruits": [250]})
+    truth = bundled("example_plant").replaced(
+        life_cycle=life_cycle, mortality=mortality, establishment={"recruits": [250]}
+    )
     years = draw_years(truth, 60, 0, 4)
     simulate_census(truth, years, 40, np.random.default_rng(4)).to_csv(tmp_path / "census.csv", index=False)
-    study = CensusStudy(census=str(tmp_path / "census.csv"), columns=COLUMNS, life_cycle=life_cycle, mortality=mortality, year_effects=effects)
+    study = CensusStudy(
+        census=str(tmp_path / "census.csv"),
+        columns=COLUMNS,
+        life_cycle=life_cycle,
+        mortality=mortality,
+        year_effects=effects,
+    )
     census, checks = check_census(study)
     fits = fit_rates(census, study)
     assert not checks["findings"]
     for rate, fit in fits.items():
         for term, value in fit.estimate.items():
             realised = years.effect(f"{rate}.{term}")[20:]
-            assert value == pytest.approx(truth.means(rate)[term] + realised.mean(), abs=4 * fit.se[term] + 0.01), (rate, term)
+            assert value == pytest.approx(truth.means(rate)[term] + realised.mean(), abs=4 * fit.se[term] + 0.01), (
+                rate,
+                term,
+            )
             assert fit.year_sd.get(term, 0) == pytest.approx(realised.std(), rel=0.3, abs=0.03), (rate, term)
     assert fits["growth"].variance == pytest.approx(0.11, rel=0.05)
     seeds = census.transitions["seeds"][census.transitions["year"] < 40].sum()

@@ -48,7 +48,9 @@ def test_a_mistake_is_named(changes, message):
         plain_model(**changes)
 
 
-@pytest.mark.parametrize(("text", "message"), [("a: 1\na: 2\n", "line 2: 'a' is given twice"), ("a: [1\n", "line 2"), ("- 1", "key: value")])
+@pytest.mark.parametrize(
+    ("text", "message"), [("a: 1\na: 2\n", "line 2: 'a' is given twice"), ("a: [1\n", "line 2"), ("- 1", "key: value")]
+)
 def test_bad_yaml_is_named(text, message, tmp_path):
     (tmp_path / "model.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
@@ -60,14 +62,18 @@ def test_random_effects_have_the_stated_distribution():
     years, (names, covariance) = draw_years(model, 200_000, 0, 1), year_covariance(model)
     limit = 3.090232306167813
     assert np.cov(years.effects.T) == pytest.approx(covariance * truncnorm.var(-limit, limit), abs=0.01)
-    assert covariance[names.index("growth.intercept"), names.index("recruit_size.intercept")] == pytest.approx(0.040221, rel=1e-5)
+    assert covariance[names.index("growth.intercept"), names.index("recruit_size.intercept")] == pytest.approx(
+        0.040221, rel=1e-5
+    )
     assert np.abs(years.effect("survival.size")).max() == pytest.approx(0.413605 * limit, rel=0.01)
 
 
 def test_centred_slopes_leave_the_centre_alone():
     model = bundled("carlina_mixed_centred")
     centred, raw = (draw_years(one, 100, 0, 1) for one in (model, bundled("carlina_mixed")))
-    at_centre = centred.effect("survival.intercept") + model.environment.centres["survival"] * centred.effect("survival.size")
+    at_centre = centred.effect("survival.intercept") + model.environment.centres["survival"] * centred.effect(
+        "survival.size"
+    )
     assert at_centre == pytest.approx(raw.effect("survival.intercept"))
 
 
@@ -79,7 +85,9 @@ def test_autocorrelated_effects():
 
 def test_markov_year_types():
     transitions = [[0.9, 0.1], [0.3, 0.7]]
-    model = plain_model(seeds={"intercept": [2, 4]}, environment={"year_types": ["dry", "wet"], "transitions": transitions})
+    model = plain_model(
+        seeds={"intercept": [2, 4]}, environment={"year_types": ["dry", "wet"], "transitions": transitions}
+    )
     row, counts = draw_years(model, 50_000, 0, 1).row, np.zeros((2, 2))
     np.add.at(counts, (row[:-1], row[1:]), 1)
     assert counts / counts.sum(axis=1, keepdims=True) == pytest.approx(np.array(transitions), abs=0.015)

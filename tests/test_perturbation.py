@@ -87,7 +87,10 @@ def test_the_partition_of_eq_13_adds_up():
 
 def test_sensitivity_errors_match_the_spread_between_seeds():
     model = bundled("carlina_mixed_independent")
-    runs = [analyse(system_of(model, mesh=14, years=500, seed=seed), ParameterPerturbations)["parameters"] for seed in range(24)]
+    runs = [
+        analyse(system_of(model, mesh=14, years=500, seed=seed), ParameterPerturbations)["parameters"]
+        for seed in range(24)
+    ]
     for measure in ("sensitivity", "elasticity"):
         spread = np.std([run[measure] for run in runs], axis=0, ddof=1)
         assert np.mean([run[f"{measure}_mc_se"] for run in runs], axis=0) == pytest.approx(spread, rel=0.5)

@@ -55,9 +55,16 @@ def annual(**changes):
 @pytest.mark.parametrize(
     ("changes", "mean", "variance"),
     [
-        ({"environment": {"year_sd": {"seeds.intercept": 0.3}, "autocorrelation": 0.5, "truncation": 1e-9}}, 3, 0.09 * 3),
+        (
+            {"environment": {"year_sd": {"seeds.intercept": 0.3}, "autocorrelation": 0.5, "truncation": 1e-9}},
+            3,
+            0.09 * 3,
+        ),
         (  # frequencies 3/4 and 1/4; the chain's second eigenvalue is 0.6
-            {"seeds": {"intercept": [2, 4]}, "environment": {"year_types": [1, 2], "transitions": [[0.9, 0.1], [0.3, 0.7]]}},
+            {
+                "seeds": {"intercept": [2, 4]},
+                "environment": {"year_types": [1, 2], "transitions": [[0.9, 0.1], [0.3, 0.7]]},
+            },
             2.5,
             0.75 * 1.6 / 0.4,
         ),

@@ -27,7 +27,8 @@ def main(job: Job) -> None:
     values = under("fit", {key: exact(tests[name]["statistic"]) for key, name in fitted.items()})
     weights = (resident["plants"] * logistic(resident["logit_flowering"])).sum(axis=(0, 1))
     summary["flowering_size"]["cause"] = (
-        "We count only the plants that survive to flower, as eq. 2.9 of the 2003 paper does. Without that weighting, which "
+        "We count only the plants that survive to flower, as eq. 2.9 of the 2003 paper does. Without that "
+        "weighting, which "
         f"the paper seems to have left out, the mean is {np.average(np.exp(resident['size']), weights=weights):.1f} mm."
     )
     searches, grid = ess_values(job.read("constrained"), job.read("step")), job.read("grid")
@@ -35,10 +36,11 @@ def main(job: Job) -> None:
         **searches["step_flowering_size"],
         "cause": "The landscape is a flat ridge, on which the paper's search stopped early.",
     }
-    advantage = job.read("advantage")["lambda_s"] | {
-        "cause": "The paper gives only a round figure, from one run of 5,000 years. No invader on our landscape does better than "
-        f"{np.exp(grid['log_lambda_s'].max()):.3f}, so the gap is not a matter of where the ESS lies."
-    }
+    advantage = job.read("advantage")["lambda_s"]
+    advantage["cause"] = (
+        "The paper gives only a round figure, from one run of 5,000 years. No invader on our landscape does better "
+        f"than {np.exp(grid['log_lambda_s'].max()):.3f}, so the gap is not a matter of where the ESS lies."
+    )
     values |= under("table1", summary) | under("table2", searches) | {"text.ess_advantage": advantage}
     for name in ("constant", "stochastic"):
         values[f"text.fecundity_elasticity_{name}"] = total_elasticity(job.read(f"{name}_elasticities"), "fecundity")

@@ -21,8 +21,10 @@ def main(job: Job) -> None:
     modes = resident["size"][(by_size[1:-1] > by_size[:-2]) & (by_size[1:-1] > by_size[2:])]
     quality = job.read("summary")["summary"]["quality"]
     cause = (
-        "The yearly recruit counts and the unrounded coefficients are unpublished, so the paper's model cannot be rebuilt "
-        "exactly. The assumptions that we varied (ellner2007_assumptions) hardly move the ESS."
+        "The yearly recruit counts and the unrounded coefficients are unpublished, so the paper's model cannot "
+        "be rebuilt "
+        "exactly. The assumptions that we varied (ellner2007_assumptions) hardly move the size at which ESS "
+        "plants flower, so the gap is not explained."
     )
     values = {
         "figure2.estimate_fitness": job.read("invasion")["lambda_s"] | {"cause": cause},

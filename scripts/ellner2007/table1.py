@@ -32,7 +32,9 @@ def main(job: Job) -> None:
         "growth variance": f"σ² = {growth['variance']:g} exp({growth['variance_exponent']:g} × mean next size)".replace(
             "-", "−"
         ),
-        "recruit size": f"normal, mean {recruit['intercept']:g}, variance {recruit['variance']:g}, cut at {model.size.lower:g}",
+        "recruit size": (
+            f"normal, mean {recruit['intercept']:g}, variance {recruit['variance']:g}, cut at {model.size.lower:g}"
+        ),
         "recruit quality": f"normal, mean 0, sd {model.quality_sd:g}",
     }
     rows += [{"rate": rate, "year": "all", "model": text} for rate, text in others.items()]

@@ -35,8 +35,10 @@ def main(job: Job) -> None:
                 "mc_se": row[f"{measure}_mc_se"],
             }
     values["table5.variance.bg"]["cause"] = (
-        "Ours is the exact derivative, by a formula that direct perturbation confirms (Table 3). The paper used 5% finite "
-        "differences and a run a tenth as long, which is three times as noisy. Both can add to the gap; we cannot say how much."
+        "Ours is the exact derivative, by a formula that direct perturbation confirms (Table 3). The paper used "
+        "5% finite "
+        "differences and a run a tenth as long, which is three times as noisy. Both can add to the gap; we "
+        "cannot say how much."
     )
     values["table6.mean.aR"]["cause"] = (
         "A misprint in the paper: its own total, 3.06, less its elasticity to the sd, −0.02, is 3.08."

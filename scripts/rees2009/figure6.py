@@ -1,9 +1,13 @@
 """The best spline invaders."""
 
+from typing import Any
+
 import numpy as np
 
 from stochipm.figures.canvas import Canvas
 from stochipm.pipeline.job import Job, script
+
+LOOKS: dict[int, dict[str, Any]] = {6: {"color": "#9ECAE1", "linewidth": 4, "linestyle": "-"}, 7: {}}
 
 
 @script
@@ -12,7 +16,7 @@ def main(job: Job) -> None:
     for panel, (name, title) in zip(
         canvas.panels, {"estimate": "Against the estimate", "ess": "Against the ESS"}.items(), strict=True
     ):
-        for count, look in ((6, {"color": "#9ECAE1", "linewidth": 4, "linestyle": "-"}), (7, {})):
+        for count, look in LOOKS.items():
             found = job.read(f"{name}{count}")
             label = f"{count} splines: λₛ = {np.exp(found['log_lambda_s']['value']):.4f}" + " (not converged)" * (
                 not found["converged"]

@@ -24,12 +24,14 @@ def comparison(rows: Rows, title: str) -> str:
 
 
 def paper_section(paper: str, about: Mapping[str, Any], rows: Rows) -> str:
-    parts, placed = [], []
+    parts = []
+    placed: Rows = []
     for name, item in about["items"].items():
         stem, own = Path(f"results/{paper}/{name}"), [row for row in rows if row["id"].split(".")[1] == name]
         data, placed = stem.with_suffix(".csv"), placed + own
         shown = image(stem.with_suffix(".png"), item["title"]) if item["kind"] == "figure" else table(read_csv(data))
-        remake = f"<p class=small>Remake it with {tag('code', f'snakemake {paper}_{name}')}. Data: {download(data, f'{paper}_{name}.csv')}</p>"
+        command, numbers = tag("code", f"snakemake {paper}_{name}"), download(data, f"{paper}_{name}.csv")
+        remake = f"<p class=small>Remake it with {command}. Data: {numbers}</p>"
         parts.append(
             section(
                 f"{paper}_{name}",
@@ -60,7 +62,8 @@ def provenance(job: Job) -> str:
         "How this was made",
         tag(
             "p",
-            f"The seed was {job.params.seed}, and the Carlina models came from {source}. Constant environments are solved exactly, whatever their years.",
+            f"The seed was {job.params.seed}, and the Carlina models came from {source}. Constant environments "
+            "are solved exactly, whatever their years.",
         ),
         details("Settings", table(models) + table(grids)),
         table(versions()),

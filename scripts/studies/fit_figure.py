@@ -1,5 +1,7 @@
 """Data, fit and residuals for each rate."""
 
+from typing import Any
+
 import numpy as np
 
 from stochipm.figures.canvas import FILLS, GUIDE, Canvas
@@ -12,7 +14,7 @@ TITLES = {
     "seeds": ("Seeds", "Seeds per flowering plant"),
     "recruit_size": ("Recruit size", "Density"),
 }
-CLOUD = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 0, "zorder": 1}
+CLOUD: dict[str, Any] = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 0, "zorder": 1}
 
 
 @script

@@ -61,14 +61,16 @@ def results(job: Job, study: Mapping[str, Any]) -> str:
         unit = "whole years" if study["year_effects"] == "random" else "plants within years"
         outcomes = "; ".join(f"{status.replace('_', ' ')}: {count}" for status, count in bootstrap["outcomes"].items())
         notes.append(
-            f"Lower and upper bound a 95% interval from {bootstrap['replicates']} bootstrap resamples of {unit}. How their "
+            f"Lower and upper bound a 95% interval from {bootstrap['replicates']} bootstrap resamples of {unit}. "
+            "How their "
             f"ESS searches ended ({outcomes}). An interval leaves out the resamples in which its quantity is undefined."
             + " So few resamples give only rough limits."
             * (bootstrap["replicates"] < 200)
         )
     if "mean_plants" in values:
         notes.append(
-            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by construction. With establishment held at its mean, λ and R0 are near 1 for the same reason."
+            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by "
+            "construction. With establishment held at its mean, λ and R0 are near 1 for the same reason."
         )
     if (evicted := max(values["survivors_evicted"], values["recruits_evicted"])) > 0.02:
         notes.append(
@@ -110,13 +112,15 @@ def census_sections(job: Job) -> list[str]:
             "The vital rates",
             tag(
                 "p",
-                "Coefficients are on the uncentred scale. One without a standard error is a variance, or was given in the config.",
+                "Coefficients are on the uncentred scale. One without a standard error is a variance, or was "
+                "given in the config.",
             ),
             csv_table(job.input.coefficients),
             bullets(job.read("fit")["notes"]),
             figure(
                 job.input.fits,
-                "Data and fit (left) and Pearson residuals (right). Binned means have one standard error; a trend in the residuals calls for another term.",
+                "Data and fit (left) and Pearson residuals (right). Binned means have one standard error; a "
+                "trend in the residuals calls for another term.",
             ),
             details(
                 "Rival models by AIC (lower is better; compare only fits to the same rows)",
@@ -175,14 +179,16 @@ def main(job: Job) -> None:
             "Forecast",
             figure(
                 job.input.forecast_png,
-                f"{forecast['horizon']} years of environmental variation at constant establishment, from the stable structure. Uncertainty in the coefficients and chance among individuals are not included.",
+                f"{forecast['horizon']} years of environmental variation at constant establishment, from the "
+                "stable structure. Uncertainty in the coefficients and chance among individuals are not included.",
             ),
         ),
         *(census_sections(job) if "census" in study else []),
         section(
             "provenance",
             "How this was made",
-            f"<p>Remake it with {tag('code', f'snakemake {name}')}. The seed was {job.seed}. The model: {download(job.input.model)}</p>",
+            f"<p>Remake it with {tag('code', f'snakemake {name}')}. The seed was {job.seed}. The model: "
+            f"{download(job.input.model)}</p>",
             details("Settings", tag("pre", yaml.safe_dump(study, sort_keys=False, allow_unicode=True))),
             table(versions()),
         ),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stochipm.errors import InputError
 from stochipm.pipeline.sources import read_papers, workflow_root
+from stochipm.schema import read_yaml
 from stochipm.version import __version__
 
 DESCRIPTION = "Stochastic integral projection models and the evolution of flowering strategies."
@@ -17,15 +18,6 @@ EXAMPLES = """examples:
   stochipm run my_plant            analyse the census of the study 'my_plant' in config.yaml
   stochipm run -n                  show what would run; any Snakemake argument works
 """
-OTHER_TARGETS = {
-    "all": "Everything: the papers, the report and every study (the default)",
-    "report": "results/report.html: the four papers, with published beside computed values",
-    "replication": "results/replication.csv",
-    "example": "The report of a simulated census; your own studies are targets too",
-    "example_fixed": "The same census with fixed year effects",
-    "landscape_<name>": "A figure of any landscape in the config",
-    "carlina_ess_interval": "Bootstrap intervals for the ESS; needs field_data",
-}
 
 
 def init(folder: Path) -> None:
@@ -43,7 +35,7 @@ def init(folder: Path) -> None:
 
 
 def targets() -> dict[str, str]:
-    listed = dict(OTHER_TARGETS)
+    listed = read_yaml(workflow_root() / "workflow/targets.yaml")
     for paper, about in read_papers(workflow_root()).items():
         listed[paper] = f"All of {about['short']}:"
         listed |= {f"{paper}_{name}": f"  {item['title']}" for name, item in about["items"].items()}

@@ -48,7 +48,14 @@ class Population:
     """
 
     def __init__(
-        self, model: Model, *, mesh: int = 100, years: int = 5000, burn_in: int = 200, quality_nodes: int = 10, seed: int = 1
+        self,
+        model: Model,
+        *,
+        mesh: int = 100,
+        years: int = 5000,
+        burn_in: int = 200,
+        quality_nodes: int = 10,
+        seed: int = 1,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"Population needs a model, not {model!r}. Get one from load_model().")
@@ -76,17 +83,24 @@ class Population:
         table = pd.DataFrame(strategies, columns=system.traits)
         return table.assign(lambda_s=np.exp(log_lambda), log_lambda_s=log_lambda, mc_se=fitness.mc_se[:, 0])
 
-    def ess(self, free: Sequence[str] = ("intercept",), *, method: str = "gradient", step: bool = False) -> pd.DataFrame:
+    def ess(
+        self, free: Sequence[str] = ("intercept",), *, method: str = "gradient", step: bool = False
+    ) -> pd.DataFrame:
         """The ESS and the population it gives. `attrs` holds the search's status, stability and path.
 
         Unless the search found an uninvadable, finite strategy, a warning says what it found instead.
         """
-        search = Search.parse({"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess")
+        search = Search.parse(
+            {"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess"
+        )
         found = describe_ess(self._system, find_ess(self._system, **search.model_dump()))
         if not found["uninvadable"] or not found["finite"]:
             warnings.warn(found["message"], stacklevel=2)
         traits = found["strategy"] if found["finite"] else {}
-        values = {f"flowering.{name}": {"value": value, "mc_se": found["strategy_mc_se"][name]} for name, value in traits.items()}
+        values = {
+            f"flowering.{name}": {"value": value, "mc_se": found["strategy_mc_se"][name]}
+            for name, value in traits.items()
+        }
         table = _table(values | found.get("summary", {}))
         table.attrs = {key: found[key] for key in ("status", "message", "uninvadable", "convergence_stable", "path")}
         return table
@@ -94,7 +108,9 @@ class Population:
     def elasticities(self) -> pd.DataFrame:
         """Elasticities of λs to survival and growth, and to fecundity, by age class. Together they sum to 1."""
         total = perturb(self._resident, KernelPerturbations(self._resident))["total"]
-        columns = {f"{part}{end}": total[f"{part}_by_age{end}"] for part in ("survival", "fecundity") for end in ("", "_mc_se")}
+        columns = {
+            f"{part}{end}": total[f"{part}_by_age{end}"] for part in ("survival", "fecundity") for end in ("", "_mc_se")
+        }
         return pd.DataFrame(columns, index=None if self._system.aged else ["all"]).rename_axis("age")
 
     def sensitivities(self) -> pd.DataFrame:

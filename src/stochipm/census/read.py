@@ -91,7 +91,8 @@ def _decode(path: Path, content: bytes, encoding: str | None, notes: list[str]) 
         notes.append("The file is not UTF-8, so it was read as Windows-1252. Set 'encoding' if it is not that.")
         text = content.decode("cp1252", errors="backslashreplace")
     if "\0" in text:
-        raise InputError(f"{path}: is not a text table or an xlsx file. Save it as CSV.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: has a NUL byte, so it is damaged or not a text table. Save it as CSV.")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 

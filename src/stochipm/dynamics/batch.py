@@ -1,5 +1,6 @@
 """Many strategies at once. Growth does not depend on flowering, so they share one matrix product a year."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -50,20 +51,27 @@ def stretches(system: System, strategies: Array) -> Iterator[list[tuple[int, Ste
         yield [(year, steps[row]) for year, row in enumerate(span.index.tolist(), span.start)]
 
 
+def _aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, which the vector units read a tenth faster."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
 class Batch:
     """Populations as columns: `plants` is [age, quality, size, column]. A year is `sow`, then `advance`."""
 
     def __init__(self, system: System, strategies: Array) -> None:
         ages, nodes, points = system.mesh.shape
         self._aged, self._fatal = system.aged, system.model.life_cycle == "monocarpic"
+        self.erratic = system.aged
         logit = np.broadcast_to(system.mean_logit(strategies), (len(strategies), *system.mesh.shape))
         self._logit = np.ascontiguousarray(np.moveaxis(logit, 0, -1))
         self._odds, self._scale = odds(self._logit), system.effect_scale(strategies)
         # A spare size row in and out lets the same product add the recruits and count the plants.
-        self._source, self._target = np.zeros((2, ages, nodes, points + 1, len(strategies)))
+        self._source, self._target = (_aligned(ages, nodes, points + 1, len(strategies)) for _ in range(2))
         self.plants, self._staying = self._target[:, :, :-1], self._source[:, :, :-1]
         self._totals = self._target[:, :, -1].reshape(ages * nodes, -1)
-        self._flowering = np.empty_like(self._odds)
+        self._flowering = _aligned(*self._odds.shape)
         self._flat = self._flowering.reshape(-1, len(strategies))
         self.plants[...] = system.founder()[..., None]
 
@@ -92,7 +100,8 @@ class Batch:
 
 
 def _batches(system: System, strategies: Array) -> list[tuple[slice, Batch]]:
-    width = max(16, BATCH_STATES // int(np.prod(system.mesh.shape)) // 16 * 16)
+    widest = max(64, BATCH_STATES // int(np.prod(system.mesh.shape)))
+    width = 16 * math.ceil(len(strategies) / math.ceil(len(strategies) / widest) / 16)
     columns = [slice(start, start + width) for start in range(0, len(strategies), width)]
     return [(part, Batch(system, strategies[part])) for part in columns]
 
@@ -130,7 +139,9 @@ def batch_log_sizes(system: System, strategies: Array, establishment: Array, res
                     total = batch.advance(step, batch.sow(step) * establishment[year, columns])
                     if year + 1 in edge:
                         sizes[edge[year + 1], part] = log_scale[part] + np.log(total)
-                    if total.min() < 1e-30 or total.max() > 1e30:
+                    # Without ages numbers change steadily, so after a calm start a check every few years will do.
+                    if (year % 8 == 0 or batch.erratic or year < 8) and (total.min() < 1e-30 or total.max() > 1e30):
+                        batch.erratic |= bool(year < 8 or total.min() < 1e-60 or total.max() > 1e60)
                         divisor = np.where(total > 0, total, 1)
                         batch.plants /= divisor
                         log_scale[part] += np.log(divisor)

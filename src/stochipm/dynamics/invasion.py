@@ -6,7 +6,6 @@ noise that the two share cancels: a resident invading itself has log λs = 0 in 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from stochipm.dynamics.batch import batch_log_sizes, batch_residents
 from stochipm.dynamics.cohorts import pooled_log_sizes
 from stochipm.dynamics.constant import Renewal, equilibrium_establishment
 from stochipm.dynamics.histories import Cohorts, Histories
+from stochipm.dynamics.renewal import Births
 from stochipm.dynamics.stepping import Trajectory, flows, no_seed, project, scores
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array, standard_error
-
-if TYPE_CHECKING:
-    from stochipm.dynamics.renewal import Births
 
 LOCKSTEP_STATES = 2**20  # of all the pairs that are stepped on one building of the kernels
 
@@ -90,7 +87,7 @@ class Engine:
             if pooled is not None:
                 return pooled
         pairs = np.arange(len(invaders) * count)
-        pieces = np.array_split(pairs, -(-len(pairs) // max(16, LOCKSTEP_STATES // np.prod(system.mesh.shape))))
+        pieces = np.array_split(pairs, -(-len(pairs) // max(16, LOCKSTEP_STATES // int(np.prod(system.mesh.shape)))))
         sizes = [batch_log_sizes(system, invaders[piece // count], establishment, piece % count) for piece in pieces]
         return np.concatenate(sizes, axis=1).reshape(-1, len(invaders), count)
 
@@ -140,9 +137,7 @@ class HistoryEngine(Engine):
             self._cohorts = Cohorts(self.tree, strategy.copy())
         return self._cohorts
 
-    def _births(self, strategy: Array, establishment: Array) -> "Births":
-        from stochipm.dynamics.renewal import Births  # brings in scipy.linalg, which other models can skip
-
+    def _births(self, strategy: Array, establishment: Array) -> Births:
         cohorts = self.cohorts(strategy)
         return Births(cohorts.seeds, cohorts.alive, establishment, self.edges)
 
@@ -162,7 +157,7 @@ class HistoryEngine(Engine):
 
     def _log_sizes(self, invaders: Array, establishment: Array) -> Array:
         sizes = [[self._births(invader, supply).log_size for supply in establishment.T] for invader in invaders]
-        return np.moveaxis(sizes, -1, 0)
+        return np.moveaxis(np.array(sizes), -1, 0)
 
     def _growth_and_gradient(self, invader: Array, establishment: Array) -> tuple[float, Array]:
         births = self._births(invader, establishment)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dgemv
 
 from stochipm.errors import InputError
 from stochipm.kernels.rates import through
@@ -61,6 +62,15 @@ class Trajectory:
             return np.cumsum(np.log(np.append(self.first_size, self.growth)))
 
 
+def _yearly(system: System, span: Span, strategy: Array, step: int = 1) -> Iterator[tuple[Array, Array, Array]]:
+    """Each year's chance to stay, seeds (flattened) and growth. With size alone they are shaped for BLAS."""
+    (stay, seeds), growth = system.fates(strategy, span.rates), span.rates.growth
+    if system.size_only:
+        stay, growth = stay[:, 0, 0], growth[:, 0, 0].swapaxes(1, 2)
+    kinds = list(zip(stay, seeds.reshape(len(seeds), -1), growth, strict=True))
+    return map(kinds.__getitem__, span.index[::step].tolist())
+
+
 def _walk(
     system: System, span: Span, strategy: Array, start: Array, establishment: Array, size: float | None = None
 ) -> tuple[Array, Array]:
@@ -68,35 +78,34 @@ def _walk(
 
     Given its `size`, the population is a resident limited by microsites, and fills in `establishment`.
     """
-    stay, seeds = system.fates(strategy, span.rates)
-    growth, recruits = span.rates.growth, system.recruits(span.rates).reshape(len(stay), -1)
-    years, rows = span.stop - span.start, span.index.tolist()
-    plants = np.empty((years + 1, *start.shape))
-    plants[0] = start
-    flat, seeds = plants.reshape(years + 1, -1), seeds.reshape(len(seeds), -1)
-    size_only = system.size_only
-    if size_only:  # plain vectors halve the cost of a year, which is mostly call overhead
-        stay, growth = stay[:, 0, 0], growth[:, 0, 0]
-    supply = establishment[span.start : span.stop] if size is None else system.years.recruits[span.start :] / size
-    outputs, divisors, now = np.empty(years), np.ones(years + 1), flat[0]
-    for i, (row, following, given) in enumerate(zip(rows, flat[1:], supply[:years].tolist(), strict=True)):
-        output = outputs[i] = now.dot(seeds[row])
-        newborn = recruits[row] * (given * output if size is None else given)
-        if size_only:
-            (now * stay[row]).dot(growth[row], following)
-            following += newborn
+    years, size_only, resident = span.stop - span.start, system.size_only, size is not None
+    plants = np.zeros((years + 1, *start.shape))
+    plants[0], plants[1:, 0] = start, system.recruits(span.rates)[span.index]  # scaled by the births below
+    flat, supply = plants.reshape(years + 1, -1), establishment[span.start : span.stop]
+    if size is not None:
+        supply = system.years.recruits[span.start : span.stop] / size
+    seen, divisors, now = [], np.ones(years + 1), flat[0]
+    for following, given, (stay, seeds, growth) in zip(
+        flat[1:], supply.tolist(), _yearly(system, span, strategy), strict=True
+    ):
+        output = ddot(now, seeds)
+        births = given if resident else given * output
+        if size_only:  # one call does the whole year, whose cost is mostly that of calls
+            dgemv(1.0, growth, now * stay, births, following, 0, 1, 0, 1, 0, 1)
         else:
-            plants[i + 1] = survivors(system, plants[i] * stay[row], growth[row])
-            following[: len(newborn)] = newborn if system.aged else following + newborn
+            following *= births
+            following += survivors(system, now.reshape(start.shape) * stay, growth).ravel()
+        seen.append(output)
         # Seed output is a free gauge of numbers, so the population is rescaled only when it looks extreme.
-        if size is None and not 1e-20 < output < 1e20:
-            divisors[i + 1] = following.sum() or 1.0
-            following /= divisors[i + 1]
+        if not (resident or 1e-20 < output < 1e20):
+            divisors[len(seen)] = following.sum() or 1.0
+            following /= divisors[len(seen)]
         now = following
+    outputs = np.array(seen)
     if size is not None:
         if not outputs.min() * size > 1e-280:
             raise no_seed(system, strategy)
-        establishment[span.start : span.stop] = supply[:years] / outputs
+        establishment[span.start : span.stop] = supply / outputs
     totals = flat.sum(axis=1)
     safe = np.where(totals > 0, totals, 1)
     flat /= safe[:, None]
@@ -168,33 +177,31 @@ class Flow:
 
 def flows(system: System, trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
     """Run the adjoint backwards from `stop`, where every plant is worth the same."""
-    worth = np.ones(system.mesh.shape)
-    size_only = system.size_only
+    shape, size_only = system.mesh.shape, system.size_only
+    worth = np.ones(shape).ravel()
     for span in system.spans(stop or len(trajectory.growth), backwards=True):
-        stay, seeds = system.fates(trajectory.strategy, span.rates)
-        growth, recruits = span.rates.growth, system.recruits(span.rates).reshape(len(stay), -1)
-        establishment = trajectory.establishment[span.start : span.stop]
-        totals = trajectory.growth[span.start : span.stop]
+        establishment, totals = (
+            series[span.start : span.stop] for series in (trajectory.establishment, trajectory.growth)
+        )
         if not totals.all():
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
-        value, stay_value = np.empty((2, len(totals), *system.mesh.shape))
-        seed_value = np.empty(len(totals))
-        newborn, values, stay_values = (value.reshape(len(totals), -1)[:, : recruits.shape[1]], value, stay_value)
-        if size_only:
-            stay, seeds, growth, values, stay_values = (
-                array[:, 0, 0] for array in (stay, seeds, growth, value, stay_value)
-            )
-            worth = worth.ravel()
-        steps = zip(range(len(totals)), span.index.tolist(), totals.tolist(), establishment.tolist(), strict=True)
-        for i, row, total, supply in reversed(list(steps)):
-            following = np.divide(worth, total, values[i])
+        recruits = system.recruits(span.rates)[span.index].reshape(len(totals), -1) * establishment[:, None]
+        flat, per_seed = np.zeros((2, len(totals), len(worth))), []
+        for following, staying, recruit, total, (stay, seeds, growth) in zip(
+            *flat[:, ::-1],
+            recruits[::-1],
+            totals[::-1].tolist(),
+            _yearly(system, span, trajectory.strategy, -1),
+            strict=True,
+        ):
+            np.divide(worth, total, following)
             if size_only:
-                staying = growth[row].dot(following, stay_values[i])
+                following.dot(growth, staying)
             else:
-                staying = stay_values[i] = survivor_value(system, following, growth[row])
-            per_seed = seed_value[i] = supply * float(newborn[i].dot(recruits[row]))
-            worth = stay[row] * staying
-            worth += seeds[row] * per_seed
+                staying[:], stay = survivor_value(system, following.reshape(shape), growth).ravel(), stay.ravel()
+            per_seed.append(ddot(recruit, following, len(recruit)))  # recruits come first among the states
+            worth = daxpy(seeds, stay * staying, len(worth), per_seed[-1])
+        (value, stay_value), seed_value = flat.reshape(2, -1, *shape), np.array(per_seed[::-1])
         yield Flow(span, establishment, structures(system, trajectory, span), value, stay_value, seed_value)
 
 

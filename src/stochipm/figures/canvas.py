@@ -70,7 +70,7 @@ class Panel:
         if not (logged and unit):
             return values
         self.log_scale(axis, (1, 2, 5) if np.ptp(data["size"]) < 4.5 else (1, 3))
-        self.axes.margins(**{axis: 0})
+        (self.axes.set_xmargin if axis == "x" else self.axes.set_ymargin)(0)
         return np.exp(values)
 
     def log_scale(self, axis: str, ticks: Sequence[float] = (1,)) -> None:
@@ -82,7 +82,7 @@ class Panel:
 
     def line(self, x: Any, y: Any, label: str, style: int = 0, legend: bool = True, **options: Any) -> None:
         self.record(label, x, y)
-        look = {"color": COLOURS[style % 6], "linestyle": DASHES[style % 6]} | options
+        look: dict[str, Any] = {"color": COLOURS[style % 6], "linestyle": DASHES[style % 6]} | options
         self.axes.plot(x, y, label=label if legend else None, **look)
 
     def band(self, x: Any, lower: Any, upper: Any, label: str, legend: bool = True) -> None:
@@ -94,11 +94,17 @@ class Panel:
         self, x: Any, y: Any, label: str, style: int = 0, hollow: bool = False, error: Any = None, **options: Any
     ) -> None:
         self.record(label, x, y, error)
-        look = {"color": COLOURS[style], "marker": MARKERS[style], "markersize": 4.5, "zorder": 5} | options
-        face = {"markerfacecolor": "white"} if hollow else {}
+        look: dict[str, Any] = {
+            "color": COLOURS[style],
+            "marker": MARKERS[style],
+            "markersize": 4.5,
+            "zorder": 5,
+        } | options
+        if hollow:
+            look["markerfacecolor"] = "white"
         if error is not None:
             self.axes.errorbar(x, y, error, linestyle="none", color=COLOURS[style], elinewidth=0.7, zorder=4)
-        self.axes.plot(x, y, linestyle="none", label=label, **look, **face)
+        self.axes.plot(x, y, linestyle="none", label=label, **look)
 
     def bars(self, x: Any, height: Any, label: str, style: int = 0, width: Any = 0.8, **options: Any) -> None:
         self.record(label, x, height)
@@ -132,12 +138,12 @@ class Panel:
         self.axes.contour(x, y, z.T, levels[1:-1], colors="#08306B", linewidths=0.3, linestyles="solid")
         bar = self.axes.figure.colorbar(filled, ax=self.axes, label=label, pad=0.02, ticks=levels)
         bar.ax.set_yticklabels([f"{level:.4g}".replace("-", "−") for level in levels])
-        bar.outline.set_linewidth(0.4)  # type: ignore[operator]
+        bar.outline.set_linewidth(0.4)
 
     def contour(self, x: Array, y: Array, z: Array, level: float, label: str, style: int, **options: Any) -> None:
         """One contour of z[x, y]."""
         self.record(label, x[:, None], y, z)
-        look = {"color": COLOURS[style], "linestyle": DASHES[style]} | options
+        look: dict[str, Any] = {"color": COLOURS[style], "linestyle": DASHES[style]} | options
         if z.min() < level < z.max():
             self.axes.contour(
                 x, y, z.T, [level], colors=[look["color"]], linestyles=[look["linestyle"]], linewidths=1.1
@@ -160,13 +166,13 @@ class Canvas:
             for index in range(count)
         ]
 
-    def legend(self, columns: int = 4) -> None:
-        """One legend above all panels."""
-        entries = {}
+    def legend(self, columns: int = 4, where: Any = "outside upper center") -> None:
+        """One legend for all panels."""
+        entries: dict[str, Any] = {}
         for panel in self.panels:
             handles, labels = panel.axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-        self.figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+        self.figure.legend(list(entries.values()), list(entries), loc=where, ncols=columns)
 
     def save(self, output: Any, prefix: str = "") -> None:
         """Write the outputs named `png`, `pdf` and `csv`. With no date in them, reruns give the same bytes."""

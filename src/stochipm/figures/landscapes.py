@@ -50,8 +50,8 @@ def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: S
         angle = np.linspace(0, 2 * np.pi, 200)
         x, y = np.linalg.cholesky(CHI2_3DF_95 * covariance) @ [np.cos(angle), np.sin(angle)]
         panel.line(estimate["intercept"] + x, estimate["age"] + y, "95% confidence region")
-    panel.points(*([estimate[trait]] for trait in traits), "Estimate", markeredgecolor="white", markersize=6)
-    panel.points(*([ess[trait]] for trait in traits), "ESS", 2, hollow=True, markeredgewidth=1.2)
+    panel.points([estimate["intercept"]], [estimate["age"]], "Estimate", markeredgecolor="white", markersize=6)
+    panel.points([ess["intercept"]], [ess["age"]], "ESS", 2, hollow=True, markeredgewidth=1.2)
 
 
 def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: int = 0) -> None:

@@ -39,9 +39,7 @@ def function_curve(panel: Panel, result: Stage, function: str, measure: str) -> 
     panel.label(y=MEASURES[measure], title=FUNCTIONS[function])
 
 
-def transition_surface(
-    panel: Panel, result: Stage, cells: Array, label: str, power: int = 2
-) -> None:
+def transition_surface(panel: Panel, result: Stage, cells: Array, label: str, power: int = 2) -> None:
     """Cells [age, quality, size, next size], summed over age and quality."""
     x, y = panel.size(result, when=" this year"), panel.size(result, axis="y", when=" next year")
     panel.surface(x, y, cells.sum(axis=(0, 1)) / _width(result) ** power, label)

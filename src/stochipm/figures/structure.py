@@ -47,6 +47,6 @@ def flowering_sizes(residents: Mapping[str, Stage], histogram: Stage) -> Canvas:
 
 def flowering_curve(panel: Panel, resident: Stage, age_class: int, label: str, style: int) -> None:
     logit = resident["quality_weight"] @ resident["logit_flowering"][age_class]
-    size = np.linspace(*resident["size"][[0, -1]], 300)
+    size = np.linspace(resident["size"][0], resident["size"][-1], 300)
     panel.line(panel.size(resident, size), logistic(np.interp(size, resident["size"], logit)), label, style)
     panel.axes.set_ylabel("Probability of flowering")

@@ -76,7 +76,7 @@ def fit_against_data(fit: Regression, rows: pd.DataFrame) -> dict[str, Any]:
     """Binned data and Pearson residuals, some raw points, and the fitted curves at the mean age."""
     mean = _mean(fit, rows)
     variance = {"binomial": mean * (1 - mean), "poisson": mean, "gaussian": fit.variance}[FAMILY[fit.rate]]
-    data = rows.assign(residual=(rows["response"] - mean) / np.sqrt(np.maximum(variance, 1e-12)))  # type: ignore[arg-type]
+    data = rows.assign(residual=(rows["response"] - mean) / np.sqrt(np.maximum(variance, 1e-12)))
     shown = data.iloc[np.unique(np.linspace(0, len(data) - 1, SHOWN_POINTS).astype(int))]
     sizes = np.linspace(data["size"].min(), data["size"].max(), 80)
     result: dict[str, Any] = {"points": shown[["year", "size", "response", "residual"]].to_dict("list"), "size": sizes}

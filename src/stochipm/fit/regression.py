@@ -189,7 +189,11 @@ def _fit_random(
     else:
         start = np.array(list(pooled.estimate.values()))
         fit = fit_glmm(FAMILY[rate], response, fixed, random, index, start, points)
-    extra = {"centre": centre, "dispersion": pooled.dispersion, "parameters": pooled.parameters + len(varying)}
+    extra: dict[str, Any] = {
+        "centre": centre,
+        "dispersion": pooled.dispersion,
+        "parameters": pooled.parameters + len(varying),
+    }
     return from_mixed(rate, fit, list(columns), varying, years, len(data), **extra)
 
 

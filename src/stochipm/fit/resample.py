@@ -9,7 +9,7 @@ from stochipm.census.checks import Census
 def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Rows drawn with replacement, each from its own year."""
     rows = rows.sort_values("year", kind="stable")
-    first, last = (np.searchsorted(rows["year"], rows["year"], side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(rows["year"], rows["year"], side=side) for side in ("left", "right"))
     return rows.iloc[rng.integers(first, last)].reset_index(drop=True)
 
 

@@ -70,7 +70,8 @@ def cautions(census: Census, fits: Mapping[str, Regression]) -> list[str]:
         counts = census.rows(rate).groupby("year").size()
         if fit.year_effects == "fixed":
             notes += [
-                f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect. Consider year_effects: random."
+                f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect. Consider "
+                "year_effects: random."
                 for year, count in counts[counts < FEWEST_PER_YEAR].items()
             ]
             notes += [
@@ -82,7 +83,8 @@ def cautions(census: Census, fits: Mapping[str, Regression]) -> list[str]:
             notes.append(f"{rate}: {len(counts)} years give only a rough estimate of the variance between years.")
         if (fit.dispersion or 0) > 2:
             notes.append(
-                f"{rate}: counts vary {fit.dispersion:.1f} times as much as Poisson, so trust the bootstrap over the standard errors."
+                f"{rate}: counts vary {fit.dispersion:.1f} times as much as Poisson, so trust the bootstrap over "
+                "the standard errors."
             )
     return notes
 

@@ -9,6 +9,8 @@ from stochipm.kernels.mesh import Mesh
 from stochipm.model.spec import Model
 from stochipm.montecarlo import Array
 
+BLOCK_CELLS = 2**15  # exponents are made a block at a time, so that they never leave the processor's cache
+
 
 @dataclass(frozen=True)
 class Rates:
@@ -61,7 +63,7 @@ def normal_cells(mesh: Mesh, mean: Array, variance: Array, truncated: bool) -> A
 
     The exponent is a quadratic in next size, so one matrix product builds it for all means at once.
     """
-    centre = mesh.size.mean()
+    centre = (mesh.size[0] + mesh.size[-1]) / 2
     size, mean = mesh.size - centre, mean - centre
     half_precision = 0.5 / variance
     if truncated:  # scale by the nearest cell, or a mean far outside the range would give 0/0
@@ -71,10 +73,13 @@ def normal_cells(mesh: Mesh, mean: Array, variance: Array, truncated: bool) -> A
         log_scale = 0.5 * np.log(half_precision * (mesh.width**2 / np.pi))
     quadratic = np.empty((3, *mean.shape))
     quadratic[0], quadratic[1], quadratic[2] = (-half_precision, mean / variance, log_scale - half_precision * mean**2)
-    cells = quadratic.reshape(3, -1).T @ np.array([size**2, size, np.ones(len(size))])
-    np.exp(cells, out=cells)
-    if truncated:
-        cells *= 1 / (cells @ np.ones_like(size))[:, None]
+    quadratic, powers = quadratic.reshape(3, -1).T, np.array([size**2, size, np.ones(len(size))]) / np.log(2)
+    cells, scratch = np.empty((len(quadratic), len(size))), np.empty((BLOCK_CELLS // len(size), len(size)))
+    for start in range(0, len(cells), len(scratch)):
+        block = cells[start : start + len(scratch)]
+        np.exp2(np.matmul(quadratic[start : start + len(block)], powers, out=scratch[: len(block)]), block)
+        if truncated:
+            block *= 1 / block.dot(np.ones(len(size)))[:, None]
     return cells.reshape(*mean.shape, len(size))
 
 

@@ -152,7 +152,8 @@ class System:
         return np.column_stack([np.broadcast_to(column, self.mesh.shape).ravel() for column in columns])
 
     def full(self, values: Array) -> Array:
-        return np.ascontiguousarray(np.broadcast_to(values, (len(values), *self.mesh.shape)))
+        shape = (len(values), *self.mesh.shape)
+        return values if values.shape == shape else np.ascontiguousarray(np.broadcast_to(values, shape))
 
     def recruits(self, rates: Rates) -> Array:
         """Where a recruit lands: [year, quality, size]."""
@@ -206,9 +207,12 @@ class System:
         length = max(8, SPAN_BYTES // (8 * max(states, growth)))
         edges = [0, *self.years.edges.tolist(), len(self.years)]
         return [
-            (start, min(start + length, stop), batch if 0 <= batch < len(edges) - 3 else None)
+            (start, end, batch if 0 <= batch < len(edges) - 3 else None)
             for batch, (first, stop) in enumerate(pairwise(edges), start=-1)
-            for start in range(first, stop, length)
+            for start, end in pairwise(
+                np.linspace(first, stop, 2 + (stop - first) * 3 // (4 * length), dtype=int).tolist()
+            )
+            if start < end
         ]
 
     def spans(self, stop: int | None = None, backwards: bool = False) -> Iterator[Span]:

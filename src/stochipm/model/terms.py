@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def design(
 
 
 def predictor(coefficients: Mapping[str, Any], columns: Mapping[str, Array]) -> Array:
-    return np.asarray(sum(coefficients[term] * column for term, column in columns.items()))
+    return reduce(np.add, (coefficients[term] * column for term, column in columns.items()))
 
 
 def odds(logit: Array) -> Array:

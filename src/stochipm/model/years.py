@@ -53,7 +53,8 @@ class Years:
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
         values = {field.name: content[field.name] for field in fields(cls)}
-        return cls(**values | {"names": tuple(map(str, content["names"]))})
+        values["names"] = tuple(map(str, content["names"]))
+        return cls(**values)
 
 
 def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:

@@ -14,7 +14,7 @@ def demography(resident: Stationary) -> dict[str, dict[str, float]]:
         "lambda": small_variance(resident, MeanKernel.of(resident))["log_lambda_1"],
         "lambda_s": estimate(resident.log_lambda_batches) | {"value": resident.log_lambda},
     }
-    result = {}
+    result: dict[str, dict[str, float]] = {}
     for name, log in logs.items():
         rate = float(np.exp(log["value"]))
         result |= {name: {"value": rate, "mc_se": rate * log["mc_se"]}, f"log_{name}": log}

@@ -52,18 +52,18 @@ def _kernel_entry(resident: Stationary, part: str, cell: tuple[int, ...]) -> tup
     system, establishment = resident.system, resident.establishment
     rates = system.rates(system.years.row)
     (stay, seeds), recruits = system.fates(resident.strategy, rates), system.recruits(rates)
-    age, node, _, target = cell
+    age, node, size, target = cell
 
     def growth(extra: Array) -> float:
         plants, total = system.founder(), 0.0
         for year, supply in enumerate(establishment):
             following = survivors(system, plants * stay[year], rates.growth[year])
             following[0] += supply * np.vdot(plants, seeds[year]) * recruits[year]
-            following[age + system.aged, node, target] += extra[year] * plants[cell[:3]]
+            following[age + system.aged, node, target] += extra[year] * plants[age, node, size]
             plants, total = following / following.sum(), total + np.log(following.sum())
         return total
 
-    return growth, kernel_parts(system, resident.strategy, rates, establishment)[part][(slice(None), *cell)]
+    return growth, kernel_parts(system, resident.strategy, rates, establishment)[part][:, age, node, size, target]
 
 
 def _coefficient(resident: Stationary, name: str) -> Growth:

@@ -93,7 +93,8 @@ class KernelPerturbations:
 
     def result(self) -> dict[str, dict[str, Array]]:
         result = {name: measures.result() for name, measures in self._measures.items()}
-        years, totals = self._resident.batch_years[:, None], {}
+        years = self._resident.batch_years[:, None]
+        totals: dict[str, Array] = {}
         for name, by_age in zip(("survival", "fecundity"), self._by_age, strict=True):
             for key, sums in ((f"{name}_by_age", by_age), (name, by_age.sum(axis=1, keepdims=True))):
                 batches = ratio_batches(sums, years) if key != name else ratio_batches(sums, years)[:, 0]

@@ -131,7 +131,7 @@ class ParameterPerturbations:
         self._moments[span.batch] += np.sum([first, first**2, second], axis=1)
 
     def result(self) -> dict[str, dict[str, Array]]:
-        """The parameters also have the three terms of eq. 13, which sum to 2 / λs times `sensitivity_added_variance`."""
+        """The parameters also have the terms of eq. 13, which sum to 2 / λs times `sensitivity_added_variance`."""
         result = {name: measures.result() for name, measures in self._measures.items()}
         years, total = self._resident.batch_years, self._moments.sum(axis=0)
 

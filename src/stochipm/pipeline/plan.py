@@ -13,7 +13,7 @@ from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import traits_of
 from stochipm.model.recipes import Recipes, uses_fit
 from stochipm.model.spec import Model
-from stochipm.model.terms import AGE_TERMS
+from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
@@ -72,8 +72,11 @@ class Plan:
         if "model" in entry:
             return ModelEntry.parse(entry, source)
         study = CensusEntry.parse(entry, source)
+        Model.parse(_with_given(study), f"{source}.given")
         if simulated := SIMULATED.fullmatch(study.census):
             _known(f"studies.{name}.census", simulated[1], [*self.recipes, *self.settings.studies])
+        elif "{" in study.census or "}" in study.census:
+            raise InputError(f"{source}.census: Snakemake cannot use a path with braces. Rename '{study.census}'.")
         elif not Path(study.census).is_file():
             raise InputError(f"{source}.census: there is no file '{study.census}'. Paths start from {Path.cwd()}.")
         return study
@@ -155,6 +158,14 @@ class Plan:
         return self.resources(
             grid.model, len(units) * Tiling(*grid.shape).unit_pairs, self.run(grid.model).years, min(len(units), 8)
         )
+
+
+def _with_given(study: CensusStudy) -> dict[str, Any]:
+    """A stand-in model that holds the rates given in the config, so that they are checked like any model's."""
+    rates = {rate: {"intercept": 0} | ({"variance": 1} if rate in ("growth", "recruit_size") else {}) for rate in RATES}
+    rest = {"size": {"lower": 0, "upper": 1}, "max_age": 1, "establishment": {"probability": 1}}
+    given = study.given.model_dump(include=set(RATES), exclude_none=True)
+    return rest | study.model_dump(include={"life_cycle", "mortality"}) | rates | given
 
 
 def _known(key: str, name: str, choices: Any) -> None:

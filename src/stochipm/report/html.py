@@ -61,7 +61,8 @@ def page(title: str, stylesheet: str | Path, *parts: str) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
+        "'unsafe-inline'\">"
         f"{tag('title', title)}<style>{Path(stylesheet).read_text(encoding='utf-8')}</style></head>\n"
         f"<body><main>{tag('h1', title)}\n" + "\n".join(parts) + "</main></body></html>\n"
     )

@@ -24,7 +24,7 @@ def power_positivity(resident: Stationary) -> dict[str, Any]:
     moves, breeds, recruits = (np.ones((*shape, shape[-1]), bool), np.ones(shape, bool), np.ones(shape[1:], bool))
     for span in system.spans(backwards=True):
         stay, seeds = system.fates(resident.strategy, span.rates)
-        moves &= (stay > 0).all(axis=0)[..., None] & (span.rates.growth > 0).all(axis=0)
+        moves &= (stay[..., None] > 0).all(axis=0) & (span.rates.growth > 0).all(axis=0)
         breeds &= (seeds > 0).all(axis=0)
         recruits &= (system.recruits(span.rates) > 0).all(axis=0)
         if system.years.recurring:
@@ -41,7 +41,7 @@ def power_positivity(resident: Stationary) -> dict[str, Any]:
     reached: list[float] = []
     while len(reached) < MOST_STEPS + shape[0] and not present.all():
         following = survivors(system, present, moves.astype(np.float32))
-        following[:, 0] += (present * breeds).any(axis=(1, 2, 3))[:, None, None] * recruits
+        following[:, 0] += (present * breeds).max(axis=(1, 2, 3))[:, None, None] * recruits
         present = np.sign(following)
         reached.append(float(present.mean(axis=(1, 2, 3)).min()))
     return {"steps": len(reached) if present.all() else None, "reached": reached}

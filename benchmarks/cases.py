@@ -1,0 +1,57 @@
+"""The timed work. Each case starts from a model, so drawing the years and building the kernels both count."""
+
+from collections.abc import Callable
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+from stochipm.dynamics.invasion import Engine
+from stochipm.dynamics.stationary import Stationary
+from stochipm.evolution.ess import find_ess
+from stochipm.evolution.landscape import Grid, evaluate
+from stochipm.evolution.tiling import Tiling
+from stochipm.kernels.mesh import Resolution
+from stochipm.kernels.system import System
+from stochipm.model.spec import Model
+from stochipm.perturbation.kernel import KernelPerturbations
+from stochipm.perturbation.measures import perturb
+
+
+def landscape(model: Model, invaders: int, residents: int = 1, years: int = 5000, mesh: int = 50) -> None:
+    """As the workflow's tiles compute it."""
+    system = System.drawn(model, Resolution(mesh=mesh), years, 0, 1)
+    grids = [
+        Grid({}, {"intercept": np.linspace(-30, -1, count)} if count > 1 else {}) for count in (invaders, residents)
+    ]
+    evaluate(system, grids[0], grids[1], Tiling(invaders, residents).tiles(invaders * residents * 2)[0])
+
+
+def stepped_landscape(model: Model, invaders: int) -> None:
+    system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1)
+    engine = Engine(system)
+    resident = engine.residents(system.estimate)
+    for intercept in np.linspace(-30, -1, invaders):
+        engine.fitness(system.strategy({"intercept": intercept}), resident)
+
+
+def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
+    system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
+    search = partial(find_ess, system, ["intercept", "age"])
+    (patch("stochipm.evolution.ess.engine_for", Engine)(search) if stepped else search)()
+
+
+def elasticities(model: Model, years: int, mesh: int) -> None:
+    resident = Stationary(System.drawn(model, Resolution(mesh=mesh), years, 500, 1))
+    perturb(resident, KernelPerturbations(resident))
+
+
+def bare_product(columns: int, mesh: int) -> Callable[[], None]:
+    """1,000 years of nothing but one kernel times a batch of populations."""
+    kernel, plants, out = np.ones((mesh, mesh)), np.ones((mesh, columns)), np.empty((mesh, columns))
+
+    def run() -> None:
+        for _ in range(1000):
+            kernel.dot(plants, out)
+
+    return run

@@ -1,0 +1,116 @@
+"""Speed as ratios from one run on one core. docs/performance.md explains the cases."""
+
+import multiprocessing
+import os
+import re
+import resource
+import shutil
+import subprocess
+import sys
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cases import bare_product, elasticities, ess, landscape, stepped_landscape
+from stochipm.files import write_text
+from stochipm.model.years import draw_years
+from stochipm.notebook import load_model
+from stochipm.report.tables import write_csv
+from tests.reference import Dense
+
+TEXTBOOK = Path(os.environ.get("STOCHIPM_SHARED", "../shared")) / "baseline/textbook.R"
+WITH_R = TEXTBOOK.is_file() and shutil.which("Rscript") is not None
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+YEARS = 5000
+LIMITED, INDEPENDENT, ONOPORDUM = map(load_model, ("carlina_mixed", "carlina_mixed_independent", "onopordum"))
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def baseline(mesh: int) -> float:
+    """Seconds for one invader's 5,000 years."""
+    if not WITH_R:
+        dense = Dense(INDEPENDENT, draw_years(INDEPENDENT, YEARS, 0, 1), mesh)
+        return seconds(lambda: dense.log_sizes([0.00095] * YEARS))
+    command = ["Rscript", str(TEXTBOOK), str(YEARS), str(mesh)]
+    printed = subprocess.check_output(command, text=True, env=os.environ | ONE_THREAD)
+    return float(re.findall(r"invader-year ([\d.]+)", printed)[0]) * YEARS / 1e6
+
+
+def ratios() -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+
+    def record(case: str, ours: float, theirs: float) -> None:
+        rows.append({"case": case, "seconds": ours, "baseline_seconds": theirs, "ratio": theirs / ours})
+        print(f"{case:42}{ours:10.3f} s{theirs:12.3f} s{theirs / ours:12.4g} x", flush=True)
+
+    cases = {
+        "one_invader": (INDEPENDENT, 1, 1, 50, 15),
+        "landscape": (INDEPENDENT, 1024, 1, 50, 5),
+        "pairwise_invasibility": (LIMITED, 200, 200, 100, 2),
+    }
+    for case, (model, invaders, residents, mesh, rounds) in cases.items():
+        # The two sides take turns, so that both meet the same machine, and each keeps its best time.
+        work, pairs = partial(landscape, model, invaders, residents, YEARS, mesh), invaders * residents
+        ours, theirs = map(min, zip(*((seconds(work), baseline(mesh)) for _ in range(rounds)), strict=True))
+        record(case, ours, theirs * pairs)
+        columns = min(pairs, 256)
+        record(
+            f"{case}_vs_bare_product", ours, seconds(bare_product(columns, mesh), 3) * YEARS / 1000 * pairs / columns
+        )
+    stepped = seconds(partial(stepped_landscape, ONOPORDUM, 32)) * 1024 / 32
+    record("onopordum_landscape_vs_stepping", seconds(partial(landscape, ONOPORDUM, 1024)), stepped)
+    record("onopordum_ess_vs_stepping", seconds(partial(ess, ONOPORDUM), 3), seconds(partial(ess, ONOPORDUM, True)))
+    return rows
+
+
+def measure(work: Callable[[], object]) -> tuple[float, float]:
+    """Seconds, and this process's peak memory in MB."""
+    elapsed = seconds(work)
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux lets ru_maxrss inherit the parent's peak
+        return elapsed, int(re.findall(r"VmHWM:\s+(\d+)", status.read_text())[0]) / 1024
+    return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
+
+
+def scaling() -> list[dict[str, Any]]:
+    cases = {
+        "1,024 invaders, 2,000 years, 50 points": partial(landscape, LIMITED, 1024, years=2000),
+        "10 x the years": partial(landscape, LIMITED, 1024, years=20_000),
+        "10 x the grid": partial(landscape, LIMITED, 10_240, years=2000),
+        "10 x the mesh": partial(landscape, LIMITED, 1024, years=2000, mesh=500),
+        "kernel elasticities, 100,000 years, 100 points": partial(elasticities, LIMITED, 100_000, 100),
+        "Onopordum ESS, 50 x 50 x 8 states, 5,000 years": partial(
+            ess, ONOPORDUM, quality_nodes=50, quality_rule="midpoint"
+        ),
+    }
+    os.environ.update(ONE_THREAD)
+    rows = []
+    for case, work in cases.items():
+        with multiprocessing.get_context("spawn").Pool(1) as fresh:
+            elapsed, megabytes = fresh.apply(measure, [work])
+        rows.append({"case": case, "seconds": elapsed, "peak_mb": megabytes})
+        print(f"{case:50}{elapsed:8.2f} s{megabytes:8.0f} MB", flush=True)
+    return rows
+
+
+def main() -> None:
+    used = (
+        f"R ({TEXTBOOK.name})" if WITH_R else "the dense reference (tests/reference.py), as R's script is not at hand"
+    )
+    note = f"Baseline: {used}, timed on one invader and scaled by invader-years. A case named _vs_ has that baseline.\n"
+    print(note)
+    with threadpool_limits(1):
+        write_csv("results/benchmarks.csv", ratios())
+    write_text("results/benchmarks_baseline.txt", note)
+    write_csv("results/benchmarks_scaling.csv", scaling())
+
+
+if __name__ == "__main__":
+    main()

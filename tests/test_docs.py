@@ -1,0 +1,68 @@
+"""The manual's examples and commands work as written."""
+
+import re
+import shlex
+import subprocess
+
+import pytest
+import yaml
+from support import ENVIRONMENT, ROOT, Project
+
+from stochipm import Model
+from stochipm.cli import targets
+from stochipm.pipeline.plan import Plan
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    assert "mc_se" in capsys.readouterr().out
+
+
+def test_yaml_examples_are_valid(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
+    models = [Model.parse(example, "docs") for example in examples if "life_cycle" in example]
+    models[0].save("plant.yaml")
+    (tmp_path / "plants.csv").touch()
+    plans = [Plan(ROOT, [example]) for example in examples if "life_cycle" not in example]
+    assert len(plans) >= 5
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert {page.name for page in PAGES[1:]} <= {link.removeprefix("docs/") for page, link in links if page == PAGES[0]}
+
+
+def test_every_target_is_in_the_manual_and_every_command_plans(tmp_path):
+    manual = (ROOT / "docs/targets.md").read_text()
+    assert [name for name in targets() if name not in manual] == []
+    commands = {
+        tuple(shlex.split(line, comments=True))
+        for page in PAGES
+        if page.name != "tutorial.md"
+        for text in blocks(page, "sh")
+        for line in re.findall(r"^(?:snakemake|stochipm run)(.*)", text, re.M)
+    }
+    plain = {word for command in commands if not any(word.startswith("-") for word in command) for word in command}
+    project = Project(tmp_path)
+    assert len(project.pending(*plain)) > 20
+    for command in commands:
+        if "--config" in command:
+            assert "Job stats" in project.run("--dry-run", *command)
+
+
+@pytest.mark.full
+def test_the_tutorial_from_spreadsheet_to_report(tmp_path):
+    steps = re.findall(r"^```(sh|yaml)\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.S | re.M)
+    script = "".join(text if kind == "sh" else f"cat > config.yaml <<'END'\n{text}END\n" for kind, text in steps)
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=ENVIRONMENT, check=True)
+    assert "convergence stable" in (tmp_path / "thistles/results/thistle/report.html").read_text()

@@ -1,0 +1,94 @@
+"""The shape of the project: its layers, its public names, and its record of the published values."""
+
+import ast
+import re
+
+import pandas as pd
+import pytest
+import yaml
+from support import ROOT, shared
+
+import stochipm
+from stochipm.cli import main
+from stochipm.pipeline.sources import imported
+from stochipm.report.replication import compare
+
+LAYERS = (
+    "version errors schema files montecarlo model census fit kernels dynamics perturbation evolution theory report "
+    "figures pipeline notebook cli __init__"
+)
+LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
+
+
+def layer(path):
+    return LAYERS.split().index(path.relative_to(ROOT / "src/stochipm").parts[0].removesuffix(".py"))
+
+
+def test_imports_run_one_way():
+    assert [(path, other) for path in LIBRARY for other in imported(path) if layer(other) > layer(path)] == []
+
+
+def test_every_import_is_of_the_form_that_reruns_follow():
+    for path in [*LIBRARY, *(ROOT / "scripts").rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                assert not any(name.name.startswith("stochipm") for name in node.names), path
+            elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("stochipm")):
+                assert (ROOT / "src" / f"{node.module.replace('.', '/')}.py").is_file(), path
+
+
+def test_the_library_names_no_species():
+    assert [path for path in LIBRARY if re.search("carlina|onopordum|cryptantha", path.read_text(), re.I)] == []
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs/library.md").read_text()
+    names = [*stochipm.__all__, *(name for name in vars(stochipm.Population) if not name.startswith("_"))]
+    assert [name for name in names if name not in manual] == []
+
+
+def test_the_conda_environment_has_the_pinned_versions():
+    pins = yaml.safe_load((ROOT / "envs/stochipm.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(pins) < set((ROOT / "envs/requirements.txt").read_text().splitlines())
+
+
+def test_published_values_are_those_of_the_reference_list():
+    ours = {
+        f"{path.stem}.{key}": entry[1:]
+        for path in (ROOT / "workflow/published").iterdir()
+        for key, entry in yaml.safe_load(path.read_text()).items()
+    }
+    assert ours == {row.id: [row.published, row.tolerance] for row in pd.read_csv(shared("published.csv")).itertuples()}
+
+
+@pytest.mark.parametrize(
+    ("value", "verdict", "note"), [(1.1, "reproduced", ""), (1.11, "differs", "Why."), (None, "differs", "Why.")]
+)
+def test_a_verdict_follows_the_numbers(value, verdict, note):
+    (row,) = compare("paper", {"x": ["X", 1.0, 0.1]}, {"x": {"value": value, "mc_se": 0, "cause": "Why."}}, False)
+    assert (row["verdict"], row["note"]) == (verdict, note)
+
+
+def test_init_overwrites_nothing(tmp_path, capsys):
+    config = tmp_path / "new folder/config.yaml"
+    main(["init", str(config.parent)])
+    assert config.read_bytes() == (ROOT / "config.yaml").read_bytes()
+    config.write_text("seed: 7")
+    main(["init", str(config.parent)])
+    assert config.read_text() == "seed: 7"
+    assert "left as it is" in capsys.readouterr().out
+
+
+def test_the_library_gives_labelled_tables():
+    population = stochipm.Population(stochipm.load_model("carlina_year_types"), mesh=20, years=200)
+    ess = population.ess(["intercept", "age"])
+    strategy = {name: ess["value"][f"flowering.{name}"] for name in ("intercept", "age")}
+    assert ess.attrs["uninvadable"]
+    assert (population.invade({"intercept": [-14, -8]}, strategy)["lambda_s"] < 1).all()
+    assert population.summary()["value"]["lambda_s"] == 1
+    fecundity = population.elasticities()["fecundity"].sum()
+    assert fecundity == pytest.approx(population.sensitivities()["sensitivity"]["seeds.intercept"])
+    with pytest.raises(stochipm.InputError, match="finite number"):
+        population.invade({"intercept": "early"})
+    with pytest.raises(stochipm.InputError, match="Did you mean 'onopordum'"):
+        stochipm.load_model("onopordun")

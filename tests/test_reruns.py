@@ -1,0 +1,83 @@
+"""Reruns are exact and minimal."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from support import Project
+
+SMALL = {"models": {"default": {"mesh": 20, "years": 100, "burn_in": 10}}}
+TARGETS = ("childs2004_figure1", "childs2004_table1", "ellner2007_table1")
+RESIDENT = "results/models/carlina_year_types/resident/estimate.npz"
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("checkout"), SMALL, copy=True)
+    project.run(*TARGETS)
+    return project
+
+
+def test_a_second_run_does_nothing(project):
+    assert "Nothing to be done" in project.run(*TARGETS)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "remade"),
+    [
+        ("scripts/childs2004/figure1.py", "Observed", "Seen", {"childs2004_figure1"}),
+        ("src/stochipm/figures/canvas.py", "dpi=200", "dpi=100", {"childs2004_figure1"}),
+        ("src/stochipm/dynamics/stepping.py", "2**27", "2**26", {"resident", *TARGETS[:2]}),
+        ("src/stochipm/fit/glmm.py", "1e-10", "1e-11", set()),
+        ("workflow/models/onopordum.yaml", "size: 2.91", "size: 3", {"model", "ellner2007_table1"}),
+        ("workflow/models/onopordum.yaml", "assumed", "taken", set()),
+        ("config.yaml", "years: 100", "years: 120", {"environment", "resident", *TARGETS[:2]}),
+        ("config.yaml", "mesh: 20", "mesh: 22", {"kernels", "resident", *TARGETS[:2]}),
+        ("config.yaml", "models:", "seed: 2\nmodels:", {"environment", "resident", *TARGETS[:2]}),
+        ("config.yaml", "models:", "models:\n  carlina_mixed: {mesh: 30}", set()),
+    ],
+)
+def test_an_edit_remakes_just_what_depends_on_it(project, file, old, new, remade):
+    path = project.folder / file
+    text, stamp = path.read_text(), path.stat()
+    assert old in text
+    try:
+        path.write_text(text.replace(old, new))
+        assert project.pending(*TARGETS) == remade
+    finally:
+        path.write_text(text)
+        os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+
+
+def test_the_same_seed_gives_the_same_bytes_and_another_does_not(project, tmp_path):
+    again = Project(tmp_path, SMALL)
+    again.run(TARGETS[0], "--cores", 1)
+    for name in (RESIDENT, *(f"results/childs2004/figure1.{kind}" for kind in ("csv", "png", "pdf"))):
+        assert (again.folder / name).read_bytes() == (project.folder / name).read_bytes(), name
+    again.run(RESIDENT, "--config", "seed=2")
+    first, second = (np.load(one.folder / RESIDENT) for one in (project, again))
+    assert (first["seed"], second["seed"], second["format"]) == (1, 2, 1)
+    assert not np.allclose(first["establishment"], second["establishment"])
+
+
+def test_a_job_killed_while_writing_leaves_nothing_that_passes_for_finished(tmp_path):
+    project = Project(tmp_path, SMALL, copy=True)
+    files = project.folder / "src/stochipm/files.py"
+    text = files.read_text()
+    stall = (
+        "        if path.suffix == '.md':\n            Path('stalled').touch()\n            "
+        "__import__('time').sleep(120)\n"
+    )
+    files.write_text(text.replace("        scratch.replace(path)\n", stall + "        scratch.replace(path)\n"))
+    process = project.start("ellner2007_table1")
+    while not (project.folder / "stalled").exists():
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.1)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    assert (project / "ellner2007/table1.csv").exists()
+    assert not (project / "ellner2007/table1.md").exists()
+    project.run("--unlock")
+    assert project.pending("results/ellner2007/table1.csv") == {"ellner2007_table1"}

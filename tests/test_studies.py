@@ -1,0 +1,87 @@
+"""Studies through the whole workflow."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import Project, bundled, plain_model, shared
+
+from stochipm.census.simulate import simulate_census
+from stochipm.model.years import draw_years
+from stochipm.report.tables import read_csv, write_csv
+
+QUICK = {"mesh": 30, "years": 200, "burn_in": 20, "forecast": {"replicates": 20, "horizon": 10}}
+HOSTILE = "<script>alert(1)</script> $\\frac{ {x}"
+
+
+def summary(project, study):
+    table = pd.read_csv(project / f"{study}/summary.csv")
+    assert list(table) == ["quantity", "value", "mc_se", "lower", "upper"]
+    return table.set_index("quantity")
+
+
+def test_a_census_with_awkward_names_and_ages(tmp_path):
+    model = bundled("example_plant")
+    census = simulate_census(model, draw_years(model, 26, 0, 1), 6, np.random.default_rng(1))
+    file = "it's my $(census) 1.csv"
+    census.rename(columns={"size": "__import__('os') ~ size"}).to_csv(tmp_path / file, index=False)
+    study = QUICK | {
+        "census": file,
+        "columns": {name: name for name in census} | {"size": "__import__('os') ~ size"},
+        "life_cycle": "monocarpic",
+        "mortality": "before_flowering",
+        "year_effects": "random",
+        "terms": {"flowering": ["size", "age"], "growth": ["size", "size2"]},
+        "size_name": HOSTILE,
+        "description": HOSTILE,
+        "bootstrap": {"replicates": 12, "years": 60},
+    }
+    project = Project(tmp_path, {"studies": {"my-plant": study}})
+    project.run("my-plant")
+    page = (project / "my-plant/report.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page
+    found = summary(project, "my-plant")
+    assert found["value"]["lambda_s"] == pytest.approx(np.exp(found["value"]["log_lambda_s"]))
+    assert found["value"]["lambda_s"] < found["value"]["lambda"]
+    assert (
+        found["lower"]["size_at_flowering"] < found["value"]["size_at_flowering"] < found["upper"]["size_at_flowering"]
+    )
+    coefficients = pd.read_csv(project / "my-plant/coefficients.csv")
+    assert list(coefficients) == ["rate", "term", "estimate", "se", "year_sd"]
+    assert {"age", "size2"} < set(coefficients["term"])
+    assert pd.read_csv(project / "my-plant/aic.csv")["chosen"].sum() == 5
+
+
+def test_a_model_file_needs_no_census(tmp_path):
+    plain_model(life_cycle="iteroparous").save(tmp_path / "plant.yaml")
+    project = Project(tmp_path, {"studies": {"plant": QUICK | {"model": "plant.yaml"}}})
+    project.run("plant")
+    s, p = 1 / (1 + np.exp([-0.5, 0.4]))
+    assert summary(project, "plant")["value"]["lambda"] == pytest.approx(s + s * p * 0.15 * np.exp(3))
+    assert "no finite ESS: flowering costs nothing" in (project / "plant/report.html").read_text()
+
+
+def test_silwood_is_told_what_it_lacks_and_runs_once_given_it(tmp_path):
+    study = QUICK | {
+        "census": str(shared("data/censuses/dataIPMpackSilwood.csv")),
+        "where": {"Species": "S.jacobea"},
+        "columns": {"size": "rosetteDiam", "size_next": "rosetteDiamNext", "survived": "surv", "flowered": "flowered"},
+        "life_cycle": "monocarpic",
+        "mortality": "before_flowering",
+        "bootstrap": {"replicates": 0},
+    }
+    project = Project(tmp_path, {"studies": {"ragwort": study}})
+    output = project.run("ragwort", fails=True)
+    assert all(key in output for key in ("given.seeds", "given.recruit_size", "given.recruits", "line 104"))
+    given = {"seeds": {"intercept": 1, "size": 2}, "recruit_size": {"intercept": 2, "variance": 0.3}, "recruits": [100]}
+    project.configure({"studies": {"ragwort": study | {"given": given}}})
+    project.run("ragwort")
+    assert summary(project, "ragwort")["value"]["lambda"] > 0
+    assert (
+        pd.read_csv(project / "ragwort/rows.csv").query("rate == 'survival' and outcome == 'used'")["rows"].item()
+        == 148
+    )
+
+
+def test_text_stays_text_in_spreadsheets(tmp_path):
+    write_csv(tmp_path / "table.csv", [{"a": "=1+1", "b": "@x", "c": -1.5, "d": "-2"}])
+    assert read_csv(tmp_path / "table.csv") == [{"a": "'=1+1", "b": "'@x", "c": "-1.5", "d": "-2"}]

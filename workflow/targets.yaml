@@ -1,0 +1,9 @@
+# What `stochipm targets` lists before the papers' figures and tables.
+all: "Everything: the papers, the report and every study (the default)"
+report: "results/report.html: the four papers, with published beside computed values"
+replication: results/replication.csv
+example: The report of a simulated census; each of your own studies is a target too
+example_fixed: The same census, with fixed year effects
+landscape_<name>: A figure of any landscape in the config
+carlina_ess_interval: Bootstrap intervals for Carlina's ESS; needs field_data
+store_fit: Replace the stored fit with a refit; needs field_data
