@@ -12,7 +12,7 @@ LOOKS: dict[int, dict[str, Any]] = {6: {"color": "#9ECAE1", "linewidth": 4, "lin
 
 @script
 def main(job: Job) -> None:
-    canvas = Canvas(1, 2, 2.8)
+    canvas = Canvas(1, 2, 3.2)
     for panel, (name, title) in zip(
         canvas.panels, {"estimate": "Against the estimate", "ess": "Against the ESS"}.items(), strict=True
     ):
@@ -27,7 +27,7 @@ def main(job: Job) -> None:
                 panel.line(panel.size(found), peak["invader_logit"], label, count - 3, linewidth=0.9)
         panel.line(panel.size(found), found["resident_logit"], "Resident", 2, color="black")
         panel.label(y="Mean logit of flowering", title=title)
-        panel.legend("lower right")
-        panel.axes.set_ylim(bottom=-14)
+        panel.legend("upper left")
+        panel.axes.set_ylim(-11, 15)
         panel.axes.sharey(canvas.panels[0].axes)
     canvas.save(job.output)

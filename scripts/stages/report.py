@@ -95,7 +95,7 @@ def main(job: Job) -> None:
         f"<nav>{''.join(contents)}{link('provenance', 'How this was made')}</nav>",
         section(
             "differences",
-            f"The {len(differing)} that differ, and why",
+            "What differs, and why",
             bullets(differing),
             f"<p class=small>All values: {download(job.input.replication)}</p>",
         ),

@@ -41,7 +41,10 @@ MEANINGS = {
 def meaning(quantity: str) -> str:
     if (name := quantity.removesuffix("_fixed_establishment")) in MEANINGS:
         return MEANINGS[name] + ", with establishment held at its mean" * (name != quantity)
-    return "The ESS less the estimate" if name.endswith("_shift") else "A flowering coefficient at the ESS"
+    return (
+        f"Flowering {name.removeprefix('ess_').removesuffix('_shift')} at the ESS"
+        + ", less the estimate" * name.endswith("_shift")
+    )
 
 
 def csv_table(path: str) -> str:
@@ -76,7 +79,7 @@ def results(job: Job, study: Mapping[str, Any]) -> str:
         notes.append(
             f"Up to {evicted:.0%} of plants fall outside the size limits. Check that widening them changes little."
         )
-    rows = [row | {"meaning": meaning(row["quantity"])} for row in summary]
+    rows = [row | {"quantity": meaning(row["quantity"]), "name": row["quantity"]} for row in summary]
     return section(
         "results", "Results", table(rows), bullets(notes), f"<p class=small>{download(job.input.summary)}</p>"
     )

@@ -94,8 +94,8 @@ items:
     title: "Figure 6: flowering functions of any shape"
     caption: >-
       The fittest invader whose logit of flowering is a cubic spline, nowhere steeper than the resident's. The estimate
-      can be invaded; against the ESS the best spline is the ESS itself. A curve that turns down at large sizes, as the
-      paper's does in (a), is a second peak of almost equal fitness.
+      can be invaded; against the ESS the best spline is the ESS itself. In (a) fitness has two peaks of almost
+      equal height: a straight line, and a curve that turns down at large sizes, as the paper's does.
     inputs: &splines
       estimate6: models/carlina_mixed/splines/estimate.6.json
       estimate7: models/carlina_mixed/splines/estimate.7.json

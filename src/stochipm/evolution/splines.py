@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, minimize
 from stochipm.dynamics.invasion import engine_for
 from stochipm.errors import InputError
 from stochipm.kernels.system import System
-from stochipm.model.terms import design, is_spline, predictor, spline_basis
+from stochipm.model.terms import design, is_spline, logistic, predictor, spline_basis
 from stochipm.montecarlo import Array
 
 LARGEST_LOGIT = 40.0
@@ -63,5 +63,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> dict[str
     # A curve that turns down at large sizes can be a peak of its own, which no climb from the resident finds.
     starts = np.linalg.lstsq(basis, own)[0] - np.outer([0, DOWNTURN], np.eye(count)[-1])
     best, other = sorted(map(climb, starts), key=lambda peak: -peak["log_lambda_s"]["value"])
-    distinct = other["converged"] and np.abs(best["invader_logit"] - other["invader_logit"]).max() > 1
+    distinct = (
+        other["converged"] and np.abs(logistic(best["invader_logit"]) - logistic(other["invader_logit"])).max() > 0.1
+    )
     return best | {"lower_peak": other if distinct else None, "steepest": steepest, "size": size, "resident_logit": own}

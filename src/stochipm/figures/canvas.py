@@ -46,13 +46,18 @@ rcParams.update(
 )
 
 
+def _rounded(value: Any) -> Any:
+    """Seven figures are plenty to redraw a plot, and halve the size of the report that embeds them."""
+    return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
 class Panel:
     def __init__(self, axes: Axes, letter: str, rows: list[dict[str, Any]]) -> None:
         self.axes, self._letter, self._rows = axes, letter, rows
         axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
 
     def record(self, series: str, x: Any, y: Any, z: Any = None) -> None:
-        columns = (np.ravel(values).tolist() for values in np.broadcast_arrays(x, y, z))
+        columns = (map(_rounded, np.ravel(values).tolist()) for values in np.broadcast_arrays(x, y, z))
         self._rows += [
             {"panel": self._letter, "series": series, "x": a, "y": b, "z": c} for a, b, c in zip(*columns, strict=True)
         ]

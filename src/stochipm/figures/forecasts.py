@@ -17,6 +17,8 @@ def forecast_intervals(panel: Panel, forecast: Mapping[str, Any]) -> None:
         panel.line(time, quantile, label, 1, legend=level == 0.5)
     panel.log_scale("y")
     panel.axes.margins(y=0.3)
+    bottom, top = panel.axes.get_ylim()
+    panel.axes.set_ylim(min(bottom, 0.1), max(top, 10))  # or a steady population's rounding errors would fill it
     panel.label("Years ahead", "Population size, N(t) / N(0)", "Forecast")
     panel.legend("lower left" if median[-1] < 1 else "upper left")
 

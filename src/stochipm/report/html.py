@@ -34,7 +34,7 @@ def table(rows: Sequence[Row]) -> str:
     def kind(cell: str) -> str:
         if number(cell.replace("−", "-").split(" ±")[0]) is not None:
             return "number"
-        return "differs" if cell == "differs" else "prose" * (len(cell) > 36)
+        return "differs" if cell == "differs" else "prose" * (len(cell) > 36 and " " in cell)
 
     numeric = [any(kind(row[column]) == "number" for row in cells) for column in range(len(headings))]
     head = "".join(tag("th", heading, "number" * right) for heading, right in zip(headings, numeric, strict=True))

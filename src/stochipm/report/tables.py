@@ -55,6 +55,8 @@ def show(value: Any, error: Any = None) -> str:
         return {"True": "yes", "False": "no", "None": ""}.get(str(value), str(value))
     if math.isnan(amount):
         return ""
+    if spread is not None and spread > 1e-9 and max(abs(amount), spread) < 1e-4:
+        return f"{amount:.2e} ± {spread:.0e}".replace("-", "−")
     if spread is not None and spread > 1e-9:
         places = max(0, 1 - math.floor(math.log10(spread)))
         return f"{amount:.{places}f} ± {spread:.{places}f}".replace("-", "−")
@@ -64,6 +66,7 @@ def show(value: Any, error: Any = None) -> str:
 def displayed(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """Headings and cells as text, with each Monte Carlo error joined to its value."""
     columns = [column for column in columns_of(rows) if not column.endswith(ERROR)]
+    columns = [column for column in columns if any(show(row.get(column)) for row in rows)]
 
     def error(row: Row, column: str) -> Any:
         return row.get(ERROR if column in ("value", "computed") else f"{column}_{ERROR}")
