@@ -38,7 +38,7 @@ def stepped_landscape(model: Model, invaders: int) -> None:
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
     search = partial(find_ess, system, ["intercept", "age"])
-    (patch("stochipm.evolution.ess.engine_for", Engine)(search) if stepped else search)()
+    (patch("stochipm.evolution.search.engine_for", Engine)(search) if stepped else search)()
 
 
 def elasticities(model: Model, years: int, mesh: int) -> None:

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import Workbook
-from support import shared
+from support import bundled, shared
 
 from stochipm import InputError
 from stochipm.census import read
 from stochipm.census.checks import check_census
+from stochipm.census.simulate import simulate_census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.study import assemble, cautions, fit_rates
+from stochipm.model.years import draw_years
 
 CLEAN = """id,year,größe,next size,survived,flowered,seeds
 a,2001,10.5,14.25,1,0,NA
@@ -125,6 +127,7 @@ def test_a_variant_reads_as_the_clean_file(check, content):
         (CLEAN.replace("b,2001", "b,1/5/2001"), "line 3, column 'year'"),
         (CLEAN.replace("flowered", "flowerd"), "no column 'flowered'. Did you mean 'flowerd'"),
         (CLEAN.replace("seeds", "seeds,seeds"), "more than one column is called 'seeds'"),
+        (CLEAN.replace(",0,NA", ",,NA"), "'flowered' never says no"),
         (CLEAN.splitlines()[0], "no rows"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text table"),
@@ -217,7 +220,68 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         year_effects="fixed",
         given=given,
     )
-    assert cautions(census, fit_rates(census, study))[0].startswith("growth: year 2002 has only 3 plants")
+    assert cautions(census, study, fit_rates(census, study))[0].startswith("growth: year 2002 has only 3 plants")
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    truth = bundled("example_plant").replaced(environment={}, establishment={"recruits": [300]})
+    return simulate_census(truth, draw_years(truth, 1, 0, 1), 8, np.random.default_rng(1)).reset_index(drop=True)
+
+
+def blank(census, rows, *columns):
+    return census.assign(**{column: census[column].mask(rows) for column in columns})
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda c: blank(c, c.index.isin(c.index[(c["recruit"] == 1) & (c["survived"] == 1)][:4]), "size"),
+        lambda c: blank(c, c["year"] == 3, "flowered", "seeds"),
+        lambda c: blank(c, (c.index % 2 == 0) & (c["flowered"] == 1), "seeds"),
+        lambda c: blank(c, c["year"] == 8, "survived", "size_next"),
+        lambda c: blank(c, c["year"] > 5, "recruit"),
+    ],
+    ids=["unmeasured recruits", "a year without flowering", "uncounted seeds", "an unfinished year", "unmarked years"],
+)
+def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
+    def model_of(rows):
+        rows.to_csv(tmp_path / "plants.csv", index=False)
+        settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
+        study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
+        census = check_census(study)[0]
+        return assemble("test", census, study, fit_rates(census, study))
+
+    whole, holed = model_of(simulated), model_of(damage(simulated))
+    assert holed.establishment.probability == pytest.approx(whole.establishment.probability, rel=0.12)
+    assert max(holed.environment.year_sd.values()) < 0.3
+
+
+def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_path):
+    found = []
+    for rows in (simulated, blank(simulated, simulated.index % 2 == 0, "flowered", "seeds")):
+        rows.assign(survived=rows["survived"] | simulated["flowered"]).to_csv(tmp_path / "plants.csv", index=False)
+        settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
+        study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
+        census = check_census(study)[0]
+        found.append(assemble("test", census, study, fit_rates(census, study)).establishment.probability)
+    assert found[1] == pytest.approx(found[0], rel=0.12)
+
+
+def test_plants_that_vanish_among_few_recorded_deaths_need_a_decision(check):
+    text = "s1,s2,f1,f2\n5,dead,0,\n6,,0,\n7,,0,\n8,9,0,0\n"
+    columns = {"size": "s{year}", "flowered": "f{year}"}
+    with pytest.raises(InputError, match=r"2 plants vanish .*lines 3, 4.*vanished: dead"):
+        check(text, columns=columns)
+    for choice, fates in (("dead", [0, 0, 0, 1]), ("unknown", [0, 1])):
+        assert check(text, columns=columns, vanished=choice)[0].rows("survival")["response"].tolist() == fates
+
+
+def test_likely_slips_of_the_pen_are_named(check, simulated):
+    rows = simulated.copy()
+    rows.loc[10, "size"], rows.loc[20, "year"] = 450_000, 2001
+    found = findings(check(rows.to_csv(index=False), columns={name: name for name in rows}, size_transform="log")[1])
+    assert (found["a size far from all the others"], found["a year far from all the others"]) == ([12], [22])
 
 
 def cryptantha(**settings):

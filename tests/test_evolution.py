@@ -10,7 +10,7 @@ from support import bundled, plain_model, system_of
 from stochipm import InputError
 from stochipm.dynamics.constant import Renewal
 from stochipm.dynamics.invasion import engine_for
-from stochipm.evolution import ess as ess_module
+from stochipm.evolution import search
 from stochipm.evolution.describe import describe_ess, thresholds
 from stochipm.evolution.ess import find_ess
 from stochipm.evolution.landscape import Grid, evaluate
@@ -71,14 +71,15 @@ def test_the_best_step_function_can_lose_to_gradual_flowering():
     ess, engine = find_ess(system, ["intercept", "size"], step=True), engine_for(system)
     gradual = system.strategy({"intercept": -3 * thresholds(system, ess.strategy)[0], "size": 3})
     assert engine.fitness(gradual, engine.residents(ess.strategy)).log_lambda.item() > 0.005
-    assert (ess.status, ess.uninvadable) == ("step_function", False)
+    assert (ess.status, ess.uninvadable, ess.convergence_stable) == ("step_function", False, False)
     assert "not a true ESS" in ess.message
 
 
 def test_selection_removes_noise_from_the_intercept():
     ess = find_ess(system_of("carlina_mixed", years=1000, cache=True), ["intercept", "intercept_sd"])
-    assert ess.status == "converged"
+    assert ess.finite
     assert 0 <= ess.strategy[-1] < 0.3
+    assert (ess.status == "no_variation") == (ess.strategy[-1] == 0)
 
 
 @pytest.mark.parametrize(
@@ -96,8 +97,36 @@ def test_no_finite_ess_is_said_so(changes, status):
     assert "no finite ESS" in describe_ess(system, ess)["message"]
 
 
+@pytest.mark.parametrize(
+    ("name", "free"),
+    [("carlina_constant", ["intercept"]), ("carlina_constant", ["intercept", "age"]), ("example_plant", ["intercept"])],
+)
+def test_the_ess_does_not_depend_on_the_start(name, free):
+    system = system_of(name, mesh=30, years=100, cache=True)
+    expected = find_ess(system, free).strategy
+    for start in (-25, -18, -14, -5, 3):
+        ess = find_ess(system, free, {"intercept": start})
+        assert (ess.status, ess.strategy) == ("converged", pytest.approx(expected, abs=0.01)), start
+
+
+@pytest.mark.parametrize(("probability", "free"), [(0.003, ["age"]), (0.003, ["size"]), (5e-5, ["intercept", "age"])])
+def test_the_edge_of_the_search_is_not_an_ess(probability, free):
+    model = bundled("carlina_constant").replaced(establishment={"probability": probability})
+    assert find_ess(system_of(model, mesh=40), free).status == "unbounded"
+
+
+@pytest.mark.parametrize("method", ["gradient", "nelder_mead"])
+def test_a_short_life_does_not_strand_the_search_on_a_plateau(method):
+    system = system_of(bundled("carlina_constant").updated({"max_age": 2}), mesh=50)
+    free, among_steps = (
+        find_ess(system, ["intercept", "size", "age"], method=method, step=step) for step in (False, True)
+    )
+    assert (free.status, free.uninvadable) == ("step_function", True)
+    assert free.strategy == pytest.approx(among_steps.strategy, rel=0.01)
+
+
 def test_a_search_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(ess_module, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(search, "MOST_ROUNDS", 1)
     assert find_ess(system_of("carlina_mixed", years=200)).status == "not_converged"
 
 

@@ -156,6 +156,12 @@ def test_ltre_says_when_there_are_too_few_kinds_of_year():
     assert "3 distinct years are too few" in found["notes"][0]
 
 
+def test_ltre_says_when_a_year_type_never_came():
+    environment = {"year_types": ["a", "b", "fire"], "transitions": [[0.5, 0.499999, 1e-6]] * 3}
+    found = ltre(Stationary(system_of(plain_model(survival={"intercept": [0.5, 0.5, -1]}, environment=environment))))
+    assert found == {"shares": {}, "notes": ["survival.intercept is left out: it did not vary in the years drawn."]}
+
+
 @pytest.mark.parametrize("life_cycle", ["monocarpic", "iteroparous"])
 def test_life_history_by_hand(life_cycle):
     s, p = expit(0.5), expit(-0.4)

@@ -23,6 +23,7 @@ searches:
   intercept_size_age: {free: [intercept, size, age]}
   step: {free: [intercept, size], step: true}
   step_age: {free: [intercept, size, age], step: true}
+  intercept_size_sd: {free: [intercept, size, intercept_sd]}
   sd: {free: [intercept_sd]}
   intercept_and_sd: {free: [intercept, intercept_sd]}
 

@@ -12,6 +12,7 @@ def main(job: Job) -> None:
         "sd": "Its sd",
         "both": "Mean and sd",
         "slope": "Mean intercept and size slope",
+        "everything": "Mean, sd and size slope",
         "step": "Best step function",
     }
     write_table(job.output, [ess_row(label, job.read(name)) for name, label in names.items()], job.params.caption)

@@ -28,13 +28,14 @@ def elasticities(job: Job) -> Canvas:
     kernel, functions, canvas = job.read("elasticities"), job.read("sensitivities"), Canvas(1, 2, 2.9)
     left, right = canvas.panels
     parts = [kernel[key] for part in ("kernel", "survival", "fecundity") if (key := f"{part}.elasticity") in kernel]
-    transition_surface(left, kernel, np.sum(parts, axis=0), "Elasticity (per unit size²)")
+    unit = "ln size" if kernel["size_transform"] == "log" else "size"
+    transition_surface(left, kernel, np.sum(parts, axis=0), f"Elasticity (per unit {unit}²)")
     left.label(title="Size transitions")
     for style, (function, label) in enumerate(FUNCTIONS.items()):
         curve = functions[f"{function}.elasticity"].sum(axis=(0, 1)) / np.diff(functions["size"])[0]
         right.line(right.size(functions), curve, label, style)
     right.guide()
-    right.label(y="Elasticity (per unit size)", title="Vital rates")
+    right.label(y=f"Elasticity (per unit {unit})", title="Vital rates")
     right.legend()
     return canvas
 
@@ -58,7 +59,7 @@ def ess(job: Job) -> Canvas:
         right.axes.axvline(found["strategy"]["intercept"], color="#0072B2", linewidth=0.7, linestyle="--")
     right.axes.axvline(found["estimate"]["intercept"], color="black", linewidth=0.7)
     left.label(title="Flowering")
-    right.label(title="Invaders of each (marked by a line)")
+    right.label(title="Fitness of other intercepts")
     canvas.legend()
     return canvas
 

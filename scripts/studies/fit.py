@@ -15,7 +15,7 @@ from stochipm.report.tables import write_csv
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
     fits = fit_rates(census, study)
-    model, notes = assemble(job.wildcards.study, census, study, fits), cautions(census, fits)
+    model, notes = assemble(job.wildcards.study, census, study, fits), cautions(census, study, fits)
     for note in notes:
         log.warning("%s: %s", job.wildcards.study, note)
     job.write(

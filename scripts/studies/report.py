@@ -40,7 +40,7 @@ MEANINGS = {
 
 def meaning(quantity: str) -> str:
     if (name := quantity.removesuffix("_fixed_establishment")) in MEANINGS:
-        return MEANINGS[name] + ", with establishment held at its mean" * (name != quantity)
+        return MEANINGS[name] + ", with establishment held fixed" * (name != quantity)
     return (
         f"Flowering {name.removeprefix('ess_').removesuffix('_shift')} at the ESS"
         + ", less the estimate" * name.endswith("_shift")
@@ -60,20 +60,20 @@ def results(job: Job, study: Mapping[str, Any]) -> str:
     summary, bootstrap = read_csv(job.input.summary), job.read("bootstrap")
     values = {row["quantity"]: float(row["value"] or "nan") for row in summary}
     notes = ["± is one Monte Carlo standard error: noise from the simulated years, not uncertainty about the plant."]
-    if bootstrap["replicates"]:
+    notes *= any(float(row["mc_se"] or 0) > 1e-9 for row in summary)
+    if count := bootstrap["replicates"]:
         unit = "whole years" if study["year_effects"] == "random" else "plants within years"
-        outcomes = "; ".join(f"{status.replace('_', ' ')}: {count}" for status, count in bootstrap["outcomes"].items())
         notes.append(
-            f"Lower and upper bound a 95% interval from {bootstrap['replicates']} bootstrap resamples of {unit}. "
-            "How their "
-            f"ESS searches ended ({outcomes}). An interval leaves out the resamples in which its quantity is undefined."
-            + " So few resamples give only rough limits."
-            * (bootstrap["replicates"] < 200)
+            f"Lower and upper bound a 95% interval from {count} bootstrap resamples of {unit}, less those in which "
+            "the quantity is undefined." + " So few resamples give only rough limits." * (count < 200)
         )
+        for status, times in bootstrap["outcomes"].items():
+            outcome = status if status.startswith("failed") else f"gave an ESS search that ended '{status}'"
+            notes.append(f"{times} of the resamples {outcome}.")
     if "mean_plants" in values:
         notes.append(
-            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by "
-            "construction. With establishment held at its mean, λ and R0 are near 1 for the same reason."
+            "Microsites limit recruitment, so the population neither grows nor declines: λs is 1 by construction. "
+            "With establishment fixed at all recruits over all seeds, λ and R0 are near 1 for the same reason."
         )
     if (evicted := max(values["survivors_evicted"], values["recruits_evicted"])) > 0.02:
         notes.append(
@@ -91,9 +91,7 @@ def census_sections(job: Job) -> list[str]:
         f"{name_lines(found['lines']).capitalize()}: {found['problem']}; {found['action']}."
         for found in checks["findings"]
     ]
-    counts = (
-        f"{checks['transitions']:,} transitions and {checks['recruits']:,} recruits, in {len(checks['years'])} years."
-    )
+    counts = f"{checks['transitions']:,} transitions and {checks['recruits']:,} recruits."
     return [
         section(
             "census",
@@ -150,7 +148,8 @@ def main(job: Job) -> None:
             tag("p", ess["message"], "lead" if ess["finite"] and ess["uninvadable"] else "notice"),
             figure(
                 job.input.ess_png,
-                "Flowering of recruits by size, and the fitness of invaders that differ in the intercept.",
+                "Flowering of recruits by size, and the fitness of invaders that differ in the intercept. "
+                "Upright lines mark the strategies.",
             ),
         ),
         section(
@@ -190,7 +189,7 @@ def main(job: Job) -> None:
         section(
             "provenance",
             "How this was made",
-            f"<p>Remake it with {tag('code', f'snakemake {name}')}. The seed was {job.seed}. The model: "
+            f"<p>Remake it with {tag('code', f'stochipm run {name}')}. The seed was {job.seed}. The model: "
             f"{download(job.input.model)}</p>",
             details("Settings", tag("pre", yaml.safe_dump(study, sort_keys=False, allow_unicode=True))),
             table(versions()),

@@ -29,6 +29,8 @@ from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
 
 def load_model(source: str | Path) -> Model:
     """A model file, or the name of a model that comes with the workflow."""
+    if not isinstance(source, str | Path):
+        raise InputError(f"load_model needs a path or a name, not {source!r}.")
     if Path(source).suffix or Path(source).is_file():
         return Model.load(source)
     recipes = Recipes(workflow_root() / "workflow")
@@ -77,6 +79,14 @@ class Population:
     def invade(self, invaders: Mapping[str, Any], resident: Mapping[str, float] | None = None) -> pd.DataFrame:
         """λs of rare strategies, as in `invade({"intercept": [-14, -12]})`. Unnamed traits are the resident's."""
         system, engine = self._system, engine_for(self._system)
+        if (
+            not isinstance(invaders, Mapping)
+            or not isinstance(resident or {}, Mapping)
+            or system.strategy(resident).ndim > 1
+        ):
+            raise InputError(
+                "invade: give {trait: value or list} for the invaders, and {trait: value} for one resident."
+            )
         strategies = system.strategy({**(resident or {}), **invaders}).reshape(-1, len(system.traits))
         fitness = engine.fitness(strategies, engine.residents(system.strategy(resident)))
         log_lambda = fitness.log_lambda[:, 0]

@@ -57,7 +57,7 @@ items:
     kind: figure
     title: The theorems at work
     caption: >-
-      Not in the paper. Onopordum made density independent, by holding establishment at its mean. (a) Every state
+      Not in the paper. Onopordum made density independent, with establishment held at all its recruits over all its seeds. (a) Every state
       soon has descendants in every other, so (b) populations forget their starting structure and (c) share one growth
       rate. (d) Log population size becomes normal, which gives (e) forecasts and (f) risks. The diffusion also counts
       dips between censuses, so its risk runs a little high.

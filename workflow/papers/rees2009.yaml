@@ -106,12 +106,14 @@ items:
     title: The ESS, with different traits free
     caption: >-
       Each row frees the traits it names. Sizes are in mm. Selection removes the intercept's variation between years.
-      With the slope free it stops short of the paper's step function, at a point that can be invaded.
+      With that variation held and the slope free, it stops short of the paper's step function, at a point that steeper
+      curves invade, as they dilute the variation. With all three free there is an ESS, and it is gradual.
     inputs:
       intercept: &ess models/carlina_mixed/ess/intercept.json
       sd: models/carlina_mixed/ess/sd.json
       both: models/carlina_mixed/ess/intercept_and_sd.json
       slope: models/carlina_mixed/ess/intercept_size.json
+      everything: models/carlina_mixed/ess/intercept_size_sd.json
       step: &step models/carlina_mixed_fine/ess/step.json
   centring:
     kind: table

@@ -85,10 +85,11 @@ class Cells:
         return values[codes]
 
     def labels(self, column: str) -> Array:
-        """A number for each distinct label; NaN for an empty cell."""
+        """A number for each distinct label; NaN for a missing one."""
         codes, distinct = self._columns[column]
         labels = np.array([text.strip() for text in distinct], object)
-        return np.where(labels == "", np.nan, pd.factorize(labels)[0])[codes]
+        missing = np.isin([_tidy(text) for text in distinct], list(MISSING | self._missing.get(column, set())))
+        return np.where(missing, np.nan, pd.factorize(labels)[0])[codes]
 
     def marked(self, column: str, word: str) -> Array:
         """The rows that hold a word, which from then on counts as missing."""

@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from stochipm.census.layouts import Records, read_records
+from stochipm.census.layouts import read_records
 from stochipm.census.read import name_lines
+from stochipm.census.records import Records
 from stochipm.census.study import CensusStudy
 from stochipm.model.terms import AGE_TERMS
 
+OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
 
 
@@ -95,7 +97,13 @@ def check_census(study: CensusStudy) -> tuple[Census, dict[str, Any]]:
         )
         for table, column in sizes:
             table[column] = np.log(table[column].where(table[column] > 0))
+    for table, column in ((rows, "size"), (rows, "size_next"), (recruits, "size")):
+        lower, upper = table[column].quantile([0.05, 0.95])
+        outlying = (table[column] - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)
+        records.find(table, outlying & (upper > lower), "a size far from all the others", "kept; check it")
     if study.life_cycle == "monocarpic" and study.mortality == "before_flowering":
+        # In a year whose other fates are not yet known, they would be the only plants, and all would survive.
+        rows["one_step"] &= rows["year"].isin(rows["year"][rows["survived"].notna() & (rows["flowered"] != 1)])
         rows.loc[rows["flowered"] == 1, "survived"] = 1
         records.notes.append("Plants that flowered count as survivors: they lived to flower, and died of it.")
     ledger = []

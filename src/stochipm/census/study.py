@@ -84,6 +84,7 @@ class CensusStudy(Schema):
     missing: dict[str, list[str]] = Field(default_factory=dict)
     where: dict[str, str | list[str]] = Field(default_factory=dict)
     recruit_age: Annotated[int, Field(ge=0, le=1)] = 1
+    vanished: Literal["dead", "unknown"] | None = None
     # fitting
     terms: dict[SizedRate, list[Literal["size", "size2", "age", "age_size"]]] = Field(default_factory=dict)
     year_slopes: list[SizedRate] = Field(default_factory=list)
@@ -111,6 +112,12 @@ class CensusStudy(Schema):
         for rate, terms in self.terms.items():
             if set(terms) & set(AGE_TERMS) and not self.columns.age:
                 raise ValueError(f"terms.{rate}: an age term needs columns.age; name that column.")
+        if set(self.given.seeds or ()) & set(AGE_TERMS) and not (
+            self.columns.age or self.given.establishment_probability
+        ):
+            raise ValueError("given.seeds: an age term needs columns.age; name that column.")
+        if self.given.recruits and not any(self.given.recruits):
+            raise ValueError("given.recruits: at least one count must be above 0.")
         for rate in self.year_slopes:
             if "size" not in self.terms_of(rate) or self.year_effects_of(rate) == "none":
                 raise ValueError(f"year_slopes: {rate} needs a size term and year effects.")

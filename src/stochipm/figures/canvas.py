@@ -164,6 +164,7 @@ class Canvas:
 
     def __init__(self, rows: int, columns: int, height: float = 2.6, panels: int | None = None) -> None:
         self.figure = Figure(figsize=(4.6 if columns == 1 else 7.2, rows * height + 0.35), layout="constrained")
+        self.figure.get_layout_engine().set(wspace=0.05)  # type: ignore[union-attr, call-arg]
         self.rows: list[dict[str, Any]] = []
         grid, count = self.figure.add_gridspec(rows, columns), panels or rows * columns
         self.panels = [

@@ -10,7 +10,7 @@ from stochipm.figures.canvas import Panel
 
 def forecast_intervals(panel: Panel, forecast: Mapping[str, Any]) -> None:
     time, (lower, median, upper) = forecast["time"], np.exp(forecast["theory_quantiles"])
-    panel.band(time, lower, upper, "Theory: 95% interval")
+    panel.band(time, lower, upper, "Theory: 95% interval", legend=forecast["variance"]["value"] > 0)
     panel.line(time, median, "Theory: median")
     for level, quantile in zip(forecast["quantiles"], np.exp(forecast["simulated_quantiles"]), strict=True):
         label = "Simulated quantiles" if level == 0.5 else f"Simulated {level:.1%} quantile"
@@ -28,4 +28,4 @@ def extinction_risk(panel: Panel, forecast: Mapping[str, Any]) -> None:
     panel.line(forecast["time"], forecast["simulated_risk"], "Simulated", 1)
     panel.axes.set_ylim(-0.02, 1.02)
     panel.label("Years ahead", f"Chance of a fall to {forecast['threshold']:g} N(0)", "Quasi-extinction")
-    panel.legend()
+    panel.legend("upper left" if forecast["theory_risk"][len(forecast["time"]) // 2] < 0.6 else "lower right")

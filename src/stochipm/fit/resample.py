@@ -16,7 +16,11 @@ def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 def resample(census: Census, whole_years: bool, rng: np.random.Generator) -> Census:
     """Random year effects make the years a sample, so whole years are drawn; otherwise, plants within years."""
     if not whole_years:
-        return Census(within_years(census.transitions, rng), within_years(census.recruits, rng), census.recruit_years)
+        # Drawing each recruit a Poisson number of times lets their count vary too, as establishment depends on it.
+        recruits = census.recruits.iloc[
+            np.repeat(np.arange(len(census.recruits)), rng.poisson(1, len(census.recruits)))
+        ]
+        return Census(within_years(census.transitions, rng), recruits, census.recruit_years)
     years = np.union1d(census.transitions["year"], census.recruits["year"])
     drawn = rng.choice(years, len(years))
     transitions, recruits = (

@@ -8,9 +8,10 @@ import numpy as np
 from stochipm.census.checks import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.fit.regression import Regression, columns_of, fit_rate
+from stochipm.fit.establishment import estimate_establishment
+from stochipm.fit.regression import Regression, fit_rate
 from stochipm.model.spec import Model
-from stochipm.model.terms import AGE_TERMS, RATES, predictor
+from stochipm.model.terms import AGE_TERMS, RATES
 
 FEWEST_PER_YEAR = 5
 COMFORTABLE_YEARS = 5
@@ -36,8 +37,10 @@ def _refuse_missing_parts(census: Census, study: CensusStudy) -> None:
         or study.given.establishment_probability
         or census.recruits["year"].isin(census.recruit_years).any()
     ):
+        unplaced = " that follow a censused year (name columns.year if there is one)" * (len(census.recruits) > 0)
         lacking.append(
-            "  - counts of recruits: set given.recruits, a list such as [40], or given.establishment_probability"
+            f"  - counts of recruits{unplaced}: set given.recruits, a list such as [40], "
+            "or given.establishment_probability"
         )
     if lacking:
         raise InputError("\n".join([f"{study.census} lacks what a model needs. It has no:", *lacking]))
@@ -62,7 +65,7 @@ def fit_rates(census: Census, study: CensusStudy) -> dict[str, Regression]:
     return fits
 
 
-def cautions(census: Census, fits: Mapping[str, Regression]) -> list[str]:
+def cautions(census: Census, study: CensusStudy, fits: Mapping[str, Regression]) -> list[str]:
     """What a careful reader should know about these fits."""
     notes, types = [], _year_types(census, fits)
     for rate, fit in fits.items():
@@ -86,6 +89,15 @@ def cautions(census: Census, fits: Mapping[str, Regression]) -> list[str]:
                 f"{rate}: counts vary {fit.dispersion:.1f} times as much as Poisson, so trust the bootstrap over "
                 "the standard errors."
             )
+    if study.establishment == "microsites" and not study.given.recruits:
+        uncounted = [year for year in types if year not in census.recruit_years]
+        notes += [
+            f"year {year} has no count of the recruits that followed, so it takes the mean." for year in uncounted
+        ]
+    if study.max_age and (oldest := census.transitions["age"].max()) > study.max_age + 1:
+        notes.append(
+            f"max_age kills every plant at age {study.max_age + 1}, but the census has plants of age {oldest:g}."
+        )
     return notes
 
 
@@ -93,25 +105,6 @@ def _year_types(census: Census, fits: Mapping[str, Regression]) -> list[int]:
     fixed = any(fit.year_effects == "fixed" for fit in fits.values())
     followed = census.transitions["use_survival"] | census.transitions["use_growth"]
     return np.unique(census.transitions["year"][followed]).tolist() if fixed else []
-
-
-def _establishment(census: Census, study: CensusStudy, seeds: Mapping[str, float], types: list[int]) -> dict[str, Any]:
-    if study.given.establishment_probability:
-        return {"probability": study.given.establishment_probability}
-    counted = census.recruits.groupby("year").size().reindex(census.recruit_years, fill_value=0)
-    if study.establishment == "microsites":
-        if not study.given.recruits and types and set(types) <= set(counted.index):
-            return {"recruits": counted[types].tolist(), "paired": True}
-        counts = study.given.recruits or counted.tolist()
-        return {"recruits": counts if study.year_effects != "none" else [float(np.mean(counts))]}
-    rows = census.transitions
-    parents = rows[(rows["flowered"] == 1) & (study.given.recruits is not None or rows["year"].isin(counted.index))]
-    expected = np.exp(predictor(seeds, columns_of(parents, [term for term in seeds if term != "intercept"])))
-    output = expected if study.given.seeds else parents["seeds"].where(parents["seeds"].notna(), expected)
-    if not np.nansum(output) > 0:
-        raise InputError(f"{study.census}: no seeds precede the recruits. Set given.establishment_probability.")
-    recruits = np.mean(study.given.recruits) * rows["year"].nunique() if study.given.recruits else counted.sum()
-    return {"probability": float(recruits / np.nanmean(output) / len(parents))}
 
 
 def _size(census: Census, study: CensusStudy) -> dict[str, Any]:
@@ -154,4 +147,4 @@ def assemble(name: str, census: Census, study: CensusStudy, fits: Mapping[str, R
     } | rates
     source = f"studies.{name}.given"
     model = Model.parse(content | {"establishment": {"probability": 1}}, source)
-    return Model.parse(content | {"establishment": _establishment(census, study, model.means("seeds"), types)}, source)
+    return Model.parse(content | {"establishment": estimate_establishment(census, study, model, types)}, source)

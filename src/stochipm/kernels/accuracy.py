@@ -7,6 +7,7 @@ import numpy as np
 from stochipm.errors import InputError
 from stochipm.kernels.rates import Rates
 from stochipm.kernels.system import System
+from stochipm.model.terms import predictor
 from stochipm.montecarlo import Array
 
 # The midpoint rule sums a normal density to 1 ± 2 exp(-2 π² (sd / width)²): within 1% at this ratio.
@@ -30,7 +31,11 @@ def eviction(system: System, rates: Rates) -> tuple[Array, Array]:
 
 
 def check_mesh(system: System) -> None:
-    """Refuse a mesh whose cells are too wide for the spread of growth or of recruit size."""
+    """Refuse a mesh whose cells are too wide for the spread of growth or recruit size, or on which seeds overflow."""
+    if predictor(system.model.means("seeds"), system.design["seeds"]).max() > math.log(1e100):
+        raise InputError(
+            f"{system.model.name}: seed output overflows at some sizes. Its coefficients must give log seeds."
+        )
     rates = system.recurring_rates if system.years.recurring else next(system.spans()).rates
     for name, variance in (("growth", rates.growth_variance), ("recruit size", rates.recruit_variance)):
         sd, points = math.sqrt(variance.min()), len(system.mesh.size)

@@ -15,6 +15,7 @@ from stochipm.perturbation.parameters import parameter_scores
 
 SMOOTH_BASIS, SURFACE_BASIS = 8, 5  # cubic B-splines for one coefficient, and per margin for two
 YEARS_PER_COLUMN = 2  # a regression needs more distinct years than it has columns, with room to spare
+METHODS = {"linear": "linear regression", "gam": "GAM"}
 INTERACTION = ("survival.intercept", "survival.size")
 
 
@@ -64,10 +65,16 @@ def ltre(resident: Stationary) -> dict[str, Any]:
     Establishment should be constant. A method with too few distinct years is left out, with a note.
     """
     system, strategy = resident.system, resident.strategy
-    names, covariance = year_covariance(system.model)
+    varying, covariance = year_covariance(system.model)
+    counted = slice(*system.years.edges[[0, -1]])
+    names = [name for name in varying if np.ptp(system.years.effect(name)[counted]) > 0]
+    notes = [f"{name} is left out: it did not vary in the years drawn." for name in varying if name not in names]
     if not names:
-        return {"shares": {}, "notes": ["No coefficient varies between years, so there is no variance to share out."]}
-    pairs = [(names[i], names[j]) for i, j in combinations(range(len(names)), 2) if abs(covariance[i, j]) > 1e-14]
+        return {
+            "shares": {},
+            "notes": notes or ["No coefficient varies between years, so there is nothing to share out."],
+        }
+    pairs = [(a, b) for a, b in combinations(names, 2) if abs(covariance[varying.index(a), varying.index(b)]) > 1e-14]
     kernel, columns = MeanKernel.of(resident), [list(system.coefficients).index(name) for name in names]
     rows, batches, scores = [], [], []
     known: dict[int, float] = {}
@@ -79,15 +86,14 @@ def ltre(resident: Stationary) -> dict[str, Any]:
             rows.append(row)
             batches.append(span.batch)
     growth, score, batch = np.array([known[row] for row in rows]), np.vstack(scores), np.array(batches)
-    effects = dict(zip(names, system.years.effects[rows].T, strict=True))
+    effects = {name: system.years.effect(name)[counted] for name in names}
     models = {
         "linear": (growth, {name: values[:, None] for name, values in effects.items()}),
         "gam": (np.log(growth), _smooths(effects)),
     }
-    notes = []
     for method, (_, blocks) in list(models.items()):
         if len(known) < YEARS_PER_COLUMN * (1 + sum(block.shape[1] for block in blocks.values())):
-            notes.append(f"The {method} analysis is left out: {len(known)} distinct years are too few for it.")
+            notes.append(f"The {METHODS[method]} is left out: {len(known)} distinct years are too few for it.")
             del models[method]
 
     def analyse(kept: Array) -> dict[str, dict[str, float]]:
@@ -99,7 +105,8 @@ def ltre(resident: Stationary) -> dict[str, Any]:
             result[method] = _shares(parts, pairs) | {"r2": r2}
         return result
 
-    whole, others = analyse(batch >= 0), [analyse(batch != index) for index in np.unique(batch)]
+    with np.errstate(invalid="ignore", divide="ignore"):  # without its one batch, a rare year type leaves no variance
+        whole, others = analyse(batch >= 0), [analyse(batch != index) for index in np.unique(batch)]
     shares = {
         method: {
             name: {"value": value, "mc_se": float(jackknife_error(np.array([other[method][name] for other in others])))}

@@ -1,0 +1,53 @@
+"""Establishment, from a census's recruits and the seeds of the year before them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.checks import Census
+from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError
+from stochipm.fit.regression import columns_of
+from stochipm.model.spec import Model
+from stochipm.model.terms import logistic, predictor
+from stochipm.montecarlo import Array
+
+
+def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: Model) -> pd.Series:
+    """Each plant's seeds: as counted, or else as expected from what is known of it."""
+
+    def linear(rate: str) -> Array:
+        means = model.means(rate)
+        return predictor(means, columns_of(rows, list(means)))
+
+    chance = pd.Series(logistic(linear("flowering")), rows.index)
+    if study.mortality == "before_flowering":
+        chance *= rows["survived"].where(rows["survived"].notna(), logistic(linear("survival")))
+    if study.life_cycle == "monocarpic":
+        chance = chance.mask(rows["size_next"].notna(), 0)
+    flowered = rows["flowered"].fillna(chance)
+    seeds = pd.Series(np.exp(linear("seeds")), rows.index)
+    seeds = seeds if study.given.seeds else rows["seeds"].where(rows["flowered"] == 1).fillna(seeds)
+    # A plant of unknown size is taken to be like the others.
+    seeds = seeds.fillna((flowered * seeds).sum() / max(flowered[seeds.notna()].sum(), 1e-300))
+    return flowered.fillna(flowered.mean()) * seeds
+
+
+def estimate_establishment(census: Census, study: CensusStudy, model: Model, types: list[int]) -> dict[str, Any]:
+    if study.given.establishment_probability:
+        return {"probability": study.given.establishment_probability}
+    counted = census.recruits.groupby("year").size().reindex(census.recruit_years, fill_value=0)
+    if study.establishment == "microsites":
+        if types and not study.given.recruits:
+            return {"recruits": counted.reindex(types).fillna(counted.mean()).tolist(), "paired": True}
+        counts = study.given.recruits or counted.tolist()
+        return {"recruits": counts if study.year_effects != "none" else [float(np.mean(counts))]}
+    rows = census.transitions
+    seeds = _seed_output(rows, study, model).groupby(rows["year"]).sum()
+    seeds = seeds[np.unique(rows["year"][rows["flowered"].notna()])]
+    recruits = pd.Series(np.mean(study.given.recruits), seeds.index) if study.given.recruits else counted
+    years = seeds.index.intersection(recruits.index)
+    if not (seeds[years].sum() > 0 and recruits[years].sum() > 0):
+        raise InputError(f"{study.census}: no year has both seeds and recruits. Set given.establishment_probability.")
+    return {"probability": float(recruits[years].sum() / seeds[years].sum())}
