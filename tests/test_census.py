@@ -194,11 +194,14 @@ def test_the_three_layouts_agree(check):
 
 def test_a_gap_is_no_death_and_a_missing_year_is_no_step(check):
     text = "id,year,size,flowered\na,1,5,0\na,3,9,0\na,5,20,0\nb,1,4,0\nb,2,6,0\nb,3,7,0\nc,5,2,0\nd,2,3,0\n"
-    census, checks = check(text, columns={name: name for name in ("id", "year", "size", "flowered")})
+    columns = {name: name for name in ("id", "year", "size", "flowered")}
+    census, checks = check(text, columns=columns)
     assert census.rows("survival")[["size", "response"]].to_numpy().tolist() == [[5, 1], [4, 1], [6, 1], [3, 0]]
     assert census.rows("growth")[["size", "response"]].to_numpy().tolist() == [[4, 6], [6, 7]]
     assert census.recruits["size"].tolist() == [3]  # c may have arrived in the year without a census
     assert findings(checks) == {"a gap in a plant's record": [2]}
+    only_deaths = check(text + "b,4,dead,\n", columns=columns, vanished="dead")[0]
+    assert only_deaths.rows("survival")["response"].tolist() == [1, 1, 1, 0]
 
 
 def test_a_year_with_few_plants_gets_a_caution(check):

@@ -38,7 +38,7 @@ def main(job: Job) -> None:
     }
     advantage = job.read("advantage")["lambda_s"]
     advantage["cause"] = (
-        "The paper gives only a round figure, from one run of 5,000 years. No invader on our landscape does better "
+        "The paper gives only a round figure, from one run of 5,000 years. No invader on our grid does better "
         f"than {np.exp(grid['log_lambda_s'].max()):.3f}, so the gap is not a matter of where the ESS lies."
     )
     values |= under("table1", summary) | under("table2", searches) | {"text.ess_advantage": advantage}

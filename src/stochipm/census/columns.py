@@ -86,10 +86,14 @@ def _typed(cells: Cells, columns: dict[str, str], study: CensusStudy) -> pd.Data
 def _refuse_other_codes(rows: pd.DataFrame, study: CensusStudy) -> None:
     """Two habits that would otherwise be misread: 0 for an absent plant, and an empty cell for no."""
     linked, columns = study.columns.layout != "transitions", study.columns
-    if linked and study.size_transform == "log" and (rows["size"] == 0).mean() > 0.1 and rows["alive"].isna().all():
-        raise InputError(f"{study.census}: many sizes are 0. If that means absent, set missing: {{size: [0]}}.")
-    if (rows["flowered"] == 1).any() and not (rows["flowered"] == 0).any() and rows["flowered"].isna().any():
+    if linked and (rows["size"] == 0).mean() > 0.1 and rows["alive"].isna().all():
         raise InputError(
-            f"{study.census}: the column '{columns.flowered}' never says no, and an empty cell means unknown. "
-            "Write 0 for plants that did not flower."
+            f"{study.census}: many sizes are 0. If that means absent, set missing: {{size: [0]}}; "
+            "if not, name a column that says who is alive as columns.alive."
         )
+    for role in ("flowered", "survived"):
+        if (rows[role] == 1).any() and not (rows[role] == 0).any() and rows[role][rows["size"].notna()].isna().any():
+            raise InputError(
+                f"{study.census}: the column '{getattr(columns, role)}' never says no, and an empty cell means "
+                "unknown. Write 0 for no."
+            )

@@ -84,7 +84,8 @@ def _settle_vanished(rows: pd.DataFrame, fate: pd.Series, study: CensusStudy, re
     if study.vanished is None and 0 < deaths < lost.sum():
         raise InputError(
             f"{study.census}: {lost.sum():,} plants vanish with no death recorded "
-            f"({name_lines(rows['line'][lost], 3)}), and only {deaths:,} are recorded as dead. Set vanished: dead, or vanished: unknown."
+            f"({name_lines(rows['line'][lost], 3)}), and only {deaths:,} are recorded as dead. "
+            "Set vanished: dead, or vanished: unknown."
         )
     if study.vanished == "unknown" or (study.vanished is None and deaths):
         records.find(rows, lost, "a plant that vanishes with no death recorded", "its fate is taken as unknown")
@@ -104,7 +105,8 @@ def _from_plant_years(rows: pd.DataFrame, study: CensusStudy, records: Records) 
     records.find(rows, (rows["alive"] == 0) & (rows["size"] > 0), "a dead plant that has a size", "taken as dead")
     seen = (rows["alive"] == 1) | (rows["alive"].isna() & (rows["size"].notna() | (rows["flowered"] == 1)))
     rows = rows.assign(seen=seen)[seen | (rows["alive"] == 0)]
-    years, repeated = np.unique(rows["year"]), rows.duplicated(["id", "year"], keep=False)
+    # A year whose only entries are deaths was not a census of the living.
+    years, repeated = np.unique(rows["year"][rows["seen"]]), rows.duplicated(["id", "year"], keep=False)
     if study.columns.layout == "wide":
         repeated |= rows.groupby("id")["line"].transform("nunique") > 1
     records.find(

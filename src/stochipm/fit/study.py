@@ -94,6 +94,13 @@ def cautions(census: Census, study: CensusStudy, fits: Mapping[str, Regression])
         notes += [
             f"year {year} has no count of the recruits that followed, so it takes the mean." for year in uncounted
         ]
+    limits = _size(census, study)
+    if outside := (
+        (census.transitions["size"] < limits["lower"]) | (census.transitions["size"] > limits["upper"])
+    ).sum():
+        notes.append(
+            f"size_limits leave out the sizes of {outside:,} censused plants, which distorts the model. Widen them."
+        )
     if study.max_age and (oldest := census.transitions["age"].max()) > study.max_age + 1:
         notes.append(
             f"max_age kills every plant at age {study.max_age + 1}, but the census has plants of age {oldest:g}."
