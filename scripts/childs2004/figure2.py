@@ -8,7 +8,7 @@ from stochipm.pipeline.job import Job, script
 def main(job: Job) -> None:
     years, canvas = job.read("years")["years"], Canvas(1, 2, 2.7)
     sizes, selection = canvas.panels
-    for style, (label, finite) in enumerate({"ESS: flower at once": False, "ESS: wait until large": True}.items()):
+    for style, (label, finite) in enumerate({"No finite ESS: all flower": False, "Finite ESS": True}.items()):
         chosen = [year for year in years if (year["ess_intercept"] is not None) == finite]
         sizes.bars(
             [int(year["year_type"]) for year in chosen], [year["ess_flowering_size"] for year in chosen], label, style

@@ -37,7 +37,7 @@ def main(job: Job) -> None:
         "ln(N(t) / N(0)) / t",
         f"One ln λₛ from any start: {forecast['log_lambda_s']['value']:.3f}".replace("-", "−"),
     )
-    starts.legend()
+    starts.legend("lower right")
 
     horizon, variance = forecast["time"][-1], forecast["variance"]["value"]
     density, edges = np.histogram(forecast["final_log_size"], 24, density=True)

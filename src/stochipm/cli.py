@@ -49,10 +49,8 @@ def run(arguments: list[str]) -> None:
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
             arguments[place + 1] = str(root / profile)
-    # Jobs start `python`, which must be this one even if its environment is not activated.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile"), *arguments]
-    os.execve(sys.executable, command, os.environ | {"PATH": path})
+    os.execv(sys.executable, command)
 
 
 def main(arguments: list[str] | None = None) -> None:

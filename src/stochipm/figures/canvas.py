@@ -172,8 +172,9 @@ class Canvas:
             for index in range(count)
         ]
 
-    def legend(self, columns: int = 4, where: Any = "outside upper center") -> None:
-        """One legend for all panels."""
+    def legend(self, columns: int = 4) -> None:
+        """One legend above all panels."""
+        where: Any = "outside upper center"  # matplotlib's type stubs lack this place
         entries: dict[str, Any] = {}
         for panel in self.panels:
             handles, labels = panel.axes.get_legend_handles_labels()
