@@ -2,11 +2,11 @@
 
 import os
 import re
-import shlex
 import sys
 from pathlib import Path
 
 from stochipm.errors import InputError
+from stochipm.pipeline.interpreter import make_shell_safe
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.sources import dependencies, read_papers
 from stochipm.schema import read_yaml
@@ -30,10 +30,7 @@ FIELD_SHA256 = {
 DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FILES.items()}
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
-# Snakemake hands its interpreter's path to the shell unquoted, so one with a space has to be found by name.
-if shlex.quote(sys.executable) != sys.executable:
-    folder, sys.executable = os.path.split(sys.executable)
-    os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", os.defpath)
+make_shell_safe()
 
 
 def stop(message):
