@@ -21,8 +21,8 @@ def _keep_recruits(records: Records, recruits: pd.DataFrame, years: Array, looke
     """Of the `years` that recruits could have followed, only those in which they were `looked` for count."""
     records.recruits, records.recruit_years = recruits, years[np.isin(years, looked)].tolist()
     if len(recruits):
-        counts = ", ".join(f"{year}: {(recruits['year'] == year).sum()}" for year in records.recruit_years)
-        records.notes.append(f"Recruits are {rule}. By the year that they follow: {counts or 'none can be placed'}.")
+        counts = ", ".join(f"{(recruits['year'] == year).sum()} after year {year}" for year in records.recruit_years)
+        records.notes.append(f"Recruits are {rule}: {counts or 'none can be placed'}.")
         for year in years[~np.isin(years, looked)]:
             records.notes.append(
                 f"Nothing says whether recruits followed {year}, so it is not taken as a year of none."
