@@ -81,6 +81,11 @@ def test_the_clean_file(check):
     assert (pd.DataFrame(checks["ledger"]).groupby("rate")["rows"].sum().drop("recruit_size") == 5).all()
 
 
+def short_id(value):
+    # A workbook's bytes hold the time it was saved, and parallel workers must agree on every id.
+    return "bytes" if isinstance(value, bytes) else repr(value[:24])
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -104,7 +109,7 @@ def test_the_clean_file(check):
         "\n".join('"' + line.replace(";", '","') + '"' for line in SEMICOLONS.splitlines()),
         workbook("data"),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=short_id,
 )
 def test_a_variant_reads_as_the_clean_file(check, content):
     (found, _), (clean, _) = check(content), check(CLEAN)
@@ -134,7 +139,7 @@ def test_a_variant_reads_as_the_clean_file(check, content):
         (b"PK\x03\x04 broken", "not a readable xlsx"),
         (workbook("north", "south"), "north, south all have these columns"),
     ],
-    ids=lambda value: str(value)[-30:],
+    ids=short_id,
 )
 def test_what_cannot_be_read_for_sure_is_named(check, content, message):
     with pytest.raises(InputError, match=message):
