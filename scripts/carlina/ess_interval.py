@@ -1,7 +1,8 @@
 """The ESS with the uncertainty that it inherits from the census."""
 
-from stochipm.evolution.uncertainty import ess_estimates, intervals
 from stochipm.pipeline.job import Job, script
+from stochipm.report.intervals import intervals
+from stochipm.report.rows import ess_estimates
 from stochipm.report.tables import write_table
 
 

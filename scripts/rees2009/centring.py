@@ -1,6 +1,7 @@
 """What the centring of the random slopes does."""
 
 from stochipm.pipeline.job import Job, script
+from stochipm.report.rows import trait_estimates
 from stochipm.report.tables import with_error, write_table
 
 
@@ -12,9 +13,7 @@ def main(job: Job) -> None:
         rows.append(
             {"slopes_vary": label}
             | with_error("flowering_size_as_estimated", summary["flowering_size"])
-            | with_error(
-                "ess_intercept", {"value": ess["strategy"]["intercept"], "mc_se": ess["strategy_mc_se"]["intercept"]}
-            )
+            | with_error("ess_intercept", trait_estimates(ess)["intercept"])
             | with_error("flowering_size_at_ess", ess["summary"]["flowering_size"])
             | with_error("survivors_evicted", summary["survivors_evicted"])
         )

@@ -7,6 +7,7 @@ from typing import Any
 from stochipm.files import write_text
 from stochipm.pipeline.job import Job, script
 from stochipm.report.html import bullets, details, download, image, link, page, section, table, tag, versions
+from stochipm.report.replication import STORED_NOTE
 from stochipm.report.tables import read_csv, show
 
 Rows = list[dict[str, str]]
@@ -18,7 +19,7 @@ def tally(rows: Rows) -> str:
 
 def comparison(rows: Rows, title: str) -> str:
     """The stored fit is mentioned once, at the top, and not in every row."""
-    shown = [row | {"note": row["note"].removesuffix("Rests on the stored fit.")} for row in rows]
+    shown = [row | {"note": row["note"].removesuffix(STORED_NOTE)} for row in rows]
     shown = [{key: value for key, value in row.items() if key != "id"} for row in shown]
     return details(f"{title}: {tally(rows)} reproduced", table(shown), len(rows) <= 8) * bool(rows)
 
@@ -80,7 +81,7 @@ def main(job: Job) -> None:
     by_paper = {paper: [row for row in rows if row["id"].startswith(f"{paper}.")] for paper in papers}
     differing = [
         f"{papers[paper]['short']}. {row['quantity']}: published {show(row['published'])}, computed "
-        f"{show(row['computed'], row['mc_se'])}. {row['note'].removesuffix('Rests on the stored fit.')}"
+        f"{show(row['computed'], row['mc_se'])}. {row['note'].removesuffix(STORED_NOTE)}"
         for paper, own in by_paper.items()
         for row in own
         if row["verdict"] == "differs"

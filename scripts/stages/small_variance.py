@@ -11,7 +11,7 @@ from stochipm.pipeline.job import Job, script
 
 @script
 def main(job: Job) -> None:
-    system, rows = load_system(job, cache=True), []
+    system, rows = load_system(job), []
     years, recruits = system.years, system.years.recruits.mean()
     for scale in (1, 0.5, 0.25, 0.125):
         shrunk = replace(years, effects=scale * years.effects, recruits=recruits + scale * (years.recruits - recruits))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from stochipm.evolution.uncertainty import ess_estimates, intervals
 from stochipm.pipeline.job import Job, log, script
-from stochipm.report.rows import PARAMETER_MEASURES, ltre_rows, parameter_rows, total_elasticity
+from stochipm.report.intervals import intervals
+from stochipm.report.rows import PARAMETER_MEASURES, ess_estimates, ltre_rows, parameter_rows, total_elasticity
 from stochipm.report.tables import write_csv
 
 # Under microsite limitation these describe the model with establishment frozen, and are named so.

@@ -13,6 +13,8 @@ import numpy as np
 from stochipm.errors import InputError
 from stochipm.version import FORMAT, __version__
 
+Stage = Mapping[str, Any]  # what a stage file holds
+
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:

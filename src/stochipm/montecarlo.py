@@ -1,6 +1,7 @@
 """Seeded random streams and Monte Carlo standard errors."""
 
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ def ratio_batches(numerator: Array, denominator: Array) -> Array:
 
 def estimate(batches: Array) -> dict[str, float]:
     return {"value": float(np.mean(batches)), "mc_se": float(standard_error(batches))}
+
+
+def antilog(log: Mapping[str, float]) -> dict[str, float]:
+    """An estimate of a log as one of the quantity itself, with its error to first order."""
+    value = float(np.exp(log["value"]))
+    return {"value": value, "mc_se": value * log["mc_se"]}
 
 
 def jackknife_error(leave_one_out: Array) -> Array:

@@ -18,13 +18,13 @@ from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.system import System
 from stochipm.model.recipes import Recipes
 from stochipm.model.spec import Model
-from stochipm.montecarlo import estimate
+from stochipm.montecarlo import antilog, estimate
 from stochipm.perturbation.kernel import KernelPerturbations
 from stochipm.perturbation.measures import flatten, perturb
 from stochipm.perturbation.parameters import ParameterPerturbations
 from stochipm.pipeline.settings import Run, Search, Seed
 from stochipm.pipeline.sources import stored_fit, workflow_root
-from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
+from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows, trait_estimates
 
 
 def load_model(source: str | Path) -> Model:
@@ -73,8 +73,7 @@ class Population:
     def summary(self) -> pd.DataFrame:
         """λs and the means of the stationary population. Under microsite limitation λs is 1 by construction."""
         values = {name: estimate(batches) for name, batches in composition(self._resident).batches.items()}
-        rate = np.exp(values["log_lambda_s"]["value"])
-        return _table({"lambda_s": {"value": rate, "mc_se": rate * values["log_lambda_s"]["mc_se"]}} | values)
+        return _table({"lambda_s": antilog(values["log_lambda_s"])} | values)
 
     def invade(self, invaders: Mapping[str, Any], resident: Mapping[str, float] | None = None) -> pd.DataFrame:
         """λs of rare strategies, as in `invade({"intercept": [-14, -12]})`. Unnamed traits are the resident's."""
@@ -106,11 +105,8 @@ class Population:
         found = describe_ess(self._system, find_ess(self._system, **search.model_dump()))
         if not found["uninvadable"] or not found["finite"]:
             warnings.warn(found["message"], stacklevel=2)
-        traits = found["strategy"] if found["finite"] else {}
-        values = {
-            f"flowering.{name}": {"value": value, "mc_se": found["strategy_mc_se"][name]}
-            for name, value in traits.items()
-        }
+        traits = trait_estimates(found) if found["finite"] else {}
+        values = {f"flowering.{name}": trait for name, trait in traits.items()}
         table = _table(values | found.get("summary", {}))
         table.attrs = {key: found[key] for key in ("status", "message", "uninvadable", "convergence_stable", "path")}
         return table

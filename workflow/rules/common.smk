@@ -8,14 +8,13 @@ from pathlib import Path
 from stochipm.errors import InputError
 from stochipm.pipeline.interpreter import make_shell_safe
 from stochipm.pipeline.plan import Plan
-from stochipm.pipeline.sources import dependencies, read_papers
+from stochipm.pipeline.sources import STORED_FIT, dependencies, read_papers
 from stochipm.schema import read_yaml
 
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
 STYLESHEET = ROOT / "workflow/report/style.css"
-STORED_FIT = ROOT / "workflow/stored_fit.json"
 FIT = "results/carlina/fit.json"
 FIELD_FILES = {
     "growth": "CRLNAGRW.TXT",

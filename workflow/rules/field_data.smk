@@ -22,7 +22,7 @@ else:
     rule field_fit:
         """Start from the stored fit."""
         input:
-            STORED_FIT,
+            ROOT / STORED_FIT,
         output:
             FIT,
         log:
@@ -58,7 +58,7 @@ rule store_fit:
     conda:
         ENVIRONMENT
     params:
-        stored=str(STORED_FIT),
+        stored=str(ROOT / STORED_FIT),
     shell:
         "cp {input.fit:q} {params.stored:q} 2> {log:q}"
 

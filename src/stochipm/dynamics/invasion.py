@@ -32,6 +32,10 @@ class Fitness:
     log_lambda: Array  # [invader, resident]
     mc_se: Array
 
+    def estimate(self) -> dict[str, float]:
+        """Of a single invader against a single resident."""
+        return {"value": self.log_lambda.item(), "mc_se": self.mc_se.item()}
+
 
 class Engine:
     """Steps through the years. It serves any model; its subclasses are shortcuts."""

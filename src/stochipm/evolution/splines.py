@@ -52,11 +52,10 @@ def best_spline_invader(system: System, resident: Array, count: int) -> dict[str
             constraints=LinearConstraint(slopes, ub=steepest),
             options={"ftol": 1e-4, "maxiter": 200},
         )
-        fitness = engine.fitness(invader(found.x), residents)
         return {
             "converged": bool(found.success),
             "coefficients": found.x,
-            "log_lambda_s": {"value": fitness.log_lambda.item(), "mc_se": fitness.mc_se.item()},
+            "log_lambda_s": engine.fitness(invader(found.x), residents).estimate(),
             "invader_logit": basis @ found.x,
         }
 

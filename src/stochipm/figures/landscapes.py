@@ -1,6 +1,6 @@
 """Plots of fitness landscapes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from stochipm.figures.canvas import COLOURS, FILLS, GUIDE, Canvas, Panel
+from stochipm.files import Stage
 from stochipm.montecarlo import Array
 
-Stage = Mapping[str, Any]
 TRAITS = {
     "intercept": "intercept β₀ (logit)",
     "size": "size slope βₛ (logit per unit size)",

@@ -1,14 +1,13 @@
 """Plots of sensitivities and elasticities. Stage outputs are by cell; curves and surfaces are per unit size."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from stochipm.figures.canvas import COLOURS, DASHES, Canvas, Panel
+from stochipm.files import Stage
 from stochipm.montecarlo import Array
 
-Stage = Mapping[str, Any]
 FUNCTIONS = {"survival": "Survival", "flowering": "Flowering", "seeds": "Seeds"}
 MEASURES = {
     "mean_kernel_elasticity": "Elasticity of the mean kernel",

@@ -1,15 +1,13 @@
 """Plots of a resident's stationary distributions."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from stochipm.figures.canvas import Canvas, Panel
+from stochipm.files import Stage
 from stochipm.model.terms import logistic
 from stochipm.montecarlo import Array
-
-Stage = Mapping[str, Any]
 
 
 def size_density(panel: Panel, resident: Stage, plants: Array, label: str, style: int = 0) -> None:

@@ -1,9 +1,7 @@
 """The numbers that sum up a model's demography."""
 
-import numpy as np
-
 from stochipm.dynamics.stationary import Stationary
-from stochipm.montecarlo import estimate
+from stochipm.montecarlo import antilog, estimate
 from stochipm.perturbation.life_history import life_history
 from stochipm.perturbation.mean_kernel import MeanKernel, small_variance
 
@@ -16,6 +14,5 @@ def demography(resident: Stationary) -> dict[str, dict[str, float]]:
     }
     result: dict[str, dict[str, float]] = {}
     for name, log in logs.items():
-        rate = float(np.exp(log["value"]))
-        result |= {name: {"value": rate, "mc_se": rate * log["mc_se"]}, f"log_{name}": log}
+        result |= {name: antilog(log), f"log_{name}": log}
     return result | life_history(resident)

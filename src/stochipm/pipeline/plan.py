@@ -45,6 +45,7 @@ class Plan:
             _known("models", name, ["default", *self.recipes])
         self._runs = {name: self._run(name) for name in self.recipes}
         self.landscapes = dict(self.settings.landscapes)
+        self._tiles: dict[str, list[range]] = {}
         for name, study in self.studies.items():
             _known(f"studies.{name}.search", study.search, self.settings.searches)
             self._check_traits(f"studies.{name}.search", name, self.settings.searches[study.search])
@@ -132,7 +133,9 @@ class Plan:
         return name in self.censuses and SIMULATED.fullmatch(self.censuses[name].census) is not None
 
     def tiles(self, landscape: str) -> list[range]:
-        return Tiling(*self.landscapes[landscape].shape).tiles(self.settings.tile_cells)
+        if landscape not in self._tiles:  # every tile's job asks, several times
+            self._tiles[landscape] = Tiling(*self.landscapes[landscape].shape).tiles(self.settings.tile_cells)
+        return self._tiles[landscape]
 
     def resources(self, model: str, projections: int, years: int, most_threads: int = 1) -> dict[str, int]:
         """Threads, MB and minutes for a job that projects so many strategies, with room to spare."""

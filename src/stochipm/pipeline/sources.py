@@ -10,7 +10,7 @@ from stochipm.schema import read_yaml
 
 PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^\s*from ([\w.]+) import ", re.MULTILINE)
-_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:    .*\n)+", re.MULTILINE)
+STORED_FIT = "workflow/stored_fit.json"
 
 
 def workflow_root() -> Path:
@@ -22,10 +22,10 @@ def workflow_root() -> Path:
 def imported(path: Path) -> list[Path]:
     """The project's files that a file imports. The project always writes `from module import name`."""
     found = []
-    for module in _IMPORT.findall(_TYPES_ONLY.sub("", path.read_text(encoding="utf-8"))):
+    for module in _IMPORT.findall(path.read_text(encoding="utf-8")):
         package, *parts = module.split(".")
         file = PACKAGE.joinpath(*parts).with_suffix(".py") if package == "stochipm" else path.parent / f"{module}.py"
-        if file.is_file() and (parts or package != "stochipm"):
+        if file.is_file():
             found.append(file)
     return found
 
@@ -48,4 +48,4 @@ def read_papers(root: Path) -> dict[str, dict[str, Any]]:
 
 
 def stored_fit(root: Path) -> dict[str, Any]:
-    return read_stage(root / "workflow/stored_fit.json")
+    return read_stage(root / STORED_FIT)

@@ -4,14 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from stochipm.report.rows import trait_estimates
 from stochipm.report.tables import number
 
+STORED_NOTE = "Rests on the stored fit."
 COLUMNS = ("id", "quantity", "published", "computed", "mc_se", "tolerance", "verdict", "note")
 
 
-def exact(value: Any, note: str = "") -> dict[str, Any]:
-    """A number, or a claim that is true or false, which no simulation went into."""
-    return {"value": number(value), "mc_se": 0.0, "note": note}
+def exact(value: Any) -> dict[str, Any]:
+    """A number that no simulation went into."""
+    return {"value": number(value), "mc_se": 0.0}
 
 
 def claim(holds: Any, evidence: str) -> dict[str, Any]:
@@ -36,7 +38,7 @@ def compare(
                 else "No cause is known; check the data and settings."
             )
             notes.append(ours.get("cause") or unexplained)
-        notes.append("Rests on the stored fit." * stored)
+        notes.append(STORED_NOTE * stored)
         values = (
             f"{paper}.{key}",
             quantity,
@@ -53,10 +55,8 @@ def compare(
 
 def ess_values(constrained: Mapping[str, Any], step: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The entries of a table that sets the ESS with a fixed size slope beside the step function."""
-    values: dict[str, Mapping[str, Any]] = {
-        f"ess_{trait}": {"value": constrained["strategy"][trait], "mc_se": constrained["strategy_mc_se"][trait]}
-        for trait in constrained["search"]["free"]
-    }
+    traits = trait_estimates(constrained)
+    values: dict[str, Mapping[str, Any]] = {f"ess_{trait}": traits[trait] for trait in constrained["search"]["free"]}
     note = "" if step["uninvadable"] else "This is the best of the step functions; gradual flowering can invade it."
     for name in {"flowering_size", "flowering_age", "threshold"} & set(step["summary"]):
         values |= {f"ess_{name}": constrained["summary"][name], f"step_{name}": step["summary"][name] | {"note": note}}

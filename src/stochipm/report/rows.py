@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stochipm.files import Stage
 from stochipm.report.tables import with_error
 
-Stage = Mapping[str, Any]
 PARAMETER_MEASURES = ("sensitivity", "sensitivity_variance", "elasticity", "elasticity_mean", "elasticity_sd")
 SUMMARIES = {
     "plants": "Plants per year",
@@ -30,19 +30,32 @@ def census_against_model(field: Stage, summary: Stage) -> list[dict[str, Any]]:
     ]
 
 
+def trait_estimates(ess: Stage) -> dict[str, dict[str, float]]:
+    """Each trait of an ESS, with its Monte Carlo error."""
+    return {trait: {"value": value, "mc_se": ess["strategy_mc_se"][trait]} for trait, value in ess["strategy"].items()}
+
+
+def ess_estimates(ess: Stage) -> dict[str, dict[str, float]]:
+    """What a bootstrap replicate's `ess_quantities` gives, but for the census itself and with Monte Carlo errors."""
+    if not ess["finite"]:
+        return {}
+    traits, values = trait_estimates(ess), {}
+    for trait in ess["search"]["free"]:
+        values[f"ess_{trait}"] = traits[trait]
+        values[f"ess_{trait}_shift"] = traits[trait] | {"value": traits[trait]["value"] - ess["estimate"][trait]}
+    return values | {
+        "ess_threshold": ess["summary"]["threshold"],
+        "ess_size_at_flowering": ess["summary"]["flowering_size"],
+    }
+
+
 def ess_row(
     label: str, ess: Stage, summaries: Sequence[str] = ("threshold", "flowering_size", "flowering_age")
 ) -> dict[str, Any]:
     """A step function's coefficients mean nothing, so they are left out."""
     row: dict[str, Any] = {"strategy": label}
-    for trait, value in ess["strategy"].items():
-        row |= with_error(
-            trait,
-            {
-                "value": None if ess["status"] == "step_function" else value,
-                "mc_se": ess["strategy_mc_se"][trait] * (ess["status"] != "step_function"),
-            },
-        )
+    for trait, estimate in trait_estimates(ess).items():
+        row |= with_error(trait, {"value": None, "mc_se": 0.0} if ess["status"] == "step_function" else estimate)
     for name in summaries:
         row |= with_error(name, ess["summary"][name]) if name in ess["summary"] else {}
     return row | {key: ess[key] for key in ("status", "uninvadable", "convergence_stable")}
