@@ -14,8 +14,8 @@ from stochipm.pipeline.sources import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors schema files montecarlo model census fit kernels dynamics perturbation evolution theory report "
-    "figures pipeline notebook cli __init__"
+    "version errors schema files montecarlo expressions model census fit kernels dynamics perturbation evolution "
+    "theory audit report figures pipeline notebook cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 

@@ -1,0 +1,58 @@
+"""An expression as a tree, and what it depends on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from stochipm.errors import InputError
+
+SHOWN = 60  # characters on each side of a mistake
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Text:
+    value: str
+    place: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+    place: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function or an operator. `x in [a, b]` has the arguments x, a and b."""
+
+    function: str
+    arguments: tuple["Node", ...]
+    place: int = field(default=0, compare=False)
+
+
+Node = Number | Text | Name | Call
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """A node and all that lie below it, from left to right."""
+    waiting = [node]
+    while waiting:
+        node = waiting.pop()
+        yield node
+        if isinstance(node, Call):
+            waiting += reversed(node.arguments)
+
+
+def names_in(node: Node) -> list[str]:
+    return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def mistake(text: str, place: int, problem: str) -> InputError:
+    """An error that shows the expression, and points at a place in it."""
+    start = max(place - SHOWN, 0)
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[start : place + SHOWN])
+    return InputError(f"{problem}\n    {shown}\n    {' ' * (place - start)}^")
