@@ -1,0 +1,99 @@
+"""The year of a census, from a date or from a year of two digits."""
+
+import datetime
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from stochipm.montecarlo import Array
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+ORDERS = ("dmy", "mdy", "ymd")
+LONGEST_SEASON = 240  # days: with a longer one, a census has no clear start
+TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d.*")
+ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
+
+
+class AmbiguousDates(ValueError):
+    """Two orders of day, month and year fit them all, and give different censuses."""
+
+
+def full_years(written: Collection[int]) -> dict[int, int]:
+    """Years of two digits in full, if others have four or if they pass from 99 to 00. Otherwise as they are."""
+    short, long = sorted(year for year in written if 0 <= year < 100), [year for year in written if year >= 1000]
+    years = {year: year for year in written}
+    if long:
+        near = int(np.median(long))
+        years |= {year: near + (year - near + 50) % 100 - 50 for year in short}
+    elif len(short) == len(years) and np.diff(short).max(initial=0) > 50:
+        first = short[np.diff(short).argmax() + 1]
+        years |= {year: year + (1900 if year >= first else 2000) for year in short}
+    return years
+
+
+def _parts(text: str) -> list[str]:
+    text = ORDINAL.sub("", TIME.sub("", text.casefold()))
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        return [text[:4], text[4:6], text[6:]]
+    return re.findall(r"\d+|[a-z]+", text) if re.fullmatch(r"[\da-z\s,./-]+", text) else []
+
+
+def _date(text: str, order: str) -> datetime.date | None:
+    """A year of four digits, or a month in words, is known whatever the order. A month alone means its 15th."""
+    parts = _parts(text)
+    if len(parts) == 2 and "." not in text:
+        parts = [*parts, "15"] if len(parts[0]) == 4 and parts[0].isdigit() else ["15", *parts]
+        order = "dmy"
+    if len(parts) != 3:
+        return None
+    if parts[0].isalpha():
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif parts[1].isalpha() or (len(parts[2]) == 4 and order == "ymd"):
+        order = "dmy"
+    day, month, year = (parts[order.index(part)] for part in "dmy")
+    if len(year) not in (2, 4):
+        return None
+    try:
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+        return datetime.date(
+            century + int(year), MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day)
+        )
+    except (ValueError, OverflowError):
+        return None
+
+
+def is_date(text: str) -> bool:
+    return any(_date(text, order) for order in ORDERS)
+
+
+def _seasons(dates: Sequence[datetime.date]) -> tuple[int, Array, bool]:
+    """The length of the census season, each date's census, and whether the season runs over New Year.
+
+    The season starts after the longest stretch of the calendar without a date. A census takes the year it began in.
+    """
+    days = np.array([date.timetuple().tm_yday for date in dates])
+    distinct = np.unique(days)
+    gaps = np.diff(distinct, prepend=distinct[-1] - 365)
+    length, start = 365 - gaps.max(), distinct[gaps.argmax()]
+    late = (days < start) & (length <= LONGEST_SEASON)
+    return int(length), np.array([date.year for date in dates]) - late, bool(late.any())
+
+
+def census_years(texts: Sequence[str]) -> tuple[Array, bool]:
+    """The census of each date, and whether censuses run over New Year."""
+    readings: list[tuple[int, Array, bool]] = []
+    for order in ORDERS:
+        # With slashes or dots, a year of two digits comes first only if nothing else fits.
+        if order == "ymd" and readings and "-" not in texts[0]:
+            continue
+        dates = [date for text in texts if (date := _date(text, order))]
+        if len(dates) == len(texts):
+            readings.append(_seasons(dates))
+    readings.sort(key=lambda reading: reading[0])
+    plausible = [years for length, years, _ in readings if length <= max(2 * readings[0][0], 90)]
+    if not readings or any((years != plausible[0]).any() for years in plausible):
+        raise AmbiguousDates
+    return readings[0][1:]

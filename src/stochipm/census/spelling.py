@@ -1,0 +1,67 @@
+"""How people write one cell: a number, a yes or a no, a label, or nothing."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+
+from stochipm.census.sheets import Cell, text_of
+
+NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-", "--", "–", "—", ".", "?", "\\n"}
+NO_VALUE = NO_LABEL | {"null", "none", "nd", "n.d."}  # a treatment may be called None, and a site ND
+YES_OR_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(("0", "no", "n", "false", "f"), 0.0)
+CODES = (-99, -999, -9999)  # what people write for unknown, and never mean as a number
+
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or little more than one?
+_FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])\d+")
+_EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?e[+-]?\d+")
+
+
+def tidy(cell: Cell) -> str:
+    text = unicodedata.normalize("NFKC", text_of(cell))
+    return text.replace("−", "-").replace("’", "'").strip().lstrip("'").casefold()
+
+
+def label_of(cell: Cell) -> str:
+    """Accents may be stored in two ways, and a space may be a non-breaking one."""
+    return unicodedata.normalize("NFC", text_of(cell)).replace("\xa0", " ")
+
+
+def loosely(label: str) -> str:
+    """Without its case and spaces."""
+    return "".join(label.split()).casefold()
+
+
+def yes_or_no(text: str) -> float:
+    return YES_OR_NO[re.sub(r"^([01])[.,]0*$", r"\1", text)]
+
+
+@cache
+def _number_form(mark: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    between = "[ '" + ("," if mark == "." else ".") + "]"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{between}\d{{3}})+|\d*)"
+    return re.compile(rf"[+-]?{whole}(?:\{mark}\d*)?(?:e[+-]?\d+)?"), re.compile(between)
+
+
+def number(text: str, mark: str) -> float:
+    """A finite number with the decimal `mark`, and perhaps with separators between thousands."""
+    form, between = _number_form(mark)
+    if not _EXPONENT.fullmatch(text):
+        if not form.fullmatch(text):
+            raise ValueError(text)
+        text = between.sub("", text).replace(mark, ".")
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+def doubtful_mark(text: str) -> str | None:
+    """The mark in a number that could be read in two ways."""
+    return text[-4] if _EITHER.fullmatch(text) else None
+
+
+def certain_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks of the numbers that can be read in only one way."""
+    matches = (_FRACTION.fullmatch(text) for text in texts if not doubtful_mark(text))
+    return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
