@@ -10,8 +10,8 @@ from openpyxl import Workbook
 from support import bundled, shared
 
 from stochipm import InputError
-from stochipm.census import read
-from stochipm.census.checks import check_census
+from stochipm.census import sheets
+from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.study import assemble, cautions, fit_rates
@@ -51,7 +51,8 @@ def check(tmp_path):
             "mortality": "before_flowering",
             "size_transform": "none",
         }
-        return check_census(CensusStudy.parse(defaults | settings, "test"))
+        examined = examine(CensusStudy.parse(defaults | settings, "test"))
+        return examined.census, examined.account
 
     return checked
 
@@ -68,7 +69,7 @@ def workbook(*sheets):
 
 
 def findings(checks):
-    return {finding["problem"]: finding["lines"] for finding in checks["findings"]}
+    return {finding.problem: finding.lines for finding in checks.findings}
 
 
 def test_the_clean_file(check):
@@ -77,8 +78,8 @@ def test_the_clean_file(check):
     assert census.rows("flowering")["response"].tolist() == [0, 1, 0]
     assert census.rows("growth")[["size", "response"]].to_numpy().tolist() == [[10.5, 14.25], [14.25, 20]]
     assert census.rows("seeds")["response"].tolist() == [1200]
-    assert census.recruits.to_numpy().tolist() == [[2001, 4.5]]
-    assert (pd.DataFrame(checks["ledger"]).groupby("rate")["rows"].sum().drop("recruit_size") == 5).all()
+    assert census.recruits.to_numpy().tolist() == [[2001, 4.5, True]]
+    assert (pd.DataFrame(checks.ledger).groupby("rate")["rows"].sum().drop("recruit_size") == 5).all()
 
 
 def short_id(value):
@@ -155,7 +156,7 @@ def test_settings_resolve_ambiguity(check):
 
 @pytest.mark.parametrize(("limit", "message"), [("MOST_ROWS", "limit of 3 rows"), ("LARGEST_BYTES", "over the limit")])
 def test_files_beyond_the_limit_are_refused(check, monkeypatch, limit, message):
-    monkeypatch.setattr(read, limit, 3)
+    monkeypatch.setattr(sheets, limit, 3)
     with pytest.raises(InputError, match=message):
         check(CLEAN)
 
@@ -257,7 +258,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
         rows.to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
         study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
-        census = check_census(study)[0]
+        census = examine(study).census
         return assemble("test", census, study, fit_rates(census, study))
 
     whole, holed = model_of(simulated), model_of(damage(simulated))
@@ -271,7 +272,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
         rows.assign(survived=rows["survived"] | simulated["flowered"]).to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
         study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
-        census = check_census(study)[0]
+        census = examine(study).census
         found.append(assemble("test", census, study, fit_rates(census, study)).establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
 
@@ -311,7 +312,7 @@ def cryptantha(**settings):
 
 def test_cryptantha_equals_r():
     study = cryptantha()
-    census = check_census(study)[0]
+    census = examine(study).census
     fits = fit_rates(census, study)
     found = [value for rate in ("survival", "growth", "flowering", "seeds") for value in fits[rate].estimate.values()]
     assert found == pytest.approx([-0.42905, 0.58353, 0.85496, 0.64907, -4.96998, 2.27726, -1.46774, 1.04712], abs=1e-5)
@@ -323,11 +324,11 @@ def test_cryptantha_equals_r():
 
 
 def test_cryptantha_ages_need_their_missing_code():
-    columns = cryptantha().columns.named() | {"age": "age"}
+    columns = cryptantha().columns.model_dump(exclude_none=True) | {"age": "age"}
     with pytest.raises(InputError, match=r"set missing: \{age: \[999\]\}"):
-        check_census(cryptantha(columns=columns))
+        examine(cryptantha(columns=columns))
     study = cryptantha(columns=columns, missing={"age": [999]}, terms={"survival": ["size", "age"]})
-    census = check_census(study)[0]
+    census = examine(study).census
     model = assemble("test", census, study, fit_rates(census, study))
     assert "age" in model.survival
     assert model.max_age == 2 * census.transitions["age"].max()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import bundled, random_model, system_of
 
-from stochipm.census.checks import check_census
+from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census, simulate_plants
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary, composition
@@ -82,9 +82,10 @@ def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
         mortality=mortality,
         year_effects=effects,
     )
-    census, checks = check_census(study)
+    examined = examine(study)
+    census = examined.census
     fits = fit_rates(census, study)
-    assert not checks["findings"]
+    assert not examined.account.findings
     for rate, fit in fits.items():
         for term, value in fit.estimate.items():
             realised = years.effect(f"{rate}.{term}")[20:]

@@ -1,12 +1,12 @@
 """The three tables of the Carlina census, and the rows that each regression takes from them."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import pandas as pd
 
 from stochipm.census.cells import Cells
-from stochipm.census.read import read_table
+from stochipm.census.remarks import Remarks
+from stochipm.census.stack import read_stack
 from stochipm.errors import InputError
 from stochipm.fit.regression import Regression, fit_rate
 
@@ -22,11 +22,12 @@ GROWTH_YEAR_TYPE = {18: 16}
 def read_tables(paths: Mapping[str, str]) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, columns in COLUMNS.items():
-        cells = Cells(read_table(Path(paths[name]), list(columns.values())))
+        remarks = Remarks([paths[name]])
+        cells = Cells(read_stack(list(columns.values()), remarks), remarks)
         read = {role: cells.flags if column in ("die", "flow") else cells.numbers for role, column in columns.items()}
         table = tables[name] = pd.DataFrame({role: read[role](column) for role, column in columns.items()})
         if (empty := table.isna().any(axis=1).to_numpy()).any():
-            raise InputError(f"{paths[name]}, line {cells.lines[empty][0]}: a value is missing. Fill it in.")
+            raise InputError(f"{paths[name]}, line {cells.places[empty][0]}: a value is missing. Fill it in.")
     return tables
 
 

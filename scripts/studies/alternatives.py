@@ -1,6 +1,6 @@
 """Compare a study's regressions with their rivals."""
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.diagnostics import alternatives
 from stochipm.pipeline.job import Job, log, script

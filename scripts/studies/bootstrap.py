@@ -1,6 +1,6 @@
 """Bootstrap a study through the fit, λs and the ESS."""
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary, without_density_dependence
 from stochipm.evolution.uncertainty import attempt, ess_quantities

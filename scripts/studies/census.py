@@ -1,27 +1,34 @@
-"""Read and check a census."""
+"""Read a census, and write its ledger."""
 
-from stochipm.census.checks import check_census
-from stochipm.census.read import name_lines
+from dataclasses import asdict
+
+from stochipm.census.examine import examine
+from stochipm.census.listing import ledger_table, plots_table
+from stochipm.census.readings import readings_to_dict
 from stochipm.census.study import CensusStudy
 from stochipm.pipeline.job import Job, log, script
-from stochipm.report.tables import write_csv
+from stochipm.report.tables import write_csv, write_frame
 
 
 @script
 def main(job: Job) -> None:
     study = CensusStudy(**job.params.study)
-    census, checks = check_census(study)
-    for note in checks["notes"]:
+    examined = examine(study)
+    account, remarks = examined.account, examined.remarks
+    for note in account.notes:
         log.info("%s", note)
+    for problem in account.findings:
+        log.warning("%s, %s", study.source if len(study.files) == 1 else job.wildcards.study, problem)
+    for warning in account.warnings:
+        log.warning("%s: %s", job.wildcards.study, warning)
     problems = []
-    for finding in checks["findings"]:
-        log.warning(
-            "%s, %s: %s; %s.", study.census, name_lines(finding["lines"]), finding["problem"], finding["action"]
-        )
-        problems += [
-            {"line": line, "problem": finding["problem"], "action": finding["action"]} for line in finding["lines"]
-        ]
-    job.write(census.to_dict(), "census")
-    job.write(checks, "checks")
-    write_csv(job.output.rows, checks["ledger"])
-    write_csv(job.output.problems, problems, ["line", "problem", "action"])
+    for finding in remarks.findings:
+        for file, line in map(remarks.file_and_line, finding.places):
+            problems.append({"line": line, "problem": finding.problem, "action": finding.action, "file": file})
+    job.write(examined.census.to_dict(), "census")
+    job.write(readings_to_dict(examined.other_readings), "readings")
+    job.write(asdict(account), "checks")
+    write_csv(job.output.rows, [asdict(tally) for tally in account.ledger])
+    write_csv(job.output.problems, problems, ["line", "problem", "action", "file"])
+    write_frame(job.output.ledger, ledger_table(examined.ledger, study.files))
+    write_frame(job.output.plots, plots_table(examined.ledger))

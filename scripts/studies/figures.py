@@ -28,7 +28,7 @@ def elasticities(job: Job) -> Canvas:
     kernel, functions, canvas = job.read("elasticities"), job.read("sensitivities"), Canvas(1, 2, 2.9)
     left, right = canvas.panels
     parts = [kernel[key] for part in ("kernel", "survival", "fecundity") if (key := f"{part}.elasticity") in kernel]
-    unit = "ln size" if kernel["size_transform"] == "log" else "size"
+    unit = "size" if kernel["size_transform"] == "none" else "ln size"
     transition_surface(left, kernel, np.sum(parts, axis=0), f"Elasticity (per unit {unit}²)")
     left.label(title="Size transitions")
     for style, (function, label) in enumerate(FUNCTIONS.items()):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.diagnostics import fit_against_data
 from stochipm.fit.study import assemble, cautions, fit_rates

@@ -6,12 +6,13 @@ from typing import Any
 
 import yaml
 
-from stochipm.census.read import name_lines
+from stochipm.census.account import Account
 from stochipm.files import write_text
 from stochipm.pipeline.job import Job, script
 from stochipm.report.html import bullets, details, download, image, page, section, table, tag, versions
 from stochipm.report.tables import read_csv
 
+MOST_PLOT_ROWS = 500
 MEANINGS = {
     "lambda": "λ: yearly growth factor of the mean kernel (not a log)",
     "log_lambda": "Natural log of λ",
@@ -85,29 +86,73 @@ def results(job: Job, study: Mapping[str, Any]) -> str:
     )
 
 
-def census_sections(job: Job) -> list[str]:
-    checks = job.read("checks")
-    findings = [
-        f"{name_lines(found['lines']).capitalize()}: {found['problem']}; {found['action']}."
-        for found in checks["findings"]
-    ]
-    counts = f"{checks['transitions']:,} transitions and {checks['recruits']:,} recruits."
-    return [
-        section(
-            "census",
-            "The census",
-            tag(
-                "p",
-                counts
-                + (
-                    " These rows need a look; problems.csv lists them all."
-                    if findings
-                    else " No row contradicts itself."
-                ),
-            ),
-            bullets(findings + checks["notes"]),
-            csv_table(job.input.rows),
+def doubts(job: Job) -> str:
+    """Every warning about the census, ahead of the results that it bears on."""
+    account = Account.from_dict(job.read("checks"))
+    warnings = account.warnings + job.read("audit")["warnings"]
+    if account.findings:
+        rows = sum(len(problem.lines) for problem in account.findings)
+        warnings.append(f"{rows:,} of the rows need a look. They are named under 'The census'.")
+    if not warnings:
+        return ""
+    return section("doubts", "Warnings", *(tag("p", warning, "notice") for warning in warnings))
+
+
+def audit_section(job: Job) -> str:
+    parts = [
+        tag("p", job.read("audit")["summary"]),
+        figure(
+            job.input.audit_png,
+            "Each year's observed plants, projected one year on with that year's fitted rates, beside what was then "
+            "found. Growth in numbers is of the plots that were censused in both years.",
         ),
+    ]
+    if guesses := read_csv(job.input.guesses):
+        rows = [
+            {
+                "as read": guess["taken"],
+                "λ as read": guess["lambda_as_taken"],
+                "if instead": guess["otherwise"],
+                "λ then": guess["lambda_otherwise"] or "no model can be fitted",
+            }
+            for guess in guesses
+        ]
+        explanation = (
+            "Reading the census took these guesses. λ is with constant establishment, and is λs if years vary."
+        )
+        parts += [tag("p", explanation), table(rows), f"<p class=small>{download(job.input.guesses)}</p>"]
+    return section("audit", "The model against the census", *parts)
+
+
+def census_section(job: Job) -> str:
+    account, plots = Account.from_dict(job.read("checks")), read_csv(job.input.plots)
+    counts = f"{account.transitions:,} transitions and {account.recruits:,} recruits."
+    if account.findings:
+        counts += " These rows need a look; problems.csv lists them all."
+    else:
+        counts += " No row contradicts itself."
+    findings = [text[0].upper() + text[1:] for text in map(str, account.findings)]
+    by_plot = table(plots[:MOST_PLOT_ROWS], ["plot", "year"])
+    if len(plots) > MOST_PLOT_ROWS:
+        by_plot += tag("p", f"These are the first {MOST_PLOT_ROWS} of {len(plots):,} rows.", "small")
+    return section(
+        "census",
+        "The census",
+        tag("p", f"{counts} ledger.csv says what was decided of each plant at each census."),
+        bullets(findings + account.notes),
+        details(
+            "Plants by plot and year, with deaths and recruits since the year before (a blank is unknown)",
+            f"{by_plot}<p class=small>{download(job.input.plots)}</p>",
+            len(plots) <= 30,
+        ),
+        csv_table(job.input.rows),
+    )
+
+
+def census_sections(job: Job) -> list[str]:
+    return [
+        audit_section(job),
+        census_section(job),
         section(
             "fits",
             "The vital rates",
@@ -141,6 +186,7 @@ def main(job: Job) -> None:
         job.input.stylesheet,
         tag("p", "This census is simulated. It describes no real plant.", "notice") * job.params.simulated,
         tag("p", study["description"]) * bool(study["description"]),
+        doubts(job) if "census" in study else "",
         results(job, study),
         section(
             "ess",

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from stochipm.errors import InputError, suggest
 
+VERBATIM = ("where", "missing")  # the sections whose values are cells of a census
+
 
 class Schema(BaseModel):
     """An immutable section of a file, in which an unknown key is an error."""
@@ -62,7 +64,26 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
                 if key.value in seen:  # YAML would keep the last and lose the first
                     raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is given twice", key.start_mark)
                 seen.add(key.value)
+        self.flatten_mapping(node)
+        node.value = [(key, _as_written(value) if key.value in VERBATIM else value) for key, value in node.value]
         return dict(super().construct_mapping(node, deep))
+
+
+def _as_written(node: yaml.Node, depth: int = 2) -> yaml.Node:
+    """A copy in which values are text. YAML would read the label 010 as 8, 1.10 as 1.1, and no as false."""
+    if isinstance(node, yaml.MappingNode) and depth == 2:
+        pairs = [
+            (key, _as_written(value, 2)) if key.tag.endswith(":merge") else (_as_written(key, 0), _as_written(value, 1))
+            for key, value in node.value
+        ]
+        return yaml.MappingNode(node.tag, pairs, node.start_mark, node.end_mark)
+    if isinstance(node, yaml.SequenceNode) and depth == 1:
+        return yaml.SequenceNode(
+            node.tag, [_as_written(item, 0) for item in node.value], node.start_mark, node.end_mark
+        )
+    if isinstance(node, yaml.ScalarNode) and depth < 2 and (node.value or node.style):
+        return yaml.ScalarNode("tag:yaml.org,2002:str", node.value, node.start_mark, node.end_mark)
+    return node
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:

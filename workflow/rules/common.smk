@@ -39,10 +39,11 @@ def stop(message):
 
 
 def load_plan():
-    # Snakemake has read its --configfile arguments, but would let a repeated key through.
-    files = ["config.yaml"] * Path("config.yaml").exists() + list(workflow.config_settings.configfiles)
+    # Snakemake has read its --configfile arguments, but lets a repeated key through and takes the label 010 for 8.
+    given = workflow.config_settings
     try:
-        return Plan(ROOT, [*map(read_yaml, files), config])
+        own = [read_yaml("config.yaml")] if Path("config.yaml").exists() else []
+        return Plan(ROOT, [*own, config, *map(read_yaml, given.configfiles), dict(given.config)])
     except InputError as error:
         stop(error)
 
@@ -156,8 +157,9 @@ def census_outputs(wildcards):
     """What only a study with a census has to report."""
     if wildcards.study not in plan.censuses:
         return {}
-    names = ["fit.json", "checks.json", "rows.csv", "aic.csv", "fits.png", "coefficients.csv"]
-    return {name.split(".")[0]: f"results/{wildcards.study}/{name}" for name in names}
+    names = ["fit.json", "checks.json", "rows.csv", "plots.csv", "aic.csv", "fits.png", "coefficients.csv"]
+    files = {name.split(".")[0]: name for name in [*names, "audit.json", "guesses.csv"]} | {"audit_png": "audit.png"}
+    return {key: f"results/{wildcards.study}/{name}" for key, name in files.items()}
 
 
 def bounds(numbers):

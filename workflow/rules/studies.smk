@@ -4,13 +4,16 @@
 rule study_census:
     """Read and check a census, and account for every row."""
     input:
-        census=lambda w: plan.censuses[w.study].census,
+        census=lambda w: plan.censuses[w.study].files,
         code=code("studies/census.py"),
     output:
         census="results/{study}/census.npz",
         checks="results/{study}/checks.json",
         rows="results/{study}/rows.csv",
         problems="results/{study}/problems.csv",
+        ledger="results/{study}/ledger.csv",
+        plots="results/{study}/plots.csv",
+        readings="results/{study}/other_readings.npz",
     log:
         "results/logs/study_census/{study}.log",
     wildcard_constraints:
@@ -80,6 +83,35 @@ rule study_fit_figure:
         "../../scripts/studies/fit_figure.py"
 
 
+rule study_audit:
+    """Set the model against the census, and give λ both ways for each guess made in reading it."""
+    input:
+        census=rules.study_census.output.census,
+        readings=rules.study_census.output.readings,
+        fit=rules.study_fit.output.fit,
+        model="results/models/{study}/model.yaml",
+        kernels="results/models/{study}/kernels.npz",
+        demography="results/models/{study}/demography.json",
+        code=code("studies/audit.py"),
+    output:
+        **figure_files("results/{study}/audit"),
+        audit="results/{study}/audit.json",
+        guesses="results/{study}/guesses.csv",
+    log:
+        "results/logs/study_audit/{study}.log",
+    wildcard_constraints:
+        study=one_of(plan.censuses),
+    conda:
+        ENVIRONMENT
+    params:
+        study=lambda w: plan.study(w.study),
+        years=lambda w: plan.run(w.study).years,
+        burn_in=lambda w: plan.run(w.study).burn_in,
+        seed=settings.seed,
+    script:
+        "../../scripts/studies/audit.py"
+
+
 rule study_bootstrap:
     """Resample the census, and redo the fit, λs and the ESS."""
     input:
@@ -111,6 +143,7 @@ rule study_tables:
     input:
         unpack(study_stages),
         bootstrap=study_bootstraps,
+        audit=lambda w: census_outputs(w).get("audit", []),  # so that no λ is given without its warnings
         code=code("studies/tables.py"),
     output:
         summary="results/{study}/summary.csv",

@@ -1,146 +1,260 @@
-"""From text to numbers and yes/no values. What could be read in two ways is an error, never a guess."""
+"""From cells to numbers, years, labels and yes/no values. What could be read in two ways is an error, never a guess."""
 
-import math
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from stochipm.census.read import Table, normalised
-from stochipm.errors import InputError, suggest
+from stochipm.census.dates import AmbiguousDates, census_years, full_years, is_date
+from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
+from stochipm.census.sheets import text_of
+from stochipm.census.spelling import (
+    NO_LABEL,
+    NO_VALUE,
+    YES_OR_NO,
+    certain_marks,
+    doubtful_mark,
+    loosely,
+    number,
+    tidy,
+    yes_or_no,
+)
+from stochipm.census.stack import Stack, Stacked
+from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "\\n",
-}
-YES = {"1", "yes", "y", "true", "t"}
-NO = {"0", "no", "n", "false", "f"}
-_GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or little more than one?
-_FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])\d+")
-_EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?e[+-]?\d+")
-
-
-def _tidy(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'").strip().lstrip("'").casefold()
+DAY_NUMBERS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
 
 
 class Cells:
-    """A table's columns by type. Missing values are NaN."""
+    """A census's columns by type. An unknown number is NaN, and an unknown label is empty."""
 
-    def __init__(
-        self, table: Table, decimal: str | None = None, missing: Mapping[str, Collection[str]] | None = None
-    ) -> None:
-        self.table, self.lines = table, table.lines
-        self._missing = {column: {_tidy(value) for value in values} for column, values in (missing or {}).items()}
-        self._decimal = decimal
-        self._columns = {name: pd.factorize(np.array(cells, object)) for name, cells in table.columns.items()}
+    def __init__(self, stack: Stack, remarks: Remarks, decimal: str | None = None) -> None:
+        self.places, self.remarks = stack.places, remarks
+        self.columns, self.groupings = dict(stack.columns), dict(stack.groupings)
+        self._stack, self._decimal = stack, decimal
+        self._codes: dict[str, set[str]] = {}
 
-    def keep(self, column: str, values: Sequence[str]) -> None:
-        """Keep only the rows that have one of `values`."""
-        codes, distinct = self._columns[column]
-        labels = [normalised(text) for text in distinct]
-        for value in values:
-            if normalised(value) not in labels:
-                raise InputError(f"{self.table.path}: no row has {column} '{value}'. {suggest(value, distinct[:50])}")
-        kept = np.isin(labels, [normalised(value) for value in values])[codes]
-        self.lines = self.lines[kept]
-        self._columns = {name: pd.factorize(texts[codes[kept]]) for name, (codes, texts) in self._columns.items()}
+    def keep(self, rows: Array) -> None:
+        self.places = self.places[rows]
+        self.columns = {name: column.take(rows) for name, column in self.columns.items()}
+        self.groupings = {name: column.take(rows) for name, column in self.groupings.items()}
 
-    def error(self, column: str, rows: Array, problem: str) -> InputError:
+    def add(self, name: str, values: Array) -> None:
+        """A new column, of numbers or of cells."""
+        files = self.places // FILE_STRIDE
+        kinds, distinct = pd.factorize(values, use_na_sentinel=False)
+        _, first, codes = np.unique(files * len(distinct) + kinds, return_index=True, return_inverse=True)
+        cells = ["" if pd.isna(cell) else cell for cell in values[first].tolist()]
+        self.columns[name] = Stacked(name, codes, cells, files[first])
+
+    def set_missing(self, name: str, codes: Collection[str]) -> None:
+        self._codes.setdefault(name, set()).update(map(tidy, codes))
+
+    def error(self, name: str, rows: Array, problem: str) -> InputError:
         """An error about the first of some rows."""
-        codes, distinct = self._columns[column]
-        first, more = rows.argmax(), f" ({rows.sum():,} rows are like this.)" if rows.sum() > 1 else ""
-        value = distinct[codes[first]][:60]
-        return InputError(f"{self.table.path}, line {self.lines[first]}, column '{column}': '{value}' {problem}{more}")
+        column, first = self.columns[name], rows.argmax()
+        file, line = self.remarks.file_and_line(self.places[first])
+        more = f" ({rows.sum():,} rows are like this.)" if rows.sum() > 1 else ""
+        value = text_of(column.cells[column.codes[first]])[:60]
+        return InputError(f"{file}, line {line}, column '{column.header}': '{value}' {problem}{more}")
 
-    def _convert(self, column: str, convert: Callable[[str], float], problem: str) -> Array:
-        codes, distinct = self._columns[column]
-        missing, values = MISSING | self._missing.get(column, set()), np.full(len(distinct), np.nan)
-        for code, text in enumerate(map(_tidy, distinct)):
-            if text not in missing:
-                try:
-                    values[code] = convert(text)
-                except (ValueError, KeyError):
-                    raise self.error(column, codes == code, problem) from None
-        return values[codes]
+    def refuse(self, name: str, rows: Array, problem: str) -> None:
+        if rows.any():
+            raise self.error(name, rows, problem)
 
-    def labels(self, column: str) -> Array:
-        """A number for each distinct label; NaN for a missing one."""
-        codes, distinct = self._columns[column]
-        labels = np.array([text.strip() for text in distinct], object)
-        missing = np.isin([_tidy(text) for text in distinct], list(MISSING | self._missing.get(column, set())))
-        return np.where(missing, np.nan, pd.factorize(labels)[0])[codes]
+    def blank(self, name: str, words: Collection[str] = NO_VALUE) -> Array:
+        """The rows that hold one of the `words` for nothing, or a code that the study lists as missing."""
+        return self._blank_cells(name, words)[self.columns[name].codes]
 
-    def marked(self, column: str, word: str) -> Array:
-        """The rows that hold a word, which from then on counts as missing."""
-        codes, distinct = self._columns[column]
-        self._missing.setdefault(column, set()).add(word)
-        return np.array([_tidy(text) == word for text in distinct])[codes]
+    def _blank_cells(self, name: str, words: Collection[str]) -> Array:
+        texts, codes = self.columns[name].texts, self._codes.get(name, set())
+        if codes:  # 999 also stands for 999.0
+            codes = {_without_zeros(code) for code in codes}
+            return np.array([text in words or _without_zeros(text) in codes for text in texts])
+        return np.array([text in words for text in texts])
 
-    def flags(self, column: str, yes: Collection[str] = (), no: Collection[str] = ()) -> Array:
-        meaning = dict.fromkeys([*YES, *yes], 1.0) | dict.fromkeys([*NO, *no], 0.0)
+    def _convert(self, name: str, convert: Callable[[int], float], problem: str | None) -> Array:
+        """`convert` takes a cell's code. A cell that it cannot read is refused, or with no `problem` is NaN."""
+        column = self.columns[name]
+        values, wrong = np.full(len(column.cells), np.nan), np.zeros(len(column.cells), bool)
+        for code in np.flatnonzero(~self._blank_cells(name, NO_VALUE)).tolist():
+            try:
+                values[code] = convert(code)
+            except (ValueError, KeyError):
+                wrong[code] = True
+        if problem:
+            self.refuse(name, wrong[column.codes], problem)
+        return values[column.codes]
+
+    def flags(self, name: str, words: Mapping[str, float] | None = None) -> Array:
+        texts, words = self.columns[name].texts, words or {}
         return self._convert(
-            column,
-            lambda text: meaning[re.sub(r"^([01])[.,]0*$", r"\1", text)],
-            "is not yes or no. Write 1 or 0, or list it under 'missing'.",
+            name,
+            lambda code: words[texts[code]] if texts[code] in words else yes_or_no(texts[code]),
+            "is not yes or no. Correct it, or make a yes/no column from this one with 'derive', as in "
+            f"{{marked: '{self._as_name(name)} == \"a label\"'}}.",
         )
 
-    def numbers(self, column: str) -> Array:
-        mark = self._decimal_mark(column)
-        groups = "[ '" + ("," if mark == "." else ".") + "]"
-        form = re.compile(rf"[+-]?(?:{_GROUPED.format(groups)}|\d*)(?:\{mark}\d*)?(?:e[+-]?\d+)?")
+    def _as_name(self, name: str) -> str:
+        header = self.columns[name].header
+        return header if re.fullmatch(r"[^\W\d][\w.]*", header) else f"`{header}`"
 
-        def convert(text: str) -> float:
-            if not _EXPONENT.fullmatch(text):
-                text = re.sub(groups, "", text).replace(mark, ".") if form.fullmatch(text) else ""
-            if not math.isfinite(value := float(text)):
-                raise ValueError
-            return value
+    def numbers(self, name: str, or_flags: bool = False, strict: bool = True) -> Array:
+        """With `or_flags`, yes is 1 and no is 0. Unless `strict`, a word is NaN."""
+        column, marks = self.columns[name], self._decimal_marks(name)
 
-        values = self._convert(
-            column, convert, f"is not a number with the decimal mark '{mark}'. Correct it, or list it under 'missing'."
-        )
-        for code in self._missing.get(column, ()):  # 999 also stands for 999.0
-            if re.fullmatch(r"-?\d+(\.\d+)?", code):
-                values[values == float(code)] = np.nan
-        return values
+        def convert(code: int) -> float:
+            cell, text = column.cells[code], column.texts[code]
+            if isinstance(cell, float) and np.isfinite(cell):
+                return cell
+            if or_flags and text in YES_OR_NO:
+                return YES_OR_NO[text]
+            return number(text, marks[column.files[code]])
 
-    def _evidence(self, columns: Collection[str]) -> set[str]:
-        """The decimal marks of the numbers that can be read in only one way."""
-        texts = (_tidy(text) for column in columns for text in self._columns[column][1])
-        matches = (_FRACTION.fullmatch(text) for text in texts if not _EITHER.fullmatch(text))
-        return {match.group(1) for match in matches if match and match.group().count(match.group(1)) == 1}
+        if or_flags:
+            problem = (
+                "is neither a number nor yes or no. Correct it, or compare this column with its labels under "
+                f"'derive', as in {{marked: '{self._as_name(name)} == \"a label\"'}}."
+            )
+        else:
+            problem = f"is not a number with the decimal mark '{marks[0]}'. Correct it or, if it means unknown, "
+            problem += "list it under 'missing'."
+        return self._convert(name, convert, problem if strict else None)
 
-    def _decimal_mark(self, column: str) -> str:
-        if self._decimal:
-            return self._decimal
-        codes, distinct = self._columns[column]
-        doubtful = {text[-4]: code for code, text in enumerate(map(_tidy, distinct)) if _EITHER.fullmatch(text)}
-        marks = self._evidence([column]) or (self._evidence(self._columns) if doubtful else set())
-        if not marks and self.table.delimiter != ";":
+    def _decimal_marks(self, name: str) -> list[str]:
+        return [self._decimal or self._decimal_mark(name, file) for file in range(len(self._stack.delimiters))]
+
+    def _decimal_mark(self, name: str, file: int) -> str:
+        column = self.columns[name]
+        texts = _written_in(column, file)
+        doubtful = {mark: code for code, text in texts.items() if (mark := doubtful_mark(text))}
+        marks = certain_marks(texts.values())
+        if doubtful and not marks:
+            marks = certain_marks(text for other in self.columns.values() for text in _written_in(other, file).values())
+        if not marks and self._stack.delimiters[file] != ";":
             marks = {"."}
         for mark, code in doubtful.items():
             if marks != {mark}:
                 advice = f"could have '{mark}' as a decimal mark or between thousands. Set decimal: '.' or ','."
-                raise self.error(column, codes == code, advice)
+                raise self.error(name, column.codes == code, advice)
         return "," if marks == {","} else "."
+
+    def years(self, names: Sequence[str]) -> list[Array]:
+        """Columns of years or of dates. They are read together, so that they agree about the censuses."""
+        dated = [name for name in names if self._holds_dates(name)]
+        found = self._years_of_dates(dated) if dated else {}
+        for name in names:
+            if name not in dated:
+                found[name] = years = self.numbers(name)
+                self.refuse(name, (years % 1 > 0) | (np.abs(years) > 1e6), "is not a year or a date. Correct it.")
+                self.refuse(
+                    name,
+                    (years > DAY_NUMBERS[0]) & (years < DAY_NUMBERS[1]),
+                    "looks like a spreadsheet's number for a date. Format the column as dates, and save it again.",
+                )
+        written = {name: set(np.unique(years[~np.isnan(years)]).astype(int).tolist()) for name, years in found.items()}
+        if all(max(years) < 100 or min(years) >= 1000 for years in written.values() if years):
+            full = full_years(set().union(*written.values()))
+            found = {name: pd.Series(years).map(full).to_numpy(float) for name, years in found.items()}
+        return [found[name] for name in names]
+
+    def _holds_dates(self, name: str) -> bool:
+        column = self.columns[name]
+        dates = np.array([is_date(text) for text in column.texts])[column.codes]
+        return bool(dates.sum() > (~self.blank(name)).sum() / 2)
+
+    def _years_of_dates(self, names: Sequence[str]) -> dict[str, Array]:
+        texts: list[str] = []
+        for name in names:
+            column, blank = self.columns[name], self._blank_cells(name, NO_VALUE)
+            dates = np.array([is_date(text) for text in column.texts]) & ~blank
+            self.refuse(
+                name, (~dates & ~blank)[column.codes], "is not a date, as the others are. Write it as 2031-06-15."
+            )
+            texts += [column.texts[code] for code in np.flatnonzero(dates)]
+        try:
+            years, over_new_year = census_years(texts)
+        except AmbiguousDates:
+            problem = "and the other dates have no clear order of day, month and year. Write them as 2031-06-15."
+            raise self.error(names[0], ~self.blank(names[0]), problem) from None
+        if over_new_year:
+            self.remarks.warn(
+                "The census dates run over New Year, so each census is named after the year that it began in. If "
+                "that is wrong, give a column of years."
+            )
+        self.remarks.note(f"The dates in {listed(names)} were read as the censuses of {listed(np.unique(years))}.")
+        year_of = dict(zip(texts, years.tolist(), strict=True))
+        return {
+            name: np.array([year_of.get(text, np.nan) for text in self.columns[name].texts])[self.columns[name].codes]
+            for name in names
+        }
+
+    def labels(self, name: str) -> Array:
+        column = self.columns[name]
+        return np.where(self._blank_cells(name, NO_LABEL), "", np.array(column.labels, object))[column.codes]
+
+    def marked(self, name: str, word: str) -> Array:
+        """The rows that hold a word, which from then on counts as missing."""
+        column = self.columns[name]
+        self.set_missing(name, [word])
+        return np.array([text == word for text in column.texts])[column.codes]
+
+    def known_labels(self, name: str) -> list[str]:
+        """A column's labels, even those of rows that are no longer kept."""
+        return list(
+            dict.fromkeys([*self._stack.columns.get(name, self.columns[name]).labels, *self.columns[name].labels])
+        )
+
+    def having(self, name: str, wanted: Sequence[str]) -> tuple[Array, list[str]]:
+        """The rows with one of some labels, and those of the labels that no row has.
+
+        A label matches exactly or, failing that, the only one that differs from it just in case or spaces.
+        """
+        column, known, matched, absent = self.columns[name], self.known_labels(name), set(), []
+        for label in wanted:
+            alike = [other for other in known if loosely(other) == loosely(label)]
+            if label in alike:
+                matched.add(label)
+            elif len(alike) == 1:
+                matched.update(alike)
+                self.remarks.note(f"In the column '{column.header}', '{label}' was taken to be '{alike[0]}'.")
+            elif alike:
+                raise InputError(
+                    f"{listed(self.remarks.files)}: in the column '{column.header}', '{label}' could be any of "
+                    f"{listed([repr(other) for other in alike])}. Write it exactly, or list them all."
+                )
+            else:
+                absent.append(label)
+        loose = {loosely(label) for label in matched}
+        for other in column.labels:
+            if other not in matched and loosely(other) in loose:
+                self.remarks.warn(
+                    f"The column '{column.header}' has the label '{other}', which differs only in case or spaces from "
+                    "one that the study names. It did not match. If it is the same thing, name it too."
+                )
+        return np.array([label in matched for label in column.labels])[column.codes], absent
+
+    def equal_to(self, name: str, value: float) -> Array:
+        """The rows that hold a number, even one that the study lists as missing."""
+        listed_codes = self._codes.pop(name, set())
+        try:
+            return self.numbers(name, or_flags=True, strict=False) == value
+        finally:
+            self._codes[name] = listed_codes
+
+    def holds_words(self, name: str) -> bool:
+        filled = ~self.blank(name)
+        words = np.isnan(self.numbers(name, or_flags=True, strict=False)) & filled
+        return bool(words.sum() > filled.sum() / 2)
+
+
+def _without_zeros(text: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text).replace(",", ".")
+
+
+def _written_in(column: Stacked, file: int) -> dict[int, str]:
+    """By code, the cells of one file that are text."""
+    codes = np.flatnonzero(column.files == file).tolist()
+    return {code: column.texts[code] for code in codes if isinstance(column.cells[code], str)}

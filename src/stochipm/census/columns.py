@@ -1,99 +1,213 @@
-"""A study's columns as one table of numbers, with a row for each row of the file and year."""
+"""A study's columns as one table of numbers, with a row for each row of its files and, if wide, each year."""
 
-from pathlib import Path
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from stochipm.census.cells import Cells
-from stochipm.census.read import read_table
-from stochipm.census.records import Records
-from stochipm.census.study import YEAR, CensusStudy
-from stochipm.errors import InputError
+from stochipm.census.derive import column_of, derive
+from stochipm.census.remarks import Remarks
+from stochipm.census.spelling import CODES, NO_LABEL, label_of, loosely
+from stochipm.census.stack import read_stack
+from stochipm.census.study import YEAR, CensusStudy, as_list
+from stochipm.errors import InputError, suggest
 from stochipm.montecarlo import Array
 
-ROLES = ("id", "year", "year_next", "age", "size", "size_next", "survived", "alive", "flowered", "seeds", "recruit")
+VALUES = ("age", "size", "size_next", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
+WORDS = {
+    "survived": {"alive": 1.0, "survived": 1.0, "dead": 0.0, "died": 0.0},
+    "alive": {"alive": 1.0, "survived": 1.0, "dead": 0.0, "died": 0.0},
+    "dead": {"alive": 0.0, "survived": 0.0, "dead": 1.0, "died": 1.0},
+    "dormant": {"dormant": 1.0},
+    "recruit": {},
+}
 OLDEST = 300
 LONGEST_STUDY = 100
-PLACEHOLDERS = (-99, -999, -9999)
 
 
-def read_rows(study: CensusStudy) -> tuple[pd.DataFrame, Records]:
-    columns = study.columns.named()
-    table = read_table(
-        Path(study.census), list(dict.fromkeys([*columns.values(), *study.where])), study.sheet, study.encoding
-    )
-    wide = study.columns.layout == "wide"
-    years = table.years[study.columns.size] if wide else [0]
-    missing = {columns[role].replace(YEAR, str(year)): codes for role, codes in study.missing.items() for year in years}
-    cells, records = Cells(table, study.decimal, missing), Records(notes=list(table.notes))
-    for column, values in study.where.items():
-        cells.keep(column, [values] if isinstance(values, str) else values)
-        records.notes.append(f"'where' keeps {len(cells.lines):,} of the file's {len(table.lines):,} rows.")
-    for pattern, found in table.years.items():
+@dataclass(frozen=True)
+class Rows:
+    """`table` has the VALUES, `place`, `year`, `year_next`, and the labels `id` and `plot`.
+
+    Sizes are as measured, recruits are age 1, NaN is unknown, and an unknown label is empty.
+    """
+
+    table: pd.DataFrame
+    groupings: dict[str, "pd.Series[str]"]  # by place: the labels of other columns, any of which may be of plots
+
+
+def read_rows(study: CensusStudy, remarks: Remarks) -> Rows:
+    cells, years = _read_cells(study, remarks)
+    table = pd.concat([_values(cells, study, year) for year in _each(years)], ignore_index=True)
+    repeats = len(table) // len(cells.places)
+    for role in ("id", "plot"):
+        table[role] = np.tile(_labels(cells, as_list(getattr(study.columns, role)), role), repeats)
+    if study.layout == "wide":
+        table["year"], table["year_next"] = np.repeat(years, len(cells.places)), np.nan
+    else:
+        table["year"], table["year_next"] = _years(cells, study)
+    table = _refuse_unplaced(table, cells, study)
+    stray = (table["year"] - table["year"].median()).abs() > LONGEST_STUDY
+    remarks.find(table, stray, "a year far from all the others", "kept, as a year of its own")
+    groupings = {name: np.array(column.labels, object)[column.codes] for name, column in cells.groupings.items()}
+    if len(as_list(study.columns.id)) > 1:
+        groupings |= {name: cells.labels(name) for name in as_list(study.columns.id)}
+    return Rows(table, {name: pd.Series(labels, cells.places, object) for name, labels in groupings.items()})
+
+
+def _each(years: list[int]) -> list[int | None]:
+    """The years of the wide layout. The other layouts are read once."""
+    return [*years] or [None]
+
+
+def _read_cells(study: CensusStudy, remarks: Remarks) -> tuple[Cells, list[int]]:
+    """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
+    named, derivations = study.columns.named(), study.derivations()
+    used = [*(name for names in named.values() for name in names), *study.where, *derivations]
+    wanted = [source for name in used for source in study.made_from(name) if source != YEAR or name == YEAR]
+    stack = read_stack(list(dict.fromkeys(wanted)), remarks, study.sheet, study.encoding)
+    cells = Cells(stack, remarks, study.decimal)
+    years = sorted({year for name in study.made_from(study.columns.size) for year in stack.years.get(name, [])})
+    for name, found in stack.years.items():
         if extra := sorted(set(found) - set(years)):
-            raise InputError(f"{table.path}: '{pattern}' has a column for {extra[0]}, but size has none. Add it.")
-    frames = []
-    for year in years:
-        named = {role: column.replace(YEAR, str(year)) for role, column in columns.items()}
-        rows = _typed(cells, {role: name for role, name in named.items() if name in table.columns}, study)
-        if "year" not in columns:
-            rows["year"] = year
-        if wide and "id" not in columns:
-            rows["id"] = rows["line"]
-        frames.append(rows)
-    rows = pd.concat(frames, ignore_index=True).astype({"year": int})
-    _refuse_other_codes(rows, study)
-    stray = (rows["year"] - rows["year"].median()).abs() > LONGEST_STUDY
-    records.find(rows, stray, "a year far from all the others", "kept, as a year of its own")
-    return rows, records
+            raise InputError(f"{study.source}: '{name}' has a column for {extra[0]}, but size has none. Add it.")
+    _set_missing_codes(cells, study, years)
+    # The file's own columns choose rows first, so that nothing in the others need make sense.
+    _keep_where(cells, study, [name for name in study.where if name not in derivations])
+    for name in derivations:
+        derive(cells, study, name, years)
+    _keep_where(cells, study, [name for name in study.where if name in derivations])
+    if study.where:
+        remarks.note(f"'where' keeps {len(cells.places):,} of the file's {len(stack.places):,} rows.")
+    return cells, years
 
 
-def _typed(cells: Cells, columns: dict[str, str], study: CensusStudy) -> pd.DataFrame:
-    rows = pd.DataFrame({"line": cells.lines} | dict.fromkeys(ROLES, np.nan))
-    linked = study.columns.layout != "transitions"
-    dead = cells.marked(columns["size"], "dead") if linked else np.zeros(len(rows), bool)
+def _set_missing_codes(cells: Cells, study: CensusStudy, years: list[int]) -> None:
+    """A key of `missing` is a key of `columns`, a column that `derive` uses, or both."""
+    in_expressions = {part for parts in study.derivations().values() for part in parts}
+    for key, codes in study.missing.items():
+        names = study.columns.named().get(key, [])
+        if key in in_expressions:
+            names.append(key)
+        for name, year in product(names, _each(years)):
+            cells.set_missing(column_of(study, name, year), codes)
 
-    def refuse(role: str, where: Array, problem: str) -> None:
-        if where.any():
-            raise cells.error(columns[role], where, problem)
 
-    for role, column in columns.items():
-        if role in ("survived", "alive"):
-            values = cells.flags(column, ["alive", "survived"], ["dead", "died"])
-        elif role in ("flowered", "recruit"):
-            values = cells.flags(column)
+def _keep_where(cells: Cells, study: CensusStudy, names: list[str]) -> None:
+    for name in names:
+        kept, absent = cells.having(name, [label_of(label) for label in as_list(study.where[name])])
+        if absent:
+            advice = suggest(absent[0], cells.known_labels(name)[:50])
+            raise InputError(f"{study.source}: no row has {name} '{absent[0]}'. {advice}")
+        if not kept.any():
+            raise InputError(f"{study.source}: no row meets all the conditions of 'where'. Remove one.")
+        unsure = cells.blank(name, NO_LABEL) & ~kept
+        cells.remarks.find_at(cells.places[unsure], f"a row with no {name}, which 'where' chooses by", "left out")
+        cells.keep(kept)
+
+
+def _values(cells: Cells, study: CensusStudy, year: int | None) -> pd.DataFrame:
+    rows = pd.DataFrame({"place": cells.places} | dict.fromkeys(VALUES, np.nan))
+    names = {role: column_of(study, name, year) for role in VALUES if (name := getattr(study.columns, role))}
+    names = {role: name for role, name in names.items() if name in cells.columns}
+    # Words in place of a size. With a row per transition, `survived` tells of deaths.
+    words = () if study.layout == "transitions" else ("dead", "dormant")
+    said = {word: cells.marked(names["size"], word) for word in words if "size" in names}
+    for role, name in names.items():
+        if role in WORDS:
+            rows[role] = cells.flags(name, WORDS[role])
+        elif role == "flowered":
+            rows[role] = _flowering(cells, name)
         else:
-            values = cells.labels(column) if role == "id" else cells.numbers(column)
-        rows[role] = values
-        if role == "year" or (role == "id" and linked):
-            refuse(role, np.isnan(values), f"is empty, and every row needs its {role}. Fill it in, or delete the row.")
-        if role in ("year", "year_next", "age"):
-            refuse(role, (values % 1 > 0) | (np.abs(values) > 1e6), "is not a whole number of years. Correct it.")
-        if role in ("size", "size_next"):
-            refuse(role, np.isin(values, PLACEHOLDERS), "looks like a code. List it under 'missing'.")
-    age = rows["age"].to_numpy()
-    refuse("seeds", rows["seeds"].to_numpy() < 0, "is a negative count. Correct it, or list it under 'missing'.")
-    refuse(
-        "age",
-        age > OLDEST,
-        f"is no plausible age. If it means unknown, set missing: {{age: [{np.nanmax(age, initial=0):g}]}}.",
+            rows[role] = _measurements(cells, name, role, study.recruit_age)
+    for word, where in said.items():
+        rows.loc[where, word] = 1
+    return rows
+
+
+def _flowering(cells: Cells, name: str) -> Array:
+    """Yes or no, or a count, which is yes above 0."""
+    counts = cells.numbers(name, or_flags=True)
+    cells.refuse(name, counts < 0, "is a negative count. Correct it or, if it means unknown, list it under 'missing'.")
+    above = np.unique(counts[counts > 1])
+    if len(above) == 1 and above[0] in (9, 99, 999, 9999):
+        cells.refuse(name, counts > 1, "looks like a code. If it means unknown, list it under 'missing'.")
+    return np.sign(counts)
+
+
+def _measurements(cells: Cells, name: str, role: str, recruit_age: int) -> Array:
+    values = cells.numbers(name)
+    if role == "seeds":
+        problem = "is a negative count. Correct it or, if it means unknown, list it under 'missing'."
+        cells.refuse(name, values < 0, problem)
+    elif role == "age":
+        cells.refuse(name, values % 1 > 0, "is not a whole number of years. Correct it.")
+        oldest = np.nanmax(values, initial=0)
+        problem = f"is no plausible age. If it means unknown, set missing: {{age: [{oldest:g}]}}."
+        cells.refuse(name, values > OLDEST, problem)
+        cells.refuse(name, values < recruit_age, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
+        values = values + 1 - recruit_age
+    else:
+        cells.refuse(name, np.isin(values, CODES), "looks like a code. List it under 'missing'.")
+    return values
+
+
+def _labels(cells: Cells, names: list[str], role: str) -> Array:
+    """One label from several columns. It is unknown where the column with the most labels, the tag, is blank."""
+    if not names:
+        return np.full(len(cells.places), "", object)
+    parts = [cells.labels(name) for name in names]
+    for name, part in zip(names, parts, strict=True):
+        _find_lookalikes(cells, name, part, role)
+    if len(parts) == 1:
+        return parts[0]
+    # A slash within a label is doubled, so that no two lists of parts give the same label.
+    joined = np.array(
+        [" / ".join(label.replace("/", "//") for label in row) for row in zip(*parts, strict=True)], object
     )
-    refuse("age", age < study.recruit_age, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
-    return rows.assign(age=age + 1 - study.recruit_age, alive=rows["alive"].mask(dead, 0))
+    unknown = max(parts, key=lambda part: len(set(part))) == "" if role == "id" else np.all(np.equal(parts, ""), axis=0)
+    return np.where(unknown, "", joined)
 
 
-def _refuse_other_codes(rows: pd.DataFrame, study: CensusStudy) -> None:
-    """Two habits that would otherwise be misread: 0 for an absent plant, and an empty cell for no."""
-    linked, columns = study.columns.layout != "transitions", study.columns
-    if linked and (rows["size"] == 0).mean() > 0.1 and rows["alive"].isna().all():
-        raise InputError(
-            f"{study.census}: many sizes are 0. If that means absent, set missing: {{size: [0]}}; "
-            "if not, name a column that says who is alive as columns.alive."
-        )
-    for role in ("flowered", "survived"):
-        if (rows[role] == 1).any() and not (rows[role] == 0).any() and rows[role][rows["size"].notna()].isna().any():
-            raise InputError(
-                f"{study.census}: the column '{getattr(columns, role)}' never says no, and an empty cell means "
-                "unknown. Write 0 for no."
-            )
+def _find_lookalikes(cells: Cells, name: str, labels: Array, role: str) -> None:
+    codes, distinct = pd.factorize(labels)
+    alike = pd.Series([loosely(label).removesuffix(".0").lstrip("0") or label for label in distinct]).duplicated(False)
+    problem = f"labels in '{name}' that differ only in case, spaces or zeros"
+    different = "plants" if role == "id" else "plots"
+    cells.remarks.find_at(cells.places[alike.to_numpy()[codes]], problem, f"kept, as different {different}")
+
+
+def _years(cells: Cells, study: CensusStudy) -> tuple[Array, Array]:
+    """This census and the next. A recruit's row may give only the next."""
+    unknown = np.full(len(cells.places), np.nan)
+    if not study.columns.year:
+        return np.zeros(len(cells.places)), unknown
+    if not study.columns.year_next:
+        return cells.years([study.columns.year])[0], unknown
+    year, following = cells.years([study.columns.year, study.columns.year_next])
+    cells.remarks.find_at(
+        cells.places[following <= year], "a next year that is not after the year", "its fate is unknown"
+    )
+    return np.where(np.isnan(year), following - 1, year), following
+
+
+def _refuse_unplaced(table: pd.DataFrame, cells: Cells, study: CensusStudy) -> pd.DataFrame:
+    """A row that records anything needs its year, its plot and, if later rows must find it, its id."""
+    lacking = {"year": table["year"].isna()}
+    if study.columns.plot:
+        lacking["plot"] = table["plot"] == ""
+    if study.columns.id and study.layout != "transitions":
+        lacking["id"] = table["id"] == ""
+    records = table[list(VALUES)].notna().any(axis=1)
+    for role, where in lacking.items():
+        if (where & records).any():
+            advice = "Fill it in."
+            if role == "year" and study.layout == "transitions" and not study.columns.year_next:
+                advice = "Fill it in or, if the row gives only the next year, name that column as columns.year_next."
+            name = as_list(getattr(study.columns, role))[-1]
+            rows = np.isin(cells.places, table["place"][where & records])
+            raise cells.error(name, rows, f"is empty, and every row needs its {role}. {advice}")
+    kept = table[~pd.concat(lacking, axis=1).any(axis=1)]
+    return kept.astype({"year": int}).reset_index(drop=True)

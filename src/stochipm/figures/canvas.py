@@ -70,8 +70,13 @@ class Panel:
         """Make an axis one of size, and return `values` (by default the mesh) on its scale."""
         name, unit, logged = data["size_name"], data["size_unit"], data["size_transform"] == "log"
         values, line = (np.asarray(data["size"] if values is None else values), getattr(self.axes, f"{axis}axis"))
-        text = f"ln({name}){when}" if logged and not unit else f"{name[:1].upper()}{name[1:]}{when}"
-        line.set_label_text(text + f" ({unit})" * bool(unit))
+        if data["size_transform"] == "log1p":  # the range reaches 0 and below, which a log axis cannot show
+            text = f"ln({name} in {unit} + 1){when}" if unit else f"ln({name} + 1){when}"
+        elif unit:
+            text = f"{name[:1].upper()}{name[1:]}{when} ({unit})"
+        else:
+            text = f"ln({name}){when}" if logged else f"{name[:1].upper()}{name[1:]}{when}"
+        line.set_label_text(text)
         if not (logged and unit):
             return values
         self.log_scale(axis, (1, 2, 5) if np.ptp(data["size"]) < 4.5 else (1, 3))
@@ -96,9 +101,20 @@ class Panel:
         self.axes.fill_between(x, lower, upper, color=FILLS[0], linewidth=0, label=label if legend else None)
 
     def points(
-        self, x: Any, y: Any, label: str, style: int = 0, hollow: bool = False, error: Any = None, **options: Any
+        self,
+        x: Any,
+        y: Any,
+        label: str,
+        style: int = 0,
+        hollow: bool = False,
+        error: Any = None,
+        shift: float = 0,
+        **options: Any,
     ) -> None:
+        """`shift` moves them along x in the drawing, and not in the CSV."""
         self.record(label, x, y, error)
+        if shift:
+            x = x + shift
         look: dict[str, Any] = {
             "color": COLOURS[style],
             "marker": MARKERS[style],
@@ -110,6 +126,11 @@ class Panel:
         if error is not None:
             self.axes.errorbar(x, y, error, linestyle="none", color=COLOURS[style], elinewidth=0.7, zorder=4)
         self.axes.plot(x, y, linestyle="none", label=label, **look)
+
+    def ranges(self, x: Array, lower: Array, upper: Array, label: str, style: int, shift: float = 0) -> None:
+        self.record(f"{label}: lower", x, lower)
+        self.record(f"{label}: upper", x, upper)
+        self.axes.vlines(x + shift, lower, upper, COLOURS[style], linewidth=0.7, zorder=4)
 
     def bars(self, x: Any, height: Any, label: str, style: int = 0, width: Any = 0.8, **options: Any) -> None:
         self.record(label, x, height)

@@ -14,7 +14,7 @@ def size_density(panel: Panel, resident: Stage, plants: Array, label: str, style
     """The distribution over size of `plants` [age, quality, size]."""
     counts, size = plants.sum(axis=(0, 1)), resident["size"]
     panel.line(panel.size(resident), counts / counts.sum() / (size[1] - size[0]), label, style)
-    panel.axes.set_ylabel("Density (per unit ln size)" if resident["size_transform"] == "log" else "Density")
+    panel.axes.set_ylabel("Density" if resident["size_transform"] == "none" else "Density (per unit ln size)")
 
 
 def observed(panel: Panel, resident: Stage, histogram: Stage) -> None:

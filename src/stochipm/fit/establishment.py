@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.regression import columns_of
@@ -31,23 +31,26 @@ def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: Model) -> pd.Ser
     seeds = seeds if study.given.seeds else rows["seeds"].where(rows["flowered"] == 1).fillna(seeds)
     # A plant of unknown size is taken to be like the others.
     seeds = seeds.fillna((flowered * seeds).sum() / max(flowered[seeds.notna()].sum(), 1e-300))
-    return flowered.fillna(flowered.mean()) * seeds
+    return flowered.fillna(flowered[rows["active"]].mean()) * seeds
 
 
 def estimate_establishment(census: Census, study: CensusStudy, model: Model, types: list[int]) -> dict[str, Any]:
     if study.given.establishment_probability:
         return {"probability": study.given.establishment_probability}
-    counted = census.recruits.groupby("year").size().reindex(census.recruit_years, fill_value=0)
     if study.establishment == "microsites":
+        counted = census.recruits_of_all_plots()
         if types and not study.given.recruits:
             return {"recruits": counted.reindex(types).fillna(counted.mean()).tolist(), "paired": True}
         counts = study.given.recruits or counted.tolist()
         return {"recruits": counts if study.year_effects != "none" else [float(np.mean(counts))]}
     rows = census.transitions
-    seeds = _seed_output(rows, study, model).groupby(rows["year"]).sum()
-    seeds = seeds[np.unique(rows["year"][rows["flowered"].notna()])]
-    recruits = pd.Series(np.mean(study.given.recruits), seeds.index) if study.given.recruits else counted
-    years = seeds.index.intersection(recruits.index)
+    seeds = _seed_output(rows, study, model)
+    if not study.given.recruits:
+        seeds = seeds.where(rows["sown"], 0)
+    years = pd.Index(np.unique(rows["year"][rows["active"] & rows["flowered"].notna()]))
+    seeds = seeds.groupby(rows["year"]).sum()[years]
+    recruits = pd.Series(np.mean(study.given.recruits), years) if study.given.recruits else census.recruit_counts()
+    years = years.intersection(recruits.index)
     if not (seeds[years].sum() > 0 and recruits[years].sum() > 0):
-        raise InputError(f"{study.census}: no year has both seeds and recruits. Set given.establishment_probability.")
+        raise InputError(f"{study.source}: no year has both seeds and recruits. Set given.establishment_probability.")
     return {"probability": float(recruits[years].sum() / seeds[years].sum())}

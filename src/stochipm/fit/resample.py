@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 
 
 def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -20,13 +20,12 @@ def resample(census: Census, whole_years: bool, rng: np.random.Generator) -> Cen
         recruits = census.recruits.iloc[
             np.repeat(np.arange(len(census.recruits)), rng.poisson(1, len(census.recruits)))
         ]
-        return Census(within_years(census.transitions, rng), recruits, census.recruit_years)
+        return Census(within_years(census.transitions, rng), recruits, census.years)
     years = np.union1d(census.transitions["year"], census.recruits["year"])
     drawn = rng.choice(years, len(years))
-    transitions, recruits = (
-        pd.concat(
-            [rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)], ignore_index=True
-        )
-        for rows in (census.transitions, census.recruits)
-    )
-    return Census(transitions, recruits, np.flatnonzero(np.isin(drawn, census.recruit_years)).tolist())
+
+    def of_drawn_years(rows: pd.DataFrame) -> pd.DataFrame:
+        parts = [rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)]
+        return pd.concat(parts, ignore_index=True)
+
+    return Census(of_drawn_years(census.transitions), of_drawn_years(census.recruits), of_drawn_years(census.years))

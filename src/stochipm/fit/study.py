@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.census.checks import Census
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.establishment import estimate_establishment
 from stochipm.fit.regression import Regression, fit_rate
+from stochipm.model.scale import to_model_scale
 from stochipm.model.spec import Model
 from stochipm.model.terms import AGE_TERMS, RATES
 
@@ -32,18 +33,14 @@ def _refuse_missing_parts(census: Census, study: CensusStudy) -> None:
         for rate, (what, example) in EXAMPLES.items()
         if getattr(study.given, rate) is None and census.rows(rate).empty
     ]
-    if not (
-        study.given.recruits
-        or study.given.establishment_probability
-        or census.recruits["year"].isin(census.recruit_years).any()
-    ):
+    if not (study.given.recruits or study.given.establishment_probability or census.recruits["counted"].any()):
         unplaced = " that follow a censused year (name columns.year if there is one)" * (len(census.recruits) > 0)
         lacking.append(
             f"  - counts of recruits{unplaced}: set given.recruits, a list such as [40], "
             "or given.establishment_probability"
         )
     if lacking:
-        raise InputError("\n".join([f"{study.census} lacks what a model needs. It has no:", *lacking]))
+        raise InputError("\n".join([f"{study.source} lacks what a model needs. It has no:", *lacking]))
 
 
 def fit_rates(census: Census, study: CensusStudy) -> dict[str, Regression]:
@@ -119,7 +116,7 @@ def _size(census: Census, study: CensusStudy) -> dict[str, Any]:
     smallest, largest = np.nanmin(sizes), np.nanmax(sizes)
     limits = np.array([smallest, largest]) + SIZE_MARGIN * (largest - smallest) * np.array([-1, 1])
     if study.size_limits:
-        limits = np.log(study.size_limits) if study.size_transform == "log" else np.array(study.size_limits)
+        limits = to_model_scale(np.array(study.size_limits), study.size_transform)
     elif study.size_transform == "none" and smallest >= 0:
         limits[0] = max(limits[0], 0)
     labels = {"transform": study.size_transform, "name": study.size_name, "unit": study.size_unit}

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from stochipm.errors import InputError, suggest
 from stochipm.files import write_text
+from stochipm.model.scale import Transform, to_measured
 from stochipm.model.terms import AGE_TERMS, RATES, TERMS, VARIANCE_TERMS, is_spline
 from stochipm.montecarlo import Array
 from stochipm.schema import Schema, merge, read_yaml
@@ -22,7 +23,7 @@ Rate = dict[str, float | list[float]]  # a list has a value for each year type
 class Size(Schema):
     lower: float
     upper: float
-    transform: Literal["log", "none"] = "log"
+    transform: Transform = "log"
     name: str = "size"
     unit: str = ""
 
@@ -30,7 +31,7 @@ class Size(Schema):
     def _ordered(self) -> Self:
         if self.lower >= self.upper:
             raise ValueError(f"lower ({self.lower}) must be below upper ({self.upper}).")
-        if self.transform == "log" and self.upper > 100:
+        if self.transform != "none" and self.upper > 100:
             raise ValueError("limits are on the log scale; give their logs, or set transform: none.")
         return self
 
@@ -38,9 +39,13 @@ class Size(Schema):
     def limits(self) -> tuple[float, float]:
         return self.lower, self.upper
 
+    def labels(self) -> dict[str, str]:
+        """What a figure needs to name an axis of size."""
+        return {"size_transform": self.transform, "size_name": self.name, "size_unit": self.unit}
+
     def measured(self, size: Any) -> Any:
         """Size in the units it was measured in."""
-        return np.exp(size) if self.transform == "log" else size
+        return to_measured(size, self.transform)
 
 
 class Establishment(Schema):

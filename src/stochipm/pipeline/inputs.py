@@ -27,5 +27,4 @@ def load_strategy(job: Job, system: System, name: str = "ess") -> Array:
 
 def size_axis(system: System) -> dict[str, Any]:
     """What a figure needs to draw an axis of size."""
-    labels = system.model.size.model_dump(include={"transform", "name", "unit"})
-    return {"size": system.mesh.size} | {f"size_{key}": value for key, value in labels.items()}
+    return {"size": system.mesh.size} | system.model.size.labels()

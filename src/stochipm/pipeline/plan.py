@@ -74,12 +74,13 @@ class Plan:
             return ModelEntry.parse(entry, source)
         study = CensusEntry.parse(entry, source)
         Model.parse(_with_given(study), f"{source}.given")
-        if simulated := SIMULATED.fullmatch(study.census):
-            _known(f"studies.{name}.census", simulated[1], [*self.recipes, *self.settings.studies])
-        elif "{" in study.census or "}" in study.census:
-            raise InputError(f"{source}.census: Snakemake cannot use a path with braces. Rename '{study.census}'.")
-        elif not Path(study.census).is_file():
-            raise InputError(f"{source}.census: there is no file '{study.census}'. Paths start from {Path.cwd()}.")
+        for file in study.files:
+            if simulated := SIMULATED.fullmatch(file):
+                _known(f"studies.{name}.census", simulated[1], [*self.recipes, *self.settings.studies])
+            elif "{" in file or "}" in file:
+                raise InputError(f"{source}.census: Snakemake cannot use a path with braces. Rename '{file}'.")
+            elif not Path(file).is_file():
+                raise InputError(f"{source}.census: there is no file '{file}'. Paths start from {Path.cwd()}.")
         return study
 
     def recipe(self, model: str) -> list[Mapping[str, Any]]:
@@ -130,7 +131,7 @@ class Plan:
         return self.censuses[name].model_dump(mode="json", include=set(CensusStudy.model_fields))
 
     def simulated(self, name: str) -> bool:
-        return name in self.censuses and SIMULATED.fullmatch(self.censuses[name].census) is not None
+        return name in self.censuses and any(map(SIMULATED.fullmatch, self.censuses[name].files))
 
     def tiles(self, landscape: str) -> list[range]:
         if landscape not in self._tiles:  # every tile's job asks, several times

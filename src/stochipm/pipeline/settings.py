@@ -104,11 +104,11 @@ class Settings(Schema):
     @model_validator(mode="before")
     @classmethod
     def _nulls(cls, data: Any) -> Any:
-        """On Snakemake's command line, null arrives as text."""
+        """On Snakemake's command line, null arrives as text. Under `where`, it is a label."""
 
         def read(value: Any) -> Any:
             if isinstance(value, dict):
-                return {key: read(item) for key, item in value.items()}
+                return {key: item if key == "where" else read(item) for key, item in value.items()}
             return None if value in ("null", "None") else value
 
         return read(data)

@@ -28,8 +28,8 @@ def details(summary: str, content: str, opened: bool = False) -> str:
     return f"<details{' open' * opened}>{tag('summary', summary)}{content}</details>"
 
 
-def table(rows: Sequence[Row]) -> str:
-    headings, cells = displayed(rows)
+def table(rows: Sequence[Row], labels: Sequence[str] = ()) -> str:
+    headings, cells = displayed(rows, labels)
 
     def kind(cell: str) -> str:
         if number(cell.replace("−", "-").split(" ±")[0]) is not None:

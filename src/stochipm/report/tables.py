@@ -3,11 +3,14 @@
 import csv
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stochipm.files import atomic, write_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Row = Mapping[str, Any]
 ERROR = "mc_se"
@@ -38,6 +41,15 @@ def write_csv(path: str | Path, rows: Sequence[Row], columns: Sequence[str] | No
         writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
+def write_frame(path: str | Path, frame: "DataFrame") -> None:
+    """As `write_csv`, for a table that may have millions of rows."""
+    frame = frame.copy()
+    for name, values in frame.select_dtypes(exclude="number").items():
+        frame[name] = values.map({text: _cell(text) for text in values.unique()})
+    with atomic(path) as scratch:
+        frame.to_csv(scratch, index=False, lineterminator="\n", encoding="utf-8")
+
+
 def read_csv(path: str | Path) -> list[dict[str, str]]:
     with Path(path).open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
@@ -63,16 +75,18 @@ def show(value: Any, error: Any = None) -> str:
     return (f"{amount:.0f}" if 1e4 <= abs(amount) < 1e9 else f"{amount + 0.0:.4g}").replace("-", "−")
 
 
-def displayed(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
-    """Headings and cells as text, with each Monte Carlo error joined to its value."""
+def displayed(rows: Sequence[Row], labels: Collection[str] = ()) -> tuple[list[str], list[list[str]]]:
+    """Headings and cells as text, with each Monte Carlo error joined to its value. `labels` are left as they are."""
+
+    def text(row: Row, column: str) -> str:
+        if column in labels:
+            return str(row[column])
+        return show(row.get(column), row.get(ERROR if column in ("value", "computed") else f"{column}_{ERROR}"))
+
     columns = [column for column in columns_of(rows) if not column.endswith(ERROR)]
-    columns = [column for column in columns if any(show(row.get(column)) for row in rows)]
-
-    def error(row: Row, column: str) -> Any:
-        return row.get(ERROR if column in ("value", "computed") else f"{column}_{ERROR}")
-
+    columns = [column for column in columns if any(text(row, column) for row in rows)]
     headings = [column.replace("_", " ") for column in columns]
-    return headings, [[show(row.get(column), error(row, column)) for column in columns] for row in rows]
+    return headings, [[text(row, column) for column in columns] for row in rows]
 
 
 def write_table(output: Any, rows: Sequence[Row], caption: str) -> None:

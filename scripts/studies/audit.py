@@ -1,0 +1,37 @@
+"""Set a study's model against its census, and its λ against the guesses made in reading that."""
+
+from dataclasses import asdict, fields
+
+from stochipm.audit.both_ways import BothWays, Simulation, both_ways
+from stochipm.audit.projection import project_census
+from stochipm.audit.verdict import judge
+from stochipm.census.data import Census
+from stochipm.census.readings import readings_from_dict
+from stochipm.census.study import CensusStudy
+from stochipm.figures.audit import audit_figure
+from stochipm.model.spec import Model
+from stochipm.pipeline.inputs import load_resolution
+from stochipm.pipeline.job import Job, log, script
+from stochipm.report.tables import write_csv
+
+
+@script
+def main(job: Job) -> None:
+    census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
+    model, resolution, demography = Model.load(job.input.model), load_resolution(job), job.read("demography")
+    symbol = "λ" if study.year_effects == "none" else "λs"
+    growth_rate, guessed_symbol = demography["summary"]["lambda_s"]["value"], symbol
+    if demography["limited_by_microsites"]:
+        growth_rate, guessed_symbol = 1.0, f"With constant establishment, {symbol}"
+
+    simulation = Simulation(resolution, job.params.years, job.params.burn_in, job.params.seed)
+    guesses = both_ways(census, readings_from_dict(job.read("readings")), study, simulation)
+    projection = project_census(census, model, job.read("fit")["regressions"], resolution)
+    verdict = judge(projection, growth_rate, symbol)
+
+    warnings = [guess.sentence(guessed_symbol) for guess in guesses if guess.matters] + verdict.warnings
+    for warning in warnings:
+        log.warning("%s: %s", job.wildcards.study, warning)
+    job.write(asdict(verdict) | {"warnings": warnings, "years": [asdict(year) for year in projection.years]}, "audit")
+    write_csv(job.output.guesses, [asdict(guess) for guess in guesses], [field.name for field in fields(BothWays)])
+    audit_figure(projection, model, growth_rate, symbol).save(job.output)

@@ -1,0 +1,1 @@
+"""The census as a check on the model that was fitted to it."""

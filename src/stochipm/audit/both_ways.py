@@ -1,0 +1,74 @@
+"""How much λ rests on each guess that was made in reading the census."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochipm.census.data import Census
+from stochipm.census.readings import Reading
+from stochipm.census.study import CensusStudy
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import InputError
+from stochipm.fit.study import assemble, fit_rates
+from stochipm.kernels.mesh import Resolution
+from stochipm.kernels.system import System
+
+MATTERS = 0.01
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """With the study's own settings, every reading meets the same years as the λs that is reported."""
+
+    resolution: Resolution
+    years: int
+    burn_in: int
+    seed: int
+
+    def growth_rate(self, census: Census, study: CensusStudy) -> float:
+        """λs with constant establishment, as under microsite limitation it is 1 however the census is read."""
+        study = study.model_copy(update={"establishment": "constant"})
+        model = assemble("census", census, study, fit_rates(census, study))
+        system = System.drawn(model, self.resolution, self.years, self.burn_in, self.seed)
+        return float(np.exp(Stationary(system).log_lambda))
+
+
+@dataclass(frozen=True)
+class BothWays:
+    taken: str
+    lambda_as_taken: float
+    otherwise: str
+    lambda_otherwise: float  # NaN if no model can be fitted that way
+    advice: str
+
+    @property
+    def matters(self) -> bool:
+        return abs(self.lambda_otherwise - self.lambda_as_taken) > MATTERS
+
+    def sentence(self, symbol: str) -> str:
+        return (
+            f"{self.taken}. {symbol} is {self.lambda_as_taken:.3f} that way, and {self.lambda_otherwise:.3f} if "
+            f"{self.otherwise}. {self.advice}"
+        )
+
+
+def both_ways(
+    census: Census, readings: Sequence[Reading], study: CensusStudy, simulation: Simulation
+) -> list[BothWays]:
+    def growth_rate(census: Census, study: CensusStudy) -> float:
+        try:
+            return simulation.growth_rate(census, study)
+        except InputError:
+            return np.nan
+
+    as_taken, results = growth_rate(census, study) if readings else np.nan, []
+    for reading in readings:
+        other = study
+        if reading.size_transform != study.size_transform:
+            other = study.model_copy(update={"size_transform": reading.size_transform})
+        guess = reading.guess
+        results.append(
+            BothWays(guess.taken, as_taken, guess.otherwise, growth_rate(reading.census, other), guess.advice)
+        )
+    return results

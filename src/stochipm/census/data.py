@@ -1,0 +1,70 @@
+"""A checked census: the numbers that are fitted, on the model's scale."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
+TABLES = ("transitions", "recruits", "years")
+
+
+@dataclass(frozen=True)
+class Census:
+    """In every table, `year` is the one that a transition starts in.
+
+    `transitions` has a row for each living plant and year. `use_<rate>` marks those that a rate is fitted to, and
+    `sown` those whose seeds count because next year's recruits were counted. `stayed` is whether it was alive a year
+    on: for a monocarp, `survived` may mean that it lived to flower. It is `active` unless dormant or missed.
+
+    `recruits` has a `size`, and is `counted` unless its parents' plot was not censused.
+
+    `years` are those after which recruits were counted. `plants_next` is how many plants those plots then had, and
+    `coverage` their usual share of the whole study's recruits.
+    """
+
+    transitions: pd.DataFrame
+    recruits: pd.DataFrame
+    years: pd.DataFrame
+
+    @property
+    def recruit_years(self) -> list[int]:
+        return self.years["year"].tolist()
+
+    def recruit_counts(self) -> "pd.Series[int]":
+        """By year, including years of none."""
+        return self.recruits.groupby("year")["counted"].sum().reindex(self.recruit_years, fill_value=0)
+
+    def recruits_of_all_plots(self) -> "pd.Series[float]":
+        """By year, scaled up for the plots in which they were not counted."""
+        coverage = self.years.set_index("year")["coverage"]
+        return (self.recruit_counts() / coverage)[coverage > 0]
+
+    def rows(self, rate: str) -> pd.DataFrame:
+        """What `fit_rate` needs."""
+        if rate == "recruit_size":
+            measured = self.recruits[["year", "size"]].dropna()
+            return measured.assign(response=measured["size"])
+        used = self.transitions[self.transitions[f"use_{rate}"]]
+        return used[["year", "age", "size"]].assign(response=used[RESPONSE[rate]])
+
+    def to_dict(self, prefix: str = "") -> dict[str, Any]:
+        content = {f"{prefix}recruit_years": np.array(self.recruit_years, int)}
+        for name in TABLES:
+            content |= {f"{prefix}{name}.{key}": values.to_numpy() for key, values in getattr(self, name).items()}
+        return content
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any], prefix: str = "") -> Self:
+        def table(name: str) -> pd.DataFrame:
+            start = f"{prefix}{name}."
+            return pd.DataFrame({key[len(start) :]: values for key, values in content.items() if key.startswith(start)})
+
+        transitions, recruits, years = map(table, TABLES)
+        if "sown" not in transitions:  # a file from before plots were known has one plot
+            years = pd.DataFrame({"year": content["recruit_years"], "coverage": 1.0, "plants_next": np.nan})
+            stayed = transitions["survived"].mask(transitions["size_next"].isna() & (transitions["flowered"] == 1))
+            transitions = transitions.assign(sown=transitions["year"].isin(years["year"]), stayed=stayed, active=True)
+            recruits = recruits.assign(counted=recruits["year"].isin(years["year"]))
+        return cls(transitions, recruits, years)

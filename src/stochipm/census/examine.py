@@ -1,0 +1,58 @@
+"""From a study's files to all that is known of its census."""
+
+from dataclasses import dataclass
+
+from stochipm.census.account import Account, Problem, Tally
+from stochipm.census.blanks import blanks_for_no, refuse_columns_without_no
+from stochipm.census.checks import census_of
+from stochipm.census.columns import read_rows
+from stochipm.census.data import Census
+from stochipm.census.doubts import find_doubts
+from stochipm.census.guesses import Guesses
+from stochipm.census.identity import identify
+from stochipm.census.ledger import Ledger, make_ledger
+from stochipm.census.readings import Reading
+from stochipm.census.remarks import Remarks
+from stochipm.census.study import CensusStudy
+
+
+@dataclass(frozen=True)
+class Examined:
+    ledger: Ledger
+    census: Census
+    account: Account
+    remarks: Remarks
+    other_readings: list[Reading]
+
+
+def examine(study: CensusStudy) -> Examined:
+    remarks = Remarks(study.files)
+    rows = read_rows(study, remarks)
+    refuse_columns_without_no(rows.table, study)
+    filled = blanks_for_no(rows.table, study, remarks)
+    table = rows.table.assign(flowered=rows.table["flowered"].mask(filled, 0))
+    ledger = make_ledger(identify(table, study, remarks), study, remarks)
+    census, tallies = census_of(ledger, study, remarks)
+    doubts = find_doubts(ledger, rows.groupings, study, remarks)
+    readings = []
+    for other in Guesses(rows, filled, ledger, doubts, study):
+        other_census, _ = census_of(other.ledger, other.study, Remarks(study.files))
+        readings.append(Reading(other.guess, other_census, other.study.size_transform))
+    return Examined(ledger, census, _account(census, tallies, study, remarks), remarks, readings)
+
+
+def _account(census: Census, tallies: list[Tally], study: CensusStudy, remarks: Remarks) -> Account:
+    problems = []
+    for finding in remarks.findings:
+        lines = [remarks.file_and_line(place)[1] for place in finding.places]
+        problems.append(Problem(finding.problem, finding.action, lines, remarks.lines(finding.places)))
+    return Account(
+        layout=study.layout,
+        transitions=len(census.transitions),
+        recruits=int(census.recruits["counted"].sum()),
+        years=sorted(census.transitions["year"].unique().tolist()),
+        ledger=tallies,
+        findings=problems,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+    )

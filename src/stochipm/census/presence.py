@@ -1,0 +1,119 @@
+"""Whether a row without a size is a plant that was not measured, or padding.
+
+A 0 for flowering may be written only for living plants, or in every cell of a grid. The file's habit tells which.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.remarks import Remarks
+from stochipm.census.sightings import Sightings
+from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError
+
+PADDED_BEFORE = 0.8  # of the censuses before plants first appear
+PADDED_AFTER = 0.5  # of the censuses just after plants are last seen
+
+Doubtful = Literal["plants", "padding"]
+
+
+@dataclass(frozen=True)
+class Presence:
+    """`table` keeps only the sightings in which a plant is alive or dead."""
+
+    table: pd.DataFrame
+    taken_as_plants: int  # doubtful rows at either end of a plant's life
+    taken_as_padding: int  # doubtful rows after it
+
+
+class _Habits:
+    """Where the file writes something, in relation to the sightings that are `certain`."""
+
+    def __init__(self, table: pd.DataFrame, certain: "pd.Series[bool]", study: CensusStudy) -> None:
+        self._table, self._transitions = table, study.layout == "transitions"
+        self._census = table.groupby("plot")["year"].rank(method="dense")
+        seen = self._census.where(certain).groupby(table["plant"])
+        self._first, self._last = seen.transform("min"), seen.transform("max")
+        self.before, self.after = self._census < self._first, self._census > self._last
+        self.never = self._first.isna()
+        final = self._census == self._last
+        self._fatal = final & (table["flowered"] == 1) & (study.life_cycle == "monocarpic")
+        # A census at which nothing is certain says nothing of what is written for the dead.
+        sound = table.loc[certain, ["plot"]].assign(census=self._census - 1).drop_duplicates()
+        followed = pd.MultiIndex.from_arrays([table["plot"], self._census]).isin(pd.MultiIndex.from_frame(sound))
+        self._leaving = final & followed & ~self._fatal
+
+    @property
+    def after_death(self) -> "pd.Series[bool]":
+        died = self._fatal | ((self._table["alive"] == 0) & self.after)
+        return self.after & died.groupby(self._table["plant"]).cummax()
+
+    def pads_before(self, written: "pd.Series[bool]", announced: bool = False) -> bool:
+        if announced:  # every recruit has a row for the year before it
+            rows = self._census == self._first - 1
+            chances = rows.sum()
+        elif self._transitions:
+            rows = self._census == self._first - 1
+            chances = rows.sum() + (self._table["own"] & (self._table["mark"] == 1)).sum()
+        else:
+            rows, chances = self.before, (self._first[self._census == self._first] - 1).sum()
+        return bool(chances and (written & rows).sum() >= PADDED_BEFORE * chances)
+
+    def pads_after(self, written: "pd.Series[bool]") -> bool:
+        rows = self._leaving.shift(fill_value=False) & (self._census == self._last + 1)
+        return bool((written & rows).sum() > PADDED_AFTER * self._leaving.sum())
+
+
+def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, force: Doubtful | None) -> Presence:
+    """`force` overrules the habit, to show how much rests on it."""
+    table = sightings.table
+    if study.layout != "transitions":
+        _refuse_zero_for_absent(table, study)
+    habits, open_rows = _Habits(table, table["alive"] == 1, study), table["alive"].isna()
+    signs = [table[name].notna() for name in ("flowered", "seeds", "age")] + [table["not_dead"]]
+    # A marked recruit's row says that it is alive at the next census, not at this one.
+    signs.append((table["survived"] == 1) & ~(sightings.announced & bool(study.columns.recruit) & habits.before))
+    if sightings.announced:  # a recruit's row may give the age that it arrives at
+        signs[2] &= table["age"] > 1
+    sign = pd.Series(False, table.index)
+    for written in signs:
+        if not habits.pads_before(written & open_rows, sightings.announced):
+            sign |= written & open_rows & ~habits.after_death
+    trailing = sign & (habits.after | (habits.never & (sign.groupby(table["plant"]).cumsum() > 1)))
+    at_an_end = sign & (habits.before | habits.after | habits.never)
+    padding = pd.Series(False, table.index)
+    if force == "padding":
+        padding = at_an_end
+    elif force is None and habits.pads_after(sign):
+        padding = trailing
+    if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
+        sign |= open_rows & (table["survived"] == 1) & table["size_next"].isna() & (table["mark"].shift(-1) != 1)
+    plants = sign & ~padding
+    remarks.find(
+        table,
+        plants & at_an_end,
+        "a row with no size, but with another record of a living plant",
+        "taken as a plant that was there and was not measured",
+    )
+    if padding.any():
+        remarks.note(f"{padding.sum():,} rows with no size follow a plant's last record, and were taken as no plant.")
+    table = table.assign(alive=table["alive"].mask(plants, 1))
+    return Presence(table[table["alive"].notna()], int((plants & at_an_end).sum()), int(padding.sum()))
+
+
+def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusStudy) -> None:
+    zero = table["size"] == 0
+    if study.columns.alive or zero.sum() < 3:
+        return
+    habits = _Habits(table, (table["alive"] == 1) & ~zero, study)
+    unborn = zero & (table["mark"] != 1)
+    # Under a log, a plant is not counted until its size is above 0, so zeros before that do no harm.
+    harmful = study.size_transform != "log" and np.unique(table["year"]).size > 2
+    if habits.pads_after(zero) or (harmful and habits.pads_before(unborn)):
+        raise InputError(
+            f"{study.source}: many sizes are 0 where a plant is about to appear or has just gone. If that means "
+            "absent, set missing: {size: [0]}; if not, name a column that says who is alive as columns.alive."
+        )
