@@ -5,6 +5,7 @@ from support import ROOT, Project
 
 from stochipm import InputError
 from stochipm.pipeline.plan import Plan
+from stochipm.schema import read_yaml
 
 STUDY = {
     "census": __file__,
@@ -38,6 +39,9 @@ def study(**changes):
         ({"searches": {"mine": {"free": ["intercept"], "step": True}}}, "step: needs both"),
         (study(census="absent.csv"), "studies.mine.census: there is no file 'absent.csv'"),
         (study(census="{a}.csv"), "a path with braces"),
+        (study(census=[__file__, __file__]), "a file is listed twice"),
+        (study(derive={"x": "a = 1"}), "studies.mine: derive.x: '=' has no meaning here. Write =="),
+        (study(missing={"sizes": [0]}), "missing: 'sizes' is not a key of columns"),
         (study(life_cycle="annual"), "life_cycle: should be 'monocarpic' or 'iteroparous', not 'annual'"),
         (study(year_effects="random"), "year_effects needs columns.year"),
         (study(terms={"growth": ["age"]}), "needs columns.age"),
@@ -68,6 +72,13 @@ def test_a_mistake_is_named(config, message):
 def test_snakemake_stops_before_any_job(text, message, tmp_path):
     assert message in Project(tmp_path, text).run(fails=True)
     assert not (tmp_path / "results").exists()
+
+
+def test_labels_stay_as_they_are_written(tmp_path):
+    text = "a: 010\n      b: [1.10, no, 2031-06-01]\n      c: None\n      d: null\n      2031: 1:30"
+    (tmp_path / "config.yaml").write_text(f"studies:\n  mine:\n    <<: {STUDY}\n    where:\n      {text}")
+    where = Plan(ROOT, [read_yaml(tmp_path / "config.yaml")]).censuses["mine"].where
+    assert where == {"a": "010", "b": ["1.10", "no", "2031-06-01"], "c": "None", "d": "null", "2031": "1:30"}
 
 
 def test_variants_inherit_settings_and_the_examples_can_be_turned_off():

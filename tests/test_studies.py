@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from fieldwork import grow, observed, plant_years
 from support import Project, bundled, plain_model, shared
 
 from stochipm.census.simulate import simulate_census
@@ -49,6 +50,40 @@ def test_a_census_with_awkward_names_and_ages(tmp_path):
     assert list(coefficients) == ["rate", "term", "estimate", "se", "year_sd"]
     assert {"age", "size2"} < set(coefficients["term"])
     assert pd.read_csv(project / "my-plant/aic.csv")["chosen"].sum() == 5
+
+
+def test_doubts_reach_the_terminal_and_the_report(tmp_path):
+    rows = plant_years(observed(grow()))
+    rows = rows[(rows["plot"] == "A") | (rows["year"] > 2012)].assign(
+        bed="010", tag=lambda rows: "=" + rows["tag"].astype(str)
+    )
+    rows.query("year < 2014").to_csv(tmp_path / "early.csv.gz", index=False)
+    pd.concat([rows.query("year >= 2014"), rows[:9].assign(bed="8")]).to_csv(tmp_path / "late.csv", index=False)
+    (tmp_path / "mine.yaml").write_text(
+        """studies:
+          mine:
+            census: [early.csv.gz, late.csv]
+            where: {bed: 010}
+            columns: {id: tag, plot: bed, year: year, size: size, flowered: seeds, seeds: seeds}
+            life_cycle: iteroparous
+            mortality: after_flowering
+            size_transform: log1p
+            mesh: 30
+            bootstrap: {replicates: 10}
+        """
+    )
+    project = Project(tmp_path)
+    output = project.run("results/mine/summary.csv", "--configfile", "mine.yaml")
+    project.run("mine", "--configfile", "mine.yaml")
+    page = (project / "mine/report.html").read_text()
+    for warning in ("Many recruits are of adult size", "if they are older plants", "The model does not predict"):
+        assert warning in output and warning in page.partition('id="results"')[0]
+    assert ">010</td>" in page
+    ledger = pd.read_csv(project / "mine/ledger.csv", dtype={"plot": str})
+    assert (set(ledger["plot"]), ledger["id"][0], (ledger["status"] == "measured").sum()) == ({"010"}, "'=1", len(rows))
+    assert pd.read_csv(project / "mine/plots.csv")["plants"].tolist() == rows.groupby("year").size().tolist()
+    (guess,) = pd.read_csv(project / "mine/guesses.csv").itertuples()
+    assert guess.lambda_as_taken == pytest.approx(summary(project, "mine")["value"]["lambda_s"])
 
 
 def test_a_model_file_needs_no_census(tmp_path):
