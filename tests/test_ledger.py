@@ -1,12 +1,15 @@
 """However a census is written down, its ledger is the one that the simulator kept."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
-from fieldwork import FIRST, LONG, PAIRS, WIDE, grow, observed, plant_years, study_of, transitions, wide
-from hypothesis import assume, given
+from fieldwork import FIRST, LONG, PAIRS, WIDE, Analysis, grow, observed, plant_years, study_of, transitions, wide
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from stochipm import InputError
 from stochipm.census.examine import examine
 from stochipm.census.listing import ledger_table, plots_table
 
@@ -192,3 +195,51 @@ def test_microsites_allow_for_plots_that_were_not_counted(tmp_path):
     table = pd.DataFrame(rows, columns=["tag", "plot", "year", "size", "flowered"])
     census = examine(study_of(tmp_path, table, BASIC | {"plot": "plot"})).census
     assert (census.recruit_counts().tolist(), census.recruits_of_all_plots().tolist()) == ([20, 10], [20, 20])
+
+
+CELLS = {
+    "tag": ["a", "b", "c", "d", "e", "f"],
+    "plot": ["X", "X", "Y"],
+    "year": [1, 2, 2, 3, 3, 5],
+    "size": [None, 0, 2.5, 7, 7, 30],
+    "size_next": [None, None, 0, 4, 9],
+    "year_next": [None, None, 2, 3, 4],
+    "seeds": [None, 0, 0, 12],
+    "age": [None, 1, 2],
+} | {name: [None, None, 0, 0, 1] for name in ("flowered", "survived", "alive", "dead", "dormant", "recruit")}
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(seed=st.integers(0, 10**9))
+def test_any_muddle_is_read_or_refused(tmp_path_factory, seed):
+    rng = np.random.default_rng(seed)
+    count = rng.choice([1, 3, 12, 80])
+    rows = pd.DataFrame({name: rng.choice(np.array(values, object), count) for name, values in CELLS.items()})
+    if rng.random() < 0.5:
+        rows["tag"] = rng.integers(count, size=count)
+    layout = rng.choice(["transitions", "plant_years", "wide"])
+    needed = ["size", "flowered", *(["size_next", "survived"] if layout == "transitions" else ["id", "year"])]
+    unused = ["alive"] if layout == "transitions" else ["size_next", "year_next"]
+    roles = [role for role in ["id", *CELLS] if role in needed or (role not in [*unused, "tag"] and rng.random() < 0.5)]
+    columns = {role: "tag" if role == "id" else role for role in roles}
+    if layout == "wide":
+        rows = wide(rows.drop_duplicates(["tag", "plot", "year"]))
+        columns = {role: name if role in ("id", "plot") else f"{name}_{{year}}" for role, name in columns.items()}
+        del columns["year"]
+    choices = {
+        "life_cycle": ["monocarpic", "iteroparous"],
+        "mortality": ["before_flowering", "after_flowering"],
+        "size_transform": ["log", "log1p", "none"],
+        "vanished": [None, "dead", "unknown"],
+        "establishment": ["constant", "microsites"],
+    }
+    chosen = {key: values[rng.integers(len(values))] for key, values in choices.items()}
+    content = [rows[:5], rows[5:]] if len(rows) > 5 and rng.random() < 0.2 else rows
+    with suppress(InputError):
+        study = study_of(tmp_path_factory.mktemp("muddle"), content, columns, **chosen)
+        examined = examine(study)
+        ledger = ledger_table(examined.ledger, study.files)
+        assert not ledger.duplicated(["plant", "year"]).any()
+        assert plots_table(examined.ledger)["recruits"].sum() == ledger["recruit"].sum() == examined.account.recruits
+        assert ledger.groupby("plant")["recruit"].sum().max() <= 1
+        assert "nan" not in Analysis(study).warnings().split()

@@ -51,16 +51,24 @@ class _Habits:
         died = self._fatal | ((self._table["alive"] == 0) & self.after)
         return self.after & died.groupby(self._table["plant"]).cummax()
 
+    @property
+    def before_birth(self) -> "pd.Series[bool]":
+        born = (self._table["mark"] == 1) & (self._census == self._first)
+        return self.before & born.groupby(self._table["plant"]).transform("any")
+
     def pads_before(self, written: "pd.Series[bool]", announced: bool = False) -> bool:
-        if announced:  # every recruit has a row for the year before it
-            rows = self._census == self._first - 1
-            chances = rows.sum()
-        elif self._transitions:
-            rows = self._census == self._first - 1
-            chances = rows.sum() + (self._table["own"] & (self._table["mark"] == 1)).sum()
-        else:
-            rows, chances = self.before, (self._first[self._census == self._first] - 1).sum()
-        return bool(chances and (written & rows).sum() >= PADDED_BEFORE * chances)
+        def fills(rows: "pd.Series[bool]", chances: float) -> bool:
+            return bool(chances and (written & rows).sum() >= PADDED_BEFORE * chances)
+
+        earlier_censuses = self._first[(self._census == self._first) & self._table["linked"]] - 1
+        if not self._transitions:
+            return fills(self.before, earlier_censuses.sum())
+        # The row just before a plant's first size may be written one way, and any before that another.
+        just_before = self._census == self._first - 1
+        marked_later = 0 if announced else (self._table["own"] & (self._table["mark"] == 1)).sum()
+        return fills(just_before, just_before.sum() + marked_later) or fills(
+            self.before & ~just_before, (earlier_censuses - 1).clip(lower=0).sum()
+        )
 
     def pads_after(self, written: "pd.Series[bool]") -> bool:
         rows = self._leaving.shift(fill_value=False) & (self._census == self._last + 1)
@@ -73,15 +81,14 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     if study.layout != "transitions":
         _refuse_zero_for_absent(table, study)
     habits, open_rows = _Habits(table, table["alive"] == 1, study), table["alive"].isna()
-    signs = [table[name].notna() for name in ("flowered", "seeds", "age")] + [table["not_dead"]]
-    # A marked recruit's row says that it is alive at the next census, not at this one.
-    signs.append((table["survived"] == 1) & ~(sightings.announced & bool(study.columns.recruit) & habits.before))
-    if sightings.announced:  # a recruit's row may give the age that it arrives at
-        signs[2] &= table["age"] > 1
+    ages = table["age"] > 1 if sightings.announced else table["age"].notna()  # a recruit's row may give its next age
+    possible = open_rows & ~habits.after_death
+    if study.columns.recruit:
+        possible &= ~habits.before_birth
     sign = pd.Series(False, table.index)
-    for written in signs:
+    for written in (table["flowered"].notna(), table["seeds"].notna(), ages, table["not_dead"], table["survived"] == 1):
         if not habits.pads_before(written & open_rows, sightings.announced):
-            sign |= written & open_rows & ~habits.after_death
+            sign |= written & possible
     trailing = sign & (habits.after | (habits.never & (sign.groupby(table["plant"]).cumsum() > 1)))
     at_an_end = sign & (habits.before | habits.after | habits.never)
     padding = pd.Series(False, table.index)

@@ -110,8 +110,9 @@ def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> 
         rows, recruit & (rows["flowered"] == 1), "a recruit that flowered before it arrived", "it sets no seed"
     )
     rows = rows.assign(mark=np.nan, mark_next=mark.where(unsized), survived=rows["survived"].mask(recruit, 1))
-    rows.loc[recruit, ["flowered", "seeds", "age"]] = np.nan
-    return rows.assign(not_dead=rows["not_dead"] & ~recruit), True
+    for name in ("flowered", "seeds"):
+        rows[name] = rows[name].mask(recruit & (rows[name] > 0), 0)
+    return rows, True
 
 
 def _alive_now(rows: pd.DataFrame) -> pd.Series:
