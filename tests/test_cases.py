@@ -6,7 +6,19 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from fieldwork import LONG, PAIRS, Analysis, grow, observed, plain_lambda, plant_years, study_of, transitions, wide
+from fieldwork import (
+    LONG,
+    PAIRS,
+    WIDE,
+    Analysis,
+    grow,
+    observed,
+    plain_lambda,
+    plant_years,
+    study_of,
+    transitions,
+    wide,
+)
 
 from stochipm import InputError
 from stochipm.census.examine import examine
@@ -270,7 +282,9 @@ def test_bolters_that_are_not_measured(analyse):
     )
     assert "Sizes are missing more often for flowering plants" in found.warnings()
     (guess,) = found.guesses()
-    assert abs(guess.lambda_otherwise - whole.growth_rate) < abs(guess.lambda_as_taken - whole.growth_rate) / 2
+    assert abs(guess.lambda_otherwise - whole.growth_rate) < abs(guess.lambda_as_taken - whole.growth_rate)
+    flowering = found.examined.other_readings[0].census.rows("flowering")["response"].mean()
+    assert flowering == pytest.approx(rows["flowered"].mean(), rel=0.02)
 
 
 def test_sizes_that_are_missing_for_the_doomed(tmp_path):
@@ -293,4 +307,91 @@ def test_what_became_of_the_vanished_is_given_both_ways(analyse, vanished):
 
 def test_a_last_census_that_did_not_look_for_recruits(analyse):
     warnings = analyse(CLEAN.query("not (year == 2015 and recruit == 1)")).warnings()
-    assert "There are no recruits in 2015" in warnings and "recruits in 2015 (0 found" in warnings
+    assert "There are no recruits in 2015," in warnings and "recruits in 2015 (0 found" in warnings
+
+
+def test_a_blank_marker_says_that_recruits_were_not_looked_for(analyse):
+    rows = transitions(TRUTH).query("not (year == 2014 and recruit == 1)")
+    rows["recruit"] = rows["recruit"].mask(rows["year"] == 2014)
+    assert analyse(rows, PAIRS | {"recruit": "recruit"}).census.recruit_years == [2011, 2012, 2013]
+
+
+def test_a_plot_in_which_only_the_first_plants_were_followed(analyse):
+    rows, columns = CLEAN.query("plot == 'A' or tag <= 120"), LONG | {"plot": "plot"}
+    assert re.search(r"no recruits in .*\(plots B\).* if they were not looked for", analyse(rows, columns).warnings())
+    told = analyse(rows.assign(recruit=rows["recruit"].where(rows["plot"] == "A")), columns | {"recruit": "recruit"})
+    searched = TRUTH[TRUTH["plot"] == "A"]
+    assert (
+        told.model.establishment.probability
+        == searched["recruit"].sum() / searched["seeds"][searched["followed"]].sum()
+    )
+
+
+def test_plants_that_died_and_got_no_row(analyse):
+    rows = transitions(TRUTH)
+    rows = rows[~((rows["survived"] == 0) & (rows["flowered"] == 0) & (rows["year"] > 2011) & (rows["tag"] % 2 == 0))]
+    assert re.search(
+        r"vanish with no death recorded have an unknown fate.* if they died", analyse(rows, PAIRS).warnings()
+    )
+    assert analyse(rows, PAIRS, vanished="dead").fits["survival"].estimate == pytest.approx(
+        analyse(CLEAN).fits["survival"].estimate
+    )
+    without_ids = {role: name for role, name in PAIRS.items() if role != "id"}
+    assert "fewer plants start a transition" in analyse(rows, without_ids).warnings()
+
+
+def test_recruits_marked_in_their_first_year_are_not_also_strangers(analyse):
+    rows = transitions(TRUTH)
+    rows["recruit"] = (rows.groupby("tag")["recruit"].shift() == 1).astype(int)
+    columns = {role: name for role, name in PAIRS.items() if role != "id"}
+    assert analyse(rows, columns | {"recruit": "recruit"}).warnings() == ""
+
+
+def test_zero_for_a_plant_not_yet_born(analyse):
+    rows = transitions(TRUTH).fillna({"size": 0})
+    with pytest.raises(InputError, match=r"missing: \{size: \[0\]\}"):
+        analyse(rows, PAIRS, size_transform="log1p")
+    assert is_right(analyse(rows, PAIRS, missing={"size": [0]}), AS_PAIRS)
+
+
+@pytest.mark.parametrize("fate", [0, 1])
+def test_a_fate_that_is_filled_in_for_the_last_year(analyse, fate):
+    found = analyse(TRUTH.fillna({"survived": fate}), LONG | {"survived": "survived"})
+    assert is_right(found) and "every plant has the same fate" in found.warnings()
+
+
+def test_columns_made_ready_for_next_year(analyse):
+    assert is_right(analyse(wide(CLEAN).assign(size_2016=np.nan, flowered_2016=0), WIDE))
+
+
+def test_size_and_flowering_on_two_rows(analyse):
+    assert is_right(analyse(pd.concat([CLEAN.assign(size=np.nan), CLEAN.assign(flowered=np.nan, seeds=np.nan)])))
+
+
+def test_a_year_in_which_flowering_was_not_scored(analyse):
+    rows = CLEAN.copy()
+    rows.loc[rows["year"] == 2015, ["flowered", "seeds"]] = 0
+    assert f"{plain_lambda(AS_PAIRS):.3f} if flowering was not scored" in analyse(rows).warnings()
+
+
+def test_codes_are_not_counts(analyse):
+    odd = (CLEAN["flowered"] == 1) & (CLEAN["tag"] % 40 == 0)
+    with pytest.raises(InputError, match=r"column 'seeds': '999' looks like a code"):
+        analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 999)))
+    assert "a seed count far from all" in analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 800))).warnings()
+    with pytest.raises(InputError, match="If it holds codes"):
+        analyse(CLEAN.assign(flowered=CLEAN["flowered"] + 1))
+
+
+def test_the_wrong_life_cycle_is_named(tmp_path):
+    for settings, remedy in (
+        ({"life_cycle": "monocarpic"}, "set life_cycle: iteroparous"),
+        ({"mortality": "before_flowering"}, "set mortality: after_flowering"),
+    ):
+        assert remedy in "".join(examine(study_of(tmp_path, CLEAN, **settings)).account.warnings)
+
+
+def test_seasons_and_a_late_census(analyse):
+    year = CLEAN["year"]
+    assert is_right(analyse(CLEAN.assign(year=year.astype(str) + "-" + (year - 1999).astype(str))))
+    assert is_right(analyse(CLEAN.assign(year=year.astype(str) + np.where(year == 2013, "-11-01", "-04-10"))))

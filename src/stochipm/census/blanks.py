@@ -19,6 +19,13 @@ def fill_advice(study: CensusStudy, role: str) -> str:
 
 def refuse_columns_without_no(table: pd.DataFrame, study: CensusStudy) -> None:
     measured = table[table["size"].notna()]
+    if len(measured) >= FEWEST_BLANKS and (measured["flowered"] == 1).all() and not study.given.flowering:
+        column = study.columns.flowered
+        raise InputError(
+            f"{study.source}: the column '{column}' is never 0 or no, so every plant would flower. If it holds codes, "
+            f"compare it with the one for yes, as in derive: {{bloom: '`{column}` == 2'}}. If every plant does "
+            "flower, set given.flowering."
+        )
     for role in ("flowered", "survived"):
         if (table[role] == 1).any() and not (table[role] == 0).any() and measured[role].isna().any():
             raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stochipm.census.dates import AmbiguousDates, census_years, full_years, is_date
+from stochipm.census.dates import AmbiguousDates, census_years, first_of_two_years, full_years, is_date
 from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
 from stochipm.census.sheets import text_of
 from stochipm.census.spelling import (
@@ -143,10 +143,11 @@ class Cells:
 
     def years(self, names: Sequence[str]) -> list[Array]:
         """Columns of years or of dates. They are read together, so that they agree about the censuses."""
-        dated = [name for name in names if self._holds_dates(name)]
-        found = self._years_of_dates(dated) if dated else {}
+        found = {name: years for name in names if (years := self._seasons(name)) is not None}
+        if dated := [name for name in names if name not in found and self._holds_dates(name)]:
+            found |= self._years_of_dates(dated)
         for name in names:
-            if name not in dated:
+            if name not in found:
                 found[name] = years = self.numbers(name)
                 self.refuse(name, (years % 1 > 0) | (np.abs(years) > 1e6), "is not a year or a date. Correct it.")
                 self.refuse(
@@ -159,6 +160,11 @@ class Cells:
             full = full_years(set().union(*written.values()))
             found = {name: pd.Series(years).map(full).to_numpy(float) for name, years in found.items()}
         return [found[name] for name in names]
+
+    def _seasons(self, name: str) -> Array | None:
+        column = self.columns[name]
+        years = np.array([first_of_two_years(text) for text in column.texts], float)[column.codes]
+        return years if (np.isnan(years) == self.blank(name)).all() else None
 
     def _holds_dates(self, name: str) -> bool:
         column = self.columns[name]

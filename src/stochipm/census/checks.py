@@ -13,6 +13,7 @@ from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
 
+MANY_MISFITS = 0.05  # of flowering plants
 OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 
 
@@ -20,11 +21,13 @@ def census_of(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> tuple[Cen
     entries = ledger.entries.assign(sown=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
-    rows, recruits = entries[ledger.parents[entries.index]], entries[entries["recruit"]].copy()
+    rows, recruits = entries[entries["tracked"]], entries[entries["recruit"]].copy()
     contradictory = _contradictions(rows, study, remarks)
     rows = rows.assign(stayed=rows["survived"])
     for table, column in ((rows, "size"), (rows, "size_next"), (recruits, "size")):
         table[column] = _on_model_scale(table, column, study, remarks)
+    seeds = np.log1p(rows["seeds"].where(rows["flowered"] == 1))
+    remarks.find(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
     if study.life_cycle == "monocarpic":
         rows = _fates_of_monocarps(rows, study, remarks)
     tallies: list[Tally] = []
@@ -58,10 +61,13 @@ def _on_model_scale(table: pd.DataFrame, column: str, study: CensusStudy, remark
         problem = "a size of zero or less, which has no log" if logged else "a size below zero"
         remarks.find(table, unusable, problem, "that size is taken as unknown")
         sizes = to_model_scale(sizes.mask(unusable), study.size_transform)
-    lower, upper = sizes.quantile([0.05, 0.95])
-    outlying = (sizes - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)
-    remarks.find(table, outlying & (upper > lower), "a size far from all the others", "kept; check it")
+    remarks.find(table, _outlying(sizes), "a size far from all the others", "kept; check it")
     return sizes
+
+
+def _outlying(values: pd.Series) -> "pd.Series[bool]":
+    lower, upper = values.quantile([0.05, 0.95])
+    return ((values - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)) & (upper > lower)
 
 
 def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
@@ -71,9 +77,20 @@ def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) ->
         "seeds from a plant that did not flower": (rows["flowered"] == 0) & (rows["seeds"] > 0),
     }
     if study.life_cycle == "monocarpic":
-        cases["a plant that flowered and lived on, though life_cycle is monocarpic"] = flowered & (survived == 1)
-    elif study.mortality == "before_flowering":
-        cases["a plant that flowered and died, though mortality is before_flowering"] = flowered & (survived == 0)
+        misfit = flowered & (survived == 1)
+        cases["a plant that flowered and lived on, though life_cycle is monocarpic"] = misfit
+        remedy = "If they do live on, set life_cycle: iteroparous."
+        if study.mortality == "after_flowering":
+            remedy += " If survived means that they lived to flower, set mortality: before_flowering."
+    else:
+        misfit = flowered & (survived == 0) & (study.mortality == "before_flowering")
+        cases["a plant that flowered and died, though mortality is before_flowering"] = misfit
+        remedy = "If flowering is scored at the same census as size, set mortality: after_flowering."
+    if misfit.sum() >= max(5, MANY_MISFITS * flowered.sum()):
+        remarks.warn(
+            f"{misfit.sum():,} of the {flowered.sum():,} plants that flowered have a fate that the life cycle does not "
+            f"allow. Leaving them out biases the fit. {remedy}"
+        )
     for problem, where in cases.items():
         remarks.find(rows, where, problem, "left out of every regression")
     return pd.concat(cases, axis=1).any(axis=1)

@@ -131,10 +131,16 @@ def _flowering(cells: Cells, name: str) -> Array:
     """Yes or no, or a count, which is yes above 0."""
     counts = cells.numbers(name, or_flags=True)
     cells.refuse(name, counts < 0, "is a negative count. Correct it or, if it means unknown, list it under 'missing'.")
-    above = np.unique(counts[counts > 1])
-    if len(above) == 1 and above[0] in (9, 99, 999, 9999):
-        cells.refuse(name, counts > 1, "looks like a code. If it means unknown, list it under 'missing'.")
+    _refuse_nines(cells, name, counts)
     return np.sign(counts)
+
+
+def _refuse_nines(cells: Cells, name: str, counts: Array) -> None:
+    """A 9 among yes and no, or a 999 far above every other count, is hardly a count."""
+    largest = np.nanmax(counts, initial=0)
+    runner_up = np.max(counts[counts < largest], initial=0)
+    if largest in (9, 99, 999, 9999) and runner_up < largest / 5 and ((counts > 0) & (counts < largest)).sum() >= 10:
+        cells.refuse(name, counts == largest, "looks like a code. If it means unknown, list it under 'missing'.")
 
 
 def _measurements(cells: Cells, name: str, role: str, recruit_age: int) -> Array:
@@ -142,6 +148,7 @@ def _measurements(cells: Cells, name: str, role: str, recruit_age: int) -> Array
     if role == "seeds":
         problem = "is a negative count. Correct it or, if it means unknown, list it under 'missing'."
         cells.refuse(name, values < 0, problem)
+        _refuse_nines(cells, name, values)
     elif role == "age":
         cells.refuse(name, values % 1 > 0, "is not a whole number of years. Correct it.")
         oldest = np.nanmax(values, initial=0)

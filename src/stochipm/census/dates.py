@@ -78,8 +78,23 @@ def _seasons(dates: Sequence[datetime.date]) -> tuple[int, Array, bool]:
     distinct = np.unique(days)
     gaps = np.diff(distinct, prepend=distinct[-1] - 365)
     length, start = 365 - gaps.max(), distinct[gaps.argmax()]
-    late = (days < start) & (length <= LONGEST_SEASON)
-    return int(length), np.array([date.year for date in dates]) - late, bool(late.any())
+    calendar = np.array([date.year for date in dates])
+    shifted = calendar - (days < start)
+    if length <= LONGEST_SEASON and _raggedness(dates, shifted) < _raggedness(dates, calendar):
+        return int(length), shifted, True
+    return int(length), calendar, False
+
+
+def _raggedness(dates: Sequence[datetime.date], years: Array) -> tuple[int, int]:
+    """The months that the longest census takes, and the years without one."""
+    days, censuses = np.array([date.toordinal() for date in dates]), np.unique(years)
+    return max(int(np.ptp(days[years == year])) for year in censuses) // 30, int(np.ptp(censuses)) + 1 - len(censuses)
+
+
+def first_of_two_years(text: str) -> int | None:
+    """A season such as 2011-2012 or 2011/12 takes the year it began in."""
+    match = re.fullmatch(r"(\d{4}) ?[-/–_] ?(\d\d|\d{4})", text)
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
 
 
 def census_years(texts: Sequence[str]) -> tuple[Array, bool]:

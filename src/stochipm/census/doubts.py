@@ -44,6 +44,7 @@ def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSt
     _uneven_blanks(ledger, groups, study, remarks)
     _zero_sizes(ledger, study, remarks)
     _returning_plants(ledger, study, remarks)
+    _rows_that_stop(ledger, remarks)
     ended = [name for name, labels in others.items() if _plots_end(ledger, name, labels, study, remarks)]
     return Doubts(
         adult_recruits=_adult_recruits(ledger, plots, study, remarks),
@@ -134,6 +135,21 @@ def _returning_plants(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> N
         )
 
 
+def _rows_that_stop(ledger: Ledger, remarks: Remarks) -> None:
+    """Without ids, survivors that get no further row show only in the totals."""
+    entries = ledger.entries
+    unlinked = ledger.alive & ~entries["linked"]
+    arriving, leaving = ledger.count(unlinked & ~entries["own"]), ledger.count(ledger.alive & entries["own"])
+    joined = ledger.count(ledger.alive & entries["linked"] & entries["own"] & ~entries["newcomer"])
+    short = np.maximum(arriving - (leaving - joined), 0) * (leaving > 0)
+    if short.sum() >= max(FEWEST, 0.03 * leaving.sum()):
+        remarks.warn(
+            f"In {listed(ledger.visits.calendar.years[short.any(axis=0)])}, {short.sum():,} fewer plants start a "
+            "transition than ended the one before. If the rest died and got no row, survival is too high. Name "
+            "columns.id, and columns.plot if a plot was given up."
+        )
+
+
 def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: Remarks) -> Mask:
     """A plant is of adult size if it is above both the median older plant and a quarter of those that flower."""
     entries = ledger.entries
@@ -170,7 +186,7 @@ def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFr
     """By plot and year, the older plants and how many are gone. It is `sudden` if nearly all are, against the odds."""
     entries = ledger.entries
     fatal = (entries["flowered"] == 1) & (study.life_cycle == "monocarpic")
-    at_risk = ledger.parents & entries["followed"] & ~entries["recruit"] & ~fatal
+    at_risk = entries["tracked"] & entries["followed"] & ~entries["recruit"] & ~fatal
     gone = ((entries["survived"] == 0) | entries["vanished"])[at_risk]
     counts = gone.groupby([plots[at_risk].rename("plot"), entries["year"][at_risk]]).agg(gone="sum", plants="size")
     elsewhere = (gone.sum() - counts["gone"] + 1) / (len(gone) - counts["plants"] + 2)

@@ -11,7 +11,21 @@ from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 
 EXPECTED_DEATHS = 5  # where so many are expected, it is no chance that none is recorded
-COLUMNS = ["plant", "plot", "year", "place", "status", "size", "age", "flowered", "seeds", "own", "linked", "counted"]
+COLUMNS = [
+    "plant",
+    "plot",
+    "year",
+    "place",
+    "status",
+    "size",
+    "age",
+    "flowered",
+    "seeds",
+    "own",
+    "linked",
+    "tracked",
+    "counted",
+]
 COLUMNS += ["newcomer", "recruit", "followed", "survived", "size_next", "vanished", "dead_later"]
 
 
@@ -28,15 +42,16 @@ def settle_fates(
         fatal=(entries["flowered"] == 1) & (entries["alive"] == 1) & (study.life_cycle == "monocarpic"),
     )
     entries["status"] = _status(entries)
-    at_risk = entries["status"].isin(ALIVE) & entries["own"] & entries["followed"] & ~entries["fatal"]
+    entries["tracked"] = _tracked(entries, visits)
+    at_risk = entries["tracked"] & (entries["status"] != Status.MISSED) & entries["followed"] & ~entries["fatal"]
     next_status = _next(entries, "status")
     entries["vanished"] = at_risk & (next_status == Status.LOST)
     died = at_risk & (next_status == Status.DEAD) & ~calendar.year_after(emptied)[cells]
     entries["dead_later"] = died & (_next(entries, "alive") != 0)
     _find_irregular_records(entries, remarks)
     if _vanished_are_dead(entries, int(died.sum()), study, remarks):
-        was_own = entries["own"].groupby(entries["plant"]).cummax() & (study.layout != "transitions")
-        lost = (entries["status"] == Status.LOST) & (was_own | entries["vanished"].shift(fill_value=False))
+        lost = (entries["status"] == Status.LOST) & entries["tracked"].groupby(entries["plant"]).cummax()
+        lost &= entries["vanished"].shift(fill_value=False) | (study.layout != "transitions")
         entries["status"] = entries["status"].mask(lost, Status.DEAD)
         entries = _fates(entries)
     else:
@@ -52,6 +67,13 @@ def settle_fates(
 
 def _next(entries: pd.DataFrame, name: str) -> pd.Series:
     return entries[name].shift(-1).where(entries["plant"].shift(-1) == entries["plant"])
+
+
+def _tracked(entries: pd.DataFrame, visits: Visits) -> "pd.Series[bool]":
+    """The living whose fate the file should tell. One may lack a row of its own, where the others have theirs."""
+    others_go_on = visits.calendar.count(entries, entries["own"])[visits.calendar.cells(entries)] > 0
+    rows_stop = entries["linked"] & others_go_on & (entries["census"] == entries["last_seen"])
+    return entries["status"].isin(ALIVE) & (entries["own"] | rows_stop | (entries["status"] == Status.MISSED))
 
 
 def _status(entries: pd.DataFrame) -> pd.Categorical:
@@ -80,9 +102,7 @@ def _status(entries: pd.DataFrame) -> pd.Categorical:
 def _fates(entries: pd.DataFrame) -> pd.DataFrame:
     """`survived` and `size_next`. Where a row contradicts itself or the next, both stay, to be caught."""
     status = _next(entries, "status")
-    known = (
-        entries["status"].isin(ALIVE) & entries["followed"] & (entries["own"] | (entries["status"] == Status.MISSED))
-    )
+    known = entries["tracked"] & entries["followed"]
     survived = pd.Series(np.select([status.isin(ALIVE), status == Status.DEAD], [1.0, 0.0], np.nan), entries.index)
     size_next = entries["size_next"].fillna(_next(entries, "size")).mask(status == Status.DORMANT)
     survived = survived.mask((entries["survived"] == 0) & (status == Status.MEASURED), 0)

@@ -46,7 +46,8 @@ class Guesses:
             self._blank_flowering,
             self._adult_recruits,
             self._other_newcomers,
-            self._years_without_recruits,
+            self._no_recruits,
+            self._no_flowering,
             self._zero_sizes,
             self._unmeasured,
             self._dormant,
@@ -221,7 +222,8 @@ class Guesses:
 
     def _other_newcomers(self) -> Iterator[OtherWay]:
         entries = self._entries
-        new = entries["newcomer"] & (entries["linked"] | ~entries["own"]) & self._ledger.recruits_counted
+        new = entries["newcomer"] & self._ledger.recruits_counted
+        new &= entries["linked"] | (~entries["own"] & self._ledger.announced)  # any other row is new only by its id
         others = new & ~entries["recruit"] & (entries["status"] != Status.DORMANT)
         if others.any():
             guess = Guess(
@@ -231,19 +233,35 @@ class Guesses:
             )
             yield self._edited(guess, recruit=entries["recruit"] | others)
 
-    def _years_without_recruits(self) -> Iterator[OtherWay]:
+    def _no_recruits(self) -> Iterator[OtherWay]:
         visits = self._ledger.visits
-        counted = visits.recruits_counted.any(axis=0)
-        recruits = (self._ledger.count(self._entries["recruit"]) * visits.recruits_counted).sum(axis=0)
-        none = counted & (recruits == 0)
-        if none.any() and recruits.sum() >= FEWEST * counted.sum():
+        parents = visits.calendar.year_before(self._ledger.count(self._ledger.seeds_count))
+        none = _unlikely_zeros(self._ledger.count(self._entries["recruit"]) * visits.recruits_counted, parents)
+        if none.any():
             guess = Guess(
-                f"There are no recruits in {listed(visits.calendar.years[none])}, which is taken as a count of none",
+                f"There are no recruits in {self._when(none)}, which is taken as a count of none",
                 "they were not looked for",
-                "In that case, give a column for columns.recruit that is 0 or 1 in other years and blank in those.",
+                "In that case, name a column as columns.recruit that is blank there, and 0 or 1 elsewhere.",
             )
             unsearched = replace(visits, recruits_counted=visits.recruits_counted & ~none)
             yield OtherWay(guess, replace(self._ledger, visits=unsearched), self._study)
+
+    def _no_flowering(self) -> Iterator[OtherWay]:
+        entries, flowered = self._entries, self._entries["flowered"]
+        none = _unlikely_zeros(self._ledger.count(flowered == 1), self._ledger.count(flowered.notna() & entries["own"]))
+        if none.any():
+            guess = Guess(
+                f"No plant flowers in {self._when(none)}, which is taken as it is written",
+                "flowering was not scored",
+                "In that case, those cells should be blank.",
+            )
+            yield self._edited(guess, flowered=flowered.mask(none[self._ledger.visits.calendar.cells(entries)]))
+
+    def _when(self, where: Array) -> str:
+        years = listed(self._ledger.visits.calendar.years[where.any(axis=0)])
+        if not self._study.columns.plot:
+            return years
+        return f"{years} (plots {listed(self._ledger.plants.plots[where.any(axis=1)], 5)})"
 
     def _zero_sizes(self) -> Iterator[OtherWay]:
         study, zeros = self._study, (self._entries["size"] == 0).sum()
@@ -262,7 +280,7 @@ class Guesses:
         entries = self._entries
         seen = entries[entries["own"] & entries["status"].isin([Status.MEASURED, Status.UNMEASURED])]
         sizes, unmeasured = entries["size"].copy(), entries["size"].isna()
-        for _, alike in seen.groupby(["flowered", "survived"], dropna=False)["size"]:
+        for _, alike in seen.groupby(["recruit", "flowered", "survived"], dropna=False)["size"]:
             if alike.notna().any():
                 sizes[alike.index[alike.isna()]] = _spread(np.sort(alike.dropna()), alike.isna().sum())
         guess = Guess(
@@ -289,6 +307,17 @@ class Guesses:
                 "The lower value allows for those lost years.",
             )
             yield self._edited(guess, flowered=self._entries["flowered"].mask(unseen))
+
+
+def _unlikely_zeros(events: Array, plants: Array) -> Array:
+    """[plot, year]: where a year, a plot, or a plot in one year has none, though the rest would lead to many."""
+    unlikely = np.zeros(events.shape, bool)
+    for together, compared_with in ((0, None), (1, None), ((), 0)):
+        found, at_risk = (counts.sum(axis=together, keepdims=True) for counts in (events, plants))
+        others = plants.sum(axis=compared_with, keepdims=True) - at_risk
+        expected = at_risk * events.sum(axis=compared_with, keepdims=True) / np.maximum(others, 1)
+        unlikely |= (found == 0) & (expected >= 2 * FEWEST)
+    return unlikely & (plants > 0)
 
 
 def _spread(values: Array, count: int) -> Array:

@@ -62,17 +62,20 @@ def _within_plots(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     return rows.assign(plot=first)
 
 
+def _join(rows: pd.DataFrame, where: "pd.Series[bool]") -> tuple[pd.DataFrame, "pd.Series[int]"]:
+    """Make one row of some that tell of one plant and year without disagreeing. Also give their places."""
+    some = rows[where]
+    agreed = (some.groupby(["plant", "year"])[list(VALUES)].transform("nunique") <= 1).all(axis=1)
+    single = some[agreed].groupby(["plant", "year"], as_index=False).first()
+    return pd.concat([rows.drop(some.index[agreed]), single], ignore_index=True), some["place"][agreed]
+
+
 def _join_files(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
-    """Rows of different files that tell of one plant and year without disagreeing are one row."""
-    file = rows["place"] // FILE_STRIDE
-    groups = rows.assign(file=file).groupby(["plant", "year"])
-    size = groups["file"].transform("size")
-    agreed = (groups[list(VALUES)].transform("nunique") <= 1).all(axis=1)
-    joined = (size > 1) & (groups["file"].transform("nunique") == size) & agreed
-    if joined.any():
-        single = rows[joined].groupby(["plant", "year"], as_index=False).first()
-        remarks.note(f"{len(single):,} plants and years are in more than one file, and each was counted once.")
-        rows = pd.concat([rows[~joined], single], ignore_index=True)
+    files = (rows["place"] // FILE_STRIDE).groupby([rows["plant"], rows["year"]])
+    count = files.transform("size")
+    rows, joined = _join(rows, (count > 1) & (files.transform("nunique") == count))
+    if len(joined):
+        remarks.note(f"{len(joined):,} rows are of a plant and year that another file has too, and were joined.")
     _warn_of_copies(rows, remarks)
     return rows
 
@@ -115,9 +118,8 @@ def _part_repeated_lines(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
 
 
 def _merge_repeats(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
-    copied = rows.duplicated(["plant", "year", *VALUES])
-    remarks.find(rows, copied, "a copy of an earlier row", "counted once")
-    rows = rows[~copied].copy()
+    rows, joined = _join(rows, rows.duplicated(["plant", "year"], keep=False))
+    remarks.find_at(joined, "rows of one plant and year that do not disagree", "joined into one")
     repeated = rows.duplicated(["plant", "year"], keep=False)
     action = "taken as one plant that was not measured; if tags restart in each plot, list both columns as columns.id"
     remarks.find(rows, repeated, REPEATED, action)

@@ -10,7 +10,7 @@ from stochipm.census.identity import Plants
 from stochipm.census.presence import Doubtful, Presence, settle_presence
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.sightings import sightings_of
-from stochipm.census.status import ALIVE, Status
+from stochipm.census.status import ALIVE
 from stochipm.census.study import CensusStudy
 from stochipm.census.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
 from stochipm.errors import InputError
@@ -29,6 +29,7 @@ class Ledger:
     | status | A `Status` |
     | size, age, flowered, seeds | As measured |
     | own, linked | It has a row of this year; and its id joins its rows |
+    | tracked | It is alive, and starts a transition |
     | counted | It counts among the plants of this year; an unlinked survivor does so under its next row instead |
     | newcomer, recruit | It is seen for the first time; and it is in its first year |
     | followed | Its plot was censused a year later |
@@ -40,15 +41,11 @@ class Ledger:
     visits: Visits
     plants: Plants
     presence: Presence
+    announced: bool  # recruits are the rows that have only a next size
 
     @property
     def alive(self) -> "pd.Series[bool]":
         return self.entries["status"].isin(ALIVE)
-
-    @property
-    def parents(self) -> "pd.Series[bool]":
-        """The entries that the regressions start from."""
-        return self.alive & (self.entries["own"] | (self.entries["status"] == Status.MISSED))
 
     @property
     def recruits_counted(self) -> Array:
@@ -56,10 +53,14 @@ class Ledger:
         return self.visits.recruits_counted[self.visits.calendar.cells(self.entries)]
 
     @property
-    def seeds_count(self) -> Array:
-        """By entry: whether they were counted at the next, so that its seeds can be set against them."""
-        calendar = self.visits.calendar
-        return calendar.year_after(self.visits.recruits_counted)[calendar.cells(self.entries)]
+    def seeds_count(self) -> "pd.Series[bool]":
+        """By entry: whether they were counted at the next, so that its seeds can be set against them.
+
+        A plant whose rows just stop may be in a plot that was given up, so its seeds do not.
+        """
+        entries, calendar = self.entries, self.visits.calendar
+        recorded = entries["tracked"] & (entries["own"] | entries["survived"].notna() | (entries["flowered"] == 0))
+        return recorded & calendar.year_after(self.visits.recruits_counted)[calendar.cells(entries)]
 
     def count(self, where: "pd.Series[bool] | Array") -> Array:
         """Some entries, by plot and year."""
@@ -81,14 +82,14 @@ def make_ledger(
     censused = find_censuses(table, calendar, study)
     emptied = possibly_empty(table, calendar, censused) if empty_plots else np.zeros_like(censused)
     censused = censused | emptied
-    marked = _has_marks(study, sightings.announced)
-    counted = find_recruit_counts(table, calendar, censused, sightings.announced, marked, remarks)
+    marker = _marker(study, sightings.announced)
+    counted = find_recruit_counts(table, calendar, censused, sightings.announced, marker, remarks)
     visits = Visits(calendar, censused, counted)
     table = _find_recruits(table, visits, study, sightings.announced, remarks)
     entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, remarks)
-    ledger = Ledger(entries, visits, plants, presence)
+    ledger = Ledger(entries, visits, plants, presence, sightings.announced)
     _note_missing_censuses(ledger, remarks)
-    _note_recruits(ledger, study, sightings.announced, remarks)
+    _note_recruits(ledger, study, remarks)
     return ledger
 
 
@@ -96,9 +97,11 @@ def _no_plants(study: CensusStudy) -> InputError:
     return InputError(f"{study.source}: no row holds a living plant. Check 'columns', 'where' and 'missing'.")
 
 
-def _has_marks(study: CensusStudy, announced: bool) -> bool:
-    """Whether a column says who is a recruit."""
-    return bool(study.columns.recruit or (study.columns.age and not announced))
+def _marker(study: CensusStudy, announced: bool) -> str | None:
+    """The key of the column that says who is a recruit, if one does."""
+    if study.columns.recruit:
+        return "recruit"
+    return "age" if study.columns.age and not announced else None
 
 
 def _from_first_seen(table: pd.DataFrame) -> pd.DataFrame:
@@ -111,7 +114,7 @@ def _find_recruits(
 ) -> pd.DataFrame:
     """Only a plant's first sighting can be as a recruit. Without marks, it is one wherever recruits were counted."""
     first, counted = ~table["plant"].duplicated(), visits.recruits_counted[visits.calendar.cells(table)]
-    if _has_marks(study, announced):
+    if _marker(study, announced):
         recruit = first & (table["mark"] == 1)
         again = ~first & table["own"] & (table["mark"] == 1) & (table["alive"] == 1)
         if study.columns.recruit and not announced:
@@ -176,6 +179,8 @@ def _next_visit(visits: Visits) -> Array:
 def _note_missing_censuses(ledger: Ledger, remarks: Remarks) -> None:
     censused, years = ledger.visits.censused, ledger.visits.calendar.years
     held = censused.any(axis=0)
+    if not (censused & ledger.visits.calendar.year_before(censused)).any():
+        remarks.warn("No plot was censused in two years running, and the model's step is one year. Check the years.")
     if not held.all():
         remarks.note(f"There is no census in {listed(years[~held])}, so no survival or growth is taken up to then.")
     skipped = [
@@ -189,13 +194,13 @@ def _note_missing_censuses(ledger: Ledger, remarks: Remarks) -> None:
         )
 
 
-def _note_recruits(ledger: Ledger, study: CensusStudy, announced: bool, remarks: Remarks) -> None:
+def _note_recruits(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
     recruit, years = ledger.entries["recruit"], ledger.visits.calendar.years
     if not recruit.any():
         return
     if study.columns.recruit:
         rule = "the plants marked as such"
-    elif announced:
+    elif ledger.announced:
         rule = "the rows with only a next size"
     else:
         rule = "the plants of the youngest age" if study.columns.age else "the plants first seen a year after a census"

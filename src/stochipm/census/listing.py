@@ -24,7 +24,7 @@ def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:
     )
     for name in ("age", "size", "flowered", "seeds", "survived", "size_next"):
         table[name] = entries[name]
-    table["seeds_count"] = ledger.parents & ledger.seeds_count
+    table["seeds_count"] = ledger.seeds_count
     table["file"], table["line"] = np.array(files, object)[file], line
     return table.astype({"recruit": int, "seeds_count": int} | dict.fromkeys(("age", "flowered", "survived"), "Int64"))
 
@@ -34,7 +34,7 @@ def plots_table(ledger: Ledger) -> pd.DataFrame:
     entries, visits = ledger.entries, ledger.visits
     calendar, status = visits.calendar, entries["status"]
     fates = visits.censused & calendar.year_before(visits.censused)
-    unknown = ledger.parents & entries["followed"] & entries["survived"].isna()
+    unknown = entries["tracked"] & entries["followed"] & entries["survived"].isna()
     counts = {
         "plants": (ledger.count(entries["counted"]), visits.censused),
         "measured": (ledger.count(entries["counted"] & (status == Status.MEASURED)), visits.censused),

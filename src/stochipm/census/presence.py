@@ -94,8 +94,10 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     padding = pd.Series(False, table.index)
     if force == "padding":
         padding = at_an_end
-    elif force is None and habits.pads_after(sign):
-        padding = trailing
+    elif force is None:
+        # Where nothing is certain, the rows may just have been made ready for a census still to come.
+        unvisited = ~(table["alive"].notna().groupby([table["plot"], table["year"]]).transform("any"))
+        padding = trailing & (habits.pads_after(sign) | unvisited)
     if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
         sign |= open_rows & (table["survived"] == 1) & table["size_next"].isna() & (table["mark"].shift(-1) != 1)
     plants = sign & ~padding

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.remarks import Remarks
+from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 
 SIZES_AGREE = 0.01
+MANY = 10  # plants, too many to share one fate by chance
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,11 @@ class Sightings:
 def sightings_of(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> Sightings:
     rows = rows.assign(dormant_next=False)
     if study.layout == "transitions":
+        _refuse_zero_for_unborn(rows, study)
         rows = _marks_of_the_next_census(rows, study, remarks)
     else:
         _refuse_survived_for_alive(rows, study)
-    rows = _deaths_and_dormancy(rows, study, remarks)
+    rows = _without_placeholder_fates(_deaths_and_dormancy(rows, study, remarks), study, remarks)
     rows, announced = _recruit_marks(rows, study, remarks)
     now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
     table = _merge(now, _next_census(rows, study), remarks)
@@ -66,6 +68,37 @@ def _refuse_survived_for_alive(rows: pd.DataFrame, study: CensusStudy) -> None:
             f"{study.source}: no plant with survived = 0 has a size, so the column seems to say whether it is alive "
             "now, not whether it lived to the next census. Name it as columns.alive instead."
         )
+
+
+def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusStudy) -> None:
+    """Were they plants of size 0, some would die, and some would have ended the year before at that size."""
+    zero = rows["size"] == 0
+    arrived_so = ((rows["size_next"] == 0) & (rows["survived"] != 0)).any()
+    if zero.sum() >= MANY and (rows["size_next"][zero] > 0).all() and not arrived_so:
+        raise InputError(
+            f"{study.source}: all {zero.sum():,} rows with a size of 0 have a next size above 0, so 0 seems to mean "
+            "that there was no plant yet. Set missing: {size: [0]}."
+        )
+
+
+def _without_placeholder_fates(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+    """A formula for `survived` often runs on into the last year, where it gives every plant the same fate."""
+    fatal = (rows["flowered"] == 1) & (study.life_cycle == "monocarpic")
+    fates = rows["survived"].where(rows["size"].notna() & ~fatal)
+    place = [rows["plot"], rows["year"]]
+    last = rows["year"] == rows["year"].where(rows["size"].notna()).groupby(rows["plot"]).transform("max")
+    unconfirmed = last & (rows["size_next"].groupby(place).transform("count") == 0)
+    all_live = (fates.groupby(place).transform("min") == 1) & (fates.groupby(place).transform("count") >= MANY)
+    # One plot may well die out, but hardly all of them in the year that the study ends.
+    final = rows["year"] == rows["year"][rows["size"].notna()].max()
+    all_die = final & (fates[final].max() == 0) & (fates[final].count() >= MANY)
+    placeholder = unconfirmed & (all_live | all_die) & (fates[~last] == 0).any() & rows["survived"].notna()
+    if placeholder.any():
+        remarks.warn(
+            f"After {listed(sorted(set(rows['year'][placeholder])))}, the last census, every plant has the same fate "
+            "and none is measured. Those fates were taken as unknown."
+        )
+    return rows.assign(survived=rows["survived"].mask(placeholder))
 
 
 def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
@@ -109,7 +142,7 @@ def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> 
     remarks.find(
         rows, recruit & (rows["flowered"] == 1), "a recruit that flowered before it arrived", "it sets no seed"
     )
-    rows = rows.assign(mark=np.nan, mark_next=mark.where(unsized), survived=rows["survived"].mask(recruit, 1))
+    rows = rows.assign(mark=np.nan, mark_next=mark.where(unsized, 0 * mark), survived=rows["survived"].mask(recruit, 1))
     for name in ("flowered", "seeds"):
         rows[name] = rows[name].mask(recruit & (rows[name] > 0), 0)
     return rows, True

@@ -79,7 +79,7 @@ def _has_plants_seen_later(table: pd.DataFrame, calendar: Calendar) -> Array:
 
 
 def find_recruit_counts(
-    table: pd.DataFrame, calendar: Calendar, censused: Array, announced: bool, marked: bool, remarks: Remarks
+    table: pd.DataFrame, calendar: Calendar, censused: Array, announced: bool, marker: str | None, remarks: Remarks
 ) -> Array:
     """Recruits are counted where a plot was censused two years running, and the file could have shown them."""
     alive = table["alive"] == 1
@@ -89,9 +89,9 @@ def find_recruit_counts(
     counted = censused & calendar.year_before(parents_seen)
     if not announced:
         counted &= (own_rows > 0) | (empty & own_rows.any(axis=0))
-    if not marked:
+    if not marker:
         return counted & (announced or table["linked"].any())
-    unmarked = counted & _without_marks(table, calendar)
+    unmarked = counted & _without_marks(table, calendar, marker)
     if unmarked.any():
         years = listed(calendar.years[unmarked.any(axis=0)])
         remarks.warn(
@@ -101,12 +101,14 @@ def find_recruit_counts(
     return counted & ~unmarked
 
 
-def _without_marks(table: pd.DataFrame, calendar: Calendar) -> Array:
+def _without_marks(table: pd.DataFrame, calendar: Calendar, marker: str) -> Array:
     """Where blanks hide the recruits. If only recruits are ever marked, a plot with no marks may just have none."""
     alive, marked = table["alive"] == 1, table["mark"].notna()
     marks = calendar.count(table, alive & marked)
     newcomers = calendar.count(table, alive & (alive.groupby(table["plant"]).cumsum() == 1))
     blank_years = np.broadcast_to(~marks.any(axis=0), marks.shape)
     if (alive & marked).sum() > (alive & table["own"]).sum() / 2 and (table["mark"] == 0).any():
-        return blank_years | ((marks == 0) & (newcomers > 0))
+        # The age of an old plant is often unknown, so without newcomers blank ages hide nothing.
+        due = calendar.count(table, alive) if marker == "recruit" else newcomers
+        return blank_years | ((marks == 0) & (due > 0))
     return blank_years & newcomers.any(axis=0)
