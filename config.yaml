@@ -20,7 +20,7 @@ field_data: null
 #   my_plant:
 #     census: data/my_plant.csv
 #     columns: {year: year, size: size, size_next: size_next, survived: survived, flowered: flowered, seeds: seeds}
-#     size_transform: log          # log | none
+#     size_transform: log          # log | log1p | none
 #     life_cycle: monocarpic       # monocarpic | iteroparous
 #     mortality: before_flowering  # before_flowering | after_flowering
 #     year_effects: random         # none | fixed | random

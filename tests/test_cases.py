@@ -379,6 +379,8 @@ def test_codes_are_not_counts(analyse):
     with pytest.raises(InputError, match=r"column 'seeds': '999' looks like a code"):
         analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 999)))
     assert "a seed count far from all" in analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 800))).warnings()
+    with pytest.raises(InputError, match="seeds: every count is 0"):
+        analyse(CLEAN.assign(seeds=0))
     with pytest.raises(InputError, match="If it holds codes"):
         analyse(CLEAN.assign(flowered=CLEAN["flowered"] + 1))
 

@@ -150,6 +150,7 @@ def test_what_cannot_be_read_for_sure_is_named(check, content, message):
 def test_settings_resolve_ambiguity(check):
     assert check(CLEAN.replace("1200", '"1,200"'), decimal=".")[0].rows("seeds")["response"].tolist() == [1200]
     assert check(CLEAN.replace("1200", "999.0"), missing={"seeds": [999]})[0].rows("seeds").empty
+    assert check(SEMICOLONS, missing={"size": ["10.50"]})[0].rows("growth")["size"].tolist() == [14.25]
     assert len(check(workbook("north", "south"), sheet="south")[0].transitions) == 5
     assert len(check(CLEAN, where={"id": ["A", "c"]})[0].transitions) == 3
 

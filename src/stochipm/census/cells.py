@@ -70,9 +70,9 @@ class Cells:
 
     def _blank_cells(self, name: str, words: Collection[str]) -> Array:
         texts, codes = self.columns[name].texts, self._codes.get(name, set())
-        if codes:  # 999 also stands for 999.0
-            codes = {_without_zeros(code) for code in codes}
-            return np.array([text in words or _without_zeros(text) in codes for text in texts])
+        if codes:
+            listed_codes = set(map(_as_code, codes))
+            return np.array([text in words or _as_code(text) in listed_codes for text in texts])
         return np.array([text in words for text in texts])
 
     def _convert(self, name: str, convert: Callable[[int], float], problem: str | None) -> Array:
@@ -256,8 +256,12 @@ class Cells:
         return bool(words.sum() > filled.sum() / 2)
 
 
-def _without_zeros(text: str) -> str:
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text).replace(",", ".")
+def _as_code(text: str) -> float | str:
+    """So that 999 also stands for 999.0, and 0.5 for 0,50."""
+    try:
+        return float(text.replace(",", ".").replace(" ", ""))
+    except ValueError:
+        return text
 
 
 def _written_in(column: Stacked, file: int) -> dict[int, str]:

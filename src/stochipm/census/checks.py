@@ -13,7 +13,8 @@ from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
 
-MANY_MISFITS = 0.05  # of flowering plants
+# Of flowering plants. A few monocarps that live on are no reason to model the species as one that does.
+MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
 OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 
 
@@ -86,7 +87,7 @@ def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) ->
         misfit = flowered & (survived == 0) & (study.mortality == "before_flowering")
         cases["a plant that flowered and died, though mortality is before_flowering"] = misfit
         remedy = "If flowering is scored at the same census as size, set mortality: after_flowering."
-    if misfit.sum() >= max(5, MANY_MISFITS * flowered.sum()):
+    if misfit.sum() >= max(5, MANY_MISFITS[study.life_cycle] * flowered.sum()):
         remarks.warn(
             f"{misfit.sum():,} of the {flowered.sum():,} plants that flowered have a fate that the life cycle does not "
             f"allow. Leaving them out biases the fit. {remedy}"

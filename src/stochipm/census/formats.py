@@ -19,7 +19,7 @@ from stochipm.errors import InputError
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")

@@ -119,6 +119,8 @@ def _fit_fixed(
             f"{rate}: {len(data)} rows cannot separate its {len(owner)} coefficients. Use fewer terms or "
             "no year effects for this rate, or supply its coefficients under 'given'."
         )
+    if family == "poisson" and not response.any():
+        raise InputError(f"{rate}: every count is 0. Check the column, or supply its coefficients under 'given'.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # separation and convergence are checked below, with better advice
         if family == "gaussian":
