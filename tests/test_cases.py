@@ -375,7 +375,7 @@ def test_a_year_in_which_flowering_was_not_scored(analyse):
 
 
 def test_codes_are_not_counts(analyse):
-    odd = (CLEAN["flowered"] == 1) & (CLEAN["tag"] % 40 == 0)
+    odd = (CLEAN["flowered"] == 1) & (CLEAN["tag"] % 30 == 0)
     with pytest.raises(InputError, match=r"column 'seeds': '999' looks like a code"):
         analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 999)))
     assert "a seed count far from all" in analyse(CLEAN.assign(seeds=CLEAN["seeds"].mask(odd, 800))).warnings()
@@ -396,4 +396,63 @@ def test_the_wrong_life_cycle_is_named(tmp_path):
 def test_seasons_and_a_late_census(analyse):
     year = CLEAN["year"]
     assert is_right(analyse(CLEAN.assign(year=year.astype(str) + "-" + (year - 1999).astype(str))))
+    assert is_right(analyse(CLEAN.assign(year="Spring " + year.astype(str))))
+    assert is_right(analyse(CLEAN.assign(year=100 * year + 6)))
     assert is_right(analyse(CLEAN.assign(year=year.astype(str) + np.where(year == 2013, "-11-01", "-04-10"))))
+
+
+def test_survival_over_a_skipped_census_is_not_that_of_one_year(analyse):
+    rows = TRUTH.query("year != 2013").copy()
+    rows.loc[rows["year"] == 2012, "survived"] = rows["tag"].isin(rows["tag"][rows["year"] == 2014]).astype(int)
+    assert analyse(rows, LONG | {"survived": "survived"}).growth_rate == pytest.approx(analyse(rows).growth_rate)
+    checked = analyse(TRUTH.query("year != 2013"), LONG | {"survived": "survived"})  # only survival was recorded then
+    assert 2012 in set(checked.census.rows("survival")["year"]) and "taken to be one year on" in checked.warnings()
+
+
+def test_a_year_in_which_seeds_were_not_counted(analyse):
+    rows = CLEAN.assign(seeds=CLEAN["seeds"].mask(CLEAN["year"] == 2015, 0))
+    assert "No flowering plant has seeds in 2015" in analyse(rows, year_effects="random").warnings()
+
+
+def test_first_sightings_are_recruits_only_if_every_id_links(analyse):
+    rows = transitions(TRUTH, announce=False)
+    assert analyse(rows, PAIRS).account.recruits == TRUTH["recruit"][TRUTH["followed"]].sum()
+    with pytest.raises(InputError, match="counts of recruits"):
+        analyse(rows.assign(tag=rows["tag"].mask(rows["tag"] % 30 == 0)), PAIRS)
+
+
+@pytest.mark.parametrize("tags", ["numbered afresh each year", "given after the first year"])
+def test_ids_that_do_not_follow_plants_do_no_harm(analyse, tags):
+    rows = transitions(TRUTH)
+    if tags == "numbered afresh each year":
+        rows["tag"] = rows.groupby("year").cumcount()
+    else:
+        rows["tag"] = rows["tag"].mask(rows["recruit"] == 1)
+    found = analyse(rows, PAIRS | {"recruit": "recruit"})
+    assert is_right(found, AS_PAIRS) and found.warnings() == ""
+
+
+def test_ages_and_deaths_worked_out_from_two_years(analyse):
+    rows = wide(CLEAN)
+    rows["born"] = rows["tag"].map(TRUTH.query("recruit == 1").set_index("tag")["year"])
+    rows["died"] = rows["tag"].map(TRUTH.query("survived == 0").set_index("tag")["year"] + 1)
+    derive = {"age": "{year} - born + 1", "dead": "{year} >= died"}
+    assert is_right(analyse(rows, WIDE | {"age": "age", "dead": "dead"}, derive=derive))
+
+
+def test_the_advice_for_blank_deaths_spares_a_plot_that_ended(analyse):
+    rows = transitions(TRUTH).query("plot == 'A' or year < 2013 or (year == 2013 and recruit == 0)")
+    ended = (rows["plot"] == "B") & (rows["year"] == 2013)
+    rows = rows.assign(
+        survived=rows["survived"].replace(0, np.nan).mask(ended), size_next=rows["size_next"].mask(ended)
+    )
+    with pytest.raises(InputError, match="set vanished: dead"):
+        analyse(rows, PAIRS | {"plot": "plot"})
+    truth = observed(grow(), B=(2011, 2013))
+    truth["flowered"] = truth["flowered"].where(truth["year"] < 2015)
+    assert is_right(analyse(rows, PAIRS | {"plot": "plot"}, vanished="dead"), truth)
+
+
+def test_plots_that_begin_late_are_tried_even_if_not_named(analyse):
+    truth = observed(grow(plots="ABCDEFGHIJ"), J=(2013, 2015))
+    assert f"{plain_lambda(truth):.3f} if 'plot' names plots" in analyse(plant_years(truth)).warnings()

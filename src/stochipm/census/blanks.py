@@ -27,11 +27,16 @@ def refuse_columns_without_no(table: pd.DataFrame, study: CensusStudy) -> None:
             "flower, set given.flowering."
         )
     for role in ("flowered", "survived"):
-        if (table[role] == 1).any() and not (table[role] == 0).any() and measured[role].isna().any():
-            raise InputError(
-                f"{study.source}: the column '{getattr(study.columns, role)}' never says no, and a blank is read as "
-                f"unknown. {fill_advice(study, role)}"
-            )
+        if (table[role] == 0).any() or not (table[role] == 1).any() or measured[role].notna().all():
+            continue
+        if role == "survived" and study.vanished == "dead":
+            continue
+        # To fill in deaths would also kill the plants of a plot that was not censused.
+        advice = "If a blank means dead, set vanished: dead." if role == "survived" else fill_advice(study, role)
+        raise InputError(
+            f"{study.source}: the column '{getattr(study.columns, role)}' never says no, and a blank is read as "
+            f"unknown. {advice}"
+        )
 
 
 def blanks_for_no(table: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":

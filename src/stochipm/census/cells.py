@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stochipm.census.dates import AmbiguousDates, census_years, first_of_two_years, full_years, is_date
+from stochipm.census.dates import AmbiguousDates, census_years, full_years, is_date, year_of_season
 from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
 from stochipm.census.sheets import text_of
 from stochipm.census.spelling import (
@@ -163,7 +163,7 @@ class Cells:
 
     def _seasons(self, name: str) -> Array | None:
         column = self.columns[name]
-        years = np.array([first_of_two_years(text) for text in column.texts], float)[column.codes]
+        years = np.array([year_of_season(text) for text in column.texts], float)[column.codes]
         return years if (np.isnan(years) == self.blank(name)).all() else None
 
     def _holds_dates(self, name: str) -> bool:

@@ -15,7 +15,7 @@ from stochipm.census.study import YEAR, CensusStudy, as_list
 from stochipm.errors import InputError, suggest
 from stochipm.montecarlo import Array
 
-VALUES = ("age", "size", "size_next", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
+VALUES = ("size", "size_next", "age", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
 WORDS = {
     "survived": {"alive": 1.0, "survived": 1.0, "dead": 0.0, "died": 0.0},
     "alive": {"alive": 1.0, "survived": 1.0, "dead": 0.0, "died": 0.0},
@@ -120,8 +120,10 @@ def _values(cells: Cells, study: CensusStudy, year: int | None) -> pd.DataFrame:
             rows[role] = cells.flags(name, WORDS[role])
         elif role == "flowered":
             rows[role] = _flowering(cells, name)
+        elif role == "age":
+            rows[role] = _ages(cells, name, rows["size"].notna().to_numpy(), study.recruit_age)
         else:
-            rows[role] = _measurements(cells, name, role, study.recruit_age)
+            rows[role] = _measurements(cells, name, role)
     for word, where in said.items():
         rows.loc[where, word] = 1
     return rows
@@ -136,29 +138,35 @@ def _flowering(cells: Cells, name: str) -> Array:
 
 
 def _refuse_nines(cells: Cells, name: str, counts: Array) -> None:
-    """A 9 among yes and no, or a 999 far above every other count, is hardly a count."""
+    """Several 9s among yes and no, or 999s far above every other count, are hardly counts."""
     largest = np.nanmax(counts, initial=0)
     runner_up = np.max(counts[counts < largest], initial=0)
-    if largest in (9, 99, 999, 9999) and runner_up < largest / 5 and ((counts > 0) & (counts < largest)).sum() >= 10:
+    others = ((counts > 0) & (counts < largest)).sum()
+    if largest in (9, 99, 999, 9999) and runner_up < largest / 5 and others >= 10 and (counts == largest).sum() > 1:
         cells.refuse(name, counts == largest, "looks like a code. If it means unknown, list it under 'missing'.")
 
 
-def _measurements(cells: Cells, name: str, role: str, recruit_age: int) -> Array:
+def _measurements(cells: Cells, name: str, role: str) -> Array:
     values = cells.numbers(name)
     if role == "seeds":
         problem = "is a negative count. Correct it or, if it means unknown, list it under 'missing'."
         cells.refuse(name, values < 0, problem)
         _refuse_nines(cells, name, values)
-    elif role == "age":
-        cells.refuse(name, values % 1 > 0, "is not a whole number of years. Correct it.")
-        oldest = np.nanmax(values, initial=0)
-        problem = f"is no plausible age. If it means unknown, set missing: {{age: [{oldest:g}]}}."
-        cells.refuse(name, values > OLDEST, problem)
-        cells.refuse(name, values < recruit_age, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
-        values = values + 1 - recruit_age
     else:
         cells.refuse(name, np.isin(values, CODES), "looks like a code. List it under 'missing'.")
     return values
+
+
+def _ages(cells: Cells, name: str, measured: Array, recruit_age: int) -> Array:
+    """With recruits as 1. An age worked out for the years before a plant's birth is no age."""
+    ages = cells.numbers(name)
+    cells.refuse(name, ages % 1 > 0, "is not a whole number of years. Correct it.")
+    implausible = (ages > OLDEST) | ((ages < 0) & measured)
+    code = ages[implausible.argmax()]
+    cells.refuse(name, implausible, f"is no plausible age. If it means unknown, set missing: {{age: [{code:g}]}}.")
+    too_young = ages < recruit_age
+    cells.refuse(name, too_young & measured, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
+    return np.where(too_young, np.nan, ages + 1 - recruit_age)
 
 
 def _labels(cells: Cells, names: list[str], role: str) -> Array:

@@ -10,7 +10,7 @@ from stochipm.montecarlo import Array
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ORDERS = ("dmy", "mdy", "ymd")
-LONGEST_SEASON = 240  # days: with a longer one, a census has no clear start
+LONGEST_CENSUS = 3  # whole months: visits further apart are not of one census
 TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d.*")
 ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 
@@ -36,6 +36,8 @@ def _parts(text: str) -> list[str]:
     text = ORDINAL.sub("", TIME.sub("", text.casefold()))
     if re.fullmatch(r"(19|20)\d{6}", text):
         return [text[:4], text[4:6], text[6:]]
+    if re.fullmatch(r"(19|20)\d{4}", text):
+        return [text[:4], text[4:]]
     return re.findall(r"\d+|[a-z]+", text) if re.fullmatch(r"[\da-z\s,./-]+", text) else []
 
 
@@ -80,7 +82,8 @@ def _seasons(dates: Sequence[datetime.date]) -> tuple[int, Array, bool]:
     length, start = 365 - gaps.max(), distinct[gaps.argmax()]
     calendar = np.array([date.year for date in dates])
     shifted = calendar - (days < start)
-    if length <= LONGEST_SEASON and _raggedness(dates, shifted) < _raggedness(dates, calendar):
+    raggedness = _raggedness(dates, shifted)
+    if raggedness[0] <= LONGEST_CENSUS and raggedness < _raggedness(dates, calendar):
         return int(length), shifted, True
     return int(length), calendar, False
 
@@ -91,8 +94,10 @@ def _raggedness(dates: Sequence[datetime.date], years: Array) -> tuple[int, int]
     return max(int(np.ptp(days[years == year])) for year in censuses) // 30, int(np.ptp(censuses)) + 1 - len(censuses)
 
 
-def first_of_two_years(text: str) -> int | None:
-    """A season such as 2011-2012 or 2011/12 takes the year it began in."""
+def year_of_season(text: str) -> int | None:
+    """A season such as 2011-2012, 2011/12 or Spring 2011 takes the year it began in."""
+    if (named := re.fullmatch(r"[^\W\d]+[ _-]?(\d{4})", text)) and not is_date(text):
+        return int(named[1])
     match = re.fullmatch(r"(\d{4}) ?[-/–_] ?(\d\d|\d{4})", text)
     return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
 

@@ -28,7 +28,7 @@ Mask: TypeAlias = "pd.Series[bool]"
 class Doubts:
     adult_recruits: Mask
     mass_deaths: Mask  # of plants whose plot, as the study names it, dies at once
-    ended_plots: list[str]  # columns that look like plots, some of which stop being censused
+    possible_plots: list[str]  # columns that look like plots, not all of which are censused in every year
     informative_gaps: bool  # whether missing sizes depend on flowering or fate
 
 
@@ -49,7 +49,8 @@ def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSt
     return Doubts(
         adult_recruits=_adult_recruits(ledger, plots, study, remarks),
         mass_deaths=_mass_deaths(ledger, plots, study, remarks),
-        ended_plots=ended,
+        possible_plots=ended
+        + [name for name in others if name not in ended and _plots_begin(ledger, name, others[name])],
         informative_gaps=_informative_gaps(ledger, study, remarks),
     )
 
@@ -218,8 +219,7 @@ def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusStudy,
     counts = _die_offs(ledger, labels, study)
     earlier = counts.groupby("plot")[["gone", "plants"]].cumsum() - counts[["gone", "plants"]]
     ordinary = (earlier["gone"] >= FEWEST) & (earlier["plants"] - earlier["gone"] >= FEWEST)
-    named = any(word in name.casefold() for word in PLOT_WORDS)
-    ended = counts[counts["sudden"] & (counts["gone"] == counts["plants"]) & (ordinary | named)]
+    ended = counts[counts["sudden"] & (counts["gone"] == counts["plants"]) & (ordinary | _named_like_plots(name))]
     if len(ended):
         cases = [f"all {row.plants} older plants with {name} {row.plot} after {row.year}" for row in ended.itertuples()]
         remarks.warn(
@@ -227,6 +227,17 @@ def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusStudy,
             f"longer censused, set columns.plot: {name}."
         )
     return bool(len(ended))
+
+
+def _named_like_plots(name: str) -> bool:
+    return any(word in name.casefold() for word in PLOT_WORDS)
+
+
+def _plots_begin(ledger: Ledger, name: str, labels: pd.Series) -> bool:
+    """Whether recruits come with the first plants of some plots."""
+    entries = ledger.entries[ledger.alive]
+    opening = entries["year"] == entries["year"].groupby(labels).transform("min")
+    return _named_like_plots(name) and (opening & entries["recruit"] & (entries["year"] > entries["year"].min())).any()
 
 
 def _informative_gaps(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> bool:

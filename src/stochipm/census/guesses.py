@@ -47,7 +47,7 @@ class Guesses:
             self._adult_recruits,
             self._other_newcomers,
             self._no_recruits,
-            self._no_flowering,
+            self._no_reproduction,
             self._zero_sizes,
             self._unmeasured,
             self._dormant,
@@ -133,7 +133,7 @@ class Guesses:
             yield OtherWay(guess, other, self._study)
 
     def _unnamed_plots(self) -> Iterator[OtherWay]:
-        for name in self._doubts.ended_plots:
+        for name in self._doubts.possible_plots:
             guess = Guess(
                 "All plants are taken to be in one plot",
                 f"'{name}' names plots, each with its own years of census",
@@ -225,6 +225,11 @@ class Guesses:
         new = entries["newcomer"] & self._ledger.recruits_counted
         new &= entries["linked"] | (~entries["own"] & self._ledger.announced)  # any other row is new only by its id
         others = new & ~entries["recruit"] & (entries["status"] != Status.DORMANT)
+        # A plant that arrived on a row without an id is not new again when it gets one.
+        unlinked = self._ledger.alive & ~entries["linked"]
+        untagged = self._ledger.count(unlinked & ~entries["own"]) - self._ledger.count(unlinked & entries["own"])
+        rank = (others & entries["own"]).groupby([entries["plot"], entries["year"]]).cumsum()
+        others &= ~entries["own"] | (rank > untagged[self._ledger.visits.calendar.cells(entries)])
         if others.any():
             guess = Guess(
                 f"{others.sum():,} plants appear in a plot that was censused the year before, but are not recruits",
@@ -246,16 +251,18 @@ class Guesses:
             unsearched = replace(visits, recruits_counted=visits.recruits_counted & ~none)
             yield OtherWay(guess, replace(self._ledger, visits=unsearched), self._study)
 
-    def _no_flowering(self) -> Iterator[OtherWay]:
-        entries, flowered = self._entries, self._entries["flowered"]
-        none = _unlikely_zeros(self._ledger.count(flowered == 1), self._ledger.count(flowered.notna() & entries["own"]))
-        if none.any():
-            guess = Guess(
-                f"No plant flowers in {self._when(none)}, which is taken as it is written",
-                "flowering was not scored",
-                "In that case, those cells should be blank.",
-            )
-            yield self._edited(guess, flowered=flowered.mask(none[self._ledger.visits.calendar.cells(entries)]))
+    def _no_reproduction(self) -> Iterator[OtherWay]:
+        entries, cells = self._entries, self._ledger.visits.calendar.cells(self._entries)
+        for name, scored, nothing, unscored in (
+            ("flowered", entries["own"], "No plant flowers", "flowering was not scored"),
+            ("seeds", entries["flowered"] == 1, "No flowering plant has seeds", "they were not counted"),
+        ):
+            values = entries[name].where(scored)
+            none = _unlikely_zeros(self._ledger.count(values > 0), self._ledger.count(values.notna()))
+            if none.any():
+                taken = f"{nothing} in {self._when(none)}, which is taken as it is written"
+                guess = Guess(taken, unscored, "In that case, those cells should be blank.")
+                yield self._edited(guess, **{name: entries[name].mask(none[cells])})
 
     def _when(self, where: Array) -> str:
         years = listed(self._ledger.visits.calendar.years[where.any(axis=0)])

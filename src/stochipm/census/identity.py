@@ -76,17 +76,18 @@ def _join_files(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     rows, joined = _join(rows, (count > 1) & (files.transform("nunique") == count))
     if len(joined):
         remarks.note(f"{len(joined):,} rows are of a plant and year that another file has too, and were joined.")
-    _warn_of_copies(rows, remarks)
+    _warn_of_copies(rows[~rows["linked"]], remarks)
     return rows
 
 
 def _warn_of_copies(rows: pd.DataFrame, remarks: Remarks) -> None:
-    """Without ids that match, one file may still be an extract of another."""
-    key = ["year", "size", "size_next"]
+    """Without ids, one file may still be an extract of another."""
+    key = ["plot", "year", "size", "size_next"]
     sized = rows[rows["size"].notna() | rows["size_next"].notna()].sort_values("place")
     for file, own in sized.groupby(sized["place"] // FILE_STRIDE):
         distinct, others = own[key].drop_duplicates(), sized.drop(own.index)[key].drop_duplicates()
-        if len(distinct) >= max(10, len(own) / 2) and len(distinct.merge(others)) > 0.9 * len(distinct):
+        varied = len(distinct[["size", "size_next"]].drop_duplicates()) >= max(10, len(own) / 2)  # or ties are no sign
+        if varied and len(distinct.merge(others)) > 0.9 * len(distinct):
             remarks.warn(
                 f"The years and sizes in {remarks.files[file]} are in another of the files too, so its plants may be "
                 "counted twice. Name columns.id, or list only one of them."
@@ -100,8 +101,10 @@ def _unlink_doubtful_ids(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     doubtful = rows["plant"].isin(rows["plant"][repeated])
     next_year = rows.assign(year=rows["year"] + 1)
     due = rows["linked"] & ~doubtful & rows["size_next"].notna() & _among(next_year, rows, ["plot", "year"])
-    if _among(next_year[due], rows, ["plant", "year"]).sum() < due.sum() / 2:
-        remarks.note("Most survivors have no row under the same id a year later, so ids were not used to link rows.")
+    pairs = next_year[due].merge(rows[~doubtful], on=["plant", "year"], suffixes=("", "_then"))
+    differ = (pairs["size_next"] - pairs["size_then"]).abs() > 0.1 * pairs["size_next"].abs()
+    if len(pairs) < due.sum() / 2 or differ.sum() > max(5, len(pairs) / 5):
+        remarks.note("Many survivors have no row with their id and size a year later, so ids were not used as links.")
         doubtful[:] = True
     return _apart(rows, doubtful).assign(linked=rows["linked"] & ~doubtful)
 

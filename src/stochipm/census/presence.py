@@ -86,7 +86,10 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     if study.columns.recruit:
         possible &= ~habits.before_birth
     sign = pd.Series(False, table.index)
-    for written in (table["flowered"].notna(), table["seeds"].notna(), ages, table["not_dead"], table["survived"] == 1):
+    records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
+    if study.layout != "wide":  # there, these are often worked out for every cell of a line
+        records += [ages, table["not_dead"]]
+    for written in records:
         if not habits.pads_before(written & open_rows, sightings.announced):
             sign |= written & possible
     trailing = sign & (habits.after | (habits.never & (sign.groupby(table["plant"]).cumsum() > 1)))
@@ -120,7 +123,9 @@ def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusStudy) -> None:
     habits = _Habits(table, (table["alive"] == 1) & ~zero, study)
     unborn = zero & (table["mark"] != 1)
     # Under a log, a plant is not counted until its size is above 0, so zeros before that do no harm.
-    harmful = study.size_transform != "log" and np.unique(table["year"]).size > 2
+    harmful = study.size_transform != "log"
+    if np.unique(table["year"]).size == 2:  # last year's seedlings look just the same, unless there are this year's too
+        harmful &= not (zero & habits.never).any()
     if habits.pads_after(zero) or (harmful and habits.pads_before(unborn)):
         raise InputError(
             f"{study.source}: many sizes are 0 where a plant is about to appear or has just gone. If that means "

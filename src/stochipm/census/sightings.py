@@ -10,6 +10,7 @@ from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 
 SIZES_AGREE = 0.01
+NEARLY_ALL = 0.95
 MANY = 10  # plants, too many to share one fate by chance
 
 
@@ -33,6 +34,7 @@ def sightings_of(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> Si
     else:
         _refuse_survived_for_alive(rows, study)
     rows = _without_placeholder_fates(_deaths_and_dormancy(rows, study, remarks), study, remarks)
+    rows = _steps_over_missing_years(rows, remarks)
     rows, announced = _recruit_marks(rows, study, remarks)
     now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
     table = _merge(now, _next_census(rows, study), remarks)
@@ -118,6 +120,30 @@ def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusStudy, remarks: Remark
     return rows.assign(
         not_dead=(rows["dead"] == 0) & ~dead, dead=dead, dormant=dormant, size=rows["size"].mask(dead | dormant)
     )
+
+
+def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """Where a plot has no rows the next year, a fate may be from that year or from the plot's next census.
+
+    It is from the later one if none of the survivors has died by then.
+    """
+    held = rows.loc[rows["size"].notna(), ["plot", "year"]].drop_duplicates().sort_values("year")
+    held["later"] = held.groupby("plot")["year"].shift(-1)
+    later = rows[["plot", "year"]].merge(held, "left")["later"].set_axis(rows.index)
+    unclear = (later > rows["year"] + 1) & rows["year_next"].isna()
+    survivor = unclear & (rows["survived"] == 1) & (rows["flowered"] != 1)
+    if not survivor.any():
+        return rows
+    living = pd.MultiIndex.from_frame(rows.loc[rows["size"].notna() | rows["dormant"], ["plant", "year"]])
+    found = pd.Series(pd.MultiIndex.from_arrays([rows["plant"], later]).isin(living), rows.index)
+    long_step = unclear & (found.where(survivor).groupby([rows["plot"], rows["year"]]).transform("mean") >= NEARLY_ALL)
+    if (unclear := survivor & ~long_step).any():
+        remarks.warn(
+            f"The fates recorded in {listed(sorted(set(rows['year'][unclear])))} are taken to be one year on, "
+            "though the plot has no rows of that year. If they are from a later census, name columns.id or "
+            "columns.year_next."
+        )
+    return rows.assign(year_next=rows["year_next"].mask(long_step, later))
 
 
 def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> tuple[pd.DataFrame, bool]:

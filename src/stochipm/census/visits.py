@@ -90,7 +90,12 @@ def find_recruit_counts(
     if not announced:
         counted &= (own_rows > 0) | (empty & own_rows.any(axis=0))
     if not marker:
-        return counted & (announced or table["linked"].any())
+        if not announced and table["linked"].any() and not table["linked"].all():
+            remarks.warn(
+                "Some ids are blank or repeated, so a plant that is seen for the first time cannot be told from the "
+                "rest. Name columns.recruit, or list more columns as columns.id."
+            )
+        return counted & (announced or table["linked"].all())
     unmarked = counted & _without_marks(table, calendar, marker)
     if unmarked.any():
         years = listed(calendar.years[unmarked.any(axis=0)])
