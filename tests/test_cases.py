@@ -409,6 +409,14 @@ def test_survival_over_a_skipped_census_is_not_that_of_one_year(analyse):
     assert 2012 in set(checked.census.rows("survival")["year"]) and "taken to be one year on" in checked.warnings()
 
 
+def test_a_census_every_second_year_gives_no_yearly_rates(tmp_path):
+    rows = TRUTH[TRUTH["year"] % 2 == 1].copy()
+    rows["size_next"] = rows.groupby("tag")["size"].shift(-1)
+    rows = rows.assign(survived=rows["size_next"].notna().astype(int)).query("year < 2015")
+    examined = examine(study_of(tmp_path, rows, PAIRS))
+    assert examined.census.rows("survival").empty and "two years running" in examined.account.warnings[0]
+
+
 def test_a_year_in_which_seeds_were_not_counted(analyse):
     rows = CLEAN.assign(seeds=CLEAN["seeds"].mask(CLEAN["year"] == 2015, 0))
     assert "No flowering plant has seeds in 2015" in analyse(rows, year_effects="random").warnings()

@@ -143,7 +143,11 @@ def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFr
             "though the plot has no rows of that year. If they are from a later census, name columns.id or "
             "columns.year_next."
         )
-    return rows.assign(year_next=rows["year_next"].mask(long_step, later))
+    # If a plot's steps are all long, so is its last.
+    always = (long_step | later.isna() | rows["size"].isna()).groupby(rows["plot"]).transform("all")
+    always &= long_step.groupby(rows["plot"]).transform("any")
+    long_step |= always & later.isna() & rows["year_next"].isna()
+    return rows.assign(year_next=rows["year_next"].mask(long_step, later.fillna(rows["year"] + 2)))
 
 
 def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> tuple[pd.DataFrame, bool]:

@@ -23,8 +23,9 @@ def audit_figure(projection: Projection, model: Model, growth_rate: float, symbo
 
     before = np.array([max(check.plants_before, 1) for check in checks])
     _compare(growth, years, *(values / before for values in _ranges([check.plants for check in checks])))
-    ends = [years.min() - 0.5, years.max() + 0.5] if checks else [0, 1]
-    growth.line(ends, [growth_rate] * 2, f"{symbol} = {growth_rate:.3f}", 2, color=GUIDE)
+    if any(not np.isnan(check.plants.observed) for check in checks):
+        ends = [years.min() - 0.5, years.max() + 0.5]
+        growth.line(ends, [growth_rate] * 2, f"{symbol} = {growth_rate:.3f}", 2, color=GUIDE)
     growth.label(y="N(t) / N(t − 1)", title="Growth in numbers")
 
     _compare(survivors, years, *_ranges([check.survivors for check in checks]))
