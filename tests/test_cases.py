@@ -358,6 +358,7 @@ def test_zero_for_a_plant_not_yet_born(analyse):
 def test_a_fate_that_is_filled_in_for_the_last_year(analyse, fate):
     found = analyse(TRUTH.fillna({"survived": fate}), LONG | {"survived": "survived"})
     assert is_right(found) and "every plant has the same fate" in found.warnings()
+    assert "if they are real" in found.warnings()
 
 
 def test_columns_made_ready_for_next_year(analyse):

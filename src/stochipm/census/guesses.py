@@ -10,7 +10,7 @@ from stochipm.census.blanks import fill_advice
 from stochipm.census.columns import Rows
 from stochipm.census.doubts import FEWEST, Doubts
 from stochipm.census.identity import identify
-from stochipm.census.ledger import Ledger, make_ledger
+from stochipm.census.ledger import Ledger, Overruled, make_ledger
 from stochipm.census.readings import Guess
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.status import Status
@@ -37,6 +37,7 @@ class Guesses:
         for guesses in (
             self._vanished,
             self._dead_later,
+            self._last_fates,
             self._missed_at_the_end,
             self._empty_plots,
             self._unnamed_plots,
@@ -67,6 +68,9 @@ class Guesses:
         plants = self._ledger.plants if table is None else identify(table, study, self._scratch())
         return OtherWay(guess, make_ledger(plants, study, self._scratch()), study)
 
+    def _remade(self, overruled: Overruled) -> Ledger:
+        return make_ledger(self._ledger.plants, self._study, self._scratch(), overruled)
+
     def _table(self, **columns: "pd.Series | Array") -> pd.DataFrame:
         table = self._rows.table
         return table.assign(**{"flowered": table["flowered"].mask(self._filled, 0)} | columns)
@@ -96,6 +100,15 @@ class Guesses:
             )
             yield self._edited(guess, survived=self._entries["survived"].mask(late))
 
+    def _last_fates(self) -> Iterator[OtherWay]:
+        if count := self._ledger.placeholder_fates:
+            guess = Guess(
+                f"The {count:,} fates of the last census, which are all alike, are taken as unknown",
+                "they are real",
+                "If no census followed, the first is right.",
+            )
+            yield OtherWay(guess, self._remade(Overruled(last_fates=True)), self._study)
+
     def _missed_at_the_end(self) -> Iterator[OtherWay]:
         """A plant that is missed at its plot's last census has no chance to be found again."""
         entries, censused = self._entries, self._ledger.visits.censused
@@ -122,7 +135,7 @@ class Guesses:
         visits = self._ledger.visits
         if (visits.censused == visits.censused.any(axis=0)).all():
             return
-        other = make_ledger(self._ledger.plants, self._study, self._scratch(), empty_plots=True)
+        other = self._remade(Overruled(empty_plots=True))
         if (added := other.visits.censused & ~visits.censused).any():
             guess = Guess(
                 "A plot with no plants in a year is taken not to have been censused "
@@ -175,7 +188,7 @@ class Guesses:
                 return
 
     def _rows_without_a_size(self) -> Iterator[OtherWay]:
-        presence, plants = self._ledger.presence, self._ledger.plants
+        presence = self._ledger.presence
         column = "columns.recruit" if self._study.layout == "transitions" else "columns.alive"
         advice = f"To settle it, name {column}."
         if presence.taken_as_plants:
@@ -185,14 +198,14 @@ class Guesses:
                 "there was no plant",
                 advice,
             )
-            yield OtherWay(guess, make_ledger(plants, self._study, self._scratch(), "padding"), self._study)
+            yield OtherWay(guess, self._remade(Overruled(rows_without_a_size="padding")), self._study)
         if presence.taken_as_padding:
             guess = Guess(
                 f"{presence.taken_as_padding:,} rows with no size, after a plant's last size, are taken as no plant",
                 "the plant was alive",
                 advice,
             )
-            yield OtherWay(guess, make_ledger(plants, self._study, self._scratch(), "plants"), self._study)
+            yield OtherWay(guess, self._remade(Overruled(rows_without_a_size="plants")), self._study)
 
     def _blank_flowering(self) -> Iterator[OtherWay]:
         entries, advice = self._entries, fill_advice(self._study, "flowered")

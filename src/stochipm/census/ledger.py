@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.fates import settle_fates
+from stochipm.census.habits import mend_habits, placeholder_fates
 from stochipm.census.identity import Plants
 from stochipm.census.presence import Doubtful, Presence, settle_presence
 from stochipm.census.remarks import Remarks, listed
@@ -42,6 +43,7 @@ class Ledger:
     plants: Plants
     presence: Presence
     announced: bool  # recruits are the rows that have only a next size
+    placeholder_fates: int
 
     @property
     def alive(self) -> "pd.Series[bool]":
@@ -67,27 +69,36 @@ class Ledger:
         return self.visits.calendar.count(self.entries, where)
 
 
-def make_ledger(
-    plants: Plants, study: CensusStudy, remarks: Remarks, doubtful: Doubtful | None = None, empty_plots: bool = False
-) -> Ledger:
-    """The last two arguments overrule a guess, to show how much rests on it."""
+@dataclass(frozen=True)
+class Overruled:
+    """Guesses that are to go the other way, to show how much rests on them."""
+
+    rows_without_a_size: Doubtful | None = None
+    empty_plots: bool = False  # a small plot without rows was censused
+    last_fates: bool = False  # they are real, though all alike
+
+
+def make_ledger(plants: Plants, study: CensusStudy, remarks: Remarks, overruled: Overruled | None = None) -> Ledger:
+    overruled = overruled or Overruled()
     if plants.rows.empty:
         raise _no_plants(study)
-    sightings = sightings_of(plants.rows, study, remarks)
-    presence = settle_presence(sightings, study, remarks, doubtful)
+    rows = mend_habits(plants.rows, study, remarks)
+    placeholders = placeholder_fates(rows, study, remarks) & (not overruled.last_fates)
+    sightings = sightings_of(rows.assign(survived=rows["survived"].mask(placeholders)), study, remarks)
+    presence = settle_presence(sightings, study, remarks, overruled.rows_without_a_size)
     table = _from_first_seen(presence.table)
     if table.empty:
         raise _no_plants(study)
     calendar = Calendar.of(table, len(plants.plots))
     censused = find_censuses(table, calendar, study)
-    emptied = possibly_empty(table, calendar, censused) if empty_plots else np.zeros_like(censused)
+    emptied = possibly_empty(table, calendar, censused) if overruled.empty_plots else np.zeros_like(censused)
     censused = censused | emptied
     marker = _marker(study, sightings.announced)
     counted = find_recruit_counts(table, calendar, censused, sightings.announced, marker, remarks)
     visits = Visits(calendar, censused, counted)
     table = _find_recruits(table, visits, study, sightings.announced, remarks)
     entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, remarks)
-    ledger = Ledger(entries, visits, plants, presence, sightings.announced)
+    ledger = Ledger(entries, visits, plants, presence, sightings.announced, int(placeholders.sum()))
     _note_missing_censuses(ledger, remarks)
     _note_recruits(ledger, study, remarks)
     return ledger

@@ -29,7 +29,7 @@ class Presence:
     taken_as_padding: int  # doubtful rows after it
 
 
-class _Habits:
+class _Padding:
     """Where the file writes something, in relation to the sightings that are `certain`."""
 
     def __init__(self, table: pd.DataFrame, certain: "pd.Series[bool]", study: CensusStudy) -> None:
@@ -80,18 +80,8 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     table = sightings.table
     if study.layout != "transitions":
         _refuse_zero_for_absent(table, study)
-    habits, open_rows = _Habits(table, table["alive"] == 1, study), table["alive"].isna()
-    ages = table["age"] > 1 if sightings.announced else table["age"].notna()  # a recruit's row may give its next age
-    possible = open_rows & ~habits.after_death
-    if study.columns.recruit:
-        possible &= ~habits.before_birth
-    sign = pd.Series(False, table.index)
-    records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
-    if study.layout != "wide":  # there, these are often worked out for every cell of a line
-        records += [ages, table["not_dead"]]
-    for written in records:
-        if not habits.pads_before(written & open_rows, sightings.announced):
-            sign |= written & possible
+    habits = _Padding(table, table["alive"] == 1, study)
+    sign = _signs_of_life(sightings, habits, study)
     trailing = sign & (habits.after | (habits.never & (sign.groupby(table["plant"]).cumsum() > 1)))
     at_an_end = sign & (habits.before | habits.after | habits.never)
     padding = pd.Series(False, table.index)
@@ -102,7 +92,8 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
         unvisited = ~(table["alive"].notna().groupby([table["plot"], table["year"]]).transform("any"))
         padding = trailing & (habits.pads_after(sign) | unvisited)
     if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
-        sign |= open_rows & (table["survived"] == 1) & table["size_next"].isna() & (table["mark"].shift(-1) != 1)
+        survivor = table["alive"].isna() & (table["survived"] == 1) & table["size_next"].isna()
+        sign |= survivor & (table["mark"].shift(-1) != 1)
     plants = sign & ~padding
     remarks.find(
         table,
@@ -116,11 +107,27 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     return Presence(table[table["alive"].notna()], int((plants & at_an_end).sum()), int(padding.sum()))
 
 
+def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusStudy) -> "pd.Series[bool]":
+    """The doubtful rows that hold something which the file does not also write before plants appear."""
+    table = sightings.table
+    records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
+    if study.layout != "wide":  # there, these are often worked out for every cell of a line
+        # A recruit's row for the year before it may give the age that it arrives at.
+        records += [table["not_dead"], table["age"] > 1 if sightings.announced else table["age"].notna()]
+    doubtful, sign = table["alive"].isna(), pd.Series(False, table.index)
+    for written in records:
+        if not habits.pads_before(written & doubtful, sightings.announced):
+            sign |= written & doubtful
+    if study.columns.recruit:
+        sign &= ~habits.before_birth
+    return sign & ~habits.after_death
+
+
 def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusStudy) -> None:
     zero = table["size"] == 0
     if study.columns.alive or zero.sum() < 3:
         return
-    habits = _Habits(table, (table["alive"] == 1) & ~zero, study)
+    habits = _Padding(table, (table["alive"] == 1) & ~zero, study)
     unborn = zero & (table["mark"] != 1)
     # Under a log, a plant is not counted until its size is above 0, so zeros before that do no harm.
     harmful = study.size_transform != "log"
