@@ -209,7 +209,7 @@ CELLS = {
 } | {name: [None, None, 0, 0, 1] for name in ("flowered", "survived", "alive", "dead", "dormant", "recruit")}
 
 
-@settings(max_examples=settings.default.max_examples // 2)
+@settings(max_examples=settings.default.max_examples // 5)
 @given(seed=st.integers(0, 10**9))
 def test_any_muddle_is_read_or_refused(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)

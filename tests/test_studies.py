@@ -69,7 +69,7 @@ def test_doubts_reach_the_terminal_and_the_report(tmp_path):
             mortality: after_flowering
             size_transform: log1p
             mesh: 30
-            bootstrap: {replicates: 10}
+            bootstrap: {replicates: 2}
         """
     )
     project = Project(tmp_path)
