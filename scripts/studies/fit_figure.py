@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.figures.canvas import FILLS, GUIDE, Canvas
+from stochipm.model.spec import Size
 from stochipm.pipeline.job import Job, script
 
 TITLES = {
@@ -20,8 +21,8 @@ CLOUD: dict[str, Any] = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 
 @script
 def main(job: Job) -> None:
     fit = job.read("fit")
-    size = fit["model"]["size"]
-    scale = {f"size_{key}": value for key, value in size.items()} | {"size": [size["lower"], size["upper"]]}
+    size = Size(**fit["model"]["size"])
+    scale = size.labels() | {"size": size.limits}
     canvas = Canvas(max(len(fit["diagnostics"]), 1), 2, 1.9)
     for row, (rate, shown) in enumerate(fit["diagnostics"].items()):
         left, right = canvas.panels[2 * row : 2 * row + 2]

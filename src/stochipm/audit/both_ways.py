@@ -64,9 +64,7 @@ def both_ways(
 
     as_taken, results = growth_rate(census, study) if readings else np.nan, []
     for reading in readings:
-        other = study
-        if reading.size_transform != study.size_transform:
-            other = study.model_copy(update={"size_transform": reading.size_transform})
+        other = study.model_copy(update={"size_transform": reading.size_transform})
         guess = reading.guess
         results.append(
             BothWays(guess.taken, as_taken, guess.otherwise, growth_rate(reading.census, other), guess.advice)

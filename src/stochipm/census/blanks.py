@@ -62,3 +62,7 @@ def blanks_for_no(table: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> 
             f"{hidden.sum():,} blanks there were taken as no. {fill_advice(study, 'flowered')}"
         )
     return hidden
+
+
+def with_no(table: pd.DataFrame, blanks: "pd.Series[bool]") -> pd.DataFrame:
+    return table.assign(flowered=table["flowered"].mask(blanks, 0))

@@ -7,7 +7,7 @@ from stochipm.census.account import Tally
 from stochipm.census.data import RESPONSE, Census
 from stochipm.census.ledger import Ledger
 from stochipm.census.remarks import Remarks
-from stochipm.census.status import Status
+from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
@@ -36,7 +36,7 @@ def census_of(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> tuple[Cen
         rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
     _tally("recruit_size", recruits, {"no usable size": recruits["size"].isna()}, tallies, remarks)
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in RESPONSE)]
-    rows = rows.assign(line=rows["place"], active=~rows["status"].isin([Status.DORMANT, Status.MISSED]))
+    rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
     years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
     census = Census(
         transitions=rows[[*columns, "sown", "stayed", "active"]].reset_index(drop=True),

@@ -9,6 +9,7 @@ from scipy.stats import binom, chi2, fisher_exact, norm
 
 from stochipm.census.blanks import fill_advice
 from stochipm.census.ledger import Ledger
+from stochipm.census.masks import among, flowers_fatally
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.spelling import NO_LABEL, tidy
 from stochipm.census.status import Status
@@ -85,7 +86,7 @@ def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
 
 def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusStudy, remarks: Remarks) -> None:
     entries = ledger.entries
-    seen = entries["own"] & entries["status"].isin([Status.MEASURED, Status.UNMEASURED])
+    seen = ledger.seen
     due = {"size": seen, "flowered": seen & (entries["status"] == Status.MEASURED)}
     if study.columns.seeds:
         due["seeds"] = seen & (entries["flowered"] == 1)
@@ -186,7 +187,7 @@ def _heavy_tailed(sizes: pd.Series, adult_size: float) -> bool:
 def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFrame:
     """By plot and year, the older plants and how many are gone. It is `sudden` if nearly all are, against the odds."""
     entries = ledger.entries
-    fatal = (entries["flowered"] == 1) & (study.life_cycle == "monocarpic")
+    fatal = flowers_fatally(entries, study)
     at_risk = entries["tracked"] & entries["followed"] & ~entries["recruit"] & ~fatal
     gone = ((entries["survived"] == 0) | entries["vanished"])[at_risk]
     counts = gone.groupby([plots[at_risk].rename("plot"), entries["year"][at_risk]]).agg(gone="sum", plants="size")
@@ -207,8 +208,7 @@ def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: 
         remarks.warn(
             f"A whole plot dies or vanishes at once: {listed(cases, 5)}. Check that it was censused the year after."
         )
-    key = pd.MultiIndex.from_arrays([plots, ledger.entries["year"]])
-    return pd.Series(key.isin(pd.MultiIndex.from_frame(sudden[["plot", "year"]])), ledger.entries.index)
+    return among(ledger.entries[["year"]].assign(plot=plots), sudden, ["plot", "year"])
 
 
 def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusStudy, remarks: Remarks) -> bool:
@@ -242,8 +242,8 @@ def _plots_begin(ledger: Ledger, name: str, labels: pd.Series) -> bool:
 
 def _informative_gaps(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> bool:
     entries = ledger.entries
-    seen = entries[entries["own"] & entries["status"].isin([Status.MEASURED, Status.UNMEASURED])]
-    fatal = (seen["flowered"] == 1) & (study.life_cycle == "monocarpic")
+    seen = entries[ledger.seen]
+    fatal = flowers_fatally(seen, study)
     outcomes = {
         ("flowering plants", "plants that do not flower"): seen["flowered"],
         ("plants that survive", "plants that die"): seen["survived"].mask(fatal),

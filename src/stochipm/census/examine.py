@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stochipm.census.account import Account, Problem, Tally
-from stochipm.census.blanks import blanks_for_no, refuse_columns_without_no
+from stochipm.census.blanks import blanks_for_no, refuse_columns_without_no, with_no
 from stochipm.census.checks import census_of
 from stochipm.census.columns import read_rows
 from stochipm.census.data import Census
@@ -30,8 +30,7 @@ def examine(study: CensusStudy) -> Examined:
     rows = read_rows(study, remarks)
     refuse_columns_without_no(rows.table, study)
     filled = blanks_for_no(rows.table, study, remarks)
-    table = rows.table.assign(flowered=rows.table["flowered"].mask(filled, 0))
-    ledger = make_ledger(identify(table, study, remarks), study, remarks)
+    ledger = make_ledger(identify(with_no(rows.table, filled), study, remarks), study, remarks)
     census, tallies = census_of(ledger, study, remarks)
     doubts = find_doubts(ledger, rows.groupings, study, remarks)
     readings = []

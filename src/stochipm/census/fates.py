@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from stochipm.census.masks import flowers_fatally
 from stochipm.census.remarks import Remarks, listed
-from stochipm.census.status import ALIVE, Status
+from stochipm.census.status import ALIVE, UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.census.visits import Visits
 from stochipm.errors import InputError
@@ -25,8 +26,14 @@ COLUMNS = [
     "linked",
     "tracked",
     "counted",
+    "newcomer",
+    "recruit",
+    "followed",
+    "survived",
+    "size_next",
+    "vanished",
+    "dead_later",
 ]
-COLUMNS += ["newcomer", "recruit", "followed", "survived", "size_next", "vanished", "dead_later"]
 
 
 def settle_fates(
@@ -37,12 +44,13 @@ def settle_fates(
     cells = calendar.cells(entries)
     entries = entries.assign(
         censused=visits.censused[cells],
+        plot_has_rows=calendar.count(entries, entries["own"])[cells] > 0,
         dies=entries["dies"] | emptied[cells],
         followed=calendar.year_after(visits.censused)[cells] & ~entries["long_step"],
-        fatal=(entries["flowered"] == 1) & (entries["alive"] == 1) & (study.life_cycle == "monocarpic"),
+        fatal=(entries["alive"] == 1) & flowers_fatally(entries, study),
     )
     entries["status"] = _status(entries)
-    entries["tracked"] = _tracked(entries, visits)
+    entries["tracked"] = _tracked(entries)
     at_risk = entries["tracked"] & (entries["status"] != Status.MISSED) & entries["followed"] & ~entries["fatal"]
     next_status = _next(entries, "status")
     entries["vanished"] = at_risk & (next_status == Status.LOST)
@@ -57,11 +65,11 @@ def settle_fates(
     else:
         entries = _fates(entries)
         entries["survived"] = entries["survived"].mask(_deaths_unrecorded(entries, at_risk, died, visits, remarks))
-    unseen = entries["status"].isin([Status.DORMANT, Status.MISSED])
+    unseen = entries["status"].isin(UNSEEN)
     entries["flowered"] = entries["flowered"].mask(unseen & entries["flowered"].isna(), 0)
     entries.loc[~entries["status"].isin(ALIVE), ["age", "flowered", "seeds"]] = np.nan
-    rows_of_their_own = calendar.count(entries, entries["own"])[cells] > 0
-    entries["counted"] = entries["status"].isin(ALIVE) & (entries["own"] | entries["linked"] | ~rows_of_their_own)
+    goes_on_in_another_row = ~entries["own"] & ~entries["linked"] & entries["plot_has_rows"]
+    entries["counted"] = entries["status"].isin(ALIVE) & ~goes_on_in_another_row
     return entries[COLUMNS]
 
 
@@ -69,10 +77,9 @@ def _next(entries: pd.DataFrame, name: str) -> pd.Series:
     return entries[name].shift(-1).where(entries["plant"].shift(-1) == entries["plant"])
 
 
-def _tracked(entries: pd.DataFrame, visits: Visits) -> "pd.Series[bool]":
+def _tracked(entries: pd.DataFrame) -> "pd.Series[bool]":
     """The living whose fate the file should tell. One may lack a row of its own, where the others have theirs."""
-    others_go_on = visits.calendar.count(entries, entries["own"])[visits.calendar.cells(entries)] > 0
-    rows_stop = entries["linked"] & others_go_on & (entries["census"] == entries["last_seen"])
+    rows_stop = entries["linked"] & entries["plot_has_rows"] & (entries["census"] == entries["last_seen"])
     return entries["status"].isin(ALIVE) & (entries["own"] | rows_stop | (entries["status"] == Status.MISSED))
 
 

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stochipm.census.blanks import fill_advice
+from stochipm.census.blanks import fill_advice, with_no
 from stochipm.census.columns import Rows
 from stochipm.census.doubts import FEWEST, Doubts
 from stochipm.census.identity import identify
 from stochipm.census.ledger import Ledger, Overruled, make_ledger
+from stochipm.census.masks import flowers_fatally
 from stochipm.census.readings import Guess
 from stochipm.census.remarks import Remarks, listed
-from stochipm.census.status import Status
+from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
+from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
 
 
@@ -29,7 +31,9 @@ class OtherWay:
 class Guesses:
     """`rows` are as they were read, and `filled` marks their blanks for flowering that were taken as no."""
 
-    def __init__(self, rows: Rows, filled: "pd.Series[bool]", ledger: Ledger, doubts: Doubts, study: CensusStudy):
+    def __init__(
+        self, rows: Rows, filled: "pd.Series[bool]", ledger: Ledger, doubts: Doubts, study: CensusStudy
+    ) -> None:
         self._rows, self._filled, self._ledger, self._doubts, self._study = rows, filled, ledger, doubts, study
         self._entries = ledger.entries
 
@@ -72,15 +76,14 @@ class Guesses:
         return make_ledger(self._ledger.plants, self._study, self._scratch(), overruled)
 
     def _table(self, **columns: "pd.Series | Array") -> pd.DataFrame:
-        table = self._rows.table
-        return table.assign(**{"flowered": table["flowered"].mask(self._filled, 0)} | columns)
+        return with_no(self._rows.table, self._filled).assign(**columns)
 
     def _labels(self, grouping: str) -> Array:
         return self._rows.groupings[grouping][self._rows.table["place"]].to_numpy()
 
     def _vanished(self) -> Iterator[OtherWay]:
         vanished, died = self._entries["vanished"], self._entries["survived"] == 0
-        fatal = (self._entries["flowered"] == 1) & (self._study.life_cycle == "monocarpic")
+        fatal = flowers_fatally(self._entries, self._study)
         taken = f"The {vanished.sum():,} plants that vanish with no death recorded"
         advice = "Set vanished to dead or unknown, as the field protocol implies."
         if (vanished & ~died).any():
@@ -170,10 +173,12 @@ class Guesses:
             yield replace(other, ledger=replace(other.ledger, visits=unvisited))
 
     def _shared_tags(self) -> Iterator[OtherWay]:
+        if self._study.layout != "plant_years":
+            return
         table = self._rows.table
         sized = table["size"].notna() & (table["id"] != "")
         repeats = table[sized].duplicated(["plot", "id", "year"]).sum()
-        if self._study.layout != "plant_years" or repeats < FEWEST:
+        if repeats < FEWEST:
             return
         for name in sorted(self._rows.groupings, key=lambda name: self._rows.groupings[name].nunique()):
             ids = table["id"] + " / " + self._labels(name)
@@ -285,20 +290,20 @@ class Guesses:
 
     def _zero_sizes(self) -> Iterator[OtherWay]:
         study, zeros = self._study, (self._entries["size"] == 0).sum()
-        given = any(getattr(study.given, rate) for rate in ("survival", "flowering", "growth", "seeds", "recruit_size"))
+        given = any(getattr(study.given, rate) for rate in RATES)
         if study.size_transform == "log" and zeros and not given:  # given rates hold for one scale only
             guess = Guess(
                 f"{zeros:,} sizes of 0 are left out, as they have no log",
                 "size is taken as log(size + 1)",
                 "For that, set size_transform: log1p.",
             )
-            yield self._reread(guess, study.model_copy(update={"size_transform": "log1p", "size_limits": None}))
+            yield self._reread(guess, study.model_copy(update={"size_transform": "log1p"}))
 
     def _unmeasured(self) -> Iterator[OtherWay]:
         if not self._doubts.informative_gaps:
             return
         entries = self._entries
-        seen = entries[entries["own"] & entries["status"].isin([Status.MEASURED, Status.UNMEASURED])]
+        seen = entries[self._ledger.seen]
         sizes, unmeasured = entries["size"].copy(), entries["size"].isna()
         for _, alike in seen.groupby(["recruit", "flowered", "survived"], dropna=False)["size"]:
             if alike.notna().any():
@@ -318,7 +323,7 @@ class Guesses:
         )
 
     def _dormant(self) -> Iterator[OtherWay]:
-        unseen = self._entries["status"].isin([Status.DORMANT, Status.MISSED])
+        unseen = self._entries["status"].isin(UNSEEN)
         if unseen.any():
             guess = Guess(
                 f"In {unseen.sum():,} cases a plant is dormant or unseen for a year, but the model has no such stage, "

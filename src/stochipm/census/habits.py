@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stochipm.census.masks import among, flowers_fatally
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
@@ -62,7 +63,7 @@ def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusStudy) -> None:
 
 def placeholder_fates(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
     """A formula for `survived` often runs on into the last year, where it gives every plant the same fate."""
-    fatal = (rows["flowered"] == 1) & (study.life_cycle == "monocarpic")
+    fatal = flowers_fatally(rows, study)
     fates = rows["survived"].where(rows["size"].notna() & ~fatal)
     place = [rows["plot"], rows["year"]]
     last = rows["year"] == rows["year"].where(rows["size"].notna()).groupby(rows["plot"]).transform("max")
@@ -111,8 +112,8 @@ def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFr
     survivor = unclear & (rows["survived"] == 1) & (rows["flowered"] != 1)
     if not survivor.any():
         return rows
-    living = pd.MultiIndex.from_frame(rows.loc[rows["size"].notna() | rows["dormant"], ["plant", "year"]])
-    found = pd.Series(pd.MultiIndex.from_arrays([rows["plant"], later]).isin(living), rows.index)
+    living = rows[rows["size"].notna() | rows["dormant"]]
+    found = among(rows[["plant"]].assign(year=later), living, ["plant", "year"])
     long_step = unclear & (found.where(survivor).groupby([rows["plot"], rows["year"]]).transform("mean") >= NEARLY_ALL)
     if (unclear := survivor & ~long_step).any():
         remarks.warn(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.columns import VALUES
+from stochipm.census.masks import among
 from stochipm.census.remarks import FILE_STRIDE, Remarks
 from stochipm.census.study import CensusStudy
 from stochipm.montecarlo import Array
@@ -100,17 +101,13 @@ def _unlink_doubtful_ids(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     remarks.find(rows, repeated, REPEATED, "kept, as different plants")
     doubtful = rows["plant"].isin(rows["plant"][repeated])
     next_year = rows.assign(year=rows["year"] + 1)
-    due = rows["linked"] & ~doubtful & rows["size_next"].notna() & _among(next_year, rows, ["plot", "year"])
+    due = rows["linked"] & ~doubtful & rows["size_next"].notna() & among(next_year, rows, ["plot", "year"])
     pairs = next_year[due].merge(rows[~doubtful], on=["plant", "year"], suffixes=("", "_then"))
     differ = (pairs["size_next"] - pairs["size_then"]).abs() > 0.1 * pairs["size_next"].abs()
     if len(pairs) < due.sum() / 2 or differ.sum() > max(5, len(pairs) / 5):
         remarks.note("Many survivors have no row with their id and size a year later, so ids were not used as links.")
         doubtful[:] = True
     return _apart(rows, doubtful).assign(linked=rows["linked"] & ~doubtful)
-
-
-def _among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> Array:
-    return pd.MultiIndex.from_frame(rows[key]).isin(pd.MultiIndex.from_frame(others[key]))
 
 
 def _part_repeated_lines(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:

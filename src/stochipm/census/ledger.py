@@ -11,7 +11,7 @@ from stochipm.census.identity import Plants
 from stochipm.census.presence import Doubtful, Presence, settle_presence
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.sightings import sightings_of
-from stochipm.census.status import ALIVE
+from stochipm.census.status import ALIVE, SEEN
 from stochipm.census.study import CensusStudy
 from stochipm.census.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
 from stochipm.errors import InputError
@@ -48,6 +48,11 @@ class Ledger:
     @property
     def alive(self) -> "pd.Series[bool]":
         return self.entries["status"].isin(ALIVE)
+
+    @property
+    def seen(self) -> "pd.Series[bool]":
+        """The entries that should have a size: above ground, and with a row of that year."""
+        return self.entries["own"] & self.entries["status"].isin(SEEN)
 
     @property
     def recruits_counted(self) -> Array:

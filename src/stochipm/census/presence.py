@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from stochipm.census.masks import among, flowers_fatally
 from stochipm.census.remarks import Remarks
 from stochipm.census.sightings import Sightings
 from stochipm.census.study import CensusStudy
@@ -40,10 +41,10 @@ class _Padding:
         self.before, self.after = self._census < self._first, self._census > self._last
         self.never = self._first.isna()
         final = self._census == self._last
-        self._fatal = final & (table["flowered"] == 1) & (study.life_cycle == "monocarpic")
+        self._fatal = final & flowers_fatally(table, study)
         # A census at which nothing is certain says nothing of what is written for the dead.
-        sound = table.loc[certain, ["plot"]].assign(census=self._census - 1).drop_duplicates()
-        followed = pd.MultiIndex.from_arrays([table["plot"], self._census]).isin(pd.MultiIndex.from_frame(sound))
+        censuses = table[["plot"]].assign(census=self._census)
+        followed = among(censuses.assign(census=self._census + 1), censuses[certain], ["plot", "census"])
         self._leaving = final & followed & ~self._fatal
 
     @property

@@ -16,4 +16,6 @@ class Status(StrEnum):
     NOT_LOOKED_FOR = "not looked for"
 
 
-ALIVE = [Status.MEASURED, Status.UNMEASURED, Status.DORMANT, Status.MISSED]
+SEEN = [Status.MEASURED, Status.UNMEASURED]
+UNSEEN = [Status.DORMANT, Status.MISSED]
+ALIVE = SEEN + UNSEEN

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from stochipm.census.masks import flowers_fatally
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.montecarlo import Array
@@ -57,7 +58,7 @@ class Visits:
 def find_censuses(table: pd.DataFrame, calendar: Calendar, study: CensusStudy) -> Array:
     """A plot was censused if a plant was seen alive in it, or if most were found dead and none lived on unseen."""
     alive = table["alive"] == 1
-    fatal = (table["flowered"] == 1) & alive & (study.life_cycle == "monocarpic")
+    fatal = alive & flowers_fatally(table, study)
     just_died = ~alive & (alive & ~fatal).shift(fill_value=False) & (table["plant"].diff() == 0)
     deaths, at_risk = calendar.count(table, just_died), calendar.count(table, alive & table["own"] & ~fatal)
     found_dead = (deaths > 0) & (2 * deaths >= calendar.year_before(at_risk))
