@@ -1,1 +1,1 @@
-"""The small language in which users write derived columns. It is parsed to a tree, and never run as Python."""
+"""The small language of model files and derived columns. It is parsed to a tree, and never run as Python."""

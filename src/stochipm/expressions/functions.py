@@ -46,7 +46,7 @@ def _fill(values: Array, filler: Array) -> Array:
 
 
 def _logistic(logit: Array) -> Array:
-    return np.exp(-np.logaddexp(0, -logit))
+    return 1 / (1 + np.exp(-logit))
 
 
 def _pnorm(values: Array) -> Array:

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stochipm.errors import InputError, suggest
-from stochipm.expressions.functions import COMPARISONS, FUNCTIONS
-from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake
+from stochipm.expressions.functions import COMPARISONS, FUNCTIONS, Function
+from stochipm.expressions.tree import Call, Name, Node, Number, Text, height, mistake
 
 LONGEST = 10_000
 DEEPEST = 100
@@ -45,10 +46,10 @@ class Token:
     place: int
 
 
-def parse(text: str) -> Node:
+def parse(text: str, functions: Mapping[str, Function] = FUNCTIONS) -> Node:
     if len(text) > LONGEST:
         raise InputError(f"the expression is over {LONGEST:,} characters long. Split it into named parts.")
-    return _Parser(text).whole()
+    return _Parser(text, functions).whole()
 
 
 def _tokens(text: str) -> list[Token]:
@@ -70,8 +71,8 @@ def _tokens(text: str) -> list[Token]:
 class _Parser:
     """Precedence climbing. `depth` counts the operations that a part lies within."""
 
-    def __init__(self, text: str) -> None:
-        self._text = text
+    def __init__(self, text: str, functions: Mapping[str, Function]) -> None:
+        self._text, self._functions = text, functions
         self._tokens = _tokens(text)[::-1]
 
     @property
@@ -122,7 +123,7 @@ class _Parser:
             else:
                 right = [self._expression(binding, depth + 1)]
             left = Call(operator.text, (left, *right), operator.place)
-            self._limit(depth + _height(left), operator)
+            self._limit(depth + height(left), operator)
         return left
 
     def _operand(self, depth: int) -> Node:
@@ -154,9 +155,9 @@ class _Parser:
         return Number(math.pi) if token.text == "pi" else Name(token.text, token.place)
 
     def _call(self, name: Token, depth: int) -> Call:
-        if name.text not in FUNCTIONS:
-            raise self._mistake(name, f"there is no function '{name.text}'. {suggest(name.text, FUNCTIONS)}")
-        function, arguments = FUNCTIONS[name.text], self._list(")", depth)
+        if name.text not in self._functions:
+            raise self._mistake(name, f"there is no function '{name.text}'. {suggest(name.text, self._functions)}")
+        function, arguments = self._functions[name.text], self._list(")", depth)
         if len(arguments) < function.arguments or (len(arguments) > function.arguments and not function.or_more):
             needed = f"at least {function.arguments}" if function.or_more else function.arguments
             raise self._mistake(name, f"{name.text} is given {len(arguments)} values. Give it {needed}.")
@@ -168,7 +169,3 @@ class _Parser:
             items.append(self._expression(0, depth))
         self._expect(closing)
         return items
-
-
-def _height(node: Node) -> int:
-    return 1 + max(map(_height, node.arguments)) if isinstance(node, Call) else 0

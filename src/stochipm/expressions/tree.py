@@ -51,6 +51,10 @@ def names_in(node: Node) -> list[str]:
     return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
 
 
+def height(node: Node) -> int:
+    return 1 + max(map(height, node.arguments)) if isinstance(node, Call) else 0
+
+
 def mistake(text: str, place: int, problem: str) -> InputError:
     """An error that shows the expression, and points at a place in it."""
     start = max(place - SHOWN, 0)

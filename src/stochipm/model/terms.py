@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stochipm.expressions.operations import spline_basis
 from stochipm.montecarlo import Array
 
 RATES = ("survival", "flowering", "growth", "seeds", "recruit_size")
@@ -24,18 +25,6 @@ VARIANCE_TERMS = ("variance", "variance_exponent")
 
 def is_spline(term: str) -> bool:
     return re.fullmatch(r"spline[1-9]\d*", term) is not None
-
-
-def spline_knots(count: int, limits: tuple[float, float]) -> Array:
-    """Knots of `count` cubic B-splines, evenly spaced over the size range."""
-    return np.pad(np.linspace(*limits, count - 2), 3, mode="edge")
-
-
-def spline_basis(size: Array, count: int, limits: tuple[float, float], derivative: int = 0) -> Array:
-    """The cubic B-splines φ_j of Rees & Ellner (2009, eq. 17) at `size`; j is the last axis."""
-    from scipy.interpolate import BSpline  # slow to import, and most models have no spline
-
-    return BSpline(spline_knots(count, limits), np.eye(count), 3)(np.clip(size, *limits), derivative)
 
 
 def design(

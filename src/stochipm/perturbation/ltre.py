@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.dynamics.constant import Renewal
 from stochipm.dynamics.stationary import Stationary
-from stochipm.model.terms import spline_basis
+from stochipm.expressions.operations import spline_basis
 from stochipm.model.years import year_covariance
 from stochipm.montecarlo import Array, jackknife_error
 from stochipm.perturbation.mean_kernel import MeanKernel, counted_years
