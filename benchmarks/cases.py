@@ -6,16 +6,15 @@ from unittest.mock import patch
 
 import numpy as np
 
+from stochipm.analyses.ess import search_ess
+from stochipm.analyses.sensitivities import to_transitions
 from stochipm.dynamics.invasion import Engine
 from stochipm.dynamics.stationary import Stationary
-from stochipm.evolution.ess import find_ess
 from stochipm.evolution.landscape import Grid, evaluate
 from stochipm.evolution.tiling import Tiling
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
-from stochipm.model.spec import Model
-from stochipm.perturbation.kernel import KernelPerturbations
-from stochipm.perturbation.measures import perturb
+from stochipm.model.base import Model
 
 
 def landscape(model: Model, invaders: int, residents: int = 1, years: int = 5000, mesh: int = 50) -> None:
@@ -37,13 +36,13 @@ def stepped_landscape(model: Model, invaders: int) -> None:
 
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
-    search = partial(find_ess, system, ["intercept", "age"])
+    search = partial(search_ess, system, ["intercept", "age"])
     (patch("stochipm.evolution.search.engine_for", Engine)(search) if stepped else search)()
 
 
 def elasticities(model: Model, years: int, mesh: int) -> None:
     resident = Stationary(System.drawn(model, Resolution(mesh=mesh), years, 500, 1))
-    perturb(resident, KernelPerturbations(resident))
+    to_transitions(resident)
 
 
 def bare_product(columns: int, mesh: int) -> Callable[[], None]:

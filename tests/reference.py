@@ -79,8 +79,8 @@ class Dense:
         """p_e in each year, and the population in each year and the next."""
         if self.model.establishment.probability:
             return np.full(len(self.years), self.model.establishment.probability), None
-        plants, establishment = [self.recruit(0) * self.years.recruits.mean()], []
-        for year, recruits in enumerate(self.years.recruits):
+        plants, establishment = [self.recruit(0) * self.years.covariates["recruits"].mean()], []
+        for year, recruits in enumerate(self.years.covariates["recruits"]):
             P, seeds = self.parts(year, flowering or {})
             establishment.append(recruits / (seeds @ plants[-1]))
             plants.append(P @ plants[-1] + recruits * self.recruit(year))

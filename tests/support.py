@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from stochipm import Model, load_model
+from stochipm.flowering.plants import named
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
 
@@ -29,6 +30,11 @@ def shared(path):
 def system_of(model, mesh=20, years=60, burn_in=15, seed=3, quality_nodes=2, cache=False):
     model = bundled(model) if isinstance(model, str) else model
     return System.drawn(model, Resolution(mesh=mesh, quality_nodes=quality_nodes), years, burn_in, seed, cache)
+
+
+def establishment_of(resident):
+    """p_e(t) of a format 1 resident."""
+    return resident.kernels.series(named(resident.system, "establishment"))
 
 
 def plain_model(**changes):

@@ -29,10 +29,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_yaml_examples_are_valid(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
-    models = [Model.parse(example, "docs") for example in examples if "life_cycle" in example]
-    models[0].save("plant.yaml")
+    models = [Model.parse(example, "docs") for example in examples if {"life_cycle", "stages"} & set(example)]
+    next(model for model in models if model.format == 1).save("plant.yaml")
     (tmp_path / "plants.csv").touch()
-    plans = [Plan(ROOT, [example]) for example in examples if "life_cycle" not in example]
+    plans = [Plan(ROOT, [example]) for example in examples if not {"life_cycle", "stages"} & set(example)]
     assert len(plans) >= 5
 
 

@@ -7,13 +7,16 @@ from scipy.special import expit
 from support import bundled, plain_model, random_model, system_of
 
 from stochipm import InputError
+from stochipm.analyses.resident import summarise
 from stochipm.dynamics import stepping
 from stochipm.dynamics.cohorts import pooled_log_sizes
-from stochipm.dynamics.constant import Renewal
-from stochipm.dynamics.invasion import ConstantEngine, Engine, HistoryEngine, engine_for
+from stochipm.dynamics.constant import Constant
+from stochipm.dynamics.engines import ConstantEngine, HistoryEngine, engine_for
+from stochipm.dynamics.invasion import Engine
 from stochipm.dynamics.leslie import leslie_log_lambda
-from stochipm.dynamics.stationary import Stationary, composition
+from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels.accuracy import check_mesh
+from stochipm.kernels.yearly import Kernels
 
 MODELS = range(24)
 
@@ -110,7 +113,7 @@ def test_an_invader_that_sets_no_seed(name):
     """With a maximum age it dies out; without one it declines as its survivors do."""
     system = system_of(name)
     barren = system.strategy({"intercept": [-5000, -5000]})
-    expected = -np.inf if system.aged else reference_fitness(system, {"intercept": -5000}, {})
+    expected = -np.inf if system.model.max_age else reference_fitness(system, {"intercept": -5000}, {})
     for engine in engines(system):
         resident = engine.residents(system.estimate)
         for invaders in (barren, barren[0]):
@@ -124,7 +127,7 @@ def test_pooled_cohorts_equal_stepping_every_pair():
     engine = engine_for(system)
     residents = engine.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)}))
     invaders = system.strategy({"intercept": [-5000, -30, -22, -14, -1, 60]})
-    assert pooled_log_sizes(system, invaders, residents.establishment) is not None
+    assert pooled_log_sizes(system, invaders, residents.totals) is not None
     pooled = engine.fitness(invaders, residents).log_lambda
     few = engine.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)[::17]}))
     assert pooled[:, ::17] == pytest.approx(engine.fitness(invaders, few).log_lambda, abs=1e-7)
@@ -133,9 +136,10 @@ def test_pooled_cohorts_equal_stepping_every_pair():
 
 def test_cohorts_that_do_not_forget_are_not_pooled():
     growth = {"intercept": 0.02, "size": 0.99, "variance": 0.01}
-    model = plain_model(growth=growth, environment={"year_sd": {"growth.intercept": 0.02}})
+    environment = {"year_sd": {"growth.intercept": 0.02}}
+    model = plain_model(growth=growth, environment=environment, establishment={"recruits": [10]})
     system = system_of(model, years=300, mesh=40)
-    assert pooled_log_sizes(system, system.estimate[None], np.full((330, 100), 0.1)) is None
+    assert pooled_log_sizes(system, system.estimate[None], {"all_seeds": np.full((315, 100), 100.0)}) is None
 
 
 @pytest.mark.parametrize("number", [7, 8, 10, 11, 19, 22])
@@ -149,16 +153,15 @@ def test_the_stochastic_leslie_matrix_has_the_same_growth_rate(number):
 
 @pytest.mark.parametrize("number", [0, 3, 6, 9, 12, 15, 18, 21])
 def test_constant_eigenvectors_and_r0(number):
-    system = system_of(random_model(number), mesh=12)
+    system = system_of(random_model(number).replaced(establishment={"probability": 0.03}), mesh=12)
     assert isinstance(engine_for(system), ConstantEngine)
-    kernel, reference = Renewal.of(system, system.estimate), dense(system)
+    kernel, reference = Constant(Kernels(system, system.estimate).first()), dense(system)
     K, (P, _) = reference.kernel(0, 0.03), reference.parts(0, {})
-    flow, rate = kernel.flow(0.03), kernel.growth_rate(0.03)
-    w, v = flow.structure.ravel(), flow.value.ravel()
+    w, v, rate = kernel.structure, kernel.value, kernel.growth_rate
     assert K @ w == pytest.approx(rate * w)
     assert v @ K == pytest.approx(rate * v)
     next_generation = (K - P) @ np.linalg.inv(np.eye(len(P)) - P)
-    assert 0.03 * kernel.lifetime_seeds() == pytest.approx(np.abs(np.linalg.eigvals(next_generation)).max())
+    assert kernel.generation[0] == pytest.approx(np.abs(np.linalg.eigvals(next_generation)).max())
 
 
 @pytest.mark.parametrize("life_cycle", ["monocarpic", "iteroparous"])
@@ -173,9 +176,9 @@ def test_growth_rate_by_hand(life_cycle, mortality):
 
 def test_resident_summaries_equal_the_dense_reference():
     system = system_of("carlina_year_types")
-    reference, found = dense(system), composition(Stationary(system))
-    plants = reference.resident()[1][15:75].reshape(60, *system.mesh.shape)
-    assert found.plants == pytest.approx(plants.mean(axis=0))
+    reference, found = dense(system), summarise(Stationary(system))
+    plants = reference.resident()[1][15:75].reshape(60, *system.mesh.only.shape)
+    assert found.population == pytest.approx(plants.mean(axis=0).ravel())
     seeds = np.array([reference.parts(year, {})[1] for year in range(15, 75)]).reshape(plants.shape)
     flowering = (plants * seeds / np.exp(1 + 2 * reference.x)).sum(axis=(0, 2))
     assert found.batches["flowering_size"].mean() == pytest.approx(
@@ -189,7 +192,7 @@ def test_50_and_200_mesh_points_agree(name):
     found = []
     for mesh in (50, 200):
         system = system_of(name, mesh=mesh, years=200, quality_nodes=4)
-        engine, batches = engine_for(system), composition(Stationary(system)).batches
+        engine, batches = engine_for(system), summarise(Stationary(system)).batches
         fitness = engine.fitness(
             system.strategy({"intercept": system.estimate[0] + 1}), engine.residents(system.estimate)
         )
@@ -199,9 +202,9 @@ def test_50_and_200_mesh_points_agree(name):
 
 def test_recomputed_structures_equal_kept_ones(monkeypatch):
     system = system_of(random_model(11), years=200)
-    kept = composition(Stationary(system)).plants
+    kept = summarise(Stationary(system)).population
     monkeypatch.setattr(stepping, "KEPT_BYTES", 0)
-    assert composition(Stationary(system)).plants == pytest.approx(kept)
+    assert summarise(Stationary(system)).population == pytest.approx(kept)
 
 
 def test_monte_carlo_errors_match_the_spread_between_seeds():
@@ -217,9 +220,10 @@ def test_monte_carlo_errors_match_the_spread_between_seeds():
 
 def test_eviction_is_what_the_kernel_loses():
     system = system_of(bundled("carlina_constant").updated({"size": {"upper": 4.2}, "max_age": 40}), mesh=200)
-    resident, kernel = Stationary(system), Renewal.of(system, system.estimate)
-    kept = kernel.forward(kernel.cohort).sum() / (kernel.cohort * kernel.stay).sum()
-    assert composition(resident).batches["survivors_evicted"].item() == pytest.approx(1 - kept, rel=1e-3)
+    resident = Stationary(system)
+    living, plants = resident.kernels.first().survival, summarise(resident).population[None]
+    kept = living.forward(plants).sum() / (system.mesh.only.of(plants) * living.moves[0].rate).sum()
+    assert summarise(resident).batches["survivors_evicted"].item() == pytest.approx(1 - kept, rel=1e-3)
 
 
 def test_a_coarse_mesh_is_refused_with_one_that_will_do():

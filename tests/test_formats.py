@@ -7,7 +7,7 @@ from support import ROOT
 from stochipm import Model
 from stochipm.census.account import Account
 from stochipm.census.data import Census
-from stochipm.dynamics.invasion import engine_for
+from stochipm.dynamics.engines import engine_for
 from stochipm.files import read_stage
 from stochipm.kernels.system import System
 from stochipm.model.years import Years

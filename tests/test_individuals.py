@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from support import bundled, random_model, system_of
 
+from stochipm.analyses.demography import demography
+from stochipm.analyses.resident import summarise
 from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census, simulate_plants
 from stochipm.census.study import CensusStudy
-from stochipm.dynamics.stationary import Stationary, composition
+from stochipm.dynamics.stationary import Stationary
 from stochipm.fit.study import assemble, fit_rates
 from stochipm.model.years import draw_years
-from stochipm.perturbation.life_history import life_history
 
 COLUMNS = {
     name: name for name in ("id", "year", "age", "size", "size_next", "survived", "flowered", "seeds", "recruit")
@@ -31,7 +32,7 @@ def test_stationary_means_agree_with_individuals(name):
         "flowering_age": plants["age"][plants["flowered"]].mean(),
         "quality": plants["quality"].mean(),
     }
-    expected = {key: values.mean() for key, values in composition(Stationary(system)).batches.items() if key in seen}
+    expected = {key: values.mean() for key, values in summarise(Stationary(system)).batches.items() if key in seen}
     assert {key: seen[key] for key in expected} == pytest.approx(expected, rel=0.03)
 
 
@@ -54,10 +55,10 @@ def test_a_recruits_life_agrees_with_individuals():
         years += len(plants["id"])
         for name, age, size in zip(*(plants[key][plants["flowered"]] for key in ("id", "age", "size")), strict=True):
             first.setdefault(name, (age, np.exp(size)))
-    found = life_history(Stationary(system))
+    found = demography(Stationary(system), 1).summary
     names = ("life_expectancy", "probability_of_flowering", "age_at_flowering", "size_at_flowering")
     seen = [years / 1e5, len(first) / 1e5, *np.mean(list(first.values()), axis=0)]
-    assert seen == pytest.approx([found[name]["value"] for name in names], rel=0.02)
+    assert seen == pytest.approx([found[name].value for name in names], rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_models_and_years_survive_a_round_trip(number, tmp_path):
         ({"size": {"lower": 4, "upper": 1}}, "must be below upper"),
         ({"establishment": {}}, "either 'recruits'"),
         ({"max_age": True}, "not a yes/no setting"),
-        ({"format": 2}, "format: should be 1"),
+        ({"format": 3}, "reads formats up to 2, not 3"),
         ({"environment": {"year_sd": {"survival.size": 1}}}, "'survival.size' cannot vary"),
         ({"environment": {"year_types": [1, 2], "transitions": [[1, 0], [0, 1]]}}, "must be reachable"),
         ({"environment": {"year_types": [1, 2], "transitions": [[1, 1], [1, 1]]}}, "must sum to 1"),
@@ -99,7 +99,7 @@ def test_variants_share_their_years_and_seeds_do_not():
     full, survival = (draw_years(one, 100, 0, 5) for one in (model, vary_only(model, ["survival"])))
     assert survival.names == ("survival.intercept",)
     assert (survival.effect("survival.intercept") == full.effect("survival.intercept")).all()
-    assert (full.recruits == np.array(model.establishment.recruits)[full.row]).all()
+    assert (full.covariates["recruits"] == np.array(model.establishment.recruits)[full.row]).all()
     assert (draw_years(model, 100, 0, 6).row != full.row).any()
     held = hold_year_type(model, 2)
     assert draw_years(held, 100, 0, 5).constant

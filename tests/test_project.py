@@ -14,8 +14,8 @@ from stochipm.pipeline.sources import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors schema files montecarlo expressions model census fit kernels dynamics perturbation evolution "
-    "theory audit report figures pipeline notebook cli __init__"
+    "version errors schema files montecarlo results expressions model census fit kernels dynamics perturbation "
+    "evolution theory flowering analyses audit report figures pipeline notebook cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 
@@ -39,6 +39,11 @@ def test_every_import_is_of_the_form_that_reruns_follow():
 
 def test_the_library_names_no_species():
     assert [path for path in LIBRARY if re.search("carlina|onopordum|cryptantha", path.read_text(), re.I)] == []
+
+
+def test_the_engine_knows_nothing_of_flowering():
+    engine = [path for path in LIBRARY if path.parent.name in ("kernels", "dynamics", "perturbation", "evolution")]
+    assert [path for path in engine if re.search("flower|monocarp|seeds|establishment", path.read_text(), re.I)] == []
 
 
 def test_every_public_name_is_documented():

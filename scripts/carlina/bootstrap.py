@@ -2,7 +2,7 @@
 
 from tables import childs_regressions, read_tables
 
-from stochipm.evolution.uncertainty import attempt, ess_quantities
+from stochipm.analyses.uncertainty import attempt, ess_quantities
 from stochipm.fit.resample import within_years
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System

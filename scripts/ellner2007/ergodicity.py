@@ -5,11 +5,12 @@ import numpy as np
 from stochipm.figures.canvas import Canvas
 from stochipm.figures.forecasts import extinction_risk, forecast_intervals
 from stochipm.pipeline.job import Job, script
+from stochipm.theory.forecast import Forecast
 
 
 @script
 def main(job: Job) -> None:
-    theory, forecast, canvas = job.read("ergodicity"), job.read("forecast"), Canvas(3, 2, 2.3)
+    theory, forecast, canvas = job.read("ergodicity"), Forecast.from_dict(job.read("forecast")), Canvas(3, 2, 2.3)
     positivity, contraction, starts, lognormal, intervals, risk = canvas.panels
     reached, steps = theory["power_positivity"]["reached"], theory["power_positivity"]["steps"]
     positivity.bars(np.arange(len(reached)) + 1, reached, "From the worst starting state")
@@ -35,20 +36,20 @@ def main(job: Job) -> None:
     starts.label(
         "Years, t",
         "ln(N(t) / N(0)) / t",
-        f"One ln λₛ from any start: {forecast['log_lambda_s']['value']:.3f}".replace("-", "−"),
+        f"One ln λₛ from any start: {forecast.log_lambda_s.value:.3f}".replace("-", "−"),
     )
     starts.legend("lower right")
 
-    horizon, variance = forecast["time"][-1], forecast["variance"]["value"]
-    density, edges = np.histogram(forecast["final_log_size"], 24, density=True)
+    horizon, variance = forecast.time[-1], forecast.variance.value
+    density, edges = np.histogram(forecast.final_log_size, 24, density=True)
     lognormal.histogram(edges, density, "Simulated")
     x = np.linspace(edges[0], edges[-1], 200)
-    squares = (x - horizon * forecast["log_lambda_s"]["value"]) ** 2 / (horizon * variance)
+    squares = (x - horizon * forecast.log_lambda_s.value) ** 2 / (horizon * variance)
     lognormal.line(x, np.exp(-squares / 2) / np.sqrt(2 * np.pi * horizon * variance), "Theory")
     lognormal.label(
         f"ln(N({horizon}) / N(0))",
         "Density",
-        f"Lognormal size: σ² = {variance:.3f} ± {forecast['variance']['mc_se']:.3f}",
+        f"Lognormal size: σ² = {variance:.3f} ± {forecast.variance.mc_se:.3f}",
     )
     lognormal.legend("upper right")
 

@@ -1,6 +1,6 @@
 """The vital rates, written out from the model file."""
 
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import VARIANCE_TERMS
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_table
@@ -15,7 +15,7 @@ def equation(coefficients: dict[str, float]) -> str:
 
 @script
 def main(job: Job) -> None:
-    model, rows = Model.load(job.input.model), []
+    model, rows = FloweringModel.load(job.input.model), []
     for rate, left in (
         ("growth", "mean next size"),
         ("survival", "logit s"),

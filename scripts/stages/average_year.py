@@ -1,30 +1,48 @@
-"""Exact results for the constant environment of a model's mean coefficients."""
+"""Exact results for the constant environment of a model's mean parameters."""
 
 from typing import Any
 
-from stochipm.dynamics.constant import Renewal, equilibrium_establishment
-from stochipm.errors import InputError
-from stochipm.evolution.look_ahead import switch_size
+from stochipm.dynamics.constant import Constant
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import InputError, Undefined
+from stochipm.flowering.look_ahead import switch_size
+from stochipm.flowering.plants import named
+from stochipm.model.spec import FloweringModel
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 
 
-@script
-def main(job: Job) -> None:
-    system = load_system(job).average_year()
-    kernel, establishment = (Renewal.of(system, system.estimate), equilibrium_establishment(system, system.estimate))
-    flow = kernel.flow(establishment)
+def solved(resident: Stationary) -> dict[str, Any]:
+    year, mesh = Constant(resident.kernels.first()), resident.system.mesh
     result: dict[str, Any] = {
-        "establishment": establishment,
-        "R0": establishment * kernel.lifetime_seeds(),
-        "lambda": kernel.growth_rate(establishment),
-        "leslie_matrix": kernel.leslie(establishment) if system.aged else None,
-        "size": system.mesh.size,
-        "stable_structure": flow.structure[0],
-        "reproductive_value": flow.value[0],
+        "lambda": year.growth_rate,
+        "leslie_matrix": year.leslie if year.has_leslie_matrix else None,
     }
     try:
-        result["look_ahead"] = system.model.size.measured(switch_size(system.model))
+        result["R0"] = year.generation[0]
+    except Undefined as error:
+        result |= {"R0": None, "note": f"R0 has no meaning here. {error}"}
+    result["totals"] = {name: total.item() for name, total in resident.kernels.totals.items()}
+    result |= {mesh.named("size", name): block.size for name, block in mesh.blocks.items() if block.stage.size}
+    result |= mesh.by_stage("stable_structure", year.structure)
+    return result | mesh.by_stage("reproductive_value", year.value / year.growth_rate)
+
+
+def of_flowering(resident: Stationary, model: FloweringModel) -> dict[str, Any]:
+    result = {"establishment": resident.kernels.series(named(resident.system, "establishment"))[0]}
+    try:
+        return result | {"look_ahead": model.size.measured(switch_size(model))}
     except InputError as error:
-        result |= {"look_ahead": None, "note": str(error)}
-    job.write(result)
+        return result | {"look_ahead": None, "note": str(error)}
+
+
+@script
+def main(job: Job) -> None:
+    resident = Stationary(load_system(job).average_year)
+    model = resident.system.model
+    if not resident.system.years.constant:
+        note = f"The average year has no equilibrium to solve. {' '.join(resident.warnings)}"
+        job.warn(job.wildcards.model, [note])
+        job.write({"lambda": None, "R0": None, "note": note})
+        return
+    job.write(solved(resident) | (of_flowering(resident, model) if isinstance(model, FloweringModel) else {}))

@@ -1,20 +1,12 @@
-"""Perturb kernel values and the growth function."""
+"""Perturb the values of the kernel, transition by transition."""
 
+from stochipm.analyses.sensitivities import to_transitions
 from stochipm.dynamics.stationary import Stationary
-from stochipm.perturbation.kernel import KernelPerturbations
-from stochipm.perturbation.mean_kernel import MeanKernel
-from stochipm.perturbation.measures import flatten, perturb
-from stochipm.pipeline.inputs import load_system, size_axis
+from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 
 
 @script
 def main(job: Job) -> None:
     resident = Stationary(load_system(job))
-    perturbations = KernelPerturbations(resident)
-    result = perturb(resident, perturbations)
-    for part, elasticity in MeanKernel.of(resident).elasticity().items():
-        result[part]["mean_kernel_elasticity"] = elasticity
-    if resident.system.size_only:
-        result["correlation"] = perturbations.correlations(result["kernel"]["mean_kernel_elasticity"])
-    job.write(flatten(result) | size_axis(resident.system))
+    job.write(to_transitions(resident).to_dict() | resident.system.mesh.axes())

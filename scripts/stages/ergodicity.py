@@ -1,12 +1,20 @@
 """The theory's assumptions and conclusions, measured."""
 
-from stochipm.dynamics.stationary import Stationary, without_density_dependence
+from stochipm.analyses.resident import frozen
+from stochipm.dynamics.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.theory.ergodicity import forgetting, power_positivity
 
+NOT_POSITIVE = (
+    "Some states have no descendants in some others, however long the wait, so the theorems do not apply as they "
+    "stand. The usual causes are states past reproduction, a strict life cycle, or sizes that nothing grows to."
+)
+
 
 @script
 def main(job: Job) -> None:
-    resident = Stationary(without_density_dependence(load_system(job), job.seed or 0))
-    job.write({"power_positivity": power_positivity(resident)} | forgetting(resident))
+    resident = frozen(Stationary(load_system(job)), job.seed or 0)
+    positivity = power_positivity(resident)
+    notes = [NOT_POSITIVE] if positivity.steps is None else []
+    job.write({"power_positivity": positivity} | forgetting(resident).to_dict() | {"notes": notes})

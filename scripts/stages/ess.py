@@ -1,16 +1,18 @@
 """Search for an ESS."""
 
-from stochipm.evolution.describe import describe_ess
-from stochipm.evolution.ess import find_ess
+from stochipm.analyses.ess import describe_ess, search_ess
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, log, script
 
 
 @script
 def main(job: Job) -> None:
-    system = load_system(job, cache=True)
-    ess = find_ess(system, **job.params.search)
-    (log.info if ess.finite else log.warning)(
-        "%s, search %s: %s", job.wildcards.model, job.wildcards.search, ess.message
-    )
-    job.write({"search": job.params.search, "estimate": system.named(system.estimate)} | describe_ess(system, ess))
+    search, subject = job.params.search, f"{job.wildcards.model}, search {job.wildcards.search}"
+    system = load_system(job, cache=True, traits=[*search["free"], *search["fixed"]])
+    found = describe_ess(system, search_ess(system, **search))
+    if found.finite and found.status not in ("branching", "repellor"):
+        log.info("%s: %s", subject, found.message)
+    else:
+        job.warn(subject, [found.message])
+    job.warn(subject, found.warnings)
+    job.write({"search": search, "estimate": system.named(system.estimate)} | found.to_dict())

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from stochipm.dynamics.constant import Renewal
-from stochipm.dynamics.invasion import engine_for
+from stochipm.dynamics.engines import ConstantEngine, engine_for
 from stochipm.dynamics.leslie import leslie_log_lambda
 from stochipm.montecarlo import antilog
 from stochipm.pipeline.inputs import load_strategy, load_system
@@ -22,8 +21,8 @@ def main(job: Job) -> None:
         "log_lambda_s": fitness,
         "lambda_s": antilog(fitness),
     }
-    if system.years.constant:
-        result["R0"] = resident.establishment.item() * Renewal.of(system, invader).lifetime_seeds()
-    elif system.aged:
-        result["leslie_log_lambda_s"] = leslie_log_lambda(system, invader, resident)
+    if isinstance(engine, ConstantEngine):
+        result["R0"] = engine.r0(invader[None], resident).item()
+    elif (by_leslie := leslie_log_lambda(system, invader, resident)) is not None:
+        result["leslie_log_lambda_s"] = by_leslie
     job.write(result)

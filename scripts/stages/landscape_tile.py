@@ -7,14 +7,16 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stochipm.evolution.landscape import Grid, axis, evaluate
+from stochipm.analyses.landscape import axis
+from stochipm.evolution.landscape import Grid, evaluate
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 
 
 @script
 def main(job: Job) -> None:
-    system, grid = load_system(job), job.params.grid
+    grid = job.params.grid
+    system = load_system(job, traits=[*grid["axes"], *grid["residents"]])
     base = system.named(load_strategy(job, system))
     axes = {trait: axis(system, trait, limits, grid["points"]) for trait, limits in grid["axes"].items()}
     resident_axes = (

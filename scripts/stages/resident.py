@@ -1,10 +1,11 @@
 """Simulate a resident."""
 
-import numpy as np
-
-from stochipm.dynamics.stationary import Stationary, composition
-from stochipm.montecarlo import estimate
-from stochipm.pipeline.inputs import load_strategy, load_system, size_axis
+from stochipm.analyses.resident import ResidentSummary, summarise
+from stochipm.dynamics.composition import reproductive_value
+from stochipm.dynamics.stationary import Stationary
+from stochipm.flowering.outputs import resident_arrays
+from stochipm.model.spec import FloweringModel
+from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 
 
@@ -12,17 +13,15 @@ from stochipm.pipeline.job import Job, script
 def main(job: Job) -> None:
     system = load_system(job)
     resident = Stationary(system, load_strategy(job, system))
-    found, mesh = composition(resident), system.mesh
-    arrays = {
-        "quality": mesh.quality,
-        "quality_weight": mesh.quality_weight,
-        "plants": found.plants,
-        "flowering": found.flowering,
-        "logit_flowering": np.broadcast_to(system.mean_logit(resident.strategy), mesh.shape),
-        "establishment": resident.establishment,
-        "log_size": resident.log_size,
-        "burn_in": system.years.burn_in,
-    }
-    job.write(arrays | size_axis(system), "arrays")
-    summary = {name: estimate(batches) for name, batches in found.batches.items()}
-    job.write({"strategy": system.named(resident.strategy), "summary": summary}, "summary")
+    found, mesh = summarise(resident), system.mesh
+    arrays = mesh.by_stage("plants", found.population) | mesh.by_stage(
+        "reproductive_value", reproductive_value(resident)
+    )
+    arrays |= {f"total.{name}": total for name, total in resident.kernels.totals.items()}
+    if isinstance(system.model, FloweringModel):
+        arrays |= resident_arrays(resident, found.weighted["flowering"].sum(axis=0) / resident.batch_years.sum())
+    job.write(
+        arrays | mesh.axes() | {"log_size": resident.log_size, "burn_in": resident.system.years.burn_in}, "arrays"
+    )
+    job.warn(job.wildcards.model, resident.warnings)
+    job.write(ResidentSummary(system.named(resident.strategy), found.summary(), resident.warnings).to_dict(), "summary")

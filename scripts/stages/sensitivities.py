@@ -1,13 +1,14 @@
-"""Perturb coefficients and vital-rate functions."""
+"""Perturb parameters, and named rates as functions."""
 
+from stochipm.analyses.sensitivities import to_parameters_and_rates
 from stochipm.dynamics.stationary import Stationary
-from stochipm.perturbation.measures import flatten, perturb
-from stochipm.perturbation.parameters import ParameterPerturbations
-from stochipm.pipeline.inputs import load_system, size_axis
+from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 
 
 @script
 def main(job: Job) -> None:
     resident = Stationary(load_system(job))
-    job.write(flatten(perturb(resident, ParameterPerturbations(resident))) | size_axis(resident.system))
+    found = to_parameters_and_rates(resident)
+    job.warn(job.wildcards.model, found.notes)
+    job.write(found.to_dict() | resident.system.mesh.axes())

@@ -2,14 +2,21 @@
 
 from stochipm.census.simulate import SETTLING_YEARS, simulate_census
 from stochipm.files import write_text
-from stochipm.model.spec import Model
+from stochipm.kernels.mesh import Resolution
+from stochipm.model.spec import FloweringModel
 from stochipm.model.years import draw_years
 from stochipm.montecarlo import stream
+from stochipm.pipeline.inputs import load_model
 from stochipm.pipeline.job import Job, script
+from stochipm.theory.individuals import census_of_individuals
 
 
 @script
 def main(job: Job) -> None:
-    model, seed, length = Model.load(job.input.model), job.params.seed, job.params.years
-    census = simulate_census(model, draw_years(model, SETTLING_YEARS + length, 0, seed), length, stream(seed, "plants"))
+    model, seed, length = load_model(job), job.params.seed, job.params.years
+    years, rng = draw_years(model, SETTLING_YEARS + length, 0, seed), stream(seed, "plants")
+    if isinstance(model, FloweringModel):
+        census = simulate_census(model, years, length, rng)
+    else:
+        census = census_of_individuals(model, Resolution(**job.params.resolution), years, length, rng)
     write_text(job.output[0], census.assign(source="simulated").to_csv(index=False, float_format="%.5g"))

@@ -3,18 +3,17 @@
 from dataclasses import replace
 
 from stochipm.dynamics.stationary import Stationary
-from stochipm.kernels.system import System
-from stochipm.perturbation.mean_kernel import MeanKernel, small_variance
+from stochipm.perturbation.mean_kernel import mean_kernel, small_variance
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 
 
 @script
 def main(job: Job) -> None:
-    system, rows = load_system(job), []
-    years, recruits = system.years, system.years.recruits.mean()
+    system, rows = load_system(job, cache=True), []
+    years = system.years
     for scale in (1, 0.5, 0.25, 0.125):
-        shrunk = replace(years, effects=scale * years.effects, recruits=recruits + scale * (years.recruits - recruits))
-        resident = Stationary(System(system.model, system.resolution, shrunk, cache=True))
-        rows.append({"sd_scale": scale} | small_variance(resident, MeanKernel.of(resident)))
+        covariates = {name: own.mean() + scale * (own - own.mean()) for name, own in years.covariates.items()}
+        resident = Stationary(system.during(replace(years, effects=scale * years.effects, covariates=covariates)))
+        rows.append({"sd_scale": scale} | small_variance(resident, mean_kernel(resident)).to_dict())
     job.write({"autocorrelation": system.model.environment.autocorrelation, "scales": rows})

@@ -1,7 +1,7 @@
 """The best invader with a flowering function of any shape."""
 
-from stochipm.evolution.splines import best_spline_invader
-from stochipm.pipeline.inputs import load_strategy, load_system, size_axis
+from stochipm.flowering.splines import best_spline_invader
+from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, log, script
 
 
@@ -9,6 +9,6 @@ from stochipm.pipeline.job import Job, log, script
 def main(job: Job) -> None:
     system = load_system(job)
     result = best_spline_invader(system, load_strategy(job, system), int(job.wildcards["index"]))
-    if not result["converged"]:
+    if not result.converged:
         log.warning("%s: the search for the best spline did not converge.", job.output[0])
-    job.write(result | size_axis(system))
+    job.write(result.to_dict() | system.mesh.only.size_axis())

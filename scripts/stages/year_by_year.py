@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochipm.dynamics.invasion import engine_for
+from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.dynamics.engines import engine_for
 from stochipm.errors import InputError
-from stochipm.evolution.describe import describe_ess
-from stochipm.evolution.ess import find_ess
+from stochipm.flowering.plants import flowering_model
 from stochipm.kernels.system import System
 from stochipm.model.variants import hold_year_type
 from stochipm.pipeline.inputs import load_system
@@ -15,20 +15,21 @@ from stochipm.pipeline.job import Job, script
 @script
 def main(job: Job) -> None:
     varying, years = load_system(job), []
-    if not varying.model.environment.year_types:
+    model = flowering_model(varying)
+    if not model.environment.year_types:
         raise InputError(
             f"{job.wildcards.model}: has no year types to hold constant. Choose a model with fixed effects."
         )
-    for index, label in enumerate(varying.model.environment.year_types):
-        system = System.drawn(hold_year_type(varying.model, index), varying.resolution, 1, 0, 0)
-        engine, ess = engine_for(system), describe_ess(system, find_ess(system))
+    for index, label in enumerate(model.environment.year_types):
+        system = System.drawn(hold_year_type(model, index), varying.resolution, 1, 0, 0)
+        engine, ess = engine_for(system), describe_ess(system, search_ess(system))
         log_lambda, gradient = engine.gradient(system.estimate, engine.residents(system.estimate))
         years.append(
             {
                 "year_type": label,
-                "status": ess["status"],
-                "ess_intercept": ess["strategy"]["intercept"] if ess["finite"] else None,
-                "ess_flowering_size": ess["summary"]["flowering_size"]["value"] if "summary" in ess else None,
+                "status": ess.status,
+                "ess_intercept": ess.strategy["intercept"] if ess.finite else None,
+                "ess_flowering_size": ess.summary["flowering_size"].value if ess.summary else None,
                 "sensitivity": np.exp(log_lambda) * gradient[system.trait_index("intercept")],
             }
         )

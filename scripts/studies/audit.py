@@ -9,7 +9,7 @@ from stochipm.census.data import Census
 from stochipm.census.readings import readings_from_dict
 from stochipm.census.study import CensusStudy
 from stochipm.figures.audit import audit_figure
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv
@@ -18,7 +18,7 @@ from stochipm.report.tables import write_csv
 @script
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
-    model, resolution, demography = Model.load(job.input.model), load_resolution(job), job.read("demography")
+    model, resolution, demography = FloweringModel.load(job.input.model), load_resolution(job), job.read("demography")
     symbol = "λ" if study.year_effects == "none" else "λs"
     growth_rate, guessed_symbol = demography["summary"]["lambda_s"]["value"], symbol
     if demography["limited_by_microsites"]:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from stochipm.figures.canvas import Canvas
-from stochipm.figures.forecasts import extinction_risk, forecast_intervals
+from stochipm.figures.forecasts import forecast_figure
 from stochipm.figures.landscapes import fitness_curves
 from stochipm.figures.perturbations import FUNCTIONS, transition_surface
 from stochipm.figures.structure import flowering_curve, size_density
 from stochipm.pipeline.job import Job, script
+from stochipm.theory.forecast import Forecast
 
 
 def structure(job: Job) -> Canvas:
@@ -41,10 +42,7 @@ def elasticities(job: Job) -> Canvas:
 
 
 def forecast(job: Job) -> Canvas:
-    result, canvas = job.read("forecast"), Canvas(1, 2)
-    forecast_intervals(canvas.panels[0], result)
-    extinction_risk(canvas.panels[1], result)
-    return canvas
+    return forecast_figure(Forecast.from_dict(job.read("forecast")))
 
 
 def ess(job: Job) -> Canvas:

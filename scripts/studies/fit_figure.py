@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.figures.canvas import FILLS, GUIDE, Canvas
-from stochipm.model.spec import Size
+from stochipm.model.ranges import Size
 from stochipm.pipeline.job import Job, script
 
 TITLES = {

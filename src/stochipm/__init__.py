@@ -10,7 +10,7 @@ from stochipm.errors import InputError
 from stochipm.version import __version__
 
 if TYPE_CHECKING:
-    from stochipm.model.spec import Model
+    from stochipm.model.base import Model
     from stochipm.notebook import Population, load_model
 
 __all__ = ["InputError", "Model", "Population", "__version__", "load_model"]

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Something the user supplied is wrong. The message names it and says how to fix it."""
+
+
+class Undefined(InputError):
+    """A quantity has no meaning for this model. The message says why."""
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,9 @@ def write_text(path: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_stage(path: str | Path, content: Mapping[str, Any], seed: int | None) -> None:
-    """Write JSON or NPZ, by the suffix. A seed of None marks a stage that draws nothing."""
-    stamp = {"format": FORMAT, "stochipm": __version__, "seed": seed}
+def write_stage(path: str | Path, content: Mapping[str, Any], seed: int | None, form: int = 1) -> None:
+    """Write JSON or NPZ, by the suffix. A seed of None marks a stage that draws nothing; `form` is the format."""
+    stamp = {"format": form, "stochipm": __version__, "seed": seed}
     if Path(path).suffix == ".json":
         write_text(path, json.dumps(_plain(stamp | dict(content)), indent=1, ensure_ascii=False) + "\n")
         return
@@ -60,6 +61,8 @@ def _plain(value: Any) -> Any:
     """JSON has no arrays, NaN or infinity: undefined numbers become null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,7 +1,8 @@
 """Seeded random streams and Monte Carlo standard errors."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BATCHES = 20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    mc_se: float = 0.0  # its Monte Carlo standard error
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:
@@ -31,14 +38,22 @@ def ratio_batches(numerator: Array, denominator: Array) -> Array:
     return pooled + (numerator - pooled * denominator) / denominator.mean(axis=0)
 
 
-def estimate(batches: Array) -> dict[str, float]:
-    return {"value": float(np.mean(batches)), "mc_se": float(standard_error(batches))}
+def estimate(batches: Array) -> Estimate:
+    return Estimate(float(np.mean(batches)), float(standard_error(batches)))
 
 
-def antilog(log: Mapping[str, float]) -> dict[str, float]:
+def antilog(log: Estimate) -> Estimate:
     """An estimate of a log as one of the quantity itself, with its error to first order."""
-    value = float(np.exp(log["value"]))
-    return {"value": value, "mc_se": value * log["mc_se"]}
+    value = float(np.exp(log.value))
+    return Estimate(value, value * log.mc_se)
+
+
+def jackknifed(whole: Mapping[str, float], others: Sequence[Mapping[str, float]]) -> dict[str, Estimate]:
+    """Quantities from all the years, with errors from the same without each batch in turn."""
+    return {
+        name: Estimate(float(value), float(jackknife_error(np.array([other[name] for other in others or [whole]]))))
+        for name, value in whole.items()
+    }
 
 
 def jackknife_error(leave_one_out: Array) -> Array:

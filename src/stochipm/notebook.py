@@ -1,7 +1,8 @@
 """The library as seen from a notebook: a model in, labelled tables out."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,22 +10,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.dynamics.invasion import engine_for
-from stochipm.dynamics.stationary import Stationary, composition
+from stochipm.analyses.demography import demography
+from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.analyses.resident import for_forecasts, summarise
+from stochipm.dynamics.composition import reproductive_value
+from stochipm.dynamics.engines import engine_for
+from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, suggest
-from stochipm.evolution.describe import describe_ess
-from stochipm.evolution.ess import find_ess
 from stochipm.kernels.accuracy import check_mesh
+from stochipm.kernels.mesh import Mesh
 from stochipm.kernels.system import System
+from stochipm.model.base import Model
 from stochipm.model.recipes import Recipes
-from stochipm.model.spec import Model
-from stochipm.montecarlo import antilog, estimate
-from stochipm.perturbation.kernel import KernelPerturbations
-from stochipm.perturbation.measures import flatten, perturb
-from stochipm.perturbation.parameters import ParameterPerturbations
-from stochipm.pipeline.settings import Run, Search, Seed
+from stochipm.model.spec import FloweringModel
+from stochipm.model.traits import traits_of
+from stochipm.montecarlo import Array, Estimate, antilog
+from stochipm.perturbation.kernel import elasticities
+from stochipm.perturbation.parameters import sensitivities
+from stochipm.pipeline.settings import Forecast, Run, Search, Seed
 from stochipm.pipeline.sources import stored_fit, workflow_root
-from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows, trait_estimates
+from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
+from stochipm.theory.forecast import forecast, lognormal_variance
 
 
 def load_model(source: str | Path) -> Model:
@@ -64,29 +70,68 @@ class Population:
         given = {"mesh": mesh, "years": years, "burn_in": burn_in, "quality_nodes": quality_nodes, "seed": seed}
         run = _Settings.parse(given, "Population")
         self._system = System.drawn(model, run, run.years, run.burn_in, run.seed, cache=True)
+        self._seed = run.seed
         check_mesh(self._system)
 
     @cached_property
     def _resident(self) -> Stationary:
-        return Stationary(self._system)
+        resident = Stationary(self._system)
+        _warn(resident.warnings, 5)
+        return resident
 
     def summary(self) -> pd.DataFrame:
-        """λs and the means of the stationary population. Under microsite limitation λs is 1 by construction."""
-        values = {name: estimate(batches) for name, batches in composition(self._resident).batches.items()}
+        """λs and the means of the stationary population. A regulated population has λs = 1."""
+        values = summarise(self._resident).summary()
         return _table({"lambda_s": antilog(values["log_lambda_s"])} | values)
+
+    def demography(self) -> pd.DataFrame:
+        """λ, λs, σ², R0, generation time and lifespan. Any density dependence is frozen, and `attrs` says so."""
+        found = demography(self._resident, self._seed)
+        _warn(found.notes)
+        variance = lognormal_variance(for_forecasts(self._resident, self._seed))
+        table = _table(found.summary | {"variance_of_log_size": variance})
+        table.attrs = {"frozen": found.limited_by_microsites}
+        return table
+
+    def structure(self) -> pd.DataFrame:
+        """For each state: its share of the individuals, and its reproductive value."""
+        population = summarise(self._resident).population
+        columns = {"share": population / population.sum(), "reproductive_value": reproductive_value(self._resident)}
+        return _states(self._system.mesh).assign(**columns)
+
+    def forecast(
+        self,
+        horizon: int = 50,
+        *,
+        start: Mapping[str, Any] | None = None,
+        through: Sequence[Any] | Mapping[str, Sequence[float]] | None = None,
+        threshold: float = 0.1,
+        replicates: int = 1000,
+    ) -> pd.DataFrame:
+        """By year: the mean number in each stage, quantiles of the whole, and the risk of a fall to `threshold`."""
+        given = {"horizon": horizon, "threshold": threshold, "replicates": replicates}
+        settings = Forecast.parse(given | {"start": start, "through": through}, "forecast")
+        found = forecast(for_forecasts(self._resident, self._seed), **dict(settings), seed=self._seed)
+        first = sum(numbers[0] for numbers in found.mean_numbers.values())
+        table = pd.DataFrame({f"mean.{stage}": numbers for stage, numbers in found.mean_numbers.items()})
+        for name, logs in zip(("lower", "median", "upper"), found.simulated_quantiles, strict=True):
+            table[name] = first * np.exp(np.append(0, logs))
+        table["risk"], table["risk_mc_se"] = (
+            np.append(0, found.simulated_risk),
+            np.append(0, found.simulated_risk_mc_se),
+        )
+        return table.rename_axis("year")
 
     def invade(self, invaders: Mapping[str, Any], resident: Mapping[str, float] | None = None) -> pd.DataFrame:
         """λs of rare strategies, as in `invade({"intercept": [-14, -12]})`. Unnamed traits are the resident's."""
-        system, engine = self._system, engine_for(self._system)
-        if (
-            not isinstance(invaders, Mapping)
-            or not isinstance(resident or {}, Mapping)
-            or system.strategy(resident).ndim > 1
-        ):
-            raise InputError(
-                "invade: give {trait: value or list} for the invaders, and {trait: value} for one resident."
-            )
-        strategies = system.strategy({**(resident or {}), **invaders}).reshape(-1, len(system.traits))
+        advice = "invade: give {trait: value or list} for the invaders, and {trait: value} for one resident."
+        if not isinstance(invaders, Mapping) or not isinstance(resident or {}, Mapping):
+            raise InputError(advice)
+        system = self._system.evolving([*invaders, *(resident or {})])
+        if system.strategy(resident).ndim > 1:
+            raise InputError(advice)
+        engine, strategies = engine_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
+        strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
         fitness = engine.fitness(strategies, engine.residents(system.strategy(resident)))
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
@@ -102,28 +147,61 @@ class Population:
         search = Search.parse(
             {"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess"
         )
-        found = describe_ess(self._system, find_ess(self._system, **search.model_dump()))
-        if not found["uninvadable"] or not found["finite"]:
-            warnings.warn(found["message"], stacklevel=2)
-        traits = trait_estimates(found) if found["finite"] else {}
-        values = {f"flowering.{name}": trait for name, trait in traits.items()}
-        table = _table(values | found.get("summary", {}))
-        table.attrs = {key: found[key] for key in ("status", "message", "uninvadable", "convergence_stable", "path")}
+        system = self._system.evolving(search.free)
+        found = describe_ess(system, search_ess(system, **search.model_dump()))
+        _warn(found.warnings if found.is_ess else [found.message, *found.warnings])
+        flowering = traits_of(system.model) if isinstance(system.model, FloweringModel) else {}
+        traits = found.traits() if found.finite else {}
+        traits = {f"flowering.{name}" if name in flowering else name: value for name, value in traits.items()}
+        table = _table(traits | {name: value for name, value in found.summary.items() if name not in traits})
+        table.attrs = {
+            key: getattr(found, key) for key in ("status", "message", "uninvadable", "convergence_stable", "path")
+        }
         return table
 
-    def elasticities(self) -> pd.DataFrame:
-        """Elasticities of λs to survival and growth, and to fecundity, by age class. Together they sum to 1."""
-        total = perturb(self._resident, KernelPerturbations(self._resident))["total"]
-        columns = {
-            f"{part}{end}": total[f"{part}_by_age{end}"] for part in ("survival", "fecundity") for end in ("", "_mc_se")
-        }
-        return pd.DataFrame(columns, index=None if self._system.aged else ["all"]).rename_axis("age")
+    def elasticities(self, by: str = "age") -> pd.DataFrame:
+        """Elasticities of λs, which sum to 1: to survival and to fecundity by `age` (and stage), or by `transition`."""
+        if by not in ("age", "transition"):
+            raise InputError(f"elasticities: by: there is no '{by}'. {suggest(by, ['age', 'transition'])}")
+        totals, mesh = elasticities(self._resident).totals, self._system.mesh
+        if by == "transition":
+            own = {route.name: totals[f"transition.{route.name}"] for route in self._system.routes}
+            return _table({name: Estimate(*map(float, total)) for name, total in own.items()}).rename_axis("transition")
+        tables = {}
+        for stage, block in mesh.blocks.items():
+            columns: dict[str, Array] = {}
+            for part in ("survival", "fecundity"):
+                columns |= totals[mesh.named(f"{part}_by_age", stage)].arrays(part)
+            tables[stage] = pd.DataFrame(columns, index=None if "age" in block.stage.states else ["all"])
+        return (
+            tables[mesh.only.name].rename_axis("age") if len(tables) == 1 else pd.concat(tables, names=["stage", "age"])
+        )
 
     def sensitivities(self) -> pd.DataFrame:
-        """Sensitivities and elasticities of a rare type's λs to every coefficient."""
-        result = flatten(perturb(self._resident, ParameterPerturbations(self._resident)))
-        return pd.DataFrame(parameter_rows(result, PARAMETER_MEASURES)).set_index("coefficient")
+        """Sensitivities and elasticities of a rare type's λs to every parameter."""
+        found = sensitivities(self._resident, {})
+        _warn(found.notes)
+        rows = parameter_rows(found.to_dict(), PARAMETER_MEASURES)
+        return pd.DataFrame(rows, columns=None if rows else ["coefficient"]).set_index("coefficient")
 
 
-def _table(values: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
-    return pd.DataFrame.from_dict(values, orient="index", columns=["value", "mc_se"]).rename_axis("quantity")
+def _warn(messages: Iterable[str], depth: int = 3) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=depth)
+
+
+def _table(values: Mapping[str, Estimate]) -> pd.DataFrame:
+    rows = {name: asdict(value) for name, value in values.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "mc_se"]).rename_axis("quantity")
+
+
+def _states(mesh: Mesh) -> pd.DataFrame:
+    """Sizes are as measured. A state that a stage lacks is NaN."""
+    tables = []
+    for name, block in mesh.blocks.items():
+        age, quality, size = np.meshgrid(block.age, block.quality, block.measured(), indexing="ij")
+        states = {"age": age.ravel(), "quality": quality.ravel(), "size": size.ravel()}
+        tables.append(
+            pd.DataFrame({"stage": [name] * age.size} | {state: states[state] for state in block.stage.states})
+        )
+    return pd.concat(tables, ignore_index=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -23,10 +23,13 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in data.items() if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            if key not in fields and value is None and ")" in str(key):
+                raise ValueError(f"inside {{ }}, a comma split an expression at '{key}'. Put quotes round it.")
+            if key not in fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, fields)}")
+            if isinstance(value, bool) and not _takes_yes(fields[key].annotation):
                 raise ValueError(f"'{key}' is not a yes/no setting; give a value, in quotes if it is text.")
         return data
 
@@ -37,6 +40,10 @@ class Schema(BaseModel):
             return cls.model_validate(data)
         except ValidationError as error:
             raise InputError("\n".join(f"{source}: {line}" for line in _explain(error))) from None
+
+
+def _takes_yes(annotation: Any) -> bool:
+    return annotation is bool or Literal[True] in get_args(annotation)
 
 
 def _explain(error: ValidationError) -> list[str]:

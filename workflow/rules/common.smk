@@ -15,6 +15,7 @@ ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
 STYLESHEET = ROOT / "workflow/report/style.css"
+TEMPLATE = ROOT / "workflow/report/study.html"
 FIT = "results/carlina/fit.json"
 FIELD_FILES = {
     "growth": "CRLNAGRW.TXT",
@@ -137,14 +138,33 @@ def in_results(inputs):
 
 def study_stages(wildcards):
     """Everything computed for a study, which its tables and figures then read."""
-    name, study = wildcards.study, plan.studies[wildcards.study]
+    name = wildcards.study
     stages = {stage: f"results/models/{name}/{stage}.json" for stage in ("demography", "ltre", "forecast")}
     stages |= {stage: f"results/models/{name}/{stage}.npz" for stage in ("elasticities", "sensitivities")}
     return stages | {
         "resident": f"results/models/{name}/resident/estimate.npz",
         "summary": f"results/models/{name}/resident/estimate.json",
-        "ess": ess_of(name, study.search),
+        "ess": ess_of(name, plan.search_of(name)),
     }
+
+
+def study_landscapes(wildcards):
+    return {
+        f"against_{which}": f"results/landscapes/{wildcards.study}_{which}/grid.npz" for which in ("estimate", "ess")
+    }
+
+
+def named_figures(stem, names):
+    return {f"{name}_{kind}": path for name in names for kind, path in figure_files(f"{stem}/{name}").items()}
+
+
+def study_figure_files(wildcards):
+    names = ["structure", "elasticities", "forecast"]
+    if wildcards.study in plan.life_cycles:
+        names.append("rates")
+    if plan.search_of(wildcards.study):
+        names.append("ess")
+    return named_figures(f"results/{wildcards.study}", names)
 
 
 def study_bootstraps(wildcards):

@@ -1,4 +1,4 @@
-# The evolution of flowering, for any model.
+# Evolution. The first rule serves any model, and the others are of flowering.
 
 
 rule ess:

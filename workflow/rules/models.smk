@@ -116,6 +116,7 @@ rule simulated_census:
         ENVIRONMENT
     params:
         years=12,
+        resolution=lambda w: plan.resolution(w.model) if w.model in plan.life_cycles else None,
         seed=settings.seed,
     script:
         "../../scripts/stages/simulated_census.py"

@@ -162,34 +162,67 @@ rule study_figures:
     """A study's structure, elasticities, forecast and ESS."""
     input:
         unpack(study_stages),
+        unpack(study_landscapes),
         ess_resident=lambda w: f"results/models/{w.study}/resident/{plan.studies[w.study].search}.npz",
-        against_estimate="results/landscapes/{study}_estimate/grid.npz",
-        against_ess="results/landscapes/{study}_ess/grid.npz",
         code=code("studies/figures.py"),
     output:
-        **{
-            f"{name}_{kind}": path
-            for name in ("structure", "elasticities", "forecast", "ess")
-            for kind, path in figure_files(f"results/{{study}}/{name}").items()
-        },
+        **named_figures("results/{study}", ["structure", "elasticities", "forecast", "ess"]),
     log:
         "results/logs/study_figures/{study}.log",
+    wildcard_constraints:
+        study=one_of(name for name in plan.studies if name not in plan.life_cycles),
     conda:
         ENVIRONMENT
     script:
         "../../scripts/studies/figures.py"
 
 
+rule life_cycle_figures:
+    """The same for a model of format 2, with its rates."""
+    input:
+        unpack(study_stages),
+        model="results/models/{study}/model.yaml",
+        code=code("studies/life_cycle_figures.py"),
+    output:
+        **named_figures("results/{study}", ["structure", "rates", "elasticities", "forecast"]),
+    log:
+        "results/logs/life_cycle_figures/{study}.log",
+    wildcard_constraints:
+        study=one_of(plan.life_cycles),
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/studies/life_cycle_figures.py"
+
+
+rule life_cycle_ess_figure:
+    """Fitness along the first trait that evolves."""
+    input:
+        unpack(study_landscapes),
+        ess=lambda w: study_stages(w)["ess"],
+        code=code("studies/life_cycle_ess_figure.py"),
+    output:
+        **figure_files("results/{study}/ess"),
+    log:
+        "results/logs/life_cycle_ess_figure/{study}.log",
+    wildcard_constraints:
+        study=one_of(filter(plan.search_of, plan.life_cycles)),
+    conda:
+        ENVIRONMENT
+    script:
+        "../../scripts/studies/life_cycle_ess_figure.py"
+
+
 rule study_report:
     """A study's report: one self-contained page."""
     input:
         unpack(census_outputs),
-        **rules.study_figures.output,
+        unpack(study_figure_files),
+        unpack(lambda w: {f"{name}_stage": path for name, path in study_stages(w).items()}),
         **rules.study_tables.output,
         model="results/models/{study}/model.yaml",
-        ess=lambda w: study_stages(w)["ess"],
-        shares=lambda w: study_stages(w)["ltre"],
         stylesheet=STYLESHEET,
+        template=TEMPLATE,
         code=code("studies/report.py"),
     output:
         report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),

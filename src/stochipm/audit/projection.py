@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.dynamics.stepping import survivors
+from stochipm.flowering.plants import on_mesh
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
-from stochipm.model.spec import Model
+from stochipm.kernels.yearly import Kernels
+from stochipm.model.spec import FloweringModel
 from stochipm.model.variants import vary_only
 from stochipm.montecarlo import Array
 
@@ -55,40 +56,39 @@ class Projection:
 class _Year:
     """The model with one year's fitted coefficients. A population is an array [age, quality, size]."""
 
-    def __init__(self, model: Model, regressions: Mapping[str, Any], year: int, resolution: Resolution) -> None:
+    def __init__(
+        self, model: FloweringModel, regressions: Mapping[str, Any], year: int, resolution: Resolution
+    ) -> None:
         own = {
             rate: {term: values[fit["years"].index(year)] for term, values in fit["by_year"].items()}
             for rate, fit in regressions.items()
             if year in fit["years"]
         }
-        self.system = System.drawn(vary_only(model, ()).updated(own), resolution, 1, 0, 0)
-        system, rates = self.system, self.system.recurring_rates
-        stay, seeds = system.fates(system.estimate, rates)
-        self._growth, self._stay, self.seeds = rates.growth[0], stay[0], seeds[0]
-        self.flowering = system.flowering_plants(system.estimate, rates)[0]
-        self.recruit = np.zeros(system.mesh.shape)
-        self.recruit[0] = system.recruits(rates)[0]
+        system = System.drawn(vary_only(model, ()).updated(own), resolution, 1, 0, 0)
+        kernels = Kernels(system, system.estimate, dict.fromkeys(system.equations.totals, np.ones(1)))
+        (self._living, births), values = kernels.first().moves, kernels.values(slice(1))
+        self.block = system.mesh.only
+        self._stay = self.block.full(self._living.rate)[0]
+        self.seeds, self.flowering = (on_mesh(system, values, rate)[0] for rate in ("seed_output", "seen_flowering"))
+        self.recruit = np.zeros(self.block.shape)
+        self.recruit[0] = births.landing().reshape(self.block.shape[1:])
 
     def survivors(self, plants: Array) -> Array:
-        return survivors(self.system, plants * self._stay, self._growth)
+        return self._living.arrivals((plants * self._stay)[None])[0]
 
     def survival_variance(self, plants: Array) -> float:
         return float(np.vdot(plants, self._stay * (1 - self._stay)))
 
     def on_mesh(self, rows: pd.DataFrame) -> Array:
-        """Each plant is shared between the two nearest sizes. Those without a size are taken to be like the rest."""
-        mesh, measured = self.system.mesh, rows[rows["size"].notna()]
-        position = np.clip((measured["size"].to_numpy() - mesh.size[0]) / mesh.width, 0, len(mesh.size) - 1)
-        below = np.minimum(position.astype(int), len(mesh.size) - 2)
+        """Plants without a size are taken to be like the rest."""
+        measured = rows[rows["size"].notna()]
         ages = measured["age"].fillna(np.round(measured["age"].mean())).fillna(1).to_numpy()
-        age = np.clip(ages - 1, 0, mesh.ages - 1).astype(int)
-        plants = np.zeros(mesh.shape)
-        np.add.at(plants, (age, 0, below), below + 1 - position)
-        np.add.at(plants, (age, 0, below + 1), position - below)
-        return plants * len(rows) / max(len(measured), 1)
+        classes = np.clip(ages - 1, 0, self.block.stage.ages - 1).astype(int)
+        each = np.full(len(measured), len(rows) / max(len(measured), 1))
+        return self.block.counted(classes, measured["size"].to_numpy(), each)
 
     def mean_size(self, predicted: Array, observed: pd.Series) -> Comparison:
-        shares, sizes = predicted.sum(axis=(0, 1)), self.system.mesh.size
+        shares, sizes = predicted.sum(axis=(0, 1)), self.block.size
         if observed.empty or not shares.any():
             return Comparison()
         mean = np.average(sizes, weights=shares)
@@ -96,7 +96,9 @@ class _Year:
         return Comparison(observed.mean(), mean, np.sqrt(variance / len(observed)))
 
 
-def project_census(census: Census, model: Model, regressions: Mapping[str, Any], resolution: Resolution) -> Projection:
+def project_census(
+    census: Census, model: FloweringModel, regressions: Mapping[str, Any], resolution: Resolution
+) -> Projection:
     """`regressions` are as the fit's stage file holds them."""
     dispersion = max(regressions.get("seeds", {}).get("dispersion") or 1, 1)
     counts, totals = census.recruit_counts(), census.years.set_index("year")
@@ -143,7 +145,13 @@ def project_census(census: Census, model: Model, regressions: Mapping[str, Any],
 
 
 def _recruits(
-    year: _Year, census: Census, model: Model, sown: pd.DataFrame, counted: int, coverage: float, dispersion: float
+    year: _Year,
+    census: Census,
+    model: FloweringModel,
+    sown: pd.DataFrame,
+    counted: int,
+    coverage: float,
+    dispersion: float,
 ) -> Comparison:
     establishment = model.establishment.probability
     if establishment is None:  # microsites: any year's count may come, whatever the seeds
@@ -171,7 +179,7 @@ def _plants(year: _Year, sown: pd.DataFrame, recruits: Comparison, counted: floa
     )
 
 
-def _run_on(year: _Year, model: Model, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
+def _run_on(year: _Year, model: FloweringModel, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
     """Next year's structure, and the growth in numbers. `recruits_per_plant` serves if microsites set them."""
     plants = plants / max(plants.sum(), 1e-300)
     establishment = model.establishment.probability
@@ -180,7 +188,7 @@ def _run_on(year: _Year, model: Model, plants: Array, recruits_per_plant: float)
     return following, float(following.sum())
 
 
-def _with_sizes(checks: list[YearCheck], model: Model, predicted: Array, observed: list[float]) -> Projection:
+def _with_sizes(checks: list[YearCheck], model: FloweringModel, predicted: Array, observed: list[float]) -> Projection:
     faces = np.linspace(*model.size.limits, len(predicted) + 1)
     counts, edges = np.histogram(observed, SIZE_BINS, model.size.limits)
     plants = max(len(observed), 1)

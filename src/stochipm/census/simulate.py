@@ -7,16 +7,18 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from stochipm.errors import InputError
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import RATES, design, logistic, normal_variance, predictor
-from stochipm.model.years import Years
+from stochipm.model.years import RECRUITS, Years
 from stochipm.montecarlo import Array
 
 MOST_PLANTS = 5_000_000
 SETTLING_YEARS = 20
 
 
-def _sizes(model: Model, mean: Array, variance: Array | float, truncated: bool, rng: np.random.Generator) -> Array:
+def _sizes(
+    model: FloweringModel, mean: Array, variance: Array | float, truncated: bool, rng: np.random.Generator
+) -> Array:
     """Normal sizes, cut to the size range or else NaN where they fall outside it."""
     sd, (lower, upper) = np.sqrt(variance), model.size.limits
     if truncated:
@@ -27,7 +29,12 @@ def _sizes(model: Model, mean: Array, variance: Array | float, truncated: bool, 
 
 
 def simulate_plants(
-    model: Model, years: Years, length: int, rng: np.random.Generator, founders: int = 200, most: int | None = None
+    model: FloweringModel,
+    years: Years,
+    length: int,
+    rng: np.random.Generator,
+    founders: int = 200,
+    most: int | None = None,
 ) -> Iterator[tuple[dict[str, Array], float]]:
     """Each year's plants and their fates, with the log of how many plants each one stands for.
 
@@ -82,13 +89,13 @@ def simulate_plants(
             log_weight,
         )
         if model.establishment.probability is None:
-            births = int(years.recruits[year % len(years)] / np.exp(log_weight) + rng.random())
+            births = int(years.covariates[RECRUITS][year % len(years)] / np.exp(log_weight) + rng.random())
         else:
             births = rng.poisson(model.establishment.probability * np.nansum(seeds))
         plants = plants | {"age": plants["age"] + 1, "size": size_next}
 
 
-def simulate_census(model: Model, years: Years, length: int, rng: np.random.Generator) -> pd.DataFrame:
+def simulate_census(model: FloweringModel, years: Years, length: int, rng: np.random.Generator) -> pd.DataFrame:
     """A row per transition, as a field worker would record it, after SETTLING_YEARS that go unrecorded."""
     course = list(simulate_plants(model, years, SETTLING_YEARS + length, rng, most=100_000))[SETTLING_YEARS:]
     census = pd.concat([pd.DataFrame(plants).assign(year=year) for year, (plants, _) in enumerate(course, 1)])

@@ -1,148 +1,174 @@
-"""Many strategies at once. Growth does not depend on flowering, so they share one matrix product a year."""
+"""Many populations stepped side by side, so that they share one matrix product a year."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dger
 
-from stochipm.dynamics.stepping import no_seed
-from stochipm.kernels.rates import Rates, fate_weights
+from stochipm.dynamics.batch_plan import BatchPlan, Way, Year, numbers_in
+from stochipm.dynamics.program import aligned, run
+from stochipm.expressions.formula import Formula, variable
+from stochipm.expressions.values import RATE_AXES, Values, with_axes
+from stochipm.kernels.kernel import rows_of
 from stochipm.kernels.system import System
-from stochipm.model.terms import odds
+from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-BATCH_STATES = 2**14  # of all the columns of a batch together: what stays in the processor's cache
-
-
-class Step(NamedTuple):
-    """One year, ready for any batch."""
-
-    matrix: Array  # [age, quality, next size + total, size + births]: survival, growth and recruitment
-    output: Array  # [state]: seeds of a plant that flowers
-    recruit: Array  # [quality, size]
-    effect: Array | None  # on the logit of flowering, unless `offset` holds it
-    offset: float  # 1 / D, where D multiplies every plant's odds of flowering this year
-
-
-def _steps(system: System, rates: Rates, scaled: bool) -> list[Step]:
-    stay, _, output = fate_weights(system.model, rates.survival, rates.seeds)
-    effect, recruits = rates.flowering_effect, system.recruits(rates)
-    uniform = not scaled and effect[0].size == 1
-    offset = np.exp(-effect) if uniform else np.ones((len(effect), 1, 1, 1))
-    if system.model.life_cycle == "monocarpic":
-        stay = stay * offset
-    shape = np.broadcast_shapes((*stay.shape, 1), rates.growth.shape, recruits[:, None, :, None].shape)
-    matrix = np.empty((*shape[:3], shape[3] + 1, shape[4] + 1))
-    np.multiply(stay[..., None], rates.growth, out=matrix[..., :-1, :-1])
-    matrix[..., -1, :-1] = recruits[:, None]
-    matrix[..., -1] = matrix[..., :-1] @ np.ones(shape[4])
-    output = system.full(output).reshape(len(output), -1)
-    effects = [None] * len(effect) if uniform else effect
-    return list(map(Step, matrix.swapaxes(-1, -2), output, recruits, effects, offset.ravel().tolist()))
-
-
-def stretches(system: System, strategies: Array) -> Iterator[list[tuple[int, Step]]]:
-    """The years up to the last edge with their steps, a span at a time."""
-    scaled, prepared = bool((system.effect_scale(strategies) != 1).any()), None
-    for span in system.spans(int(system.years.edges[-1])):
-        if span.rates is not prepared:
-            prepared, steps = span.rates, _steps(system, span.rates, scaled)
-        yield [(year, steps[row]) for year, row in enumerate(span.index.tolist(), span.start)]
-
-
-def _aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line, which the vector units read a tenth faster."""
-    spare = np.zeros(math.prod(shape) + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+BATCH_STATES = 2**14  # of all the populations of a batch together: what stays in the processor's cache
+LARGEST_LOG_NUMBER = 300.0  # beyond this the totals are as good as 0, or as infinite
 
 
 class Batch:
-    """Populations as columns: `plants` is [age, quality, size, column]. A year is `sow`, then `advance`."""
+    """`numbers` has an array [population, age, quality, size] for each stage, to be multiplied by exp(`log_scale`)."""
 
-    def __init__(self, system: System, strategies: Array) -> None:
-        ages, nodes, points = system.mesh.shape
-        self._aged, self._fatal = system.aged, system.model.life_cycle == "monocarpic"
-        self.erratic = system.aged
-        logit = np.broadcast_to(system.mean_logit(strategies), (len(strategies), *system.mesh.shape))
-        self._logit = np.ascontiguousarray(np.moveaxis(logit, 0, -1))
-        self._odds, self._scale = odds(self._logit), system.effect_scale(strategies)
-        # A spare size row in and out lets the same product add the recruits and count the plants.
-        self._source, self._target = (_aligned(ages, nodes, points + 1, len(strategies)) for _ in range(2))
-        self.plants, self._staying = self._target[:, :, :-1], self._source[:, :, :-1]
-        self._totals = self._target[:, :, -1].reshape(ages * nodes, -1)
-        self._flowering = _aligned(*self._odds.shape)
-        self._flat = self._flowering.reshape(-1, len(strategies))
-        self.plants[...] = system.founder()[..., None]
+    def __init__(self, plan: BatchPlan, strategies: Array, start: Array) -> None:
+        self.plan, self.count = plan, len(strategies)
+        blocks = plan.system.mesh.blocks.values()
+        start = np.broadcast_to(start, (self.count, plan.system.mesh.states))
+        self.numbers = {block: aligned(block.of(start)) for block in blocks}
+        self._flat = {block: numbers.reshape(self.count, -1) for block, numbers in self.numbers.items()}
+        self._ones = {block: np.ones(flat.shape[1]) for block, flat in self._flat.items()}
+        self.log_scale, self._scale = np.zeros(self.count), np.ones(self.count)
+        self.erratic = not plan.system.mesh.size_only
+        own = {name: by_row(strategies[:, trait]) for name, trait in plan.traits.items()}
+        values = Values(own, plan.kernels.values(slice(1)))
+        self._memory: dict[Formula, Any] = {numbers_in(block): numbers for block, numbers in self.numbers.items()}
+        for part in plan.fixed:
+            self._memory[part] = aligned(values[part]) if np.ndim(values[part]) else values[part]
+        self._totals = {name: variable(name) for name in plan.system.equations.totals}
 
-    def sow(self, step: Step) -> Array:
-        """Split the plants into those that flower and those that stay; return each column's seeds."""
-        flowering, staying = self._flowering, self._staying
-        ratio = self._odds if step.effect is None else odds(self._logit + step.effect[..., None] * self._scale)
-        # With odds O D, the plants that wait are n / (O + 1 / D), times the 1 / D that the matrix holds.
-        np.add(ratio, step.offset, flowering)
-        np.divide(self.plants, flowering, staying)
-        np.multiply(staying, ratio, flowering)
-        if not self._fatal:
-            staying[...] = self.plants
-        return step.output.dot(self._flat)
+    def meet(self, totals: Mapping[str, Array]) -> None:
+        """Set this year's totals, one for each population."""
+        for name, values in totals.items():
+            self._memory[self._totals[name]] = by_row(values)
 
-    def advance(self, step: Step, births: Array | float) -> Array:
-        """Grow and age the survivors and add `births` recruits; return each column's total."""
-        source, target, matrix = self._source, self._target, step.matrix
-        if self._aged:
-            np.matmul(matrix[: max(len(matrix) - 1, 1)], source[:-1], out=target[1:])
-            np.multiply(matrix[0, ..., -1:], births, out=target[0])
-        else:
-            source[0, :, -1] = births
-            np.matmul(matrix, source, out=target)
-        return self._totals[0] if len(self._totals) == 1 else self._totals.sum(axis=0)
+    def count_totals(self, year: Year) -> dict[str, Array]:
+        """Find this year's totals from the populations' own numbers."""
+        memory, weights, found = self._memory, iter(year.weights), {}
+        memory.update(zip(self.plan.yearly, year.given, strict=True))
+        for (name, splits), program in zip(self.plan.sums.items(), self.plan.programs, strict=False):
+            run(program, memory)
+            found[name] = self._scale * sum(
+                memory[split.own].reshape(self.count, -1) @ next(weights) for split in splits
+            )
+            self.meet({name: found[name]})
+        return found
+
+    def advance(self, year: Year) -> Array | None:
+        """Take every route; return how many took the one that is withheld."""
+        memory, plan, withheld = self._memory, self.plan, None
+        memory.update(zip(plan.yearly, year.given, strict=True))
+        run(plan.programs[-1], memory)
+        leaving = [self._leaving(way, shared) for way, shared in zip(plan.ways, year.ways, strict=True)]
+        for block in plan.cleared:
+            self.numbers[block][...] = 0
+        for index in plan.order:
+            way, shared = plan.ways[index], year.ways[index]
+            target = self._flat[way.route.target]
+            if way.route is plan.withheld:
+                withheld = leaving[index]
+            elif way.method == "channel":
+                _add_outer(target, leaving[index], shared[1])
+            elif way.method == "in_general":
+                self.numbers[way.route.target] += leaving[index]
+            elif index in plan.overwriting:
+                np.matmul(leaving[index], shared, out=target)
+            else:
+                target += leaving[index] @ shared
+        return withheld
+
+    def _leaving(self, way: Way, shared: Any) -> Array:
+        """All that a route needs from this year's numbers, before they are overwritten."""
+        own = self._memory[way.rate.own]
+        if way.method == "channel":
+            scale = self._memory[way.scale]
+            return own.reshape(self.count, -1).dot(shared[0]) * (scale.ravel() if scale.ndim else scale)
+        if way.method == "matrix":
+            return (own if way.rate.own.arguments else own.copy()).reshape(self.count, -1)
+        for part, cells in (("size", way.size), ("quality", way.quality)):
+            if cells:
+                shared = replace(shared, **{part: with_axes(self._memory[cells], RATE_AXES + 1)})
+        return shared.arrivals(own * shared.rate)
+
+    def sizes(self) -> Array:
+        first, *others = (flat.dot(self._ones[block]) for block, flat in self._flat.items())
+        return sum(others, first)
+
+    def log_sizes(self) -> Array:
+        return self.log_scale + np.log(self.sizes())
+
+    def keep_in_range(self, year: int) -> None:
+        """With size alone, numbers change steadily, so after a calm start a look every few years will do."""
+        if not (self.erratic or year < 8 or year % 8 == 0):
+            return
+        sizes = self.sizes()
+        if sizes.min() < 1e-30 or sizes.max() > 1e30:
+            self.erratic |= bool(year < 8 or sizes.min() < 1e-60 or sizes.max() > 1e60)
+            divisor = np.where(sizes > 0, sizes, 1)
+            for flat in self._flat.values():
+                flat /= divisor[:, None]
+            self.log_scale += np.log(divisor)
+            self._scale = np.exp(np.clip(self.log_scale, -LARGEST_LOG_NUMBER, LARGEST_LOG_NUMBER))
 
 
-def _batches(system: System, strategies: Array) -> list[tuple[slice, Batch]]:
-    widest = max(64, BATCH_STATES // int(np.prod(system.mesh.shape)))
+def _add_outer(target: Array, counts: Array, landing: Array) -> None:
+    """target[population, place] += counts[population] landing[place], in the first age class."""
+    if len(landing) == target.shape[1]:
+        dger(1.0, landing, counts, a=target.T, overwrite_a=True)
+    else:
+        target[:, : len(landing)] += counts[:, None] * landing
+
+
+def _batches(plan: BatchPlan, strategies: Array, start: Array) -> list[tuple[slice, Batch]]:
+    widest = max(64, BATCH_STATES // plan.system.mesh.states)
     width = 16 * math.ceil(len(strategies) / math.ceil(len(strategies) / widest) / 16)
-    columns = [slice(start, start + width) for start in range(0, len(strategies), width)]
-    return [(part, Batch(system, strategies[part])) for part in columns]
+    parts = [slice(first, first + width) for first in range(0, len(strategies), width)]
+    return [(part, Batch(plan, strategies[part], rows_of(np.atleast_2d(start), part))) for part in parts]
 
 
-def batch_residents(system: System, strategies: Array) -> tuple[Array, Array]:
-    """Each microsite-limited resident's p_e [year, resident] and log N [edge, resident]."""
-    edges, recruits, batches = system.years.edges, system.years.recruits, _batches(system, strategies)
-    edge = {year: index for index, year in enumerate(edges.tolist())}
-    seeds = np.empty((edges[-1], len(strategies)))
-    sizes = np.full((len(edges), len(strategies)), recruits.mean() * system.founder().sum())
-    for _, batch in batches:
-        batch.plants *= recruits.mean()
-    for stretch in stretches(system, strategies):
-        for part, batch in batches:
-            for year, step in stretch:
-                seeds[year, part] = batch.sow(step)
-                total = batch.advance(step, recruits[year])
-                if year + 1 in edge:
-                    sizes[edge[year + 1], part] = total
-    if not seeds.min() > 1e-280:
-        raise no_seed(system, strategies[seeds.min(axis=0).argmin()])
-    return np.divide(recruits[: edges[-1], None], seeds, out=seeds), np.log(sizes)
+def _edges(system: System) -> dict[int, int]:
+    return {year: index for index, year in enumerate(system.years.edges.tolist())}
 
 
-def batch_log_sizes(system: System, strategies: Array, establishment: Array, resident: Array) -> Array:
-    """log N [edge, invader], where invader i meets the column `resident[i]` of `establishment`."""
-    edge = {year: index for index, year in enumerate(system.years.edges.tolist())}
-    sizes = np.full((len(edge), len(strategies)), np.log(system.founder().sum()))
-    log_scale, batches = np.zeros(len(strategies)), _batches(system, strategies)
-    with np.errstate(divide="ignore"):
-        for stretch in stretches(system, strategies):
+def batch_residents(system: System, strategies: Array, start: Array, stop: int) -> tuple[dict[str, Array], Array]:
+    """Each resident's totals [year, resident] and log N [edge, resident]."""
+    plan, edge = BatchPlan(system, strategies, None, counting=True), _edges(system)
+    totals = {name: np.empty((stop, len(strategies))) for name in system.equations.totals}
+    log_sizes = np.empty((len(edge), len(strategies)))
+    log_sizes[:] = np.log(start.sum(axis=-1))
+    batches = _batches(plan, strategies, start)
+    with np.errstate(all="ignore"):
+        for stretch in plan.stretches(stop):
             for part, batch in batches:
-                columns = resident[part] if establishment.shape[1] > 1 else 0
-                for year, step in stretch:
-                    total = batch.advance(step, batch.sow(step) * establishment[year, columns])
-                    if year + 1 in edge:
-                        sizes[edge[year + 1], part] = log_scale[part] + np.log(total)
-                    # Without ages numbers change steadily, so after a calm start a check every few years will do.
-                    if (year % 8 == 0 or batch.erratic or year < 8) and (total.min() < 1e-30 or total.max() > 1e30):
-                        batch.erratic |= bool(year < 8 or total.min() < 1e-60 or total.max() > 1e60)
-                        divisor = np.where(total > 0, total, 1)
-                        batch.plants /= divisor
-                        log_scale[part] += np.log(divisor)
-    return sizes
+                for year in stretch:
+                    for name, values in batch.count_totals(year).items():
+                        totals[name][year.number, part] = values
+                    batch.advance(year)
+                    batch.keep_in_range(year.number)
+                    if year.number + 1 in edge:
+                        log_sizes[edge[year.number + 1], part] = batch.log_sizes()
+    return totals, log_sizes
+
+
+def batch_log_sizes(
+    system: System, strategies: Array, start: Array, totals: Mapping[str, Array], resident: Array
+) -> Array:
+    """log N [edge, invader], where invader i meets the column `resident[i]` of each total [year, resident]."""
+    one_resident = (resident == resident[0]).all()
+    shared = {name: values[:, resident[0]] for name, values in totals.items()} if one_resident else None
+    plan, edge = BatchPlan(system, strategies, shared), _edges(system)
+    log_sizes, batches = np.full((len(edge), len(strategies)), np.log(start.sum())), _batches(plan, strategies, start)
+    with np.errstate(all="ignore"):
+        for stretch in plan.stretches(max(edge)):
+            for part, batch in batches:
+                for year in stretch:
+                    if not one_resident:
+                        batch.meet({name: values[year.number, resident[part]] for name, values in totals.items()})
+                    batch.advance(year)
+                    batch.keep_in_range(year.number)
+                    if year.number + 1 in edge:
+                        log_sizes[edge[year.number + 1], part] = batch.log_sizes()
+    return log_sizes

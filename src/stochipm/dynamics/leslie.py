@@ -2,28 +2,38 @@
 
 import numpy as np
 
-from stochipm.dynamics.constant import leslie_matrix
-from stochipm.dynamics.invasion import Residents
-from stochipm.dynamics.stepping import survivors
-from stochipm.errors import InputError
+from stochipm.dynamics.constant import Constant, leslie_matrix
+from stochipm.dynamics.residents import Residents
 from stochipm.kernels.system import System
+from stochipm.kernels.yearly import Kernels, founder
 from stochipm.montecarlo import Array
 
 
-def leslie_log_lambda(system: System, invader: Array, resident: Residents) -> float:
-    """log λs from eq. A 5, which tracks only the number of plants of each age. It equals the full model's."""
-    if not system.aged:
-        raise InputError(f"{system.model.name}: a Leslie matrix needs ages. Set max_age.")
-    cohorts, edges = system.founder(), system.years.edges  # each cohort as if it began with one recruit
-    counts = cohorts.sum(axis=(1, 2))
-    counts, growth = counts / counts.sum(), []
+def leslie_log_lambda(system: System, invader: Array, resident: Residents) -> float | None:
+    """log λs from eq. A 5, which tracks only the number of each age. It equals the full model's.
+
+    None unless the model is a ladder of ages whose newborns do not resemble their parents.
+    """
+    kernels, edges = Kernels(system, invader, resident.totals_of(0)), system.years.edges
+    if not Constant(kernels.first()).has_leslie_matrix:
+        return None
+    block, cohorts = system.mesh.only, founder(system)[None]  # each cohort as if it began with one newborn
+
+    def by_age(values: Array) -> Array:
+        return block.of(values)[0].sum(axis=(1, 2))
+
+    counts, growth = by_age(cohorts) / cohorts.sum(), []
     for span in system.spans(int(edges[-1])):
-        (stay, seeds), recruits = system.fates(invader, span.rates), system.recruits(span.rates)
-        for row, supply in zip(span.index, resident.establishment[span.start : span.stop, 0], strict=True):
-            following = survivors(system, cohorts * stay[row], span.rates.growth[row])
-            following[0] = recruits[row]
-            births = supply * recruits[row].sum() * (cohorts * seeds[row]).sum(axis=(1, 2))
-            counts = leslie_matrix(cohorts.sum(axis=(1, 2)), following.sum(axis=(1, 2)), births) @ counts
+        kernel = kernels.whole(span)
+        for row in range(len(span)):
+            year = kernel.take(slice(row, row + 1))
+            following, (channel,) = year.survival.forward(cohorts), year.births.moves
+            landing = channel.landing()[0]
+            following[0, : len(landing)] = landing
+            births = landing.sum() * (block.of(cohorts) * channel.rate)[0].sum(axis=(1, 2))
+            counts = leslie_matrix(by_age(cohorts), by_age(following), births) @ counts
+            if not counts.any():
+                return -np.inf
             growth.append(np.log(counts.sum()))
             cohorts, counts = following, counts / counts.sum()
     own = resident.log_size[-1, 0] - resident.log_size[0, 0]

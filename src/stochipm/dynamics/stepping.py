@@ -1,56 +1,31 @@
 """One strategy, one year at a time: the projection that defines the model, and its adjoint."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dgemv
 
+from stochipm.dynamics.steps import backward_step, forward_step, supplied_step
 from stochipm.errors import InputError
-from stochipm.kernels.rates import through
+from stochipm.expressions.values import Values
+from stochipm.kernels.kernel import Kernel
+from stochipm.kernels.mesh import Block
+from stochipm.kernels.routes import Route
+from stochipm.kernels.slopes import Slopes
 from stochipm.kernels.system import Span, System
+from stochipm.kernels.yearly import Kernels, founder, weights_of
 from stochipm.montecarlo import Array
 
 KEPT_BYTES = 2**27  # longer trajectories keep one state per span, and recompute the rest
-
-
-def survivors(system: System, staying: Array, growth: Array) -> Array:
-    """Grow the plants that stay and make them a year older. The last age class leaves none."""
-    grown = through(staying, growth)
-    if system.aged:
-        grown[..., 1:, :, :] = grown[..., :-1, :, :]
-        grown[..., 0, :, :] = 0
-    return grown
-
-
-def after_ageing(system: System, value: Array) -> Array:
-    """Next year's reproductive value, indexed by the age that a survivor has this year."""
-    if not system.aged:
-        return value
-    shifted = np.zeros_like(value)
-    shifted[..., :-1, :, :] = value[..., 1:, :, :]
-    return shifted
-
-
-def survivor_value(system: System, value: Array, growth: Array) -> Array:
-    """The adjoint of `survivors`: what a plant that stays is worth next year."""
-    return through(after_ageing(system, value), growth.swapaxes(-1, -2))
-
-
-def no_seed(system: System, strategy: Array) -> InputError:
-    return InputError(
-        f"{system.model.name}: a resident with flowering {system.named(strategy)} sets no seed in some years, "
-        "so establishment is undefined. Choose a resident that flowers within the size range, and check "
-        "that 'recruits' are not zero for a whole lifespan."
-    )
+EXTREME = 1e100
 
 
 @dataclass(frozen=True)
 class Trajectory:
     """A strategy's course through the years. Structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
 
-    strategy: Array
-    establishment: Array  # [year]: p_e
+    kernels: Kernels
     growth: Array  # [year]: N(t + 1) / N(t)
     first_size: float  # N(0)
     kept: dict[int, Array]  # by a span's first year: the structure in each of its years, or just the first
@@ -61,95 +36,88 @@ class Trajectory:
         with np.errstate(divide="ignore"):
             return np.cumsum(np.log(np.append(self.first_size, self.growth)))
 
+    def structures(self, span: Span) -> Array:
+        """w_t in each year of a span."""
+        kept = self.kept[span.start]
+        if len(kept) == len(span):
+            return kept
+        scales = [scale[span.years] for scale in self.kernels.scales]
+        return _walk(*self.kernels.unscaled(span), scales, kept[0])[0][:-1]
 
-def _yearly(system: System, span: Span, strategy: Array, step: int = 1) -> Iterator[tuple[Array, Array, Array]]:
-    """Each year's chance to stay, seeds (flattened) and growth. With size alone they are shaped for BLAS."""
-    (stay, seeds), growth = system.fates(strategy, span.rates), span.rates.growth
-    if system.size_only:
-        stay, growth = stay[:, 0, 0], growth[:, 0, 0].swapaxes(1, 2)
-    kinds = list(zip(stay, seeds.reshape(len(seeds), -1), growth, strict=True))
-    return map(kinds.__getitem__, span.index[::step].tolist())
+
+def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
+    """Each stage's states in each year, as views."""
+    return {block: list(states[:, block.states]) for block in set(blocks)}
 
 
 def _walk(
-    system: System, span: Span, strategy: Array, start: Array, establishment: Array, size: float | None = None
+    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, supplied: Route | None = None
 ) -> tuple[Array, Array]:
-    """Step through a span; return the structure in each year and the next, and each year's growth.
+    """Step through some years; return the structure in each and in the next, and each year's growth.
 
-    Given its `size`, the population is a resident limited by microsites, and fills in `establishment`.
+    The route that is `supplied` delivers as many as its scale. Numbers are rescaled only if they run to extremes.
     """
-    years, size_only, resident = span.stop - span.start, system.size_only, size is not None
-    plants = np.zeros((years + 1, *start.shape))
-    plants[0], plants[1:, 0] = start, system.recruits(span.rates)[span.index]  # scaled by the births below
-    flat, supply = plants.reshape(years + 1, -1), establishment[span.start : span.stop]
-    if size is not None:
-        supply = system.years.recruits[span.start : span.stop] / size
-    seen, divisors, now = [], np.ones(years + 1), flat[0]
-    for following, given, (stay, seeds, growth) in zip(
-        flat[1:], supply.tolist(), _yearly(system, span, strategy), strict=True
-    ):
-        output = ddot(now, seeds)
-        births = given if resident else given * output
-        if size_only:  # one call does the whole year, whose cost is mostly that of calls
-            dgemv(1.0, growth, now * stay, births, following, 0, 1, 0, 1, 0, 1)
-        else:
-            following *= births
-            following += survivors(system, now.reshape(start.shape) * stay, growth).ravel()
-        seen.append(output)
-        # Seed output is a free gauge of numbers, so the population is rescaled only when it looks extreme.
-        if not (resident or 1e-20 < output < 1e20):
-            divisors[len(seen)] = following.sum() or 1.0
-            following /= divisors[len(seen)]
-        now = following
-    outputs = np.array(seen)
-    if size is not None:
-        if not outputs.min() * size > 1e-280:
-            raise no_seed(system, strategy)
-        establishment[span.start : span.stop] = supply / outputs
-    totals = flat.sum(axis=1)
-    safe = np.where(totals > 0, totals, 1)
-    flat /= safe[:, None]
-    return plants, (totals * divisors)[1:] / safe[:-1]
+    count = int(rows.max()) + 1
+    population = np.zeros((len(rows) + 1, len(start)))
+    parts = _parts(population, list(kernel.mesh.blocks.values()))
+    steps = []
+    for move, scale in zip(kernel.moves, scales, strict=True):
+        step = (supplied_step if move.route is supplied else forward_step)(move, count)
+        steps.append((step, scale.tolist(), parts[move.route.source], parts[move.route.target][1:]))
+    for rescaled in (False, True):
+        population[0], divisors = start, np.ones(len(population))
+        with np.errstate(all="ignore"):
+            for year, row in enumerate(rows.tolist()):
+                for step, yearly, now, following in steps:
+                    step(row, yearly[year], now[year], following[year])
+                if rescaled:
+                    divisors[year + 1] = population[year + 1].sum() or 1.0
+                    population[year + 1] /= divisors[year + 1]
+            numbers = population.sum(axis=1)
+        if rescaled or supplied or (numbers.min() > 1 / EXTREME and numbers.max() < EXTREME):
+            break
+        population[1:] = 0
+    safe = np.where(numbers > 0, numbers, 1)
+    population /= safe[:, None]
+    return population, (numbers * divisors)[1:] / safe[:-1]
 
 
-def project(
-    system: System,
-    strategy: Array,
-    establishment: Array | None = None,
-    *,
-    stop: int | None = None,
-    start: Array | None = None,
-) -> Trajectory:
-    """Project an invader under a resident's `establishment` or, without it, the resident itself.
-
-    A resident limited by microsites has p_e(t) = R(t + 1) / seeds(t) (Childs et al. 2004, eq. 2.15).
-    """
-    stop = stop or len(system.years)
-    plants = system.founder() if start is None else start
-    size = None
-    if establishment is None:
-        establishment = np.full(stop, system.model.establishment.probability or np.nan)
-        if system.limited:
-            plants = plants * (system.years.recruits.mean() if start is None else 1)
-            size = float(plants.sum())
-    first_size = float(plants.sum())
-    now, growth, kept = plants / first_size, [], {}
-    keep_all = stop * now.nbytes < KEPT_BYTES
+def project(kernels: Kernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
+    """Project a strategy that has no effect on the totals: a rare invader, or a density-independent population."""
+    system, stop = kernels.system, stop or kernels.length
+    start = founder(system) if start is None else start
+    first_size = float(start.sum())
+    now, growth, kept = start / first_size, [], {}
     for span in system.spans(stop):
-        structure, totals = _walk(system, span, strategy, now, establishment, size)
-        kept[span.start] = structure[:-1] if keep_all else structure[:1].copy()
-        now = structure[-1]
-        growth.append(totals)
-        size = size and size * float(totals.prod())
-    return Trajectory(strategy, establishment, np.concatenate(growth), first_size, kept)
+        structure, yearly = _walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], now)
+        kept[span.start], now = _to_keep(structure, stop), structure[-1]
+        growth.append(yearly)
+    return Trajectory(kernels, np.concatenate(growth), first_size, kept)
 
 
-def structures(system: System, trajectory: Trajectory, span: Span) -> Array:
-    """w_t in each year of a span."""
-    kept = trajectory.kept[span.start]
-    if len(kept) == span.stop - span.start:
-        return kept
-    return _walk(system, span, trajectory.strategy, kept[0], trajectory.establishment)[0][:-1]
+def project_supplied(system: System, strategy: Array, start: Array, stop: int) -> Trajectory:
+    """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
+    assert system.supply
+    (route, supply), (name,) = system.supply, system.equations.totals
+    kernels = Kernels(system, strategy)
+    scales = [kernels.series(supply if other is route else other.scale) for other in system.routes]
+    first_size = size = float(start.sum())
+    now, growth, kept, total = start / size, [], {}, np.empty(stop)
+    for span in system.spans(stop):
+        own = [
+            scale[span.years] / (size if other is route else 1)
+            for other, scale in zip(system.routes, scales, strict=True)
+        ]
+        structure, yearly = _walk(*kernels.unscaled(span), own, now, route)
+        sizes = size * np.cumprod(np.append(1, yearly))
+        total[span.years] = sizes[:-1] * (weights_of(system, name, kernels.values(span)) * structure[:-1]).sum(axis=1)
+        kept[span.start], now, size = _to_keep(structure, stop), structure[-1], float(sizes[-1]) or 1.0
+        growth.append(yearly)
+    return Trajectory(Kernels(system, strategy, {name: total}), np.concatenate(growth), first_size, kept)
+
+
+def _to_keep(structure: Array, years: int) -> Array:
+    return structure[:-1] if years * structure[0].nbytes < KEPT_BYTES else structure[:1].copy()
 
 
 @dataclass(frozen=True)
@@ -159,56 +127,54 @@ class Flow:
     Every sensitivity of Rees & Ellner (2009, Table 3) is a time average of products of these.
     """
 
+    kernels: Kernels
     span: Span
-    establishment: Array
     structure: Array  # w_t
     value: Array  # v_{t+1}
-    stay_value: Array  # of a plant that stays, by its state this year
-    seed_value: Array  # [year]: of one seed
+    worths: Sequence[Array]  # by route: of one who takes it, [year, age, quality, size]
+    kernel: Kernel  # without the scales
+    rows: Array  # of the kernel, by year
 
-    @property
-    def by_stay(self) -> Array:
-        return self.structure * self.stay_value
-
-    @property
-    def by_seeds(self) -> Array:
-        return self.structure * self.seed_value[:, None, None, None]
+    @cached_property
+    def values(self) -> Values:
+        return self.kernels.values(self.span)
 
 
-def flows(system: System, trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
-    """Run the adjoint backwards from `stop`, where every plant is worth the same."""
-    shape, size_only = system.mesh.shape, system.size_only
-    worth = np.ones(shape).ravel()
-    for span in system.spans(stop or len(trajectory.growth), backwards=True):
-        establishment, totals = (
-            series[span.start : span.stop] for series in (trajectory.establishment, trajectory.growth)
-        )
-        if not totals.all():
+def flows(trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
+    """Run the adjoint backwards from `stop`, where every individual is worth the same."""
+    kernels, system = trajectory.kernels, trajectory.kernels.system
+    later = np.ones(system.mesh.states)
+    for span in reversed(system.spans(stop or len(trajectory.growth))):
+        growth = trajectory.growth[span.years]
+        if not growth.all():
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
-        recruits = system.recruits(span.rates)[span.index].reshape(len(totals), -1) * establishment[:, None]
-        flat, per_seed = np.zeros((2, len(totals), len(worth))), []
-        for following, staying, recruit, total, (stay, seeds, growth) in zip(
-            *flat[:, ::-1],
-            recruits[::-1],
-            totals[::-1].tolist(),
-            _yearly(system, span, trajectory.strategy, -1),
-            strict=True,
-        ):
-            np.divide(worth, total, following)
-            if size_only:
-                following.dot(growth, staying)
-            else:
-                staying[:], stay = survivor_value(system, following.reshape(shape), growth).ravel(), stay.ravel()
-            per_seed.append(ddot(recruit, following, len(recruit)))  # recruits come first among the states
-            worth = daxpy(seeds, stay * staying, len(worth), per_seed[-1])
-        (value, stay_value), seed_value = flat.reshape(2, -1, *shape), np.array(per_seed[::-1])
-        yield Flow(span, establishment, structures(system, trajectory, span), value, stay_value, seed_value)
+        kernel, rows = kernels.unscaled(span)
+        count = int(rows.max()) + 1
+        value = np.zeros((len(span) + 1, len(later)))
+        value[-1] = later / growth[-1]
+        parts, steps, worths = _parts(value, list(system.mesh.blocks.values())), [], []
+        for move, scale in zip(kernel.moves, kernels.scales, strict=True):
+            route = move.route
+            worth = np.empty((len(span), *((1, 1, 1) if route.is_channel else route.source.shape)))
+            # v_t is divided by the growth of the year before, which for the first is in the span before.
+            yearly = (scale[span.years] / np.append(1, growth[:-1])).tolist()
+            flat = list(worth.reshape(len(span), -1))
+            steps.append((backward_step(move, count), yearly, parts[route.source], parts[route.target][1:], flat))
+            worths.append(worth)
+        for year, row in reversed(list(enumerate(rows.tolist()))):
+            for step, yearly, before, after, flat in steps:
+                step(row, yearly[year], before[year], after[year], flat[year])
+        later = value[0]
+        yield Flow(kernels, span, trajectory.structures(span), value[1:], worths, kernel, rows)
 
 
-def scores(system: System, strategy: Array, flow: Flow) -> Array:
-    """The span's share of d log N / d trait."""
-    by_stay, by_seeds = flow.by_stay, flow.by_seeds
-    if system.years.recurring:  # sum over years of a kind first
-        kinds = (np.arange(len(system.years.effects))[:, None] == flow.span.index).astype(float)
-        by_stay, by_seeds = np.tensordot(kinds, by_stay, 1), np.tensordot(kinds, by_seeds, 1)
-    return system.trait_gradient(strategy, flow.span.rates, by_stay, by_seeds).sum(axis=0)
+def scores(flow: Flow, traits: Sequence[int]) -> Array:
+    """The span's share of d log N / d trait, for the traits at these places. The rest are left at 0."""
+    system = flow.kernels.system
+    gradient = np.zeros(len(system.traits))
+    for route, worth in zip(system.routes, flow.worths, strict=True):
+        slopes = Slopes(route, route.link, flow.values, route.target.of(flow.value), worth)
+        for trait in traits:
+            if system.variables[trait] in route.link.names:
+                gradient[trait] += (route.source.of(flow.structure) * slopes.first(system.variables[trait])).sum()
+    return gradient

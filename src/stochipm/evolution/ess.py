@@ -1,129 +1,176 @@
-"""The evolutionarily stable flowering strategy, by repeated invasion (Childs et al. 2004, section 2d)."""
+"""Where evolution leads, and what kind of place that is."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
-from stochipm.errors import InputError, suggest
-from stochipm.evolution.search import NEUTRAL, STEP_TOLERANCE, Evolution
-from stochipm.kernels.system import INTERCEPT_SD, System
+from stochipm.errors import InputError
+from stochipm.evolution.search import NEUTRAL, Evolution
+from stochipm.evolution.space import Box
+from stochipm.kernels.system import System
+from stochipm.model.ranges import Range
 from stochipm.montecarlo import Array
 
 FLAT = 1e-7  # a curvature of fitness that cannot be told from none
 RESTARTS = 2
+TOLERANCE = 1e-5
+SURVEY_POINTS = 12
 
 STATUS = {
     "converged": "The selection gradient vanishes at this strategy.",
-    "step_function": "Flowering is a step function of size: the result is the threshold, not the coefficients.",
-    "no_variation": "Selection removes the intercept's variation between years.",
-    "unbounded": "The search found no finite ESS: selection drives flowering to all or nothing in a way that no "
-    "finite coefficients give.",
-    "always_flowers": "There is no finite ESS: selection favours flowering at once, at every size.",
-    "never_flowers": "There is no finite ESS: selection favours putting off flowering without limit.",
-    "no_cost": "There is no finite ESS: flowering costs nothing in this model, so more of it is always better.",
+    "bound": "Selection presses this strategy against its bounds.",
+    "branching": "This is a branching point: selection leads to it, but there it is disruptive.",
+    "repellor": "This is a repellor: the selection gradient vanishes, but selection leads away from it.",
+    "unbounded": "The search found no finite ESS: selection leads on, to the edge of the search or until the traits "
+    "make no difference.",
     "not_converged": "The search did not converge: this strategy is where it stopped, not an ESS.",
 }
+SINGULAR = ("converged", "bound", "branching", "repellor")
+
+
+@dataclass(frozen=True)
+class OtherPoint:
+    kind: str  # ESS, branching point or repellor
+    strategy: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Ess:
-    status: str  # a key of STATUS
+    status: str
+    outcome: str  # what the status means
+    finite: bool
     strategy: Array
     path: list[dict[str, Any]] = field(default_factory=list)
     papers_stop: Array | None = None  # where the papers' rule would have ended the search
     uninvadable: bool | None = None
     convergence_stable: bool | None = None
     best_invader: float | None = None  # the largest gain in log λs that a scan of invaders found
-    gradient: Array | None = None  # the selection gradient, by trait
+    gradient: dict[str, float] | None = None  # the selection gradient
     response: Array | None = None  # [trait, trait]: how the ESS moves when the selection gradient shifts
-
-    @property
-    def finite(self) -> bool:
-        return self.status in ("converged", "step_function", "no_variation")
+    other_points: list[OtherPoint] = field(default_factory=list)
 
     @property
     def message(self) -> str:
-        if not self.finite:
-            return STATUS[self.status]
-        invasion = "It is uninvadable" if self.uninvadable else "It can be invaded, so it is not a true ESS,"
-        return (
-            f"{STATUS[self.status]} {invasion} and it is{'' if self.convergence_stable else ' not'} convergence stable."
+        sentences = [self.outcome]
+        if self.finite:
+            invasion = "It is uninvadable" if self.uninvadable else "It can be invaded, so it is not a true ESS,"
+            sentences.append(f"{invasion} and it is{'' if self.convergence_stable else ' not'} convergence stable.")
+        for point in self.other_points:
+            ((name, value),) = point.strategy.items()
+            sentences.append(
+                f"There is also {'an' if point.kind == 'ESS' else 'a'} {point.kind} at {name} = {value:.4g}."
+            )
+        return " ".join(sentences)
+
+
+class Neighbourhood:
+    """Selection about a point, along the coordinates that are not pressed against a limit.
+
+    Uninvadable: a peak of invasion fitness. Convergence stable, in the strong sense that holds for any genetic
+    covariance: a negative definite Jacobian of the selection gradient.
+    """
+
+    def __init__(self, search: Evolution, point: Array) -> None:
+        self._search, self._point, space = search, point, search.space
+        self.resident = resident = search.resident(point)
+        self._by_trait = search.engine.gradient(space.strategy(point), resident, space.traits)[1]
+        self.gradient = gradient = self._by_trait @ space.jacobian(point)
+        self.inside = inside = space.interior(point, gradient)
+        block = np.ix_(inside, inside)
+        hessian = search.derivative(point, gradient, lambda trial: search.gradient(trial, resident)[1], inside)[block]
+        self.jacobian = search.derivative(point, gradient, lambda trial: search.gradient(trial)[1], inside)[block]
+        self.curvatures, self.pulls = (np.linalg.eigvalsh((part + part.T) / 2) for part in (hessian, self.jacobian))
+
+    @property
+    def repels(self) -> bool:
+        return bool((np.linalg.eigvals(self.jacobian).real > FLAT).any())
+
+    @property
+    def disrupts(self) -> bool:
+        return bool((self.curvatures > FLAT).any())
+
+    def ess(self, status: str, outcome: str, finite: bool, **verdicts: Any) -> Ess:
+        search, space = self._search, self._search.space
+        basis = space.jacobian(self._point)[:, self.inside]
+        return Ess(
+            status,
+            outcome,
+            finite,
+            space.strategy(self._point),
+            search.path,
+            search.papers_stop,
+            gradient={search.system.traits[trait]: float(self._by_trait[trait]) for trait in space.traits},
+            response=-basis @ np.linalg.pinv(self.jacobian) @ basis.T,
+            **verdicts,
         )
 
 
-def _classify(search: Evolution, point: Array, converged: bool) -> tuple[Ess, Array | None]:
-    """The verdict on a point; and, if the search was stuck on flat ground, a fitter one to go on from.
+def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> tuple[Ess, Array | None]:
+    """The verdict on a point; and a fitter, distant one to go on from, unless selection is disruptive there."""
+    near = Neighbourhood(search, point)
+    better, gain = search.scan(point, near.resident)
+    if (np.abs(near.pulls) < FLAT).any() or (~near.inside & ~space.at_bounds(point)).any():
+        status = "not_converged" if gain > NEUTRAL else "unbounded"
+    elif not converged:
+        status = "not_converged"
+    elif near.repels:
+        status = "repellor"
+    elif near.disrupts:
+        status = "branching"
+    else:
+        status = "converged" if near.inside.all() else "bound"
+    if status not in SINGULAR:
+        ess = Ess(status, STATUS[status], False, space.strategy(point), search.path, search.papers_stop)
+    else:
+        uninvadable, stable = not near.disrupts and gain < NEUTRAL, bool((near.pulls < 0).all())
+        ess = near.ess(
+            status, STATUS[status], True, uninvadable=uninvadable, convergence_stable=stable, best_invader=gain
+        )
+    return ess, better if gain > NEUTRAL and status not in ("repellor", "branching") else None
 
-    Uninvadable: a peak of invasion fitness that no scanned invader beats. Convergence stable, in the strong sense
-    that holds for any genetic covariance: a negative definite Jacobian of the selection gradient.
-    """
-    space, strategy, resident = search.space, search.space.strategy(point), search.resident(point)
-    by_trait = search.engine.gradient(strategy, resident)[1]
-    gradient = by_trait @ space.jacobian(point)
-    inside = space.interior(point, gradient)
-    block, basis = np.ix_(inside, inside), space.jacobian(point)[:, inside]
-    hessian = search.derivative(point, gradient, lambda trial: search.gradient(trial, resident)[1], inside)[block]
-    jacobian = search.derivative(point, gradient, lambda trial: search.gradient(trial)[1], inside)[block]
-    curvatures, pulls = (np.linalg.eigvalsh((matrix + matrix.T) / 2) for matrix in (hessian, jacobian))
-    # A step and an sd of zero are real limits. Any other bound is only the edge of the search.
-    lowest = point <= space.lower + 1e-9
-    step = (np.arange(len(point)) == space.width) & lowest
-    steady = (np.array(space.free) == INTERCEPT_SD) & lowest
-    if (np.abs(curvatures) < FLAT).any() or (~inside & ~step & ~steady).any():
-        better, gain = search.scan(point, resident)
-        stuck = gain > NEUTRAL
-        return Ess(
-            "not_converged" if stuck else "unbounded", strategy, search.path, search.papers_stop
-        ), better if stuck else None
-    space.allow_any_width()  # the best of the step functions may yet lose to gradual flowering
-    gain = search.scan(point, resident)[1]
-    status = "step_function" if step.any() else "no_variation" if steady.any() else "converged"
-    ess = Ess(
-        status=status if converged else "not_converged",
-        strategy=strategy,
-        path=search.path,
-        papers_stop=search.papers_stop,
-        uninvadable=bool((curvatures < 0).all() and gain < NEUTRAL),
-        best_invader=gain,
-        convergence_stable=bool((pulls < 0).all() and (gradient[step] <= 0).all()),
-        gradient=by_trait,
-        response=-basis @ np.linalg.pinv(jacobian) @ basis.T,
-    )
-    return ess, None
+
+def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoint]:
+    """Wherever else, between a single trait's bounds, the selection gradient changes sign."""
+
+    def slope(place: float) -> float:
+        try:
+            value, gradient = search.gradient(np.array([place]))
+        except InputError:  # no resident can live there
+            return np.nan
+        return float(gradient[0]) if np.isfinite(value) else np.nan
+
+    places = Range(lower=space.lower[0], upper=space.upper[0]).midpoints(SURVEY_POINTS)
+    points = []
+    for (left, before), (right, after) in pairwise(zip(places, map(slope, places), strict=True)):
+        if before * after < -(FLAT**2) and not left <= found[0] <= right:
+            point = np.array([brentq(slope, left, right, xtol=1e-4, disp=False)])
+            kind = "repellor" if after > 0 else "branching point" if Neighbourhood(search, point).disrupts else "ESS"
+            points.append(OtherPoint(kind, {space.free[0]: float(space.strategy(point)[space.traits[0]])}))
+    return points
 
 
 def find_ess(
-    system: System,
-    free: Sequence[str] = ("intercept",),
-    fixed: Mapping[str, float] | None = None,
-    method: str = "gradient",
-    step: bool = False,
+    system: System, free: Sequence[str], fixed: Mapping[str, float] | None = None, method: str = "gradient"
 ) -> Ess:
     """Let the traits in `free` evolve; the others keep the model's values, or those in `fixed`.
 
-    `gradient` finds each best invader by L-BFGS on exact gradients. `nelder_mead` (Ellner & Rees 2007)
-    uses no derivative to search. `step` searches among step functions only. Under constant establishment
-    the ESS simply maximises λs.
+    `gradient` follows the selection gradient to its root. `nelder_mead` lets the best invader replace the resident
+    again and again, and uses no derivative to search. Without density dependence the ESS simply maximises λs.
     """
-    if method not in STEP_TOLERANCE:
-        raise InputError(f"unknown method '{method}'. {suggest(method, STEP_TOLERANCE)}")
-    start = system.strategy(fixed)
-    if system.model.life_cycle == "iteroparous":
-        return Ess("no_cost", start)
-    search = Evolution(system, start, free, method, step)
-    point = search.space.origin
-    for _ in range(1 + RESTARTS):
-        point, converged = search.invade_repeatedly(point)
-        limit = search.runaway(point)
-        if not limit and method == "gradient":
-            point, converged = search.polish(point)
-            limit = None if converged else search.runaway(point)
-        if limit:
-            return Ess(limit[1], search.space.strategy(limit[0]), search.path, search.papers_stop)
-        ess, better = _classify(search, point, converged)
-        if better is None:
+    space = Box(system, system.strategy(fixed), free)
+    search, point = Evolution(system, space, method), space.origin
+    for attempt in range(1 + RESTARTS):
+        point, converged = (
+            search.polish(point, TOLERANCE, 3) if method == "gradient" else search.invade_repeatedly(point)
+        )
+        ess, better = _classify(search, space, point, converged)
+        if better is None or attempt == RESTARTS:
             break
         point = better
+    if len(free) == 1 and space.bounded.all():
+        ess = replace(ess, other_points=_other_points(search, space, point))
     return ess

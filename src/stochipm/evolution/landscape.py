@@ -1,29 +1,36 @@
 """Grids of invaders against grids of residents, in units that are the same however they are shared out."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.dynamics.constant import Renewal
-from stochipm.dynamics.invasion import engine_for
+from stochipm.dynamics.engines import ConstantEngine, engine_for
+from stochipm.dynamics.stationary import Stationary
+from stochipm.evolution.space import unit_of
 from stochipm.evolution.tiling import Tiling
+from stochipm.kernels.accuracy import is_possible
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
 
 log = logging.getLogger(__name__)
 
-SPAN_OF_LOGIT = 8.0
+UNITS_EACH_SIDE = 4.0
 
 
-def axis(system: System, trait: str, limits: Sequence[float] | None, points: int) -> Array:
-    """Without `limits`, the values about the estimate that move the logit by up to SPAN_OF_LOGIT."""
-    if limits is None:
-        centre, column = system.estimate[system.trait_index(trait)], system.design["flowering"].get(trait)
-        span = centre if column is None else SPAN_OF_LOGIT / np.abs(column).max()
-        limits = centre - span, centre + span
-    return np.linspace(limits[0], limits[1], points)
+def limits_about_estimate(system: System, trait: str) -> tuple[float, float]:
+    """Its bounds or, on a side that has none, a few natural units, as far as the rates stay possible."""
+    index, resident = system.trait_index(trait), Stationary(system)
+    definition, centre, limits = list(system.definitions.values())[index], system.estimate[index], []
+    for sign, bound in ((-1, definition.lower), (1, definition.upper)):
+        reach = bound - centre if np.isfinite(bound) else sign * UNITS_EACH_SIDE * unit_of(resident, index)
+        for _ in range(100):
+            if is_possible(resident.system, system.strategy({trait: centre + reach}), resident.kernels.totals):
+                break
+            reach *= 0.8
+        limits.append(centre + reach)
+    return limits[0], limits[1]
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,8 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> l
             "log_lambda_s": fitness.log_lambda,
             "mc_se": fitness.mc_se,
         }
-        if system.years.constant:
-            seeds = [Renewal.of(system, strategy).lifetime_seeds() for strategy in strategies]
-            result["r0"] = np.outer(seeds, background.establishment[0])
+        if isinstance(engine, ConstantEngine):
+            result["r0"] = engine.r0(strategies, background)
         results.append({name: values.ravel() for name, values in result.items()})
         log.info("%d of %d units done", len(results), len(units))
     return results

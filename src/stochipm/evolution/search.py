@@ -1,14 +1,17 @@
 """The steps of an ESS search: invasion after invasion, and then the root of the selection gradient."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
-from stochipm.dynamics.invasion import Residents, engine_for
-from stochipm.evolution.coordinates import Coordinates
+from stochipm.dynamics.engines import engine_for
+from stochipm.dynamics.residents import Residents
+from stochipm.errors import InputError, suggest
+from stochipm.evolution.space import Space
+from stochipm.kernels.accuracy import is_possible
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
 
@@ -18,16 +21,18 @@ PAPERS_TOLERANCE = 1e-3  # the papers stop when no invader has a larger log λs 
 STEP_TOLERANCE = {"gradient": 1e-4, "nelder_mead": 2e-3}  # we go on until the strategy moves less than this
 NEUTRAL = 1e-6  # a log λs too small to call an invasion
 MOST_ROUNDS = 40
-LONGEST_MOVE = 3.0  # a resident that leaps to where all plants flower would find no gradient there
+MOST_HALVINGS = 10
+LONGEST_MOVE = 3.0  # a resident that leaps to where a probability is 1 would find no gradient there
 DIFFERENCE = 1e-4
 
 
 class Evolution:
     """Points are in `space`. Each resident that the search passes through is recorded in `path`."""
 
-    def __init__(self, system: System, start: Array, free: Sequence[str], method: str, step: bool) -> None:
-        self.system, self.method = system, method
-        self.engine, self.space = engine_for(system), Coordinates(system, start, free, step)
+    def __init__(self, system: System, space: Space, method: str) -> None:
+        if method not in STEP_TOLERANCE:
+            raise InputError(f"unknown method '{method}'. {suggest(method, STEP_TOLERANCE)}")
+        self.system, self.method, self.space, self.engine = system, method, space, engine_for(system)
         self.path: list[dict[str, Any]] = []
         self.papers_stop: Array | None = None
 
@@ -35,13 +40,18 @@ class Evolution:
         return self.engine.residents(self.space.strategy(point))
 
     def fitness(self, points: Array, resident: Residents) -> Array:
-
+        """An invader whose rates are impossible has none."""
         strategies = np.array([self.space.strategy(point) for point in points])
-        return self.engine.fitness(strategies, resident).log_lambda[:, 0]
+        possible = np.array([is_possible(self.system, strategy, resident.first_totals) for strategy in strategies])
+        fitness = np.full(len(points), -np.inf)
+        if possible.any():
+            fitness[possible] = self.engine.fitness(strategies[possible], resident).log_lambda[:, 0]
+        return fitness
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:
         """Fitness and its gradient; against `point` itself by default, which gives the selection gradient."""
-        value, gradient = self.engine.gradient(self.space.strategy(point), resident or self.resident(point))
+        strategy = self.space.strategy(point)
+        value, gradient = self.engine.gradient(strategy, resident or self.resident(point), self.space.traits)
         return value, gradient @ self.space.jacobian(point)
 
     def record(self, stage: str, point: Array, **numbers: float) -> None:
@@ -51,9 +61,8 @@ class Evolution:
     def scan(self, point: Array, resident: Residents) -> tuple[Array, float]:
         """The fittest of some near and distant invaders along each axis, and its gain over `point`."""
         space, points = self.space, [point]
-        for axis, name in enumerate(space.free):
-            across = np.linspace(space.lower[axis], space.upper[axis], 21 if name == "intercept" else 7)
-            for value in (*(point[axis] + np.array([-1.5, -0.5, 0.5, 1.5])), *across):
+        for axis in range(len(point)):
+            for value in (*(point[axis] + np.array([-1.5, -0.5, 0.5, 1.5])), *space.scanned(axis)):
                 points.append(space.clip(np.where(np.arange(len(point)) == axis, value, point)))
         fitness = self.fitness(np.array(points), resident)
         return points[fitness.argmax()], float(fitness.max() - fitness[0])
@@ -61,7 +70,7 @@ class Evolution:
     def best_invader(self, point: Array, resident: Residents, start: Array, reach: float) -> tuple[Array, float]:
         """The locally fittest invader, and its gain over the resident at `point`."""
         bounds = list(zip(self.space.lower, self.space.upper, strict=True))
-        own = 0.0 if self.system.limited else self.fitness(point[None], resident)[0]
+        own = 0.0 if self.system.supply else self.fitness(point[None], resident)[0]
 
         def loss(value: float) -> float:
             return min(100 * (own - value), 1e6)  # in per cent, which makes the curvature about 1
@@ -107,32 +116,38 @@ class Evolution:
             previous, reach = move, min(max(length, 0.01), 0.5)
         return point, False
 
-    def runaway(self, point: Array) -> tuple[Array, str] | None:
-        """The strategy of all flowering, or none, if selection leads to it and nothing invades it."""
-        if "intercept" not in self.space.free:
-            return None
-        axis = self.space.free.index("intercept")
-        extremes = np.array([point, point, point])
-        extremes[1:, axis] = self.space.upper[axis], self.space.lower[axis]
-        own, *others = self.fitness(extremes, self.resident(point))
-        for extreme, fitness, status in zip(extremes[1:], others, ("always_flowers", "never_flowers"), strict=True):
-            logit = self.system.mean_logit(self.space.strategy(extreme))
-            saturated = logit[0].min() > 5 if status == "always_flowers" else logit.max() < -5
-            if saturated and fitness > own - NEUTRAL and self.scan(extreme, self.resident(extreme))[1] < NEUTRAL:
-                return extreme, status
-        return None
-
     def derivative(self, point: Array, gradient: Array, of: Callable[[Array], Array], among: Array) -> Array:
         """Difference an exact gradient along the coordinates `among`."""
         matrix = -np.eye(len(point))
         for axis in np.flatnonzero(among):
-            matrix[:, axis] = (of(point + DIFFERENCE * np.eye(len(point))[axis]) - gradient) / DIFFERENCE
+            step = DIFFERENCE if point[axis] + DIFFERENCE <= self.space.upper[axis] else -DIFFERENCE
+            matrix[:, axis] = (of(point + step * np.eye(len(point))[axis]) - gradient) / step
         return matrix
 
-    def polish(self, point: Array) -> tuple[Array, bool]:
+    def _step(self, point: Array, step: Array) -> tuple[Array, Array]:
+        """Take a step, or a shorter one if no population could live at its end. Return the gradient there too."""
+        for share in 0.5 ** np.arange(MOST_HALVINGS):
+            arrival = self.space.clip(point + share * step)
+            try:
+                value, gradient = self.gradient(arrival)
+            except InputError as error:
+                refusal = error
+                continue
+            if np.isfinite(value) and np.isfinite(gradient).all():
+                return arrival, gradient
+            refusal = InputError(
+                f"{self.system.model.name}: selection leads to {self.system.named(self.space.strategy(arrival))}, "
+                "where the population dies out or has no selection gradient. Give the traits narrower 'bounds'."
+            )
+        raise refusal
+
+    def polish(
+        self, point: Array, tolerance: float = STEP_TOLERANCE["gradient"], patience: int = 1
+    ) -> tuple[Array, bool]:
         """Broyden's method for the root of the selection gradient, which invasion nears only slowly."""
         gradient, jacobian, last = self.gradient(point)[1], None, np.inf
-        for _ in range(MOST_ROUNDS):
+        reach = 1.0
+        for _ in range(patience * MOST_ROUNDS):
             inside = self.space.interior(point, gradient)
             self.record("gradient", point, selection_gradient=float(np.abs(gradient * inside).max()))
             if jacobian is None:
@@ -143,10 +158,12 @@ class Evolution:
                 shift = max(2 * largest, 0) + 1e-12
                 step[inside] = np.linalg.solve(shift * np.eye(len(block)) - block, gradient[inside])
             length = np.abs(step).max()
-            if length < STEP_TOLERANCE["gradient"]:
+            if length < tolerance:
                 return point, True
-            step = self.space.clip(point + step / max(length, 1)) - point
-            point, following = point + step, self.gradient(point + step)[1]
+            arrival, following = self._step(point, step / max(length / reach, 1))
+            point, step = arrival, arrival - point
+            if length > reach and following @ step < 0:  # it overshot, and might for ever at this stride
+                reach /= 2
             if length > last / 2 or not step.any() or (self.space.interior(point, following) != inside).any():
                 jacobian, last = None, np.inf
             else:

@@ -84,8 +84,8 @@ def _simpler(function: str, arguments: tuple[Formula, ...]) -> Formula | None:
         return ZERO
     if function == "-" and first is ZERO:
         return -last
-    if function == "-" and first is ONE and last.function == "logistic":  # keeps its digits when it is tiny
-        return call("logistic", -last.arguments[0])
+    if function == "-" and first is ONE and last.function in ("logistic", "pnorm"):  # keeps a tiny one's digits
+        return call(last.function, -last.arguments[0])
     if function == "negative" and first.function == "negative":
         return first.arguments[0]
     if function == "^" and last is TWO:

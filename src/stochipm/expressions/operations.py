@@ -74,7 +74,7 @@ FOR_DISTRIBUTIONS = (
         "pgamma": Function(partial(_special, "gammainc"), 2),
         "pt": Function(partial(_special, "stdtr"), 2),
         "in_each_cell": Function(lambda values: np.asarray(values)[..., None], 1),
-        "sum_of_cells": Function(lambda cells: np.atleast_1d(cells).sum(axis=-1, keepdims=True), 1),
+        "sum_of_cells": Function(lambda cells: np.atleast_1d(cells).sum(axis=-1), 1),
         "largest_cell": Function(lambda cells: np.atleast_1d(cells).max(axis=-1, keepdims=True), 1),
         "normal_cells": Function(normal_cells, 5),
     }

@@ -52,13 +52,13 @@ class Values:
 
     def rate(self, formula: Formula) -> Array:
         """With the axes [year, age, quality, size], each of length 1 if it makes no difference."""
-        return _with_axes(self[formula], RATE_AXES)
+        return with_axes(self[formula], RATE_AXES)
 
     def cells(self, formula: Formula) -> Array:
         """With a last axis more, for the cells of a distribution."""
-        return _with_axes(self[formula], RATE_AXES + 1)
+        return with_axes(self[formula], RATE_AXES + 1)
 
 
-def _with_axes(values: Any, count: int) -> Array:
+def with_axes(values: Any, count: int) -> Array:
     values = np.asarray(values, float)
     return values.reshape((1,) * (count - values.ndim) + values.shape)

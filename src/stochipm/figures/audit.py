@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.audit.projection import Comparison, Projection
 from stochipm.figures.canvas import GUIDE, Canvas, Panel
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.montecarlo import Array
 
 APART = 0.015  # of the axis, so that an observed point does not hide a predicted one
@@ -15,7 +15,7 @@ MEANS = {"none": "Mean", "log": "Geometric mean", "log1p": "Back-transformed mea
 PREDICTED = "Predicted, with 95% range by chance"
 
 
-def audit_figure(projection: Projection, model: Model, growth_rate: float, symbol: str) -> Canvas:
+def audit_figure(projection: Projection, model: FloweringModel, growth_rate: float, symbol: str) -> Canvas:
     canvas = Canvas(3, 2, 2.0)
     growth, survivors, recruits, survivor_size, recruit_size, sizes = canvas.panels
     checks = projection.years

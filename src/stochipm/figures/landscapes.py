@@ -22,11 +22,12 @@ FITNESS_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1.0, 1.005, 1.05, 1.2, 1.
 
 
 def axes_of(grid: Stage, who: str) -> dict[str, Array]:
-    return {name.split(".")[1]: values for name, values in grid.items() if name.startswith(f"{who}.")}
+    return {name.partition(".")[2]: values for name, values in grid.items() if name.startswith(f"{who}.")}
 
 
-def _name(who: str, trait: str) -> str:
-    return f"{who} {TRAITS.get(trait, trait)}"
+def _name(grid: Stage, who: str, trait: str) -> str:
+    """Only in format 1 is it known what a trait means."""
+    return f"{who} {TRAITS.get(trait, trait) if grid['format'] == 1 else trait}"
 
 
 def fitness_contours(
@@ -37,7 +38,7 @@ def fitness_contours(
     inside = [level for level in levels if z.min() < level < z.max()]
     bounds = [np.floor(100 * z.min()) / 100, *inside, np.floor(1000 * z.max() + 1) / 1000]
     panel.surface(x, y, z, "Invader R₀" if r0 else f"Invader {symbol}", np.unique(bounds))
-    panel.label(_name("Invader", first), _name("Invader", second))
+    panel.label(_name(grid, "Invader", first), _name(grid, "Invader", second))
 
 
 def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: Stage | None = None) -> None:
@@ -58,14 +59,14 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     """λs along one trait: a curve for each resident."""
     ((trait, x),) = axes_of(grid, "invader").items()
     labels = [
-        f"Resident {TRAIT_SYMBOLS.get(name, name)} = {value:g}".replace("-", "−")
+        f"Resident {TRAIT_SYMBOLS.get(name, name) if grid['format'] == 1 else name} = {value:g}".replace("-", "−")
         for name, values in axes_of(grid, "resident").items()
         for value in values
     ]
     for offset, curve in enumerate(np.exp(grid["log_lambda_s"]).reshape(len(x), -1).T):
         panel.line(x, curve, labels[offset] if labels else label, style + offset)
     panel.guide(1)
-    panel.axes.set(xlabel=_name("Invader", trait), ylabel="Invader λₛ (per year)")
+    panel.axes.set(xlabel=_name(grid, "Invader", trait), ylabel="Invader λₛ (per year)")
 
 
 def invasibility(grid: Stage, output: Any) -> None:
@@ -80,8 +81,8 @@ def invasibility(grid: Stage, output: Any) -> None:
         panel.axes.plot(values, values, color=COLOURS[0], linewidth=0.6)
         panel.axes.set_box_aspect(1)
         panel.axes.spines[:].set_visible(True)
-    pairwise.label(_name("Resident", trait), _name("Invader", trait), "Pairwise invasibility")
-    mutual.label(_name("First strategy's", trait), _name("Second strategy's", trait), "Mutual invasibility")
+    pairwise.label(_name(grid, "Resident", trait), _name(grid, "Invader", trait), "Pairwise invasibility")
+    mutual.label(_name(grid, "First strategy's", trait), _name(grid, "Second strategy's", trait), "Mutual invasibility")
     labels = ["The invader spreads", "Each invades the other"]
     handles = [Patch(facecolor=colour, edgecolor=GUIDE, linewidth=0.5) for colour in colours[1:]]
     canvas.figure.legend(handles, labels, loc="outside upper center", ncols=3)

@@ -9,12 +9,12 @@ from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.regression import columns_of
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import logistic, predictor
 from stochipm.montecarlo import Array
 
 
-def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: Model) -> pd.Series:
+def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: FloweringModel) -> pd.Series:
     """Each plant's seeds: as counted, or else as expected from what is known of it."""
 
     def linear(rate: str) -> Array:
@@ -34,7 +34,9 @@ def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: Model) -> pd.Ser
     return flowered.fillna(flowered[rows["active"]].mean()) * seeds
 
 
-def estimate_establishment(census: Census, study: CensusStudy, model: Model, types: list[int]) -> dict[str, Any]:
+def estimate_establishment(
+    census: Census, study: CensusStudy, model: FloweringModel, types: list[int]
+) -> dict[str, Any]:
     if study.given.establishment_probability:
         return {"probability": study.given.establishment_probability}
     if study.establishment == "microsites":

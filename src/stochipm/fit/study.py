@@ -11,7 +11,7 @@ from stochipm.errors import InputError
 from stochipm.fit.establishment import estimate_establishment
 from stochipm.fit.regression import Regression, fit_rate
 from stochipm.model.scale import to_model_scale
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
 
 FEWEST_PER_YEAR = 5
@@ -123,7 +123,7 @@ def _size(census: Census, study: CensusStudy) -> dict[str, Any]:
     return {"lower": float(limits[0]), "upper": float(limits[1])} | labels
 
 
-def assemble(name: str, census: Census, study: CensusStudy, fits: Mapping[str, Regression]) -> Model:
+def assemble(name: str, census: Census, study: CensusStudy, fits: Mapping[str, Regression]) -> FloweringModel:
     types = _year_types(census, fits)
     rates: dict[str, dict[str, Any]] = {rate: getattr(study.given, rate) for rate in RATES}
     environment: dict[str, Any] = {"year_types": types, "year_sd": {}, "centres": {}}
@@ -150,5 +150,7 @@ def assemble(name: str, census: Census, study: CensusStudy, fits: Mapping[str, R
         "environment": environment,
     } | rates
     source = f"studies.{name}.given"
-    model = Model.parse(content | {"establishment": {"probability": 1}}, source)
-    return Model.parse(content | {"establishment": estimate_establishment(census, study, model, types)}, source)
+    model = FloweringModel.parse(content | {"establishment": {"probability": 1}}, source)
+    return FloweringModel.parse(
+        content | {"establishment": estimate_establishment(census, study, model, types)}, source
+    )

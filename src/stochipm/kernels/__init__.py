@@ -1,1 +1,1 @@
-"""A model on a mesh: vital rates and kernel parts, year by year."""
+"""A model on a mesh: its kernels, year by year, and their derivatives."""

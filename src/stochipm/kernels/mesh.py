@@ -1,12 +1,17 @@
-"""The quadrature: midpoints in size, age classes, and nodes in quality."""
+"""The quadrature: midpoints in size, age classes, and nodes in quality, for each stage."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from functools import cached_property
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from stochipm.model.spec import Model
+from stochipm.model.life_cycle import Stage
+from stochipm.model.ranges import Range
+from stochipm.model.variables import stage_variables
 from stochipm.montecarlo import Array
 from stochipm.schema import Schema
 
@@ -19,41 +24,117 @@ class Resolution(Schema):
     quality_rule: Literal["gauss_hermite", "midpoint"] = "gauss_hermite"
 
 
-@dataclass(frozen=True)
-class Mesh:
-    """A population is an array [age, quality, size] of numbers of plants per cell, not densities.
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One stage's states, with the axes [age, quality, size]. An axis that it lacks has length 1."""
 
-    A model without ages or without quality keeps that axis, with length 1.
-    """
-
+    name: str
+    stage: Stage
     size: Array
-    width: float
-    ages: int
     quality: Array
-    quality_weight: Array  # the share of recruits at each node
+    quality_weight: Array  # for a lifelong quality, the share of newborns at each node
+    first: int  # its place among all the states
 
-    @classmethod
-    def of(cls, model: Model, resolution: Resolution) -> Self:
-        size, width = _midpoints(*model.size.limits, resolution.mesh)
-        if model.quality_sd is None:
-            nodes, weights = np.zeros(1), np.ones(1)
-        elif resolution.quality_rule == "gauss_hermite":
-            nodes, weights = np.polynomial.hermite_e.hermegauss(resolution.quality_nodes)
-        else:
-            nodes, _ = _midpoints(-QUALITY_RANGE, QUALITY_RANGE, resolution.quality_nodes)
-            weights = np.exp(-(nodes**2) / 2)
-        ages = 1 if model.max_age is None else model.max_age + 1
-        return cls(size, width, ages, nodes * (model.quality_sd or 0), weights / weights.sum())
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        return self.stage.ages, len(self.quality), len(self.size)
+
+    @cached_property
+    def states(self) -> slice:
+        return slice(self.first, self.first + math.prod(self.shape))
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.ages, len(self.quality), len(self.size)
+    def width(self) -> float:
+        return self.stage.size.width(len(self.size)) if self.stage.size else 1.0
 
-    def coordinates(self) -> tuple[Array, Array, Array]:
-        """Size, age and quality as the regressions see them, ready to broadcast. Class 0 is age 1."""
-        return (self.size[None, None], np.arange(1.0, self.ages + 1)[:, None, None], self.quality[None, :, None])
+    @property
+    def age(self) -> Array:
+        return np.arange(float(self.stage.ages))
+
+    @property
+    def is_one_class(self) -> bool:
+        """Whether size is all that tells its individuals apart."""
+        return self.stage.max_age is None and len(self.quality) == 1
+
+    def of(self, population: Array) -> Array:
+        """This stage's part of an array [..., state], as a view [..., age, quality, size]."""
+        return population[..., self.states].reshape(*population.shape[:-1], *self.shape)
+
+    def full(self, values: Array) -> Array:
+        """Values [row, age, quality, size], spelt out along every axis but the first."""
+        return np.ascontiguousarray(np.broadcast_to(values, (len(values), *self.shape)))
+
+    def counted(self, ages: Array, sizes: Array, counts: Array) -> Array:
+        """Individuals as [age, 1, size], each shared between the two nearest sizes."""
+        position = np.clip((sizes - self.size[0]) / self.width, 0, len(self.size) - 1)
+        below = np.minimum(position.astype(int), len(self.size) - 2)
+        cell, upper_share, cells = ages * len(self.size) + below, position - below, self.stage.ages * len(self.size)
+        numbers = np.bincount(cell, counts * (1 - upper_share), cells) + np.bincount(
+            cell + 1, counts * upper_share, cells
+        )
+        return numbers.reshape(self.stage.ages, 1, -1)
+
+    def measured(self) -> Array:
+        return self.stage.size.measured(self.size) if self.stage.size else self.size
+
+    def size_axis(self) -> dict[str, Any]:
+        """What a figure needs to draw an axis of size."""
+        return {"size": self.size} | self.stage.size.labels() if self.stage.size else {}
 
 
-def _midpoints(lower: float, upper: float, count: int) -> tuple[Array, float]:
-    width = (upper - lower) / count
-    return lower + width * (np.arange(count) + 0.5), width
+class Mesh:
+    """A population is a flat array of numbers per cell, not densities: stage after stage."""
+
+    def __init__(self, stages: Mapping[str, Stage], resolution: Resolution) -> None:
+        self.blocks: dict[str, Block] = {}
+        self.states = 0
+        for name, stage in stages.items():
+            size = stage.size.midpoints(resolution.mesh) if stage.size else np.zeros(1)
+            self.blocks[name] = Block(name, stage, size, *_quality_nodes(stage, resolution), self.states)
+            self.states = self.blocks[name].states.stop
+
+    @property
+    def only(self) -> Block:
+        """Of a model with one stage."""
+        (block,) = self.blocks.values()
+        return block
+
+    @property
+    def size_only(self) -> bool:
+        return len(self.blocks) == 1 and self.only.is_one_class and self.only.stage.size is not None
+
+    def named(self, quantity: str, stage: str) -> str:
+        """A quantity's name, with the stage only if there are several."""
+        return quantity if len(self.blocks) == 1 else f"{quantity}.{stage}"
+
+    def axes(self) -> dict[str, Any]:
+        """What figures need to draw each stage's axes."""
+        content: dict[str, Any] = {"stages": np.array(list(self.blocks))}
+        for name, block in self.blocks.items():
+            own = block.size_axis() | {"quality": block.quality, "quality_weight": block.quality_weight}
+            content |= {self.named(key, name): values for key, values in own.items()}
+        return content
+
+    def by_stage(self, quantity: str, values: Array) -> dict[str, Array]:
+        """An array [state] as one [age, quality, size] for each stage."""
+        return {self.named(quantity, name): block.of(values) for name, block in self.blocks.items()}
+
+    def variables(self) -> dict[str, Any]:
+        variables: dict[str, Any] = {}
+        for name, block in self.blocks.items():
+            variables |= stage_variables(name, block.stage, block.size, block.quality)
+        return variables
+
+
+def _quality_nodes(stage: Stage, resolution: Resolution) -> tuple[Array, Array]:
+    count = resolution.quality_nodes
+    if stage.quality:
+        return stage.quality.midpoints(count), np.full(count, 1 / count)
+    if stage.quality_sd is None:
+        return np.zeros(1), np.ones(1)
+    if resolution.quality_rule == "gauss_hermite":
+        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    else:
+        nodes = Range(lower=-QUALITY_RANGE, upper=QUALITY_RANGE).midpoints(count)
+        weights = np.exp(-(nodes**2) / 2)
+    return nodes * stage.quality_sd, weights / weights.sum()

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.spec import Model
+from stochipm.model.base import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.variants import vary_only
 from stochipm.schema import merge, read_yaml
 
@@ -41,7 +42,11 @@ def build_model(recipes: list[Mapping[str, Any]], fit: Mapping[str, Any], source
     content.pop("base", None)
     sources = content.pop("vary_only", None)
     model = Model.parse(content, source)
-    return model if sources is None else vary_only(model, sources)
+    if sources is None:
+        return model
+    if not isinstance(model, FloweringModel):
+        raise InputError(f"{source}: vary_only is for models of format 1. Remove it.")
+    return vary_only(model, sources)
 
 
 class Recipes(dict[str, dict[str, Any]]):

@@ -1,16 +1,17 @@
 """Models derived from a model: fewer sources of variation, one year held constant, fixed establishment."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.spec import Model
+from stochipm.model.base import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import RATES
 
 
-def vary_only(model: Model, sources: Collection[str]) -> Model:
+def vary_only(model: FloweringModel, sources: Collection[str]) -> FloweringModel:
     """Hold every rate at its mean coefficients, and `recruits` at their mean, except those named."""
     for source in sources:
         if source not in (*RATES, "recruits"):
@@ -30,7 +31,7 @@ def vary_only(model: Model, sources: Collection[str]) -> Model:
     return model.replaced(**sections)
 
 
-def hold_year_type(model: Model, index: int) -> Model:
+def hold_year_type(model: FloweringModel, index: int) -> FloweringModel:
     """The constant environment in which every year is of one type."""
     sections: dict[str, Any] = {
         rate: {term: value[index] if isinstance(value, list) else value for term, value in getattr(model, rate).items()}
@@ -41,5 +42,14 @@ def hold_year_type(model: Model, index: int) -> Model:
     return vary_only(model.replaced(**sections, environment={}), ())
 
 
-def density_independent(model: Model, probability: float) -> Model:
+def density_independent(model: FloweringModel, probability: float) -> FloweringModel:
     return model.replaced(establishment={"probability": probability})
+
+
+def with_totals_held(model: Model, totals: Mapping[str, float]) -> Model:
+    """A life cycle in which these totals are plain numbers."""
+    content = model.model_dump()
+    rates = content["rates"] | {name: repr(float(value)) for name, value in totals.items()}
+    return model.replaced(
+        rates=rates, totals={name: own for name, own in content["totals"].items() if name not in totals}
+    )

@@ -1,13 +1,16 @@
 """The environment, drawn once from a seed so that every strategy meets the same years."""
 
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from stochipm.model.spec import Environment, Model
-from stochipm.model.terms import RATES
+from stochipm.model.base import Model
+from stochipm.model.environment import Environment
 from stochipm.montecarlo import BATCHES, Array, stream
+
+RECRUITS = "recruits"  # the one covariate of format 1, which also names the stream that draws rows
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,14 @@ class Years:
     is a single year, and is solved exactly.
     """
 
-    names: tuple[str, ...]  # the coefficients that vary, as rate.term
-    effects: Array  # [row, name]: departures from the mean coefficients
+    names: tuple[str, ...]  # the parameters that vary
+    effects: Array  # [row, name]: departures from their means
     row: Array  # [year]: the row of `effects` that applies
-    recruits: Array  # [year]: recruits that follow the year; NaN if establishment is constant
+    covariates: Mapping[str, Array]  # each [year]
     burn_in: int
     batches: int = BATCHES
+    period: int = 1  # of a sequence that is replayed
+    asked: tuple[int, int] = (5000, 200)  # the years and burn-in to use if a constant one must be simulated
 
     def __len__(self) -> int:
         return len(self.row)
@@ -33,38 +38,77 @@ class Years:
         return len(self) == 1
 
     @property
-    def recurring(self) -> bool:
-        """Whether a few kinds of year come round again, so that their kernels are worth keeping."""
-        return len(self.effects) < len(self) or self.constant
-
-    @property
     def edges(self) -> Array:
         """The years that bound the batches for Monte Carlo errors."""
-        counted = len(self) - 2 * self.burn_in
-        return self.burn_in + np.linspace(0, counted, min(self.batches, counted) + 1).astype(int)
+        repeats = (len(self) - 2 * self.burn_in) // self.period
+        return self.burn_in + self.period * np.linspace(0, repeats, min(self.batches, repeats) + 1).astype(int)
 
     def effect(self, name: str) -> Array:
-        """One coefficient's departure from its mean in each year."""
+        """One parameter's departure from its mean in each year."""
         return self.effects[self.row, self.names.index(name)] if name in self.names else np.zeros(len(self))
 
+    def with_effect(self, name: str, effect: Array) -> Self:
+        """The same years, but for one parameter's departures."""
+        names = tuple(dict.fromkeys([*self.names, name]))
+        effects = np.column_stack([effect if other == name else self.effect(other) for other in names])
+        return replace(self, names=names, effects=effects, row=np.arange(len(self)))
+
+    def take(self, years: Array, burn_in: int = 0, batches: int = 1) -> Self:
+        """A run made of some of these years."""
+        covariates = {name: values[years] for name, values in self.covariates.items()}
+        return replace(self, row=self.row[years], covariates=covariates, burn_in=burn_in, batches=batches, period=1)
+
+    def repeated(self, years: int, burn_in: int) -> Self:
+        """The one year of a constant environment, as a run to step through."""
+        return self.take(np.zeros(years + 2 * burn_in, int), burn_in, BATCHES)
+
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"names": np.array(self.names, dtype=str)}
+        content = {
+            "names": np.array(self.names, dtype=str),
+            "effects": self.effects,
+            "row": self.row,
+            RECRUITS: self.covariates.get(RECRUITS, np.full(len(self), np.nan)),
+            "burn_in": self.burn_in,
+            "batches": self.batches,
+            "period": self.period,
+            "asked": np.array(self.asked),
+        }
+        return content | {f"covariate.{name}": values for name, values in self.covariates.items() if name != RECRUITS}
 
     @classmethod
-    def from_dict(cls, content: dict[str, Any]) -> Self:
-        values = {field.name: content[field.name] for field in fields(cls)}
-        values["names"] = tuple(map(str, content["names"]))
-        return cls(**values)
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        covariates = {key.partition(".")[2]: values for key, values in content.items() if key.startswith("covariate.")}
+        if not np.isnan(content[RECRUITS]).any():
+            covariates[RECRUITS] = content[RECRUITS]
+        years, burn_in = map(int, content.get("asked", cls.asked))
+        return cls(
+            names=tuple(map(str, content["names"])),
+            effects=content["effects"],
+            row=content["row"],
+            covariates=covariates,
+            burn_in=content["burn_in"],
+            batches=content["batches"],
+            period=content.get("period", 1),
+            asked=(years, burn_in),
+        )
 
 
 def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
     """Draw the environment. Variants of a model that share a seed share their years."""
-    environment, counts = model.environment, np.array(model.establishment.recruits or [np.nan])
+    environment, table = model.environment, model.covariate_values()
     names, _ = year_covariance(model)
-    if not names and len(np.unique(counts)) == 1:
-        return Years((), np.zeros((1, 0)), np.zeros(1, int), counts[:1], 0)
+    if not names and all(len(set(values)) == 1 for values in table.values()):
+        covariates = {name: np.array(values[:1]) for name, values in table.items()}
+        return Years((), np.zeros((1, 0)), np.zeros(1, int), covariates, 0, asked=(years, burn_in))
+    order = environment.order()
+    period = len(order) if order else 1
+    if order:  # whole repeats, and two at least, so that the rest of the environment has an error
+        years = period * max(-(-years // period), 2)
     total = years + 2 * burn_in
-    types = _draw_types(environment, total, seed) if environment.year_types else np.zeros(total, int)
+    replayed = np.array(order)[(np.arange(total) - burn_in) % period] if order else None
+    types = np.zeros(total, int)
+    if environment.year_types:
+        types = _draw_types(environment, total, seed) if replayed is None else replayed
     if not names:
         effects, row = np.zeros((1, 0)), np.zeros(total, int)
     elif environment.year_types:
@@ -72,12 +116,28 @@ def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
     else:
         normals = np.column_stack([_normals(environment, total, seed, name) for name in environment.year_sd])
         effects, row = normals @ _loadings(model)[1].T, np.arange(total)
-    chosen = types if model.establishment.paired else stream(seed, "recruits").integers(len(counts), size=total)
-    return Years(names, effects, row, counts[chosen], burn_in)
+    if model.paired:
+        chosen = types
+    elif replayed is not None and not environment.year_types:
+        chosen = replayed
+    else:
+        chosen = stream(seed, RECRUITS).integers(max(map(len, table.values()), default=1), size=total)
+    covariates = {name: np.array(values)[chosen] for name, values in table.items()}
+    return Years(names, effects, row, covariates, burn_in, period=period)
+
+
+def average_year(model: Model, asked: tuple[int, int] = Years.asked) -> Years:
+    """The constant environment of the mean parameters and the mean covariates."""
+    environment, covariates = model.environment, {}
+    rows = None if environment.year_types else environment.order()
+    for name, values in model.covariate_values().items():
+        mean = model.mean_of(values) if model.paired else np.mean(np.array(values)[rows] if rows else values)
+        covariates[name] = np.array([mean])
+    return Years((), np.zeros((1, 0)), np.zeros(1, int), covariates, 0, asked=asked)
 
 
 def year_covariance(model: Model) -> tuple[tuple[str, ...], Array]:
-    """The coefficients that vary, and their covariance on the uncentred scale, before truncation."""
+    """The parameters that vary, and their covariance on the uncentred scale, before truncation."""
     if model.environment.year_types:
         names, effects = _type_effects(model)
         return names, (effects.T * model.environment.frequencies()) @ effects
@@ -87,16 +147,15 @@ def year_covariance(model: Model) -> tuple[tuple[str, ...], Array]:
 
 def _type_effects(model: Model) -> tuple[tuple[str, ...], Array]:
     columns = {
-        f"{rate}.{term}": np.subtract(value, model.means(rate)[term])
-        for rate in RATES
-        for term, value in getattr(model, rate).items()
+        name: np.subtract(value, model.mean_of(value))
+        for name, value in model.parameter_values().items()
         if isinstance(value, list) and len(set(value)) > 1
     }
     return tuple(columns), np.reshape(list(columns.values()), (-1, len(model.environment.year_types))).T
 
 
 def _loadings(model: Model) -> tuple[tuple[str, ...], Array]:
-    """The matrix [coefficient, normal] that turns independent standard normals into year effects."""
+    """The matrix [parameter, normal] that turns independent standard normals into year effects."""
     environment = model.environment
     if not environment.year_sd:
         return (), np.zeros((0, 0))

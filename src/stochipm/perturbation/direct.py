@@ -5,18 +5,20 @@ count, projects the population to the end, and differences log N.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import project, survivors
-from stochipm.kernels.system import System
+from stochipm.dynamics.stepping import project
+from stochipm.kernels.kernel import Kernel, Move
+from stochipm.kernels.slopes import natural_unit
+from stochipm.kernels.system import Span, System
+from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array
-from stochipm.perturbation.kernel import KernelPerturbations, kernel_parts
-from stochipm.perturbation.measures import perturb
-from stochipm.perturbation.parameters import ParameterPerturbations, yearly_coefficients
+from stochipm.perturbation.kernel import KERNEL, Part, elasticities, usual_parts
+from stochipm.perturbation.measures import Table3
+from stochipm.perturbation.parameters import sensitivities, yearly_values
 
 Growth = Callable[[Array], float]  # log N at the end, after adding so much to an entry in each year
 
@@ -48,62 +50,81 @@ def _differences(growth: Growth, entries: Array, counted: Array, rate: float, un
     return found
 
 
-def _kernel_entry(resident: Stationary, part: str, cell: tuple[int, ...]) -> tuple[Growth, Array]:
-    system, establishment = resident.system, resident.establishment
-    rates = system.rates(system.years.row)
-    (stay, seeds), recruits = system.fates(resident.strategy, rates), system.recruits(rates)
-    age, node, size, target = cell
+def _kernel_entry(resident: Stationary, part: Part, cell: tuple[int, ...]) -> tuple[Growth, Array]:
+    system, length = resident.system, len(resident.system.years)
+    kernel = resident.kernels.whole(Span(0, length, None))
+    years = [kernel.take(slice(year, year + 1)) for year in range(length)]
+    move = next((move for move in part.moves(kernel) if move.size is not None), part.moves(kernel)[0])
+    rate = np.zeros((1, *move.route.source.shape))
+    rate[0][cell[:3]] = 1
+    size = None if move.size is None else np.eye(move.size.shape[-1])[cell[3]].reshape(1, 1, 1, 1, -1)
+    pulse = Kernel(system.mesh, [Move(move.route, rate, size, move.quality)])
+    start = resident.start
 
     def growth(extra: Array) -> float:
-        plants, total = system.founder(), 0.0
-        for year, supply in enumerate(establishment):
-            following = survivors(system, plants * stay[year], rates.growth[year])
-            following[0] += supply * np.vdot(plants, seeds[year]) * recruits[year]
-            following[age + system.aged, node, target] += extra[year] * plants[age, node, size]
-            plants, total = following / following.sum(), total + np.log(following.sum())
+        now, total = start[None], 0.0
+        for index, year in enumerate(years):
+            following = year.forward(now)
+            if extra[index]:
+                following += extra[index] * pulse.take(slice(index, index + 1)).forward(now)
+            now, total = following / following.sum(), total + np.log(following.sum())
         return total
 
-    return growth, kernel_parts(system, resident.strategy, rates, establishment)[part][:, age, node, size, target]
+    entries = np.broadcast_to(part.entries(kernel), (length, *move.route.source.shape, part.entries(kernel).shape[-1]))
+    return growth, np.moveaxis(entries, 0, -1)[cell]
 
 
-def _coefficient(resident: Stationary, name: str) -> Growth:
+def _parameter(resident: Stationary, name: str) -> Growth:
     system, years = resident.system, resident.system.years
-    names = (*(other for other in years.names if other != name), name)
 
     def growth(extra: Array) -> float:
-        effects = np.column_stack([years.effect(other) + extra * (other == name) for other in names])
-        changed = System(
-            system.model, system.resolution, replace(years, names=names, effects=effects, row=np.arange(len(years)))
-        )
-        return float(project(changed, resident.strategy, resident.establishment).log_size[-1])
+        changed = system.during(years.with_effect(name, years.effect(name) + extra))
+        return float(project(Kernels(changed, resident.strategy, resident.kernels.totals), resident.start).log_size[-1])
 
     return growth
 
 
-def verify(system: System, coefficients: list[str]) -> list[dict[str, Any]]:
-    """Check the kernel value of largest elasticity, and some coefficients. Use a run of a few dozen years."""
-    resident = Stationary(system)
-    part = "kernel" if system.size_only else "survival"
-    by_cell = perturb(resident, KernelPerturbations(resident))[part]
-    by_name = perturb(resident, ParameterPerturbations(resident))["parameters"]
-    cell = tuple(map(int, np.unravel_index(by_cell["elasticity"].argmax(), by_cell["elasticity"].shape)))
-    counted, rate = np.zeros(len(system.years), bool), float(np.exp(resident.log_lambda))
-    counted[system.years.edges[0] : system.years.edges[-1]] = True
-    theta = yearly_coefficients(system, resident.strategy, slice(None))
-    cases: list[tuple[str, Growth, Array, float, dict[str, Array], Any]] = [
-        ("kernel", *_kernel_entry(resident, part, cell), 2e-3, by_cell, cell)
-    ]
-    for name in coefficients:
-        unit = 1e-3 * (theta[name].mean() if name.endswith(".variance") else 0.2)
-        cases.append((name, _coefficient(resident, name), theta[name], unit, by_name, list(theta).index(name)))
-    rows = []
-    for target, growth, entries, unit, measures, where in cases:
-        measures = measures | {
-            "log_sensitivity": measures["sensitivity"] / rate,
-            "log_added_variance": measures["sensitivity_added_variance"] / rate,
-        }
-        for measure, direct in _differences(growth, entries, counted, rate, unit).items():
-            rows.append(
-                {"target": target, "measure": measure, "formula": float(measures[measure][where]), "direct": direct}
-            )
-    return rows
+@dataclass(frozen=True)
+class Check:
+    target: str
+    measure: str
+    formula: float
+    direct: float
+
+
+def _compare(
+    resident: Stationary,
+    target: str,
+    growth: Growth,
+    entries: Array,
+    unit: float,
+    table: Table3,
+    where: tuple[int, ...],
+) -> list[Check]:
+    years, rate = resident.system.years, float(np.exp(resident.log_lambda))
+    counted = np.zeros(len(years), bool)
+    counted[years.edges[0] : years.edges[-1]] = True
+    of_logs = {"log_sensitivity": table.sensitivity, "log_added_variance": table.sensitivity_added_variance}
+    checks = []
+    for measure, direct in _differences(growth, entries, counted, rate, unit).items():
+        formula = of_logs[measure].value / rate if measure in of_logs else getattr(table, measure).value
+        checks.append(Check(target, measure, float(formula[where]), float(direct)))
+    return checks
+
+
+def verify(system: System, parameters: list[str]) -> list[Check]:
+    """Check the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
+    resident, parts = Stationary(system), usual_parts(system)
+    name = KERNEL if KERNEL in parts else next(iter(parts))
+    by_cell = elasticities(resident, {name: parts[name]}).parts[name]
+    cell = tuple(map(int, np.unravel_index(by_cell.elasticity.value.argmax(), by_cell.mean.shape)))
+    checks = _compare(resident, "kernel", *_kernel_entry(resident, parts[name], cell), 2e-3, by_cell, cell)
+    found = sensitivities(resident, {})
+    theta = yearly_values(system, resident.kernels.values(slice(None)), len(system.years))
+    for name in parameters:
+        index = found.names.index(name)
+        unit = 1e-3 * natural_unit(resident.kernels, name)
+        checks += _compare(
+            resident, name, _parameter(resident, name), theta[:, index], unit, found.parameters, (index,)
+        )
+    return checks

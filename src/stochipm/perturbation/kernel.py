@@ -1,102 +1,172 @@
-"""Perturbations of kernel values and of the growth function: arrays [age, quality, size, next size] by cell."""
+"""Perturbations of kernel values: arrays [age, quality, size, next size] by cell, over the source's states."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Self
 
 import numpy as np
 
+from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import Flow, after_ageing
-from stochipm.kernels.rates import Rates
+from stochipm.dynamics.stepping import Flow
+from stochipm.expressions.formula import ONE
+from stochipm.kernels.kernel import Kernel, Move
+from stochipm.kernels.routes import Route
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
-from stochipm.perturbation.measures import Measures
+from stochipm.perturbation.mean_kernel import mean_kernel
+from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows
+
+KERNEL = "kernel"
 
 
-def kernel_parts(system: System, strategy: Array, rates: Rates, establishment: Array) -> dict[str, Array]:
-    """The blocks of some years' kernels whose values can be perturbed one by one.
+@dataclass(frozen=True)
+class Part:
+    """Cells that can be perturbed one by one: a transition's, summed over next quality; or only its distribution
+    of size; or, where size is the only state, those of all transitions together."""
 
-    `survival` is P and `fecundity` is F, summed over the recruits' quality. With size as the only state the
-    two share their cells, so their sum is the one part, `kernel`.
-    """
-    stay, seeds = system.fates(strategy, rates)
-    if system.aged:
-        stay = stay * (np.arange(system.mesh.ages) < system.mesh.ages - 1)[:, None, None]
-    survival = stay[..., None] * rates.growth
-    fecundity = seeds[..., None] * (establishment[:, None] * rates.recruit_size)[:, None, None, None]
-    if system.size_only:
-        return {"kernel": np.add(survival, fecundity, out=survival)}
-    return {"survival": survival, "fecundity": fecundity}
+    routes: Sequence[Route]
+    destination_only: bool = False
 
+    def moves(self, kernel: Kernel) -> list[Move]:
+        return [move for move in kernel.moves if move.route in self.routes]
 
-def destinations(system: System, value: Array) -> dict[str, Array]:
-    """The reproductive value [year, age, quality, next size] of where each part sends a plant."""
-    recruit = (system.mesh.quality_weight @ value[:, 0])[:, None, None]
-    return {"kernel": value, "survival": after_ageing(system, value), "fecundity": recruit}
+    def entries(self, kernel: Kernel) -> Array:
+        moves = self.moves(kernel)
+        if self.destination_only:
+            assert moves[0].size is not None
+            return moves[0].size
+        return reduce(np.add, (_entries(move, len(self.routes) > 1) for move in moves))
 
-
-def _pairs(source: Array, destination: Array) -> Array:
-    """Σ_t source_t(x) destination_t(y)."""
-    return np.moveaxis(source, 0, -1) @ np.moveaxis(destination, 0, -2)
+    def arrival_value(self, kernel: Kernel, value: Array) -> Array:
+        move = self.moves(kernel)[0]
+        value = move.route.target.of(value)
+        return value[:, :, :, None] if len(self.routes) > 1 else move.arrival_value(value)
 
 
-def _add(
-    measures: Measures, flow: Flow, entries: Array, source: Array, destination: Array, kinds: Array | None
-) -> None:
-    """`entries` has a row for each year or, given `kinds` [kind, year], for each kind of year."""
-    if kinds is None:
-        scores, years = source[..., None] * destination[..., None, :], np.ones(len(source))
+def _entries(move: Move, square: bool) -> Array:
+    rate = move.rate[..., None]
+    if move.route.ageing is not None:  # none leave an age that dies
+        rate = rate * move.route.ageing.sum(axis=1).reshape(1, -1, 1, 1, 1)
+    if move.size is not None:
+        return rate * move.size
+    return rate * np.eye(len(move.route.source.size)) if square else rate
+
+
+def usual_parts(system: System) -> dict[str, Part]:
+    parts = {f"transition.{route.name}": Part([route]) for route in system.routes}
+    return {KERNEL: Part(system.routes)} | parts if system.mesh.size_only else parts
+
+
+@dataclass(frozen=True)
+class Elasticities:
+    parts: dict[str, Table3]
+    mean_kernel: dict[str, Array]  # by part: the elasticities of λ1
+    totals: dict[str, Measure]  # `survival`, `fecundity`, each of those `_by_age`, and `transition.<name>`
+    correlation: Measure | None = None  # Rees & Ellner (2009), Table 4
+
+    def to_dict(self) -> dict[str, Array]:
+        content: dict[str, Array] = {}
+        for name, table in self.parts.items():
+            content |= table.arrays(name)
+        content |= {f"{name}.mean_kernel_elasticity": cells for name, cells in self.mean_kernel.items()}
+        for name, total in self.totals.items():
+            content |= total.arrays(f"total.{name}")
+        if self.correlation:
+            content |= {"correlation.value": self.correlation.value, "correlation.mc_se": self.correlation.mc_se}
+        return content
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        parts = Table3.all_stored(content)
+        of_mean = {name: content[key] for name in parts if (key := f"{name}.mean_kernel_elasticity") in content}
+        totals = [key for key in content if key.startswith("total.") and f"{key}_mc_se" in content]
+        correlation = None
+        if "correlation.value" in content:
+            correlation = Measure(content["correlation.value"], content["correlation.mc_se"])
+        return cls(parts, of_mean, {key.partition(".")[2]: Measure.stored(content, key) for key in totals}, correlation)
+
+
+def _pairs(source: Array, value: Array) -> Array:
+    """Σ_t source_t(x) value_t(x, y)."""
+    if value.shape[3] > 1:
+        return (source[..., None] * value).sum(axis=0)
+    return np.moveaxis(source, 0, -1) @ np.moveaxis(value[:, :, :, 0], 0, -2)
+
+
+def _add(measures: Measures, part: Part, flow: Flow, whole: Kernel) -> None:
+    """`whole` has a row for each year. Where the entries recur, years of a kind are summed first."""
+    source, value = part.routes[0].source.of(flow.structure), part.arrival_value(whole, flow.value)
+    if part.destination_only:
+        source = source * part.moves(whole)[0].rate
+    curvature = -_pairs(source**2, value**2)
+    if flow.kernels.system.kinds and (part.destination_only or all(route.scale is ONE for route in part.routes)):
+        present = np.unique(flow.rows)
+        kinds = present[:, None] == flow.rows
+        scores = np.array([_pairs(source[kind], value[kind]) for kind in kinds])
+        entries, years = part.entries(flow.kernel.take(present)), kinds.sum(axis=1).astype(float)
     else:
-        scores, years = (np.array([_pairs(source[kind], destination[kind]) for kind in kinds]), kinds.sum(axis=1))
-    measures.add(flow.span.batch, entries, scores, -_pairs(source**2, destination**2), years.astype(float))
+        entries, scores, years = part.entries(whole), source[..., None] * value, np.ones(len(source))
+    measures.add(flow.span.batch, entries, scores, curvature, years)
 
 
-class KernelPerturbations:
-    """Feed it a resident's flows; then `result` has each part's measures, and those of `growth`."""
+def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) -> Elasticities:
+    """All of Table 3 for each part's cells. Without `parts`, only the totals."""
+    system, parts = resident.system, parts or {}
+    measures = {name: Measures(resident, keep_batches=name == KERNEL) for name in parts}
+    by_age = [np.zeros((len(resident.batch_years), route.source.stage.ages)) for route in system.routes]
+    for flow in logged_flows(resident):
+        whole = flow.kernels.scaled(flow.span, flow.kernel, flow.rows)
+        for sums, move, worth in zip(by_age, whole.moves, flow.worths, strict=True):
+            sums[flow.span.batch] += (move.route.source.of(flow.structure) * move.rate * worth).sum(axis=(0, 2, 3))
+        for name, part in parts.items():
+            _add(measures[name], part, flow, whole)
+    tables, totals = {name: sums.result() for name, sums in measures.items()}, _totals(resident, by_age)
+    if not parts:
+        return Elasticities({}, {}, totals)
+    mean = mean_kernel(resident)
+    of_mean = {name: _of_mean_kernel(mean, part) for name, part in parts.items() if not part.destination_only}
+    return Elasticities(
+        tables, of_mean, totals, _correlations(measures[KERNEL], of_mean[KERNEL]) if KERNEL in parts else None
+    )
 
-    def __init__(self, resident: Stationary) -> None:
-        self._resident = resident
-        self._measures: dict[str, Measures] = {}
-        self._by_age = np.zeros((2, len(resident.batch_years), resident.system.mesh.ages))
 
-    def add(self, flow: Flow) -> None:
-        system, strategy, span = self._resident.system, self._resident.strategy, flow.span
-        stay, seeds = (fate[span.index] for fate in system.fates(strategy, span.rates))
-        self._by_age[0, span.batch] += (flow.by_stay * stay).sum(axis=(0, 2, 3))
-        self._by_age[1, span.batch] += (flow.by_seeds * seeds).sum(axis=(0, 2, 3))
-        rates, kinds, establishment = span.rates, None, flow.establishment
-        if system.years.recurring:
-            present = np.unique(span.index)
-            rates, kinds, establishment = (rates.take(present), present[:, None] == span.index, np.ones(len(present)))
-        values = destinations(system, flow.value)
-        for name, entries in kernel_parts(system, strategy, rates, establishment).items():
-            grouping = kinds
-            if kinds is not None and name != "survival":  # p_e differs even among years of a kind
-                entries = kernel_parts(system, strategy, span.rates.take(span.index), flow.establishment)[name]
-                grouping = None
-            _add(self._part(name), flow, entries, flow.structure, values[name], grouping)
-        _add(self._part("growth"), flow, rates.growth, flow.structure * stay, values["survival"], kinds)
+def _totals(resident: Stationary, by_age: Sequence[Array]) -> dict[str, Measure]:
+    system, sums = resident.system, dict[str, Array]()
+    for kind, births in (("survival", False), ("fecundity", True)):
+        sums[kind] = np.zeros(len(resident.batch_years))
+        for block in system.mesh.blocks.values():
+            own = np.zeros((len(resident.batch_years), block.stage.ages))
+            for route, values in zip(system.routes, by_age, strict=True):
+                if route.source is block and route.births == births:
+                    own += values
+            sums[system.mesh.named(f"{kind}_by_age", block.name)] = own
+            sums[kind] += own.sum(axis=1)
+    sums |= {
+        f"transition.{route.name}": values.sum(axis=1) for route, values in zip(system.routes, by_age, strict=True)
+    }
+    totals = {}
+    for name, values in sums.items():
+        batches = ratio_batches(values, resident.batch_years if values.ndim == 1 else resident.batch_years[:, None])
+        totals[name] = Measure(batches.mean(axis=0), standard_error(batches))
+    return totals
 
-    def _part(self, name: str) -> Measures:
-        return self._measures.setdefault(name, Measures(self._resident, keep_batches=name == "kernel"))
 
-    def correlations(self, mean_kernel_elasticity: Array) -> dict[str, Array]:
-        """Among the cells of a size-only kernel: the mean kernel's elasticity, then the stochastic elasticity
-        and its parts due to the mean and to the sd (Rees & Ellner 2009, Table 4)."""
-        samples = np.array(self._measures["kernel"].elasticities_without_each_batch())
+def _of_mean_kernel(mean: Constant, part: Part) -> Array:
+    source, cells = part.routes[0].source.of(mean.structure)[..., None] / mean.growth_rate, []
+    for move in part.moves(mean.kernel):
+        alone = Kernel(mean.kernel.mesh, [move])
+        cells.append(source * part.entries(alone)[0] * part.arrival_value(alone, mean.value[None])[0])
+    return reduce(np.add, cells)
 
-        def correlate(surfaces: Array) -> Array:
-            with np.errstate(invalid="ignore", divide="ignore"):  # a constant kernel has no elasticity to its sd
-                return np.corrcoef(mean_kernel_elasticity.ravel(), surfaces.reshape(3, -1))
 
-        return {
-            "value": correlate(samples.mean(axis=0)),
-            "mc_se": jackknife_error(np.array(list(map(correlate, samples)))),
-        }
+def _correlations(measures: Measures, of_mean_kernel: Array) -> Measure:
+    """Among the cells: the mean kernel's elasticity, the stochastic one, and its parts due to the mean and the sd."""
+    samples = np.array(measures.elasticities_without_each_batch())
 
-    def result(self) -> dict[str, dict[str, Array]]:
-        result = {name: measures.result() for name, measures in self._measures.items()}
-        years = self._resident.batch_years[:, None]
-        totals: dict[str, Array] = {}
-        for name, by_age in zip(("survival", "fecundity"), self._by_age, strict=True):
-            for key, sums in ((f"{name}_by_age", by_age), (name, by_age.sum(axis=1, keepdims=True))):
-                batches = ratio_batches(sums, years) if key != name else ratio_batches(sums, years)[:, 0]
-                totals |= {key: batches.mean(axis=0), f"{key}_mc_se": standard_error(batches)}
-        return result | {"total": totals}
+    def correlate(surfaces: Array) -> Array:
+        with np.errstate(invalid="ignore", divide="ignore"):  # a constant kernel has no elasticity to its sd
+            return np.corrcoef(of_mean_kernel.ravel(), surfaces.reshape(3, -1))
+
+    return Measure(correlate(samples.mean(axis=0)), jackknife_error(np.array(list(map(correlate, samples)))))

@@ -1,61 +1,79 @@
-"""A recruit's expected life: R0, generation time, life expectancy, and first flowering."""
+"""An individual's expected life: R0, generation time, and the mean and variance of lifespan.
+
+They come from the mean of each year's rates, which gives exact expectations if years are independent. Lifespan is
+the number of censuses at which an individual is alive, so a newborn's first is 1.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.dynamics.constant import Renewal
-from stochipm.dynamics.stationary import Stationary
-from stochipm.kernels.rates import fates
-from stochipm.montecarlo import Array, jackknife_error
-from stochipm.perturbation.mean_kernel import counted_years, summed_moves
+from stochipm.dynamics.constant import Constant
+from stochipm.errors import Undefined
+from stochipm.kernels.kernel import Kernel
+from stochipm.kernels.mesh import Block
+from stochipm.montecarlo import Array, Estimate
+from stochipm.perturbation.averages import Averages, Means
 
 
-def life_history(resident: Stationary) -> dict[str, dict[str, float]]:
-    """From the mean of each year's rates, which gives exact expectations if years are independent.
+@dataclass(frozen=True)
+class LifeHistory:
+    summary: dict[str, Estimate]
+    notes: list[str]
+    life_expectancy: Array | None  # [state]
+    lifespan_variance: Array | None
 
-    Life starts from the recruits' size distribution, and ages count the year as a recruit as 1. Generation
-    time is the mean age of the parents of a cohort's offspring.
-    """
-    system, strategy, years = resident.system, resident.strategy, resident.batch_years
-    sums: list[dict[str, Array]] = [{} for _ in years]
-    for span, rates, establishment in counted_years(resident):
-        stay, seeds = system.fates(strategy, rates)
-        unflowered = system.full(fates(system.model, rates.survival, 0.0, 0.0, system.flowering(strategy, rates)[1])[0])
-        parts = {
-            "moves": summed_moves(stay, rates.growth),
-            "moves_unflowered": summed_moves(unflowered, rates.growth),
-            "births": np.tensordot(establishment * rates.recruit_size.sum(axis=1), seeds, 1),
-            "flowers": system.flowering_plants(strategy, rates).sum(axis=0),
-            "recruit": system.recruits(rates).sum(axis=0),
-        }
-        total = sums[span.batch or 0]
-        total |= {name: total.get(name, 0) + values for name, values in parts.items()}
-    whole = {name: np.sum([batch[name] for batch in sums], axis=0) for name in sums[0]}
 
-    def measures(totals: dict[str, Array], count: int) -> dict[str, float]:
-        births, flowers = totals["births"] / count, totals["flowers"] / count
-        everyone, recruit = np.ones(system.mesh.shape), totals["recruit"] / totals["recruit"].sum()
-        life, youth = (
-            Renewal(system, everyone, totals[name] / count, births, recruit) for name in ("moves", "moves_unflowered")
+def lifespan_moments(year: Constant) -> tuple[Array, Array]:
+    """E[L] and E[L²] from each state: with N = (I - P)⁻¹ they are 1ᵀN and 1ᵀ(2N² - N)."""
+    mean = year.future(np.ones(year.kernel.mesh.states))
+    return mean, 2 * year.future(mean) - mean
+
+
+def _entering(year: Constant, block: Block, newborns: Array, cohort: Array) -> Array:
+    """Where a cohort comes into a stage, at birth or from another stage."""
+    moves = [move for move in year.kernel.survival.moves if move.route.source is not block]
+    arrivals = newborns + Kernel(year.kernel.mesh, moves).forward(cohort[None])[0]
+    inside = np.zeros_like(arrivals)
+    inside[block.states] = arrivals[block.states]
+    return inside
+
+
+def _measures(year: Constant) -> dict[str, float]:
+    mesh, (mean, square), found = year.kernel.mesh, lifespan_moments(year), {}
+    has_births = bool(year.kernel.births.moves)
+    newborns = year.generation[1] if has_births else np.full(mesh.states, 1 / mesh.states)
+    cohort, starts = year.lifetime(newborns), {"": newborns}
+    if len(mesh.blocks) > 1:
+        starts |= {f".{name}": _entering(year, block, newborns, cohort) for name, block in mesh.blocks.items()}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if has_births:
+            found["R0"] = year.generation[0]
+            # Summing what is still to come over every year of life weights each birth by its parent's age.
+            found["generation_time"] = cohort @ year.future(year.fecundity) / (cohort @ year.fecundity)
+        for suffix, start in starts.items():
+            expected = start @ mean / start.sum()
+            found[f"life_expectancy{suffix}"] = expected
+            found[f"lifespan_variance{suffix}"] = np.maximum(start @ square / start.sum() - expected**2, 0)
+    return found
+
+
+def life_history(averages: Averages) -> LifeHistory:
+    """Generation time is the mean age of the parents of a cohort's offspring."""
+
+    def year_of(means: Means) -> Constant:
+        return Constant(averages.kernel(means, typical_newborns=True))
+
+    whole = year_of(averages.means)
+    try:
+        summary = averages.estimates(lambda means: _measures(year_of(means)))
+        mean, square = lifespan_moments(whole)
+    except Undefined as error:
+        return LifeHistory({}, [f"R0, generation time and lifespan have no meaning here. {error}"], None, None)
+    notes = []
+    if not whole.kernel.births.moves:
+        notes.append(
+            "R0 and generation time have no meaning, as no transition has 'births'. Lifespan is from an even spread "
+            "over the states."
         )
-        offspring, flowered = np.vdot(life.cohort, births), np.vdot(youth.cohort, flowers)
-        size = system.model.size.measured(system.mesh.size)
-        return {
-            "R0": offspring,
-            # Summing what is still to come over every year of life weights each event by the age it comes at.
-            "generation_time": np.vdot(life.cohort, life.future(births)) / offspring,
-            "life_expectancy": life.cohort.sum(),
-            "probability_of_flowering": flowered,
-            "age_at_flowering": np.vdot(youth.cohort, youth.future(flowers)) / flowered,
-            "size_at_flowering": np.vdot(youth.cohort, flowers * size) / flowered,
-        }
-
-    values = measures(whole, years.sum())
-    others = [
-        measures({name: whole[name] - own[name] for name in whole}, years.sum() - count)
-        for own, count in zip(sums, years, strict=True)
-        if len(years) > 1
-    ] or [values]
-    return {
-        name: {"value": float(value), "mc_se": float(jackknife_error(np.array([other[name] for other in others])))}
-        for name, value in values.items()
-    }
+    return LifeHistory(summary, notes, mean, np.maximum(square - mean**2, 0))

@@ -1,18 +1,24 @@
-"""Life table response experiments: which coefficients make λ vary between years (Rees & Ellner 2009, eqs 14-16)."""
+"""Life table response experiments: what makes λ vary between years (Rees & Ellner 2009, eqs 14-16)."""
 
+from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from stochipm.dynamics.constant import Renewal
+from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
+from stochipm.dynamics.stepping import Flow
 from stochipm.expressions.operations import spline_basis
+from stochipm.kernels.kernel import Kernel
+from stochipm.kernels.slopes import without_derivatives
+from stochipm.kernels.system import System
 from stochipm.model.years import year_covariance
-from stochipm.montecarlo import Array, jackknife_error
-from stochipm.perturbation.mean_kernel import MeanKernel, counted_years
-from stochipm.perturbation.parameters import parameter_scores
+from stochipm.montecarlo import Array, Estimate, jackknifed
+from stochipm.perturbation.mean_kernel import mean_kernel
+from stochipm.perturbation.parameters import NO_DERIVATIVE, Scores
+from stochipm.results import Result
 
+POWER_STEPS = 150
 SMOOTH_BASIS, SURFACE_BASIS = 8, 5  # cubic B-splines for one coefficient, and per margin for two
 YEARS_PER_COLUMN = 2  # a regression needs more distinct years than it has columns, with room to spare
 METHODS = {"linear": "linear regression", "gam": "GAM"}
@@ -58,48 +64,91 @@ def _shares(parts: dict[str, Array], pairs: list[tuple[str, str]]) -> dict[str, 
     return shares | ({"survival, all terms": sum(survival)} if len(survival) > 1 else {})
 
 
-def ltre(resident: Stationary) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Ltre(Result):
+    """By method and term. `a & b` is twice the covariance of two that are correlated, and `a x b` an interaction."""
+
+    shares: dict[str, dict[str, Estimate]]
+    notes: list[str]
+
+
+def _sources(system: System) -> tuple[dict[str, Array], list[tuple[str, str]]]:
+    """Each varying parameter and covariate by year, and the pairs that the model correlates."""
+    names, covariance = year_covariance(system.model)
+    series = {name: system.years.effect(name) for name in names}
+    pairs = [(names[i], names[j]) for i, j in combinations(range(len(names)), 2) if abs(covariance[i, j]) > 1e-14]
+    table = system.model.covariate_values()
+    covariates = [name for name in table if name in system.equations.names and np.ptp(table[name]) > 0]
+    series |= {name: system.years.covariates[name] for name in covariates}
+    pairs += [(a, b) for a, b in combinations(covariates, 2) if abs(np.corrcoef(table[a], table[b])[0, 1]) > 1e-12]
+    return series, pairs
+
+
+def _growth_rates(kernel: Kernel, years: int, guess: Array) -> Array:
+    """Each year's own λ, by stepping them all together; any that are slow to settle are solved alone."""
+    structure = np.tile(guess, (years, 1))
+    for _ in range(POWER_STEPS):
+        following = kernel.forward(structure)
+        growth = following.sum(axis=1)
+        settled = np.abs(following - growth[:, None] * structure).sum(axis=1) < 1e-13 * growth
+        if settled.all() or not growth.all():
+            break
+        structure = 0.2 * structure + 0.8 * following / growth[:, None]  # keeping some damps cycles
+    for year in np.flatnonzero(~settled):
+        growth[year] = Constant(kernel.take(slice(year, year + 1))).growth_rate
+    return growth
+
+
+def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array, Array, Array]:
+    """Each counted year's batch, its own λ, and its scores at the mean kernel's w and v. Years of a kind share a λ."""
+    system, mean = resident.system, mean_kernel(resident)
+    batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
+    for span in system.counted_spans():
+        kernel, own = resident.kernels.whole(span), kinds[span.years]
+        structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
+        worths = [move.worth(move.route.target.of(value)) for move in kernel.moves]
+        flow = Flow(resident.kernels, span, structure, value, worths, kernel, np.arange(len(span)))
+        scores.append(Scores(flow, system.equations, flow.values).by_year(names, 1))
+        first = np.unique(own, return_index=True)[1]
+        new = first[np.isnan(known[own[first]])]
+        if len(new):
+            known[own[new]] = _growth_rates(kernel.take(new), len(new), mean.structure)
+        batches += [span.batch] * len(span)
+    return np.array(batches), known[kinds[slice(*system.years.edges[[0, -1]])]], np.vstack(scores)
+
+
+def ltre(resident: Stationary) -> Ltre:
     """Shares of the variance in λ, to first order and by regression, and in log λ by a GAM.
 
-    `a & b` is twice the covariance of two coefficients that the model correlates, and `a x b` an interaction.
-    Establishment should be constant. A method with too few distinct years is left out, with a note.
+    The totals should be constant. A method with too few distinct years is left out, with a note.
     """
-    system, strategy = resident.system, resident.strategy
-    varying, covariance = year_covariance(system.model)
-    counted = slice(*system.years.edges[[0, -1]])
-    names = [name for name in varying if np.ptp(system.years.effect(name)[counted]) > 0]
-    notes = [f"{name} is left out: it did not vary in the years drawn." for name in varying if name not in names]
-    if not names:
-        return {
-            "shares": {},
-            "notes": notes or ["No coefficient varies between years, so there is nothing to share out."],
-        }
-    pairs = [(a, b) for a, b in combinations(names, 2) if abs(covariance[varying.index(a), varying.index(b)]) > 1e-14]
-    kernel, columns = MeanKernel.of(resident), [list(system.coefficients).index(name) for name in names]
-    rows, batches, scores = [], [], []
-    known: dict[int, float] = {}
-    for span, rates, establishment in counted_years(resident):
-        scores.append(parameter_scores(system, strategy, kernel.flow(span, rates, establishment), rates)[0][:, columns])
-        for i, row in enumerate(system.years.row[span.start : span.stop].tolist()):
-            if row not in known:
-                known[row] = Renewal.of(system, strategy, rates.take(np.array([i]))).growth_rate(establishment[i])
-            rows.append(row)
-            batches.append(span.batch)
-    growth, score, batch = np.array([known[row] for row in rows]), np.vstack(scores), np.array(batches)
-    effects = {name: system.years.effect(name)[counted] for name in names}
-    models = {
-        "linear": (growth, {name: values[:, None] for name, values in effects.items()}),
-        "gam": (np.log(growth), _smooths(effects)),
-    }
+    system = resident.system
+    (series, pairs), counted = _sources(system), slice(*system.years.edges[[0, -1]])
+    effects = {name: values[counted] for name, values in series.items() if np.ptp(values[counted]) > 0}
+    notes = [f"{name} is left out: it did not vary in the years drawn." for name in series if name not in effects]
+    if not effects:
+        return Ltre({}, notes or ["No coefficient varies between years, so there is nothing to share out."])
+    pairs = [pair for pair in pairs if set(pair) <= set(effects)]
+    conditions = np.column_stack([*series.values(), *resident.kernels.totals.values()])
+    kinds = np.unique(conditions, axis=0, return_inverse=True)[1].ravel()
+    batch, growth, score = _yearly(resident, list(effects), kinds)
+    jumps = [name for name in effects if name in without_derivatives(system.equations)]
+    notes += [f"{NO_DERIVATIVE.format(name)} The first-order shares are left out." for name in jumps]
+    models = {"linear": (growth, {name: values[:, None] for name, values in effects.items()})}
+    if growth.all():
+        models["gam"] = np.log(growth), _smooths(effects)
+    else:
+        notes.append("The GAM is left out: it is of log λ, and λ is 0 in some years.")
+    distinct = len(np.unique(kinds[counted]))
     for method, (_, blocks) in list(models.items()):
-        if len(known) < YEARS_PER_COLUMN * (1 + sum(block.shape[1] for block in blocks.values())):
-            notes.append(f"The {METHODS[method]} is left out: {len(known)} distinct years are too few for it.")
+        if distinct < YEARS_PER_COLUMN * (1 + sum(block.shape[1] for block in blocks.values())):
+            notes.append(f"The {METHODS[method]} is left out: {distinct} distinct years are too few for it.")
             del models[method]
 
     def analyse(kept: Array) -> dict[str, dict[str, float]]:
         slopes = score[kept].mean(axis=0)
         first = {name: slope * values[kept] for (name, values), slope in zip(effects.items(), slopes, strict=True)}
-        result = {"first_order": _shares(first, pairs)}
+        result = {} if jumps else {"first_order": _shares(first, pairs)}
         for method, (response, blocks) in models.items():
             parts, r2 = _regress(response[kept], {name: block[kept] for name, block in blocks.items()})
             result[method] = _shares(parts, pairs) | {"r2": r2}
@@ -107,11 +156,4 @@ def ltre(resident: Stationary) -> dict[str, Any]:
 
     with np.errstate(invalid="ignore", divide="ignore"):  # without its one batch, a rare year type leaves no variance
         whole, others = analyse(batch >= 0), [analyse(batch != index) for index in np.unique(batch)]
-    shares = {
-        method: {
-            name: {"value": value, "mc_se": float(jackknife_error(np.array([other[method][name] for other in others])))}
-            for name, value in values.items()
-        }
-        for method, values in whole.items()
-    }
-    return {"shares": shares, "notes": notes}
+    return Ltre({method: jackknifed(whole[method], [other[method] for other in others]) for method in whole}, notes)

@@ -1,12 +1,13 @@
 """Table 3 of Rees & Ellner (2009), once, for anything that can be perturbed.
 
-An entry θ_t is a kernel value, a vital rate at one size, or a coefficient. Its score in year t is
+An entry θ_t is a kernel value, a named rate at one state, or a parameter. Its score in year t is
 <v_{t+1}, (∂K_t / ∂θ) w_t> / <v_{t+1}, K_t w_t>, and every measure is a time average of the two.
 """
 
 import logging
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +16,51 @@ from stochipm.dynamics.stepping import Flow
 from stochipm.montecarlo import Array
 
 log = logging.getLogger(__name__)
+
+
+class Measure(NamedTuple):
+    value: Array
+    mc_se: Array
+
+    def arrays(self, key: str) -> dict[str, Array]:
+        return {key: self.value, f"{key}_mc_se": self.mc_se}
+
+    @classmethod
+    def stored(cls, content: Mapping[str, Any], key: str) -> "Measure":
+        return cls(np.asarray(content[key]), np.asarray(content[f"{key}_mc_se"]))
+
+
+@dataclass(frozen=True)
+class Table3:
+    """The sensitivity to the sd is NaN for an entry that does not vary. For such an entry the sensitivity to
+    the variance is that to adding independent variance, which is also given for all entries."""
+
+    mean: Array
+    sd: Array
+    elasticity: Measure
+    elasticity_mean: Measure
+    elasticity_sd: Measure
+    sensitivity: Measure
+    sensitivity_sd: Measure
+    sensitivity_variance: Measure
+    sensitivity_added_variance: Measure
+
+    def arrays(self, part: str) -> dict[str, Array]:
+        """Keys `part.measure`, for an NPZ file."""
+        content = {f"{part}.mean": self.mean, f"{part}.sd": self.sd}
+        for field in fields(self)[2:]:
+            content |= getattr(self, field.name).arrays(f"{part}.{field.name}")
+        return content
+
+    @classmethod
+    def stored(cls, content: Mapping[str, Any], part: str) -> Self:
+        measures = (Measure.stored(content, f"{part}.{field.name}") for field in fields(cls)[2:])
+        return cls(np.asarray(content[f"{part}.mean"]), np.asarray(content[f"{part}.sd"]), *measures)
+
+    @classmethod
+    def all_stored(cls, content: Mapping[str, Any]) -> dict[str, Self]:
+        parts = [key.removesuffix(".sensitivity_added_variance") for key in content if key.endswith("_added_variance")]
+        return {part: cls.stored(content, part) for part in parts if f"{part}.sd" in content}
 
 
 class Measures:
@@ -38,7 +84,7 @@ class Measures:
         if batch != self._batch:
             self._close_batch()
             self._batch = batch or 0
-        departures = (entries - self._origin).reshape(len(years), -1)
+        departures = (np.broadcast_to(entries, scores.shape) - self._origin).reshape(len(years), self._origin.size)
         flat, shape = scores.reshape(departures.shape), self._origin.shape
         self._running[0] += (np.ones(len(years)) @ flat).reshape(shape)
         self._running[1] += np.einsum("ti,ti->i", flat, departures).reshape(shape)
@@ -72,12 +118,7 @@ class Measures:
             )
         return found
 
-    def result(self) -> dict[str, Array]:
-        """Each measure, and beside it `<measure>_mc_se`.
-
-        The sensitivity to the sd is NaN for an entry that does not vary. For such an entry the sensitivity to
-        the variance is that to adding independent variance, which is also given for all entries.
-        """
+    def result(self) -> Table3:
         self._close_batch()
         years, growth = self._resident.batch_years, np.exp(self._resident.log_lambda)
         shift, square = self._spread / years.sum()
@@ -98,34 +139,24 @@ class Measures:
             "sensitivity_added_variance": (0, 0, 0.5),
         }
         covariance = self._products - self._sums * self._sums[:, None]
-        result = {"mean": mean, "sd": np.sqrt(variance)}
+        measures = {}
         for name, formula in (elasticities | sensitivities).items():
             weights = np.array([np.broadcast_to(weight, mean.shape) for weight in (*formula, 0.0)])
-            weights *= growth if name in sensitivities else 1
-            result[name] = (weights * self._sums).sum(axis=0)
-            weights[3] = result[name] * (name in sensitivities)  # λs has its own error
+            if name in sensitivities:
+                weights *= growth
+            value = (weights * self._sums).sum(axis=0)
+            if name in sensitivities:  # λs has its own error
+                weights[3] = value
             spread = (weights * (weights[:, None] * covariance).sum(axis=0)).sum(axis=0)
-            result[f"{name}_mc_se"] = np.sqrt(np.maximum(spread, 0) / max(len(years) - 1, 1)) * (len(years) > 1)
-        return result
+            error = np.sqrt(np.maximum(spread, 0) / (len(years) - 1)) if len(years) > 1 else 0 * np.abs(value)
+            measures[name] = Measure(value, error)
+        return Table3(mean, np.sqrt(variance), **measures)
 
 
-class Perturbations(Protocol):
-    def add(self, flow: Flow) -> None: ...
-
-    def result(self) -> dict[str, dict[str, Array]]: ...
-
-
-def perturb(resident: Stationary, perturbations: Perturbations) -> dict[str, dict[str, Array]]:
-    """Stream a resident's years through some perturbations."""
+def logged_flows(resident: Stationary) -> Iterator[Flow]:
     batch = None
     for flow in resident.flows():
         if flow.span.batch != batch:
             batch = flow.span.batch
             log.info("%d years to go", flow.span.stop - resident.system.years.burn_in)
-        perturbations.add(flow)
-    return perturbations.result()
-
-
-def flatten(results: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
-    """Keys `part.measure`, for an NPZ file."""
-    return {f"{part}.{name}": values for part, measures in results.items() for name, values in measures.items()}
+        yield flow

@@ -1,153 +1,165 @@
-"""Exact first and second derivatives of a year's kernel with respect to vital rates and coefficients."""
+"""Perturbations of parameters, and of named rates as functions. The totals are held as the resident set them, so
+these describe a rare invader."""
 
-from math import comb
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import Flow, after_ageing
-from stochipm.kernels.mesh import Mesh
-from stochipm.kernels.rates import Rates, fates, through
-from stochipm.kernels.system import INTERCEPT_SD, System
+from stochipm.dynamics.stepping import Flow
+from stochipm.expressions.values import Values
+from stochipm.kernels.slopes import Slopes, without_derivatives
+from stochipm.kernels.system import System
+from stochipm.model.equations import Equations, equations_of, nudge
 from stochipm.montecarlo import Array, jackknife_error
-from stochipm.perturbation.measures import Measures
+from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows
 
-FUNCTIONS = ("survival", "flowering", "seeds")
-
-
-def function_scores(system: System, strategy: Array, flow: Flow, rates: Rates) -> dict[str, tuple[Array, Array]]:
-    """Each vital-rate function and its score, state by state. The fates are linear in each of them."""
-    values = dict(zip(FUNCTIONS, (rates.survival, system.flowering(strategy, rates)[0], rates.seeds), strict=True))
-    by_stay, by_seeds, result = flow.by_stay, flow.by_seeds, {}
-    for name, value in values.items():
-        one, zero = (fates(system.model, **values | {name: np.array(level)}) for level in (1.0, 0.0))
-        result[name] = value, by_stay * (one[0] - zero[0]) + by_seeds * (one[1] - zero[1])
-    return result
+PARTITION = ("nonlinear_averaging", "variance_of_score", "squared_score")
+NO_DERIVATIVE = "{} moves a jump, which on a mesh has no derivative. Write a steep logistic instead."
 
 
-def yearly_coefficients(system: System, strategy: Array, years: slice) -> dict[str, Array]:
-    """θ(t), by `rate.term`."""
-    flowering = {f"flowering.{term}": value for term, value in system.named(strategy).items() if term != INTERCEPT_SD}
-    rows, names = system.years.row[years], system.years.names
-    values = {name: np.full(len(rows), mean) for name, mean in (system.coefficients | flowering).items()}
-    for name, effect in zip(names, system.years.effects[rows].T, strict=True):
-        values[name] += effect * (system.effect_scale(strategy) if name in flowering else 1)
-    return values
+@dataclass(frozen=True)
+class Function:
+    """A named rate, state by state in one stage. Without a stage it is the same for all, and is one number."""
+
+    rate: str
+    stage: str | None
 
 
-class _Normal:
-    """The expected `value` of next size under a normal distribution on the mesh, ready to differentiate."""
+@dataclass(frozen=True)
+class Sensitivities:
+    names: list[str]
+    parameters: Table3
+    partition: dict[str, Measure]  # the terms of eq. 13, which sum to 2 / λs times `sensitivity_added_variance`
+    functions: dict[str, Table3]
+    notes: list[str]
 
-    def __init__(self, mesh: Mesh, cells: Array, mean: Array, variance: Array, value: Array, truncated: bool) -> None:
-        centre, self.sd = mesh.size.mean(), np.sqrt(variance)
+    def to_dict(self) -> dict[str, Array]:
+        content = self.parameters.arrays("parameters") | {"parameters.name": np.array(self.names, dtype=str)}
+        for name, term in self.partition.items():
+            content |= term.arrays(f"parameters.{name}")
+        for name, table in self.functions.items():
+            content |= table.arrays(name)
+        return content | {"notes": np.array(self.notes, dtype=str)}
 
-        def moments(weight: Array) -> list[Array]:
-            """Σ_y weight(y) g(y) z^j for j up to 4, with z the standardised next size."""
-            raw = [through(weight * (mesh.size - centre) ** j, cells.swapaxes(-1, -2)) for j in range(5)]
-            shifts = np.cumprod([np.ones_like(mean), *[centre - mean] * 4], axis=0)
-            return [sum(comb(j, i) * raw[i] * shifts[j - i] for i in range(j + 1)) / self.sd**j for j in range(5)]
-
-        self._valued = moments(value)
-        self._mass = moments(np.ones((*cells.shape[:3], len(mesh.size)))) if truncated else None
-
-    def derivatives(
-        self, mean: Array | float, log_variance: Array | float, bend: Array | float = 0.0
-    ) -> tuple[Array, Array]:
-        """First and second derivatives for a parameter in which the mean and the log variance have these
-        slopes, and the log variance has the second derivative `bend`."""
-        a, c, b = mean / self.sd, log_variance / 2, bend / 2
-        # g' / g and g'' / g are polynomials in z.
-        first = (-c, a, c)
-        second = (c * c - a * a - b, -6 * a * c, a * a - 4 * c * c + b, 2 * a * c, c * c)
-
-        def both(moments: list[Array]) -> tuple[Array, Array]:
-            one, two = (sum(map(np.multiply, polynomial, moments)) for polynomial in (first, second))
-            return np.asarray(one), np.asarray(two)
-
-        slope, curve = both(self._valued)
-        if self._mass is None:
-            return slope, curve
-        mass_slope, mass_curve = both(self._mass)
-        slope = slope - self._valued[0] * mass_slope
-        return slope, curve - 2 * slope * mass_slope - self._valued[0] * mass_curve
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        tables = Table3.all_stored(content)
+        partition = {name: Measure.stored(content, f"parameters.{name}") for name in PARTITION}
+        names, notes = (list(map(str, content.get(key, ()))) for key in ("parameters.name", "notes"))
+        return cls(names, tables.pop("parameters"), partition, tables, notes)
 
 
-def parameter_scores(system: System, strategy: Array, flow: Flow, rates: Rates) -> tuple[Array, Array]:
-    """<v, (∂K/∂θ) w> and <v, (∂²K/∂θ²) w> as [year, coefficient], in the order of `system.coefficients`."""
-    found: dict[str, list[Array]] = {}
-
-    def record(name: str, weight: Array, derivatives: tuple[Array, Array]) -> None:
-        found[name] = [(weight * derivative).sum(axis=(1, 2, 3)) for derivative in derivatives]
-
-    for rate, (value, score) in function_scores(system, strategy, flow, rates).items():
-        slope, bend = (value, 1.0) if rate == "seeds" else (value * (1 - value), 1 - 2 * value)
-        for term, column in system.design[rate].items():
-            record(f"{rate}.{term}", score * slope, (column, bend * column**2))
-
-    theta = yearly_coefficients(system, strategy, slice(flow.span.start, flow.span.stop))
-    theta = {name: values[:, None, None, None] for name, values in theta.items()}
-    stay, seeds = system.fates(strategy, rates)
-    value = after_ageing(system, flow.value)
-    growth = _Normal(system.mesh, rates.growth, rates.growth_mean, rates.growth_variance, value, system.corrected)
-    staying, exponent = flow.structure * stay, theta.get("growth.variance_exponent", 0.0)
-    for term, column in system.design["growth"].items():
-        record(f"growth.{term}", staying, growth.derivatives(column, exponent * column))
-    scale = theta["growth.variance"]
-    record("growth.variance", staying, growth.derivatives(0.0, 1 / scale, -1 / scale**2))
-    if "growth.variance_exponent" in theta:
-        record("growth.variance_exponent", staying, growth.derivatives(0.0, rates.growth_mean))
-
-    births = (flow.structure * seeds).sum(axis=(1, 2, 3), keepdims=True) * flow.establishment[:, None, None, None]
-    value = (system.mesh.quality_weight @ flow.value[:, 0])[:, None, None]
-    mean, scale = theta["recruit_size.intercept"], theta["recruit_size.variance"]
-    recruit = _Normal(
-        system.mesh, rates.recruit_size[:, None, None, None], mean, scale, value, system.truncated_recruits
-    )
-    record("recruit_size.intercept", births, recruit.derivatives(1.0, 0.0))
-    record("recruit_size.variance", births, recruit.derivatives(0.0, 1 / scale, -1 / scale**2))
-    first, second = np.transpose([found[name] for name in system.coefficients], (1, 2, 0))
-    return first, second
+def _nudged(system: System) -> Equations:
+    return equations_of(system.model, system.years.names, nudged=True)
 
 
-class ParameterPerturbations:
-    """Feed it a resident's flows; then `result` has the measures of the `parameters` and of each function.
+def usual_functions(system: System) -> dict[str, Function]:
+    """Every named rate that a transition uses."""
+    equations, functions = system.equations, {}
+    for rate in equations.cycle.rates:
+        for stage in dict.fromkeys(link.source for link in _nudged(system).links if nudge(rate) in link.names):
+            formula = equations.rate(rate, stage)
+            if equations.lacking(formula, stage):  # it is a function of next size, inside a density
+                continue
+            if formula.depends_on(equations.states_of(stage)):
+                functions[f"rate.{rate}.{stage}"] = Function(rate, stage)
+            else:
+                functions[f"rate.{rate}"] = Function(rate, None)
+    return functions
 
-    Establishment is held as the resident set it, so these describe a rare invader.
-    """
 
-    def __init__(self, resident: Stationary) -> None:
-        self._resident = resident
-        self._measures = {name: Measures(resident) for name in ("parameters", *FUNCTIONS)}
-        self._moments = np.zeros((len(resident.batch_years), 3, len(resident.system.coefficients)))
+class Scores:
+    """<v, (∂K/∂θ) w> and <v, (∂²K/∂θ²) w> over a span, for any variable θ of the equations."""
 
-    def add(self, flow: Flow) -> None:
-        system, strategy, span = self._resident.system, self._resident.strategy, flow.span
-        rates = span.rates.take(span.index) if system.years.recurring else span.rates
-        for name, (value, score) in function_scores(system, strategy, flow, rates).items():
-            self._measures[name].add_yearly(span.batch, value, score)
-        first, second = parameter_scores(system, strategy, flow, rates)
-        theta = yearly_coefficients(system, strategy, slice(span.start, span.stop))
-        self._measures["parameters"].add_yearly(span.batch, np.column_stack(list(theta.values())), first, second)
-        self._moments[span.batch] += np.sum([first, first**2, second], axis=1)
-
-    def result(self) -> dict[str, dict[str, Array]]:
-        """The parameters also have the terms of eq. 13, which sum to 2 / λs times `sensitivity_added_variance`."""
-        result = {name: measures.result() for name, measures in self._measures.items()}
-        years, total = self._resident.batch_years, self._moments.sum(axis=0)
-
-        def partition(moments: Array) -> Array:
-            return np.array([moments[2], moments[0] ** 2 - moments[1], -(moments[0] ** 2)])
-
-        values = partition(total / years.sum())
-        others = [
-            partition((total - own) / (years.sum() - count))
-            for own, count in zip(self._moments, years, strict=True)
-            if len(years) > 1
+    def __init__(self, flow: Flow, equations: Equations, values: Values) -> None:
+        self._flow, self._routes = flow, flow.kernels.system.routes
+        self._slopes = [
+            (link, route.source.of(flow.structure), Slopes(route, link, values, route.target.of(flow.value), worth))
+            for route, link, worth in zip(self._routes, equations.links, flow.worths, strict=True)
         ]
-        errors = jackknife_error(np.array(others or [values]))
-        for name, value, error in zip(
-            ("nonlinear_averaging", "variance_of_score", "squared_score"), values, errors, strict=True
-        ):
-            result["parameters"] |= {name: value, f"{name}_mc_se": error}
-        result["parameters"]["name"] = np.array(list(self._resident.system.coefficients))
-        return result
+
+    def by_state(self, name: str, stage: str, order: int) -> Array:
+        total = np.zeros((len(self._flow.span), *self._flow.kernels.system.mesh.blocks[stage].shape))
+        for link, structure, slopes in self._slopes:
+            if link.source == stage and name in link.names:
+                total += structure * (slopes.first(name) if order == 1 else slopes.second(name))
+        return total
+
+    def by_year(self, names: Iterable[str], order: int) -> Array:
+        """[year, name]"""
+        stages, names = self._flow.kernels.system.mesh.blocks, list(names)
+        scores = np.zeros((len(self._flow.span), len(names)))
+        for column, name in enumerate(names):
+            scores[:, column] = sum(self.by_state(name, stage, order).sum(axis=(1, 2, 3)) for stage in stages)
+        return scores
+
+
+def yearly_values(system: System, values: Values, years: int) -> Array:
+    """θ(t) [year, parameter]."""
+    found = np.empty((years, len(system.equations.parameters)))
+    for column, formula in enumerate(system.equations.parameters.values()):
+        found[:, column] = values.rate(formula).ravel()
+    return found
+
+
+def sensitivities(resident: Stationary, functions: Mapping[str, Function]) -> Sensitivities:
+    system, nudged = resident.system, _nudged(resident.system)
+    names, stages = list(system.equations.parameters), list(system.mesh.blocks)
+    of_parameters, of_functions = Measures(resident), {key: Measures(resident) for key in functions}
+    moments = np.zeros((len(resident.batch_years), 3, len(names)))
+    no_nudges = {nudge(rate): np.float64(0) for rate in system.equations.cycle.rates}
+    for flow in logged_flows(resident):
+        batch, values = flow.span.batch, resident.kernels.values(flow.span.years)
+        scores = Scores(flow, system.equations, values)
+        first, second = scores.by_year(names, 1), scores.by_year(names, 2)
+        of_parameters.add_yearly(batch, yearly_values(system, values, len(first)), first, second)
+        moments[batch] += np.sum([first, first**2, second], axis=1)
+        scores = Scores(flow, nudged, Values(no_nudges, values))
+        for key, function in functions.items():
+            entries, name = (
+                values.rate(system.equations.rate(function.rate, function.stage or stages[0])),
+                nudge(function.rate),
+            )
+            if function.stage:
+                first, second = (scores.by_state(name, function.stage, order) for order in (1, 2))
+            else:
+                entries, (first, second) = entries[:, 0, 0], (scores.by_year([name], order) for order in (1, 2))
+            of_functions[key].add_yearly(batch, entries, first, second)
+    jumps = without_derivatives(nudged)
+    undefined = np.array([name in jumps for name in names], bool)
+    tables = {
+        key: _blanked(of_functions[key].result(), np.array(nudge(function.rate) in jumps))
+        for key, function in functions.items()
+    }
+    moments[:, :, undefined] = np.nan
+    blank = [name for name in names if name in jumps] + [rate for rate in nudged.cycle.rates if nudge(rate) in jumps]
+    return Sensitivities(
+        names,
+        _blanked(of_parameters.result(), undefined),
+        _partition(moments, resident.batch_years),
+        tables,
+        [f"{NO_DERIVATIVE.format(name)} Its sensitivities are left blank." for name in blank],
+    )
+
+
+def _blanked(table: Table3, undefined: Array) -> Table3:
+    measures = {field.name: getattr(table, field.name) for field in fields(table)[2:]}
+    blanked: dict[str, Any] = {
+        name: Measure(*(np.where(undefined, np.nan, part) for part in measure)) for name, measure in measures.items()
+    }
+    return replace(table, **blanked)
+
+
+def _partition(moments: Array, years: Sequence[int] | Array) -> dict[str, Measure]:
+    """From each batch's sums of the score, its square, and the second derivative's."""
+
+    def terms(means: Array) -> Array:
+        return np.array([means[2], means[0] ** 2 - means[1], -(means[0] ** 2)])
+
+    total, count = moments.sum(axis=0), sum(years)
+    others = [terms((total - own) / (count - left)) for own, left in zip(moments, years, strict=True) if left < count]
+    values = terms(total / count)
+    return dict(zip(PARTITION, map(Measure, values, jackknife_error(np.array(others or [values]))), strict=True))

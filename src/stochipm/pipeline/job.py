@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from stochipm.errors import InputError
@@ -20,6 +20,7 @@ class Job:
         self.params, self.wildcards = snakemake.params, snakemake.wildcards
         self.threads: int = snakemake.threads
         self.seed: int | None = self.params.get("seed")
+        self.format = 1  # of what it writes: the latest among those of what it reads
 
     def read(self, name: str) -> dict[str, Any]:
         return self.read_path(self.input[name])
@@ -28,10 +29,15 @@ class Job:
         """Read a stage file. What this job writes then carries that file's seed."""
         content = read_stage(path)
         self.seed = content.get("seed", self.seed) if self.seed is None else self.seed
+        self.format = max(self.format, content["format"])
         return content
 
     def write(self, content: Mapping[str, Any], name: str | int = 0) -> None:
-        write_stage(self.output[name], content, self.seed)
+        write_stage(self.output[name], content, self.seed, self.format)
+
+    def warn(self, subject: str, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            log.warning("%s: %s", subject, warning)
 
 
 def script(main: Callable[[Job], None]) -> Callable[[Job], None]:

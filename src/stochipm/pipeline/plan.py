@@ -10,10 +10,13 @@ from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.evolution.tiling import Tiling
 from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import traits_of
+from stochipm.model.base import Model, read_model_file
+from stochipm.model.equations import equations_of
+from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.recipes import Recipes, uses_fit
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
+from stochipm.model.traits import traits_of
 from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
@@ -21,6 +24,7 @@ from stochipm.schema import merge, read_yaml
 NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
 SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
 SECTIONS = ("models", "searches", "landscapes", "studies")
+OWN_MATRIX_COST = 65  # how much more an invader costs if it cannot share the year's matrix
 SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on a slow core
 
 
@@ -46,13 +50,9 @@ class Plan:
         self._runs = {name: self._run(name) for name in self.recipes}
         self.landscapes = dict(self.settings.landscapes)
         self._tiles: dict[str, list[range]] = {}
-        for name, study in self.studies.items():
-            _known(f"studies.{name}.search", study.search, self.settings.searches)
-            self._check_traits(f"studies.{name}.search", name, self.settings.searches[study.search])
-            for resident, ess in (("estimate", None), ("ess", study.search)):
-                self.landscapes.setdefault(
-                    f"{name}_{resident}", Landscape(model=name, axes={"intercept": None}, points=65, ess=ess)
-                )
+        self.life_cycles = [name for name in self.studies if isinstance(self._previews.get(name), LifeCycle)]
+        for name in self.studies:
+            self._add_search(name)
         for name in self.settings.searches:
             _check_name("searches", name, ["estimate"])
         for name, landscape in self.settings.landscapes.items():
@@ -64,6 +64,25 @@ class Plan:
             if landscape.ess:
                 _known(f"landscapes.{name}.ess", landscape.ess, self.settings.searches)
                 self._check_traits(f"landscapes.{name}.ess", landscape.model, self.settings.searches[landscape.ess])
+
+    def search_of(self, study: str) -> str | None:
+        """The default search is of flowering, so a life cycle has none unless it is given one."""
+        entry = self.studies[study]
+        return None if study in self.life_cycles and "search" not in entry.model_fields_set else entry.search
+
+    def _add_search(self, study: str) -> None:
+        """Check a study's search, and add the two landscapes that its report shows."""
+        name = self.search_of(study)
+        if name is None:
+            return
+        _known(f"studies.{study}.search", name, self.settings.searches)
+        search = self.settings.searches[name]
+        self._check_traits(f"studies.{study}.search", study, search)
+        trait = search.free[0] if study in self.life_cycles else "intercept"
+        for resident, ess in (("estimate", None), ("ess", name)):
+            self.landscapes.setdefault(
+                f"{study}_{resident}", Landscape(model=study, axes={trait: None}, points=65, ess=ess)
+            )
 
     def _study(self, name: str, entry: dict[str, Any]) -> CensusEntry | ModelEntry:
         _check_name("studies", name, [*self.recipes, "models", "landscapes", "logs"])
@@ -87,9 +106,9 @@ class Plan:
         """What `build_model` needs, for a bundled model or a study."""
         study = self.studies.get(model)
         if isinstance(study, ModelEntry):
-            return [{"name": model}, read_yaml(study.model)]
+            return [{"name": model}, read_model_file(study.model)]
         if study:
-            return [{key: f"fit:model.{key}" for key in Model.model_fields}]
+            return [{key: f"fit:model.{key}" for key in FloweringModel.model_fields}]
         return self.recipes.layers(model)
 
     def uses_fit(self, model: str) -> bool:
@@ -105,13 +124,18 @@ class Plan:
 
     def _check_traits(self, key: str, model: str, search: Search) -> None:
         if model in self._previews:
-            traits = list(traits_of(self._previews[model]))
+            traits = [*traits_of(self._previews[model]), *self._previews[model].coefficients()]
         else:
             study = self.censuses[model]
             traits = list(study.given.flowering or ["intercept", *study.terms_of("flowering")])
-            traits += ["intercept_sd"] * (not study.given.flowering and study.year_effects_of("flowering") != "none")
+            if not study.given.flowering and study.year_effects_of("flowering") != "none":
+                traits.append("intercept_sd")
+            for rate in RATES:
+                variance = ["variance"] if rate in ("growth", "recruit_size") else []
+                terms = getattr(study.given, rate) or ["intercept", *study.terms_of(rate), *variance]
+                traits += [f"{rate}.{term}" for term in terms]
         for trait in [*search.free, *search.fixed]:
-            _known(f"{key}: a flowering trait of {model}", trait, traits)
+            _known(f"{key}: a trait of {model}", trait, list(dict.fromkeys(traits)))
 
     def _run(self, model: str) -> Run:
         values: dict[str, Any] = {}
@@ -141,7 +165,11 @@ class Plan:
     def resources(self, model: str, projections: int, years: int, most_threads: int = 1) -> dict[str, int]:
         """Threads, MB and minutes for a job that projects so many strategies, with room to spare."""
         run, preview = self.run(model), self._previews.get(model)
-        if preview:
+        if isinstance(preview, LifeCycle):
+            sized = [stage for stage in preview.stages.values() if stage.size]
+            classes = sum(stage.ages * (run.quality_nodes if "quality" in stage.states else 1) for stage in sized)
+            classes = max(classes, 1) * len(preview.transitions)
+        elif isinstance(preview, FloweringModel):
             classes = ((preview.max_age or 0) + 1) * (run.quality_nodes if preview.quality_sd else 1)
         else:
             study = self.censuses[model]
@@ -159,9 +187,19 @@ class Plan:
 
     def tile_resources(self, landscape: str, tile: int) -> dict[str, int]:
         grid, units = self.landscapes[landscape], self.tiles(landscape)[tile]
-        return self.resources(
-            grid.model, len(units) * Tiling(*grid.shape).unit_pairs, self.run(grid.model).years, min(len(units), 8)
-        )
+        projections = len(units) * Tiling(*grid.shape).unit_pairs
+        if self._has_own_matrices(grid):
+            projections *= OWN_MATRIX_COST
+        return self.resources(grid.model, projections, self.run(grid.model).years, min(len(units), 8))
+
+    def _has_own_matrices(self, grid: Landscape) -> bool:
+        """Whether its invaders differ in where they grow to, so that they cannot share a matrix product."""
+        model = self._previews.get(grid.model)
+        if model is None:
+            return any(trait.startswith(("growth.", "recruit_size.")) for trait in grid.axes)
+        equations = equations_of(model, ())
+        differing = [*grid.axes, *(equations.totals if grid.shape[1] > 1 else ())]
+        return any(not link.destination_names.isdisjoint(differing) for link in equations.links)
 
 
 def _with_given(study: CensusStudy) -> dict[str, Any]:

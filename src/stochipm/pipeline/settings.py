@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from stochipm.census.study import CensusStudy
 from stochipm.kernels.mesh import Resolution
+from stochipm.model.scenario import Start, Through
 from stochipm.schema import Schema
 
 Count = Annotated[int, Field(ge=1)]
@@ -17,6 +18,8 @@ class Forecast(Schema):
     horizon: Annotated[int, Field(ge=2, le=1000)] = 50
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.1
     replicates: Annotated[int, Field(ge=10, le=10**5)] = 1000
+    start: Start | None = None
+    through: Through | None = None
 
 
 class Run(Resolution):

@@ -1,11 +1,12 @@
 """Pieces of a self-contained HTML page. Every function escapes the text that it is given."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 
-from stochipm.report.tables import Row, displayed, number
+from stochipm.report.tables import Row, displayed, number, read_csv
 
 
 def tag(name: str, text: str, css: str = "") -> str:
@@ -57,6 +58,25 @@ def download(path: str | Path, name: str | None = None) -> str:
 
 
 def page(title: str, stylesheet: str | Path, *parts: str) -> str:
+    return _document(title, stylesheet, f"{tag('h1', title)}\n" + "\n".join(parts))
+
+
+def render(template: str | Path, title: str, stylesheet: str | Path, /, **content: Any) -> str:
+    """A page from a Jinja template, which escapes all that it is given."""
+    from jinja2 import Environment, StrictUndefined
+    from markupsafe import Markup
+
+    def as_markup(piece: Callable[..., str]) -> Callable[..., Markup]:
+        return lambda *arguments: Markup(piece(*arguments))
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.globals |= {piece.__name__: as_markup(piece) for piece in (table, image, download)}
+    environment.globals |= {"read_csv": read_csv, "versions": versions}
+    environment.filters["with_commas"] = "{:,}".format
+    return _document(title, stylesheet, environment.from_string(Path(template).read_text("utf-8")).render(content))
+
+
+def _document(title: str, stylesheet: str | Path, body: str) -> str:
     """The policy forbids scripts and the network, whatever the page holds."""
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -64,7 +84,7 @@ def page(title: str, stylesheet: str | Path, *parts: str) -> str:
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
         "'unsafe-inline'\">"
         f"{tag('title', title)}<style>{Path(stylesheet).read_text(encoding='utf-8')}</style></head>\n"
-        f"<body><main>{tag('h1', title)}\n" + "\n".join(parts) + "</main></body></html>\n"
+        f"<body><main>{body}</main></body></html>\n"
     )
 
 

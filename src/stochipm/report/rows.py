@@ -41,8 +41,11 @@ def ess_estimates(ess: Stage) -> dict[str, dict[str, float]]:
         return {}
     traits, values = trait_estimates(ess), {}
     for trait in ess["search"]["free"]:
-        values[f"ess_{trait}"] = traits[trait]
-        values[f"ess_{trait}_shift"] = traits[trait] | {"value": traits[trait]["value"] - ess["estimate"][trait]}
+        own = trait if trait in traits else trait.removeprefix("flowering.")
+        values[f"ess_{trait}"] = traits[own]
+        values[f"ess_{trait}_shift"] = traits[own] | {"value": traits[own]["value"] - ess["estimate"][own]}
+    if "threshold" not in ess["summary"]:
+        return values
     return values | {
         "ess_threshold": ess["summary"]["threshold"],
         "ess_size_at_flowering": ess["summary"]["flowering_size"],

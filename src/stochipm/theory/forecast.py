@@ -1,35 +1,39 @@
-"""Population forecasts for a density-independent model: the lognormal theory, and simulation beside it."""
+"""Population forecasts: the lognormal theory, and simulation beside it."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from stochipm.dynamics.stationary import Stationary, composition
-from stochipm.dynamics.stepping import project
-from stochipm.kernels.system import System
-from stochipm.model.years import draw_years
-from stochipm.montecarlo import BATCHES, Array, estimate
+from stochipm.dynamics.composition import composition
+from stochipm.dynamics.residents import project_resident
+from stochipm.dynamics.stationary import Stationary
+from stochipm.kernels.accuracy import check_mesh
+from stochipm.model.scenario import Start, Through
+from stochipm.model.years import Years
+from stochipm.montecarlo import BATCHES, Array, Estimate, estimate
+from stochipm.results import Result
+from stochipm.theory.scenario import futures, starting_population
 
 QUANTILES = (0.025, 0.5, 0.975)
 
 
-def lognormal_variance(resident: Stationary) -> dict[str, float]:
+def lognormal_variance(resident: Stationary) -> Estimate:
     """σ² of Ellner & Rees (2007, eq. 33): how much the variance of log N grows in a year.
 
     It is the difference between the variances over 2L years and over L, which cancels the constant part
     that changes in structure contribute.
     """
     years, edges = resident.system.years, resident.system.years.edges
-    if years.constant:
-        return {"value": 0.0, "mc_se": 0.0}
+    if years.constant or resident.regulated:
+        return Estimate(0.0)
     walk = resident.log_size[edges[0] : edges[-1] + 1]
     walk, lag = walk - resident.log_lambda * np.arange(len(walk)), max(1, round(len(walk) ** (1 / 3)))
+    lag = years.period * max(1, lag // years.period)  # a replayed sequence adds no variance over whole repeats
     start, middle, end = walk[: -2 * lag], walk[lag:-lag], walk[2 * lag :]
     terms = ((end - start) ** 2 - ((middle - start) ** 2 + (end - middle) ** 2) / 2) / lag
-    result = estimate(np.array([batch.mean() for batch in np.array_split(terms, min(BATCHES, len(terms)))]))
-    return result | {"value": max(result["value"], 0.0)}
+    found = estimate(np.array([batch.mean() for batch in np.array_split(terms, min(BATCHES, len(terms)))]))
+    return Estimate(max(found.value, 0.0), found.mc_se)
 
 
 def first_passage(drift: float, variance: float, distance: float, time: Array) -> Array:
@@ -41,35 +45,85 @@ def first_passage(drift: float, variance: float, distance: float, time: Array) -
     return ndtr((-distance - drift * time) / spread) + np.exp(reflected)
 
 
-def forecast(resident: Stationary, horizon: int, threshold: float, replicates: int, seed: int) -> dict[str, Any]:
-    """log N(t) / N(0) from the mean stationary structure, and the risk of falling to `threshold` x N(0).
+@dataclass(frozen=True)
+class Forecast(Result):
+    """Quantiles [quantile, time] are of log N(t) / N(0), and the risk is of a fall to `threshold` x N(0).
 
     The theory's risk is that of a diffusion, which also counts dips between censuses and so runs a little high.
     """
-    system, time = resident.system, np.arange(1, horizon + 1)
-    drift, variance = resident.log_lambda, lognormal_variance(resident)
-    if system.years.constant:
-        paths = drift * time[None]
-    else:
-        start = composition(resident).plants
-        years = draw_years(system.model, replicates * horizon, 0, seed + 1)  # not the years that gave the theory
-        shared, paths = System(system.model, system.resolution, years), np.empty((replicates, horizon))
-        for path, rows in zip(paths, years.row.reshape(replicates, horizon), strict=True):
-            log_size = project(
-                shared.during(replace(years, row=rows, batches=1)), resident.strategy, start=start
-            ).log_size
-            path[:] = log_size[1:] - log_size[0]
+
+    log_lambda_s: Estimate
+    variance: Estimate
+    threshold: float
+    time: Array
+    quantiles: list[float]
+    theory_quantiles: Array
+    simulated_quantiles: Array
+    theory_risk: Array
+    simulated_risk: Array
+    simulated_risk_mc_se: Array
+    final_log_size: Array
+    mean_numbers: dict[str, Array] = field(default_factory=dict)  # by stage, from time 0
+    notes: list[str] = field(default_factory=list)
+
+
+def _course(resident: Stationary, start: Array, years: Years, given: bool) -> tuple[Array, Array]:
+    """log N(t) / N(0), and each stage's share [time, stage]. A spare year gives the last structure."""
+    system = resident.system.during(years.take(np.append(np.arange(len(years)), len(years) - 1)))
+    if given:  # values that the model's own checks have not met
+        check_mesh(system)
+    trajectory = project_resident(system, resident.strategy, len(system.years), start)
+    structures = np.concatenate([trajectory.structures(span) for span in system.spans()])
+    shares = np.column_stack([structures[:, block.states].sum(axis=1) for block in system.mesh.blocks.values()])
+    return trajectory.log_size[:-1] - trajectory.log_size[0], shares
+
+
+def forecast(
+    resident: Stationary,
+    horizon: int,
+    threshold: float,
+    replicates: int,
+    seed: int,
+    start: Start | None = None,
+    through: Through | None = None,
+) -> Forecast:
+    """From the mean stationary population, or from `start`; in years drawn afresh, or `through` given ones."""
+    system, drift, variance = resident.system, resident.log_lambda, lognormal_variance(resident)
+    population = composition(resident).population
+    population = population if start is None else starting_population(system.mesh, population, start)
+    courses, known = [], dict[bytes, tuple[Array, Array]]()
+    for years in futures(system.model, horizon, replicates, seed + 1, through):  # not the years that gave the theory
+        key = np.concatenate([years.effects[years.row].ravel(), *years.covariates.values()]).tobytes()
+        if key not in known:
+            known[key] = _course(resident, population, years, isinstance(through, dict) and not known)
+        courses.append(known[key])
+    log_sizes, shares = (np.array(part) for part in zip(*courses, strict=True))
+    paths, time = log_sizes[:, 1:], np.arange(1, log_sizes.shape[1])
     risk = (np.minimum.accumulate(paths, axis=1) <= np.log(threshold)).mean(axis=0)
-    return {
-        "log_lambda_s": {"value": drift, "mc_se": estimate(resident.log_lambda_batches)["mc_se"]},
-        "variance": variance,
-        "threshold": threshold,
-        "time": time,
-        "quantiles": QUANTILES,
-        "theory_quantiles": drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance["value"] * time)),
-        "simulated_quantiles": np.quantile(paths, QUANTILES, axis=0),
-        "theory_risk": first_passage(drift, variance["value"], -np.log(threshold), time),
-        "simulated_risk": risk,
-        "simulated_risk_mc_se": np.sqrt(risk * (1 - risk) / len(paths)),
-        "final_log_size": paths[:, -1],
-    }
+    theory = drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance.value * time))
+    theory_risk = first_passage(drift, variance.value, -np.log(threshold), time)
+    notes = []
+    if system.limited:
+        notes.append(
+            "The lognormal theory is left out: it needs a population whose growth does not depend on its size."
+        )
+    elif start is not None or through is not None or system.years.period > 1:
+        notes.append("The lognormal theory is left out: it starts from the stable structure, in years drawn at random.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        numbers = population.sum() * (np.exp(log_sizes)[:, :, None] * shares).mean(axis=0)
+        quantiles = np.quantile(paths, QUANTILES, axis=0)
+    return Forecast(
+        log_lambda_s=resident.growth,
+        variance=variance,
+        threshold=threshold,
+        time=time,
+        quantiles=list(QUANTILES),
+        theory_quantiles=np.full_like(theory, np.nan) if notes else theory,
+        simulated_quantiles=np.where(np.isnan(quantiles), -np.inf, quantiles),
+        theory_risk=np.full_like(theory_risk, np.nan) if notes else theory_risk,
+        simulated_risk=risk,
+        simulated_risk_mc_se=np.sqrt(risk * (1 - risk) / len(paths)),
+        final_log_size=paths[:, -1],
+        mean_numbers=dict(zip(system.mesh.blocks, numbers.T, strict=True)),
+        notes=notes,
+    )

@@ -3,10 +3,10 @@
 import math
 
 from stochipm.errors import InputError
-from stochipm.model.spec import Model
+from stochipm.model.spec import FloweringModel
 
 
-def switch_size(model: Model, threshold_variance: float = 0.0) -> float:
+def switch_size(model: FloweringModel, threshold_variance: float = 0.0) -> float:
     """The size at which flowering now and flowering next year yield the same seeds, at mean coefficients.
 
     L_s = (a_g + B σ² / 2 - d_0 / B) / (1 - b_g) - σ_f² B (1 + b_g) / 2, with s = exp(-d_0). This is eq. 3.4

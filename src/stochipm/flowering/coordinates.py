@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochipm.dynamics.constant import Renewal
+from stochipm.dynamics.constant import Constant
 from stochipm.errors import InputError
-from stochipm.kernels.system import INTERCEPT_SD, System
+from stochipm.evolution.space import Space
+from stochipm.flowering.plants import flowering_terms, mean_logit, on_mesh
+from stochipm.kernels.system import System
+from stochipm.kernels.yearly import Kernels
+from stochipm.model.traits import INTERCEPT_SD, traits_of
 from stochipm.montecarlo import Array
 
 # The midpoint rule resolves a logit that rises by this much per cell. So steep a curve has a threshold
@@ -16,7 +20,7 @@ WIDEST = 20.0
 SATURATED = 15.0  # a logit beyond which all plants, or none, flower
 
 
-class Coordinates:
+class Coordinates(Space):
     """A point has one coordinate per free trait, each about one unit of the logit.
 
     Terms are centred on the plants that flower, which lays the landscape's ridge along an axis. If both the
@@ -29,11 +33,12 @@ class Coordinates:
         if not free or len(set(free)) < len(free):
             raise InputError("free: list each flowering coefficient that may evolve, once.")
         self.free, self._start = list(free), start.copy()
+        self.traits = list(range(len(traits_of(system.model))))
         index = [system.trait_index(name) for name in free]
         self.width = self.free.index("size") if {"intercept", "size"} <= set(free) else None
         if step and self.width is None:
             raise InputError("step: a step function needs both 'intercept' and 'size' among the free traits.")
-        steepest, intercept = STEEPEST_PER_CELL / system.mesh.width, system.trait_index("intercept")
+        steepest, intercept = STEEPEST_PER_CELL / system.mesh.only.width, system.trait_index("intercept")
         moments = _moments(system, start)
         self._basis = np.zeros((len(start), len(free)))
         for column, (name, trait) in enumerate(zip(free, index, strict=True)):
@@ -45,12 +50,12 @@ class Coordinates:
         self.origin = np.zeros(len(free))
         if self.width is not None:
             size = index[self.width]
-            slope = np.clip(start[size], 2 / np.ptp(system.mesh.size), steepest / 2)
+            slope = np.clip(start[size], 2 / np.ptp(system.mesh.only.size), steepest / 2)
             self._start[intercept] += (start[size] - slope) * moments["size"][0]
             self._start[size] = slope
             self._sharpened[[trait for name, trait in zip(free, index, strict=True) if name != INTERCEPT_SD]] = True
             self._basis[:, self.width], self.origin[self.width] = 0, 1
-        logit = system.mean_logit(self._start)
+        logit = mean_logit(system, self._start)
         self.lower = np.full(len(free), -SATURATED - max(logit.max(), 0))
         self.upper = np.full(len(free), SATURATED - min(logit.min(), 0))
         if self.width is not None:
@@ -58,7 +63,7 @@ class Coordinates:
             if step:
                 self.origin[self.width] = self.upper[self.width] = self.lower[self.width]
         if INTERCEPT_SD in free:
-            self.lower[self.free.index(INTERCEPT_SD)] = -start[-1]
+            self.lower[self.free.index(INTERCEPT_SD)] = -start[system.trait_index(INTERCEPT_SD)]
 
     def _divisor(self, point: Array) -> Array:
         return np.where(self._sharpened, 1 if self.width is None else point[self.width], 1.0)
@@ -77,22 +82,20 @@ class Coordinates:
         if self.width is not None:
             self.upper[self.width] = WIDEST
 
-    def clip(self, point: Array) -> Array:
-        return np.clip(point, self.lower, self.upper)
-
-    def interior(self, point: Array, gradient: Array) -> Array:
-        """The coordinates that selection does not press against a bound."""
-        return ~(((point <= self.lower + 1e-9) & (gradient <= 0)) | ((point >= self.upper - 1e-9) & (gradient >= 0)))
+    def scanned(self, axis: int) -> Array:
+        return np.linspace(self.lower[axis], self.upper[axis], 21 if self.free[axis] == "intercept" else 7)
 
 
 def _moments(system: System, strategy: Array) -> dict[str, tuple[float, float]]:
     """Each term's mean and sd among a cohort's flowering plants, in the average year."""
-    average = system.average_year()
-    strategy = strategy[: len(average.traits)]
-    weights = Renewal.of(average, strategy).lifetime() * average.flowering_plants(strategy, average.recurring_rates)[0]
-    weights = np.maximum(weights, 1e-300)
+    average, block = system.average_year, system.mesh.only
+    kernels = Kernels(average, strategy, dict.fromkeys(system.equations.totals, np.ones(1)))
+    year = Constant(kernels.first())
+    assert year.channel
+    weights = block.of(year.lifetime(year.landing(year.channel)))
+    weights = np.maximum(weights * on_mesh(average, kernels.values(slice(1)), "seen_flowering")[0], 1e-300)
     moments = {}
-    for term, column in average.design["flowering"].items():
+    for term, column in flowering_terms(system).items():
         if term != "intercept":
             column = np.broadcast_to(column, weights.shape)
             mean = np.average(column, weights=weights)

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from stochipm.dynamics.stationary import Stationary, composition
+from stochipm.analyses.ess import search_ess
+from stochipm.analyses.resident import summarise
+from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
-from stochipm.evolution.describe import thresholds
-from stochipm.evolution.ess import find_ess
+from stochipm.flowering.plants import flowering_model, thresholds
 from stochipm.kernels.system import System
 
 log = logging.getLogger(__name__)
@@ -15,14 +16,15 @@ log = logging.getLogger(__name__)
 
 def ess_quantities(system: System, search: Mapping[str, Any]) -> tuple[str, dict[str, float]]:
     """The search's status and, if it found one, the ESS. `ess_<trait>_shift` is the ESS less the estimate."""
-    ess = find_ess(system, **search)
+    system = system.evolving([*search["free"], *search["fixed"]])
+    ess = search_ess(system, **search)
     if not ess.finite:
         return ess.status, {}
-    traits, own = system.named(ess.strategy), system.named(system.estimate)
-    values = {f"ess_{trait}": traits[trait] for trait in search["free"]}
-    values |= {f"ess_{trait}_shift": traits[trait] - own[trait] for trait in search["free"]}
-    values["ess_threshold"] = system.model.size.measured(thresholds(system, ess.strategy)[0])
-    values["ess_size_at_flowering"] = composition(Stationary(system, ess.strategy)).batches["flowering_size"].mean()
+    places = {trait: system.trait_index(trait) for trait in search["free"]}
+    values = {f"ess_{trait}": ess.strategy[place] for trait, place in places.items()}
+    values |= {f"ess_{trait}_shift": (ess.strategy - system.estimate)[place] for trait, place in places.items()}
+    values["ess_threshold"] = flowering_model(system).size.measured(thresholds(system, ess.strategy)[0])
+    values["ess_size_at_flowering"] = summarise(Stationary(system, ess.strategy)).batches["flowering_size"].mean()
     return ess.status, values
 
 

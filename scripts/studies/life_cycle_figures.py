@@ -1,0 +1,19 @@
+"""A life cycle's structure, rates, elasticities and forecast."""
+
+from stochipm.figures.forecasts import forecast_figure
+from stochipm.figures.life_cycle import Stages, elasticities_figure, rates_figure, structure_figure
+from stochipm.model.life_cycle import LifeCycle
+from stochipm.perturbation.kernel import Elasticities
+from stochipm.perturbation.parameters import Sensitivities
+from stochipm.pipeline.job import Job, script
+from stochipm.theory.forecast import Forecast
+
+
+@script
+def main(job: Job) -> None:
+    model = LifeCycle.load(job.input.model)
+    stages = Stages(model, job.read("resident"))
+    structure_figure(stages).save(job.output, "structure_")
+    rates_figure(stages, Sensitivities.from_dict(job.read("sensitivities"))).save(job.output, "rates_")
+    elasticities_figure(stages, Elasticities.from_dict(job.read("elasticities"))).save(job.output, "elasticities_")
+    forecast_figure(Forecast.from_dict(job.read("forecast"))).save(job.output, "forecast_")

@@ -1,0 +1,42 @@
+"""The numbers that sum up a model's demography."""
+
+from dataclasses import dataclass, field
+
+from stochipm.analyses.resident import frozen
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import Undefined
+from stochipm.flowering.summaries import first_flowering
+from stochipm.model.spec import FloweringModel
+from stochipm.montecarlo import Array, Estimate, antilog
+from stochipm.perturbation.averages import Averages
+from stochipm.perturbation.life_history import life_history
+from stochipm.perturbation.mean_kernel import log_lambda_1, mean_kernel
+from stochipm.results import Result
+
+
+@dataclass(frozen=True)
+class Demography(Result):
+    limited_by_microsites: bool  # or regulated in any other way; `summary` then has that frozen
+    summary: dict[str, Estimate]
+    notes: list[str] = field(default_factory=list)
+    life_expectancy: dict[str, Array] = field(default_factory=dict)  # by stage, from each state
+    lifespan_variance: dict[str, Array] = field(default_factory=dict)
+
+
+def demography(resident: Stationary, seed: int) -> Demography:
+    """λ of the mean kernel and λs, each also as a log; and an individual's expected life."""
+    free = frozen(resident, seed)
+    averages, summary = Averages(free), dict[str, Estimate]()
+    for name, log in (("lambda", log_lambda_1(free, mean_kernel(free, averages))), ("lambda_s", free.growth)):
+        summary |= {name: antilog(log), f"log_{name}": log}
+    life = life_history(averages)
+    summary |= life.summary
+    if isinstance(free.system.model, FloweringModel):
+        if not life.summary:
+            raise Undefined(f"{free.system.model.name}: some plants never die. Check survival, or set max_age.")
+        summary |= first_flowering(free)
+    mean, variance = (
+        {} if values is None else {name: block.of(values) for name, block in free.system.mesh.blocks.items()}
+        for values in (life.life_expectancy, life.lifespan_variance)
+    )
+    return Demography(resident.regulated, summary, life.notes, mean, variance)

@@ -1,0 +1,45 @@
+"""A resident's population, and the same model without its density dependence."""
+
+from dataclasses import dataclass, field
+
+from stochipm.dynamics.composition import Composition, composition
+from stochipm.dynamics.stationary import Stationary
+from stochipm.flowering.summaries import flowering_composition
+from stochipm.kernels.system import System
+from stochipm.model.base import Model
+from stochipm.model.spec import FloweringModel
+from stochipm.model.variants import density_independent, with_totals_held
+from stochipm.montecarlo import Estimate
+from stochipm.results import Result
+
+
+@dataclass(frozen=True)
+class ResidentSummary(Result):
+    strategy: dict[str, float]
+    summary: dict[str, Estimate]
+    warnings: list[str] = field(default_factory=list)
+
+
+def summarise(resident: Stationary) -> Composition:
+    return (
+        flowering_composition(resident) if isinstance(resident.system.model, FloweringModel) else composition(resident)
+    )
+
+
+def frozen(resident: Stationary, seed: int) -> Stationary:
+    """A regulated population with its totals held at their means. In format 1, establishment is held at all
+    recruits over all seeds instead. Any other population is returned as it is."""
+    system, years = resident.system, resident.system.years
+    if not resident.regulated:
+        return resident
+    means = {name: found.value for name, found in summarise(resident).summary().items()}
+    if isinstance(system.model, FloweringModel):
+        model: Model = density_independent(system.model, means["establishment"])
+    else:
+        model = with_totals_held(system.model, {name: means[f"total.{name}"] for name in system.equations.totals})
+    return Stationary(System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed))
+
+
+def for_forecasts(resident: Stationary, seed: int) -> Stationary:
+    """Format 2 is forecast with its density dependence, and format 1 with establishment frozen."""
+    return frozen(resident, seed) if isinstance(resident.system.model, FloweringModel) else resident

@@ -1,0 +1,84 @@
+"""The coordinates in which an ESS is sought."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import InputError
+from stochipm.kernels.slopes import natural_unit, without_derivatives
+from stochipm.kernels.system import System
+from stochipm.montecarlo import Array
+from stochipm.perturbation.parameters import NO_DERIVATIVE
+
+REACH = 30.0  # how far a search goes where no bound stops it
+
+
+class Space:
+    """A point has a coordinate for each free trait. A step of 1 changes the life cycle a good deal."""
+
+    free: list[str]
+    traits: list[int]  # the places of all the traits that the coordinates move
+    origin: Array
+    lower: Array
+    upper: Array
+
+    def strategy(self, point: Array) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, point: Array) -> Array:
+        """d strategy / d point: [trait, coordinate]."""
+        raise NotImplementedError
+
+    def scanned(self, axis: int) -> Array:
+        """The distant invaders to try along one axis."""
+        return np.linspace(self.lower[axis], self.upper[axis], 21)
+
+    def clip(self, point: Array) -> Array:
+        return np.clip(point, self.lower, self.upper)
+
+    def interior(self, point: Array, gradient: Array) -> Array:
+        """The coordinates that selection does not press against a bound."""
+        return ~(((point <= self.lower + 1e-9) & (gradient <= 0)) | ((point >= self.upper - 1e-9) & (gradient >= 0)))
+
+
+def unit_of(resident: Stationary, trait: int) -> float:
+    """A trait's natural unit, kept between a hundredth and a tenth of the range between its bounds."""
+    definition = list(resident.system.definitions.values())[trait]
+    unit, extent = natural_unit(resident.kernels, definition.variable), definition.upper - definition.lower
+    return float(np.clip(unit, extent / 100, extent / 10)) if np.isfinite(extent) else unit
+
+
+class Box(Space):
+    """Each trait in its natural unit. `bounded` [side, coordinate] tells a bound from the search's edge."""
+
+    def __init__(self, system: System, start: Array, free: Sequence[str]) -> None:
+        self.free, self.traits, self._start = list(free), [system.trait_index(name) for name in free], start
+        if not free or len(set(self.traits)) < len(free):
+            raise InputError("free: list each trait that may evolve, once.")
+        for trait in self.traits:
+            name = system.variables[trait]
+            if name in without_derivatives(system.equations):
+                raise InputError(f"{system.model.name}: free: {NO_DERIVATIVE.format(name)}")
+            if not any(name in link.names for link in system.equations.links):
+                raise InputError(f"{system.model.name}: free: no transition depends on '{name}', so it cannot evolve.")
+        resident, definitions = Stationary(system, start), list(system.definitions.values())
+        self._units = np.array([unit_of(resident, trait) for trait in self.traits])
+        self._bounds = np.array([(definitions[trait].lower, definitions[trait].upper) for trait in self.traits]).T
+        limits = (self._bounds - start[self.traits]) / self._units
+        self.bounded = np.isfinite(limits)
+        self.lower, self.upper = np.where(self.bounded, limits, [[-REACH], [REACH]])
+        self.origin = np.zeros(len(free))
+
+    def strategy(self, point: Array) -> Array:
+        strategy = self._start.copy()
+        strategy[self.traits] = np.clip(strategy[self.traits] + self._units * point, *self._bounds)
+        for limit, bounds in zip((self.lower, self.upper), self._bounds, strict=True):  # exactly, despite rounding
+            strategy[self.traits] = np.where((point == limit) & np.isfinite(bounds), bounds, strategy[self.traits])
+        return strategy
+
+    def jacobian(self, point: Array) -> Array:
+        return np.eye(len(self._start))[:, self.traits] * self._units
+
+    def at_bounds(self, point: Array) -> Array:
+        return (self.bounded & [point <= self.lower + 1e-9, point >= self.upper - 1e-9]).any(axis=0)

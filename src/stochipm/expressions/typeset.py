@@ -1,0 +1,54 @@
+"""An expression as MathML, which browsers draw without scripts."""
+
+import math
+from html import escape
+
+from stochipm.expressions.parse import BINDING, NOT, POWER, SIGN
+from stochipm.expressions.tree import Call, Name, Node, Number
+
+SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+TIGHTEST = POWER + 1
+
+
+def name(text: str) -> str:
+    return f"<mi mathvariant=normal>{escape(text)}</mi>"
+
+
+def operator(text: str) -> str:
+    return f"<mo>{escape(SIGNS.get(text, text))}</mo>"
+
+
+def _bracketed(inside: str) -> str:
+    return f"<mrow><mo>(</mo>{inside}<mo>)</mo></mrow>"
+
+
+def _binding(node: Node) -> int:
+    if isinstance(node, Call):
+        return {"negative": SIGN, "not": NOT}.get(node.function) or BINDING.get(node.function, TIGHTEST)
+    return SIGN if isinstance(node, Number) and node.value < 0 else TIGHTEST
+
+
+def _within(node: Node, loosest: int) -> str:
+    """With brackets, if it binds less tightly than `loosest`."""
+    return _bracketed(typeset(node)) if _binding(node) < loosest else typeset(node)
+
+
+def typeset(node: Node) -> str:
+    """One element, to go inside <math>."""
+    if isinstance(node, Number):
+        return name("π") if node.value == math.pi else f"<mn>{node.value:.12g}</mn>".replace("-", "−")
+    if not isinstance(node, Call):
+        return name(node.name if isinstance(node, Name) else node.value)
+    function, first, last = node.function, node.arguments[0], node.arguments[-1]
+    if function == "/":
+        return f"<mfrac>{typeset(first)}{typeset(last)}</mfrac>"
+    if function == "^":
+        return f"<msup>{_within(first, TIGHTEST)}{typeset(last)}</msup>"
+    if function == "sqrt":
+        return f"<msqrt>{typeset(first)}</msqrt>"
+    if function in ("negative", "not"):
+        return f"<mrow>{operator('-' if function == 'negative' else '¬')}{_within(first, POWER)}</mrow>"
+    if function in BINDING:
+        right = _bracketed(typeset(last)) if _binding(last) == SIGN else _within(last, BINDING[function] + 1)
+        return f"<mrow>{_within(first, BINDING[function])}{operator(function)}{right}</mrow>"
+    return f"<mrow>{name(function)}{_bracketed('<mo>,</mo>'.join(map(typeset, node.arguments)))}</mrow>"

@@ -1,0 +1,58 @@
+"""A format 1 model's vital rates on the mesh, by their old names. Arrays are [row, age, quality, size]."""
+
+import numpy as np
+
+from stochipm.errors import Undefined
+from stochipm.expressions.formula import Formula
+from stochipm.expressions.values import Values
+from stochipm.kernels.system import System
+from stochipm.kernels.yearly import Kernels
+from stochipm.model.base import Model
+from stochipm.model.spec import FloweringModel
+from stochipm.model.terms import design
+from stochipm.model.translate import STAGE
+from stochipm.montecarlo import Array
+
+
+def flowering_model(system: System) -> FloweringModel:
+    if not isinstance(system.model, FloweringModel):
+        raise Undefined(f"{system.model.name}: this analysis is of flowering, and needs a model of format 1.")
+    return system.model
+
+
+def named(system: System, rate: str) -> Formula:
+    """One of the rates in model/translate.py."""
+    return system.equations.rate(rate, STAGE)
+
+
+def on_mesh(system: System, values: Values, rate: str) -> Array:
+    return system.mesh.only.full(values.rate(named(system, rate)))
+
+
+def mean_logit(system: System, strategy: Array) -> Array:
+    """The logit of flowering without year effects: [age, quality, size]."""
+    average = system.average_year
+    return on_mesh(average, Kernels(average, strategy).values(slice(1)), "flowering_logit")[0]
+
+
+def flowering_terms(system: System) -> dict[str, Array]:
+    """The value of each term of the flowering regression."""
+    model, block = flowering_model(system), system.mesh.only
+    states = block.size[None, None], block.age[:, None, None] + 1, block.quality[None, :, None]
+    return design(model.flowering, *states, model.size.limits)
+
+
+def thresholds(system: System, strategy: Array) -> Array:
+    """By age class, the size at which half of plants flower in an average year; NaN if out of range."""
+    block = system.mesh.only
+    rows = np.tensordot(mean_logit(system, strategy), block.quality_weight, (1, 0))
+    found = np.full(len(rows), np.nan)
+    for age, row in enumerate(rows):
+        for cell in np.flatnonzero((row[:-1] < 0) & (row[1:] >= 0))[:1]:
+            found[age] = np.interp(0, row[cell : cell + 2], block.size[cell : cell + 2])
+    return found
+
+
+def constant_establishment(model: Model) -> dict[str, float | None]:
+    """What a stage file records of a model whose density dependence was frozen."""
+    return {"establishment": model.establishment.probability} if isinstance(model, FloweringModel) else {}
