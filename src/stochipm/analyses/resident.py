@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from stochipm.dynamics.composition import Composition, composition
 from stochipm.dynamics.stationary import Stationary
 from stochipm.flowering.summaries import flowering_composition
 from stochipm.kernels.system import System
-from stochipm.model.base import Model
 from stochipm.model.spec import FloweringModel
 from stochipm.model.variants import density_independent, with_totals_held
 from stochipm.montecarlo import Estimate
@@ -34,10 +35,11 @@ def frozen(resident: Stationary, seed: int) -> Stationary:
         return resident
     means = {name: found.value for name, found in summarise(resident).summary().items()}
     if isinstance(system.model, FloweringModel):
-        model: Model = density_independent(system.model, means["establishment"])
-    else:
-        model = with_totals_held(system.model, {name: means[f"total.{name}"] for name in system.equations.totals})
-    return Stationary(System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed))
+        model = density_independent(system.model, means["establishment"])
+        return Stationary(System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed))
+    held = with_totals_held(system.model, {name: means[f"total.{name}"] for name in system.equations.totals})
+    only_cycles = not years.names and not any(np.ptp(values) for values in years.covariates.values())
+    return Stationary(System(held, system.resolution, years.take(np.zeros(1, int)) if only_cycles else years))
 
 
 def for_forecasts(resident: Stationary, seed: int) -> Stationary:
