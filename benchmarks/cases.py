@@ -20,9 +20,8 @@ from stochipm.model.base import Model
 def landscape(model: Model, invaders: int, residents: int = 1, years: int = 5000, mesh: int = 50) -> None:
     """As the workflow's tiles compute it."""
     system = System.drawn(model, Resolution(mesh=mesh), years, 0, 1)
-    grids = [
-        Grid({}, {"intercept": np.linspace(-30, -1, count)} if count > 1 else {}) for count in (invaders, residents)
-    ]
+    intercept = system.traits[system.trait_index("flowering.intercept")]
+    grids = [Grid({}, {intercept: np.linspace(-30, -1, count)} if count > 1 else {}) for count in (invaders, residents)]
     evaluate(system, grids[0], grids[1], Tiling(invaders, residents).tiles(invaders * residents * 2)[0])
 
 

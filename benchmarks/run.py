@@ -27,10 +27,17 @@ WITH_R = TEXTBOOK.is_file() and shutil.which("Rscript") is not None
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 YEARS = 5000
 LIMITED, INDEPENDENT, ONOPORDUM = map(load_model, ("carlina_mixed", "carlina_mixed_independent", "onopordum"))
+BY_HAND = load_model(Path(__file__).parents[1] / "tests/worked/carlina.yaml")
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def in_turns(ours: Callable[[], float], theirs: Callable[[], float], rounds: int) -> tuple[float, float]:
+    """The best time of each side. They take turns, so that both meet the same machine."""
+    times = [(ours(), theirs()) for _ in range(rounds)]
+    return min(pair[0] for pair in times), min(pair[1] for pair in times)
 
 
 def baseline(mesh: int) -> float:
@@ -56,9 +63,8 @@ def ratios() -> list[dict[str, Any]]:
         "pairwise_invasibility": (LIMITED, 200, 200, 100, 2),
     }
     for case, (model, invaders, residents, mesh, rounds) in cases.items():
-        # The two sides take turns, so that both meet the same machine, and each keeps its best time.
         work, pairs = partial(landscape, model, invaders, residents, YEARS, mesh), invaders * residents
-        ours, theirs = map(min, zip(*((seconds(work), baseline(mesh)) for _ in range(rounds)), strict=True))
+        ours, theirs = in_turns(partial(seconds, work), partial(baseline, mesh), rounds)
         record(case, ours, theirs * pairs)
         columns = min(pairs, 256)
         record(
@@ -67,6 +73,9 @@ def ratios() -> list[dict[str, Any]]:
     stepped = seconds(partial(stepped_landscape, ONOPORDUM, 32)) * 1024 / 32
     record("onopordum_landscape_vs_stepping", seconds(partial(landscape, ONOPORDUM, 1024)), stepped)
     record("onopordum_ess_vs_stepping", seconds(partial(ess, ONOPORDUM), 3), seconds(partial(ess, ONOPORDUM, True)))
+    for case, invaders in (("one_invader", 1), ("landscape", 1024)):
+        sides = [partial(landscape, model, invaders) for model in (BY_HAND, LIMITED)]
+        record(f"format_2_{case}_vs_format_1", *in_turns(partial(seconds, sides[0]), partial(seconds, sides[1]), 10))
     return rows
 
 

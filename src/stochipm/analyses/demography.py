@@ -26,7 +26,7 @@ class Demography(Result):
 def demography(resident: Stationary, seed: int) -> Demography:
     """λ of the mean kernel and λs, each also as a log; and an individual's expected life."""
     free = frozen(resident, seed)
-    averages, summary = Averages(free), dict[str, Estimate]()
+    averages, summary = Averages(free).over_all_years(), dict[str, Estimate]()
     for name, log in (("lambda", log_lambda_1(free, mean_kernel(free, averages))), ("lambda_s", free.growth)):
         summary |= {name: antilog(log), f"log_{name}": log}
     life = life_history(averages)

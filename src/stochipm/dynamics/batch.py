@@ -6,18 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dger
 
 from stochipm.dynamics.batch_plan import BatchPlan, Way, Year, numbers_in
-from stochipm.dynamics.program import aligned, run
-from stochipm.expressions.formula import Formula, variable
+from stochipm.dynamics.program import Runner, aligned
+from stochipm.expressions.formula import ONE, Formula, variable
 from stochipm.expressions.values import RATE_AXES, Values, with_axes
-from stochipm.kernels.kernel import rows_of
+from stochipm.kernels.kernel import Move, rows_of
 from stochipm.kernels.system import System
 from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-BATCH_STATES = 2**14  # of all the populations of a batch together: what stays in the processor's cache
+BATCH_STATES = 20_000  # of all the populations of a batch together: what stays in the processor's cache
 LARGEST_LOG_NUMBER = 300.0  # beyond this the totals are as good as 0, or as infinite
 
 
@@ -39,6 +38,18 @@ class Batch:
         for part in plan.fixed:
             self._memory[part] = aligned(values[part]) if np.ndim(values[part]) else values[part]
         self._totals = {name: variable(name) for name in plan.system.equations.totals}
+        self._programs = [Runner(program, self._memory) for program in plan.programs]
+        self._stacked = [aligned(np.zeros((self.count, stack.height))) for stack in plan.stacks]
+        self._leaving: dict[int, Array] = {}  # by the place of a way: its part of those
+        for stack, stacked in zip(plan.stacks, self._stacked, strict=True):
+            for place, rows in stack.rows.items():
+                is_matrix = plan.ways[place].method == "matrix"
+                self._leaving[place] = stacked[:, None, None, rows] if is_matrix else stacked[:, rows.start]
+                if is_matrix:  # the program then writes it there
+                    self._memory.setdefault(plan.ways[place].rate.own, self._leaving[place])
+        whole = [stack.target for stack in plan.stacks if stack.target.stage.ages == 1]
+        self._cleared = [flat for block, flat in self._flat.items() if block not in whole]
+        self._first_ages = [self.numbers[stack.target][:, 0].reshape(self.count, -1) for stack in plan.stacks]
 
     def meet(self, totals: Mapping[str, Array]) -> None:
         """Set this year's totals, one for each population."""
@@ -49,8 +60,8 @@ class Batch:
         """Find this year's totals from the populations' own numbers."""
         memory, weights, found = self._memory, iter(year.weights), {}
         memory.update(zip(self.plan.yearly, year.given, strict=True))
-        for (name, splits), program in zip(self.plan.sums.items(), self.plan.programs, strict=False):
-            run(program, memory)
+        for (name, splits), program in zip(self.plan.sums.items(), self._programs, strict=False):
+            program.run()
             found[name] = self._scale * sum(
                 memory[split.own].reshape(self.count, -1) @ next(weights) for split in splits
             )
@@ -61,37 +72,35 @@ class Batch:
         """Take every route; return how many took the one that is withheld."""
         memory, plan, withheld = self._memory, self.plan, None
         memory.update(zip(plan.yearly, year.given, strict=True))
-        run(plan.programs[-1], memory)
-        leaving = [self._leaving(way, shared) for way, shared in zip(plan.ways, year.ways, strict=True)]
-        for block in plan.cleared:
-            self.numbers[block][...] = 0
-        for index in plan.order:
-            way, shared = plan.ways[index], year.ways[index]
-            target = self._flat[way.route.target]
-            if way.route is plan.withheld:
-                withheld = leaving[index]
-            elif way.method == "channel":
-                _add_outer(target, leaving[index], shared[1])
-            elif way.method == "in_general":
-                self.numbers[way.route.target] += leaving[index]
-            elif index in plan.overwriting:
-                np.matmul(leaving[index], shared, out=target)
+        self._programs[-1].run()
+        others = []
+        for place, (way, shared) in enumerate(zip(plan.ways, year.ways, strict=True)):
+            own = memory[way.rate.own]
+            if way.method == "in_general":
+                others.append((self.numbers[way.route.target], self._arrivals(way, shared)))
+            elif way.method == "matrix":
+                if own is not self._leaving[place]:
+                    self._leaving[place][...] = own
+            elif way.route is plan.withheld:
+                withheld = own.reshape(self.count, -1).dot(shared)
             else:
-                target += leaving[index] @ shared
+                own.reshape(self.count, -1).dot(shared, self._leaving[place])
+                if way.scale is not ONE:
+                    self._leaving[place] *= memory[way.scale].ravel()
+        for flat in self._cleared:
+            flat[...] = 0
+        for leaving, matrix, arriving in zip(self._stacked, year.stacks, self._first_ages, strict=True):
+            np.matmul(leaving, matrix, arriving)
+        for numbers, arriving in others:
+            numbers += arriving
         return withheld
 
-    def _leaving(self, way: Way, shared: Any) -> Array:
-        """All that a route needs from this year's numbers, before they are overwritten."""
-        own = self._memory[way.rate.own]
-        if way.method == "channel":
-            scale = self._memory[way.scale]
-            return own.reshape(self.count, -1).dot(shared[0]) * (scale.ravel() if scale.ndim else scale)
-        if way.method == "matrix":
-            return (own if way.rate.own.arguments else own.copy()).reshape(self.count, -1)
-        for part, cells in (("size", way.size), ("quality", way.quality)):
-            if cells:
-                shared = replace(shared, **{part: with_axes(self._memory[cells], RATE_AXES + 1)})
-        return shared.arrivals(own * shared.rate)
+    def _arrivals(self, way: Way, move: Move) -> Array:
+        if way.size:
+            move = replace(move, size=with_axes(self._memory[way.size], RATE_AXES + 1))
+        if way.quality:
+            move = replace(move, quality=with_axes(self._memory[way.quality], RATE_AXES + 1))
+        return move.arrivals(self._memory[way.rate.own] * move.rate)
 
     def sizes(self) -> Array:
         first, *others = (flat.dot(self._ones[block]) for block, flat in self._flat.items())
@@ -112,14 +121,6 @@ class Batch:
                 flat /= divisor[:, None]
             self.log_scale += np.log(divisor)
             self._scale = np.exp(np.clip(self.log_scale, -LARGEST_LOG_NUMBER, LARGEST_LOG_NUMBER))
-
-
-def _add_outer(target: Array, counts: Array, landing: Array) -> None:
-    """target[population, place] += counts[population] landing[place], in the first age class."""
-    if len(landing) == target.shape[1]:
-        dger(1.0, landing, counts, a=target.T, overwrite_a=True)
-    else:
-        target[:, : len(landing)] += counts[:, None] * landing
 
 
 def _batches(plan: BatchPlan, strategies: Array, start: Array) -> list[tuple[slice, Batch]]:

@@ -1,16 +1,19 @@
 """How to step many strategies at once: whatever they share goes into the year's matrices."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochipm.buffers import buffer
 from stochipm.dynamics.program import compile_stages
 from stochipm.expressions.algebra import LARGEST_LOGIT, product, separate_exponentials, split_factors
 from stochipm.expressions.formula import ONE, Formula, variable
 from stochipm.expressions.values import RATE_AXES, Values
-from stochipm.kernels.kernel import Move, each_row, rows_of
+from stochipm.kernels.kernel import Move, each_row
 from stochipm.kernels.mesh import Block
 from stochipm.kernels.routes import Route
 from stochipm.kernels.system import Span, System
@@ -38,9 +41,18 @@ class Way:
     route: Route
     method: str
     rate: Split
-    scale: Formula  # of a channel; the others have theirs in the rate
+    scale: Formula  # of a channel, if it differs between populations
     size: Formula | None  # a destination that differs between populations
     quality: Formula | None
+
+
+@dataclass(frozen=True)
+class Stack:
+    """All the matrices and channels into one stage, one above another, so that a single product takes them."""
+
+    target: Block
+    rows: dict[int, slice]  # by the place of a way: one for each of its source's sizes, or one for a channel
+    height: int
 
 
 class Year(NamedTuple):
@@ -49,7 +61,8 @@ class Year(NamedTuple):
     number: int
     given: tuple[Any, ...]  # the values of the plan's `yearly` parts
     weights: tuple[Array, ...]  # flat, for each of the plan's `sums`
-    ways: tuple[Any, ...]  # for each way: flat weights and landing, or a matrix, or a Move
+    ways: tuple[Any, ...]  # for each way: a channel's flat weights, or a Move, or None for a matrix
+    stacks: tuple[Array, ...]  # for each of the plan's `stacks`: [row, place in the target]
 
 
 class BatchPlan:
@@ -73,11 +86,7 @@ class BatchPlan:
         self._own = self._own_totals | set(self.traits)
         self.ways = [self._way(route) for route in system.routes]
         blocks = system.mesh.blocks
-        # The first matrix into a stage overwrites last year's numbers, which saves clearing them.
-        first = {way.route.target: i for i, way in reversed(list(enumerate(self.ways))) if way.method == "matrix"}
-        self.overwriting = list(first.values())
-        self.order = self.overwriting + [i for i in range(len(self.ways)) if i not in self.overwriting]
-        self.cleared = [block for block in blocks.values() if block not in first]
+        self.stacks = [stack for stack in map(self._stack, blocks.values()) if stack.rows]
         self.sums = {
             total: [self._split(blocks[stage], weight) for stage, weight in weights.items()]
             for total, weights in (self.system.equations.totals if counting else {}).items()
@@ -114,44 +123,70 @@ class BatchPlan:
             for destination in (route.link.size, route.link.quality)
         )
         if route.is_channel and not (size or quality):
-            scale = ONE if route is self.withheld else route.scale
-            return Way(route, "channel", self._split(route.source, route.profile), scale, None, None)
+            if route is self.withheld:
+                return Way(route, "channel", self._split(route.source, route.profile), ONE, None, None)
+            if route.scale.depends_on(self._own):
+                return Way(route, "channel", self._split(route.source, route.profile), route.scale, None, None)
+            return Way(route, "channel", self._split(route.source, route.link.rate), ONE, None, None)
         method = "matrix" if route.is_plain and not size else "in_general"
         return Way(route, method, self._split(route.source, route.link.rate), ONE, size, quality)
+
+    def _stack(self, target: Block) -> Stack:
+        rows, height = {}, 0
+        for place, way in enumerate(self.ways):
+            if way.route.target is target and way.method != "in_general":
+                rows[place] = slice(height, height + (len(way.route.source.size) if way.method == "matrix" else 1))
+                height = rows[place].stop
+        return Stack(target, rows, height)
 
     def stretches(self, stop: int) -> Iterator[list[Year]]:
         """The years before `stop`, a span at a time."""
         for span in self.system.spans(stop):
             values, count = self.kernels.values(span), len(span)
+            moves = [self._move(way, span, values) for way in self.ways]
             given = [_each_year(values[part], count) for part in self.yearly]
-            weights = [_flat(split, values, count) for splits in self.sums.values() for split in splits]
-            ways = [self._prepared(way, span, values) for way in self.ways]
-            parts = (zip(*lists, strict=True) if lists else [()] * count for lists in (given, weights, ways))
-            yield list(map(Year, range(span.start, span.stop), *parts))
+            weights = [_flat(split.block, values.rate(split.shared), count) for split in chain(*self.sums.values())]
+            ways = [_prepared(way, move, count) for way, move in zip(self.ways, moves, strict=True)]
+            stacks = [each_row(_stacked(stack, moves), count) for stack in self.stacks]
+            by_year = (zip(*lists, strict=True) if lists else [()] * count for lists in (given, weights, ways, stacks))
+            yield list(map(Year, range(span.start, span.stop), *by_year))
 
-    def _prepared(self, way: Way, span: Span, values: Values) -> list[Any]:
-        route, count, kinds = way.route, len(span), self.system.kinds
+    def _move(self, way: Way, span: Span, values: Values) -> Move:
+        """What all populations share of a route, with a row for each year."""
+        route, kinds = way.route, self.system.kinds
         shared = self.kernels.values_of_kinds if kinds else values
-        rows = kinds[1][span.years] if kinds else np.arange(count)
-        size = shared.cells(route.link.size.cells) if route.link.size and not way.size else route.fixed_size
-        quality = (
-            shared.cells(route.link.quality.cells) if route.link.quality and not way.quality else route.fixed_quality
-        )
+        size, quality = route.fixed_size, route.fixed_quality
+        if route.link.size and not way.size:
+            size = shared.cells(route.link.size.cells)
+        if route.link.quality and not way.quality:
+            quality = shared.cells(route.link.quality.cells)
         move = Move(route, np.ones((1, 1, 1, 1)), size, quality)
-        if way.method == "channel":
-            landings = each_row(move.take(rows).landing(), count)
-            return list(zip(_flat(way.rate, values, count), landings, strict=True))
-        rate = values.rate(way.rate.shared)
-        if way.method == "matrix":
-            assert size is not None
-            return each_row(rate[:, 0, 0, :, None] * (rows_of(size, rows) if kinds else size)[:, 0, 0], count)
-        moves = (move.take(slice(row, row + 1)) for row in rows.tolist())
-        return [replace(one, rate=own) for one, own in zip(moves, each_row(rate, count), strict=True)]
+        return replace(move.take(kinds[1][span.years]) if kinds else move, rate=values.rate(way.rate.shared))
 
 
-def _flat(split: Split, values: Values, count: int) -> list[Array]:
-    weights = split.block.full(values.rate(split.shared))
-    return each_row(weights.reshape(len(weights), -1), count)
+def _prepared(way: Way, move: Move, count: int) -> list[Any]:
+    if way.method == "channel":
+        return _flat(way.route.source, move.rate, count)
+    if way.method == "matrix":
+        return [None] * count
+    return [move.take(slice(year, year + 1)) for year in range(count)]
+
+
+def _stacked(stack: Stack, moves: list[Move]) -> Array:
+    """[year, row, place]. A channel's row is where it delivers; a matrix is multiplied by its rate."""
+    own = [moves[place] for place in stack.rows]
+    stacked = buffer(max(move.rows for move in own), stack.height, math.prod(stack.target.shape[1:]))
+    for move, rows in zip(own, stack.rows.values(), strict=True):
+        if move.route.is_channel:
+            stacked[:, rows.start] = move.landing()
+        else:
+            assert move.size is not None
+            np.multiply(move.rate[:, 0, 0, :, None], move.size[:, 0, 0], out=stacked[:, rows])
+    return stacked
+
+
+def _flat(block: Block, rate: Array, count: int) -> list[Array]:
+    return each_row(block.full(rate).reshape(len(rate), -1), count)
 
 
 def _each_year(values: Array, count: int) -> list[Any]:

@@ -43,8 +43,9 @@ def pooled_log_sizes(system: System, invaders: Array, totals: Mapping[str, Array
 
 
 def _renew(system: System, invaders: Array, route: Route, scale: Array, lags: int) -> Array | None:
-    count, edges, channel = len(invaders), system.years.edges, system.routes.index(route)
+    count, edges = len(invaders), system.years.edges
     plan, start = BatchPlan(system, invaders, None, withheld=route), founder(system)
+    row = plan.stacks[0].rows[system.routes.index(route)].start
     batch = Batch(plan, np.tile(invaders, (lags + 1, 1)), start)
     # Slot t % lags holds the cohort born in year t, per newborn; the last slot holds the pool's shape.
     cohorts = batch.numbers[system.mesh.only].reshape(lags + 1, count, -1)
@@ -58,7 +59,7 @@ def _renew(system: System, invaders: Array, route: Route, scale: Array, lags: in
         return (np.ascontiguousarray(by_slot.T)[:, None] @ weights)[:, 0]
 
     for shared in chain.from_iterable(plan.stretches(int(edges[-1]))):
-        year, landing, offspring = shared.number, shared.ways[channel][1], batch.advance(shared)
+        year, landing, offspring = shared.number, shared.stacks[0][row], batch.advance(shared)
         assert offspring is not None
         births = under_each_resident(offspring.reshape(lags + 1, count)) * scale[year]
         alive, slot = batch.sizes().reshape(lags + 1, count), (year + 1) % lags

@@ -14,7 +14,6 @@ from stochipm.dynamics.renewal import Births
 from stochipm.dynamics.residents import Residents, own_equilibrium, resident_start
 from stochipm.dynamics.stepping import scores
 from stochipm.errors import Undefined
-from stochipm.expressions.algebra import factors, product
 from stochipm.kernels.accuracy import check_resident
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels, Totals
@@ -106,6 +105,7 @@ class HistoryEngine(Engine):
 
     def cohorts(self, strategy: Array) -> Cohorts:
         if self._cohorts is None or (self._cohorts.strategy != strategy).any():
+            self._cohorts = None  # so that the next can use its memory
             self._cohorts = Cohorts(self.tree, strategy.copy())
         return self._cohorts
 
@@ -117,26 +117,23 @@ class HistoryEngine(Engine):
         return Births(cohorts.births, cohorts.alive, scale, self.edges)
 
     def _limited_residents(self, strategies: Array) -> Residents:
-        system = self.system
+        system, supply = self.system, self.system.supply
         start = resident_start(system)
         number = start.sum() / self._founder.sum()
-        if not (system.supply and self._serves(strategies) and np.allclose(start, number * self._founder)):
+        if not (supply and self._serves(strategies) and np.allclose(start, number * self._founder)):
             return super()._limited_residents(strategies)
-        (name,) = system.equations.totals
-        # The total is births per unit of scale, times its weight for each such birth.
-        per_birth = product(factors(system.equations.totals[name][system.mesh.only.name] / self.tree.births.profile))
         totals, sizes = [], []
         for strategy in strategies:
             kernels, cohorts = Kernels(system, strategy), self.cohorts(strategy)
-            born = np.concatenate(
-                [np.zeros(self.tree.ages - 1), [number], kernels.series(system.supply[1])[: self.stop]]
-            )
+            born = np.concatenate([np.zeros(self.tree.ages - 1), [number], kernels.series(supply.places)[: self.stop]])
             recent = np.lib.stride_tricks.sliding_window_view(born, self.tree.ages)[:, ::-1]
-            totals.append(np.einsum("ta,ta->t", recent[:-1], cohorts.births) * kernels.series(per_birth)[: self.stop])
+            totals.append(
+                np.einsum("ta,ta->t", recent[:-1], cohorts.births) * kernels.series(supply.weight)[: self.stop]
+            )
             if not totals[-1].min() > SMALLEST_TOTAL:
                 raise empty_total(system, strategy)
             sizes.append((recent[self.edges] * cohorts.alive).sum(axis=1))
-        return Residents({name: np.transpose(totals)}, np.log(sizes).T)
+        return Residents({supply.total: np.transpose(totals)}, np.log(sizes).T)
 
     def _log_sizes(self, invaders: Array, residents: Residents) -> Array:
         if not self._serves(invaders):

@@ -33,7 +33,7 @@ def empty_total(system: System, strategy: Array) -> InputError:
 
 def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None = None) -> Equilibrium | None:
     """None if the totals hold it at no size: it dies out, or grows without limit. `near` is another strategy's."""
-    if system.supply and not any(route.births for route in system.routes if route is not system.supply[0]):
+    if system.supply and not any(route.births for route in system.routes if route is not system.supply.route):
         return _supplied(system, strategy)
     balance = _Balance(system, strategy)
     found = near and balance.solve(near.population)
@@ -53,7 +53,7 @@ def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None =
 def _supplied(system: System, strategy: Array) -> Equilibrium:
     """The population is one year's supply, summed over its life."""
     assert system.supply
-    (route, supply), (name,) = system.supply, system.equations.totals
+    route, supply, name = system.supply.route, system.supply.places, system.supply.total
     kernels = Kernels(system, strategy, {name: np.ones(1)})
     kernel = kernels.first()
     others = Kernel(kernel.mesh, [move for move in kernel.moves if move.route is not route])

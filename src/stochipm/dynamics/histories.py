@@ -7,9 +7,12 @@ ages are valued backwards, for every possible ending, and the two halves meet in
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
+from stochipm.buffers import buffer, into_buffer
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import ONE
 from stochipm.kernels.system import System
@@ -108,7 +111,7 @@ class Cohorts:
         )
         self._numbers = [tree.roots]  # by age: [history, quality, size]
         for age, level in enumerate(tree.levels[1:]):
-            numbers = np.empty((len(level.parent), *tree.roots.shape[1:]))
+            numbers = buffer(len(level.parent), *tree.roots.shape[1:])
             for kind, rows in level.by_type():
                 staying = self._numbers[age].take(level.parent[rows], axis=0)
                 staying *= self._stay[kind, age]
@@ -119,10 +122,10 @@ class Cohorts:
         self._grown: dict[int, Array] = {}
         for age in reversed(range(tree.split, tree.ages - 1)):
             later = self._yields[age + 1]
-            grown = self._grown[age] = np.empty((tree.types, *later.shape))
+            grown = self._grown[age] = buffer(tree.types, *later.shape)
             for kind in range(tree.types):
                 _multiply(later, tree.growth[kind, age].swapaxes(1, 2), grown[kind])
-            endings = np.empty((tree.types, 1 + len(later), *later.shape[1:]))
+            endings = buffer(tree.types, 1 + len(later), *later.shape[1:])
             endings[:, 0] = self._yields[age]
             np.multiply(grown, self._stay[:, age, None], out=endings[:, 1:])
             self._yields[age] = endings.reshape(-1, *later.shape[1:])
@@ -152,8 +155,8 @@ class Cohorts:
             by_output[:, age] = endings[:, 0]
             if age in self._grown:
                 by_stay[:, age] = np.einsum("khqx,khqx->kqx", endings[:, 1:], self._grown[age])
-                by_grown = endings[:, 1:] * self._stay[:, age, None]
-                by_yields = np.sum(list(map(_multiply, by_grown, tree.growth[:, age])), axis=0)
+                by_grown = into_buffer(np.multiply, endings[:, 1:], self._stay[:, age, None])
+                by_yields = reduce(iadd, map(_multiply, by_grown, tree.growth[:, age]))
             counted = tree.levels[age].node[edges[edges >= age] - age]
             for node, weight in zip(counted, by_alive[edges >= age, age], strict=True):
                 if weight:
@@ -180,7 +183,7 @@ def _flat(values: Array) -> Array:
 
 def _multiply(values: Array, kernel: Array, out: Array | None = None) -> Array:
     """[history, quality, size] by [quality, size, size]: one product, unless growth depends on quality."""
-    out, points = np.empty(values.shape) if out is None else out, kernel.shape[-1]
+    out, points = buffer(*values.shape) if out is None else out, kernel.shape[-1]
     if len(kernel) == 1:
         np.matmul(values.reshape(-1, points), kernel[0], out=out.reshape(-1, points))
     else:

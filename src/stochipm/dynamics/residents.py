@@ -53,7 +53,7 @@ def resident_start(system: System) -> Array:
     if system.supply:  # it forgets any start within a lifetime
         newborn = founder(system)
         if min(totals_of(system, system.estimate, newborn).values()) > 0:
-            return newborn * Kernels(system, system.estimate).series(system.supply[1]).mean()
+            return newborn * Kernels(system, system.estimate).series(system.supply.places).mean()
     try:
         rest = own_equilibrium(system)
     except Undefined:
@@ -64,7 +64,7 @@ def resident_start(system: System) -> Array:
 def is_regulated(system: System, log_size: Array) -> Array:
     """Whether numbers [edge, resident] hold steady. The batches' growth rates then cancel, so that their mean
     is only about a fifth of its nominal standard error."""
-    if system.supply and not any(route.births for route in system.routes if route is not system.supply[0]):
+    if system.supply and not any(route.births for route in system.routes if route is not system.supply.route):
         return np.ones(log_size.shape[1:], bool)
     with np.errstate(invalid="ignore"):
         growth = np.diff(log_size, axis=0) / np.diff(system.years.edges)[:, None]

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.dynamics.steps import backward_step, forward_step, supplied_step
+from stochipm.dynamics.steps import backward, forward, supplied
 from stochipm.errors import InputError
 from stochipm.expressions.values import Values
-from stochipm.kernels.kernel import Kernel
+from stochipm.kernels.kernel import Kernel, rows_of
 from stochipm.kernels.mesh import Block
 from stochipm.kernels.routes import Route
 from stochipm.kernels.slopes import Slopes
 from stochipm.kernels.system import Span, System
-from stochipm.kernels.yearly import Kernels, founder, weights_of
+from stochipm.kernels.yearly import Kernels, founder
 from stochipm.montecarlo import Array
 
 KEPT_BYTES = 2**27  # longer trajectories keep one state per span, and recompute the rest
@@ -51,30 +51,27 @@ def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
 
 
 def _walk(
-    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, supplied: Route | None = None
+    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, given: Route | None = None
 ) -> tuple[Array, Array]:
     """Step through some years; return the structure in each and in the next, and each year's growth.
 
-    The route that is `supplied` delivers as many as its scale. Numbers are rescaled only if they run to extremes.
+    The route that is `given` delivers as many as its scale. Numbers are rescaled only if they run to extremes.
     """
-    count = int(rows.max()) + 1
     population = np.zeros((len(rows) + 1, len(start)))
     parts = _parts(population, list(kernel.mesh.blocks.values()))
-    steps = []
-    for move, scale in zip(kernel.moves, scales, strict=True):
-        step = (supplied_step if move.route is supplied else forward_step)(move, count)
-        steps.append((step, scale.tolist(), parts[move.route.source], parts[move.route.target][1:]))
     for rescaled in (False, True):
+        courses = []
+        for move, scale in zip(kernel.moves, scales, strict=True):
+            step, route = supplied if move.route is given else forward, move.route
+            courses.append(step(move, rows.tolist(), scale.tolist(), parts[route.source][:-1], parts[route.target][1:]))
         population[0], divisors = start, np.ones(len(population))
         with np.errstate(all="ignore"):
-            for year, row in enumerate(rows.tolist()):
-                for step, yearly, now, following in steps:
-                    step(row, yearly[year], now[year], following[year])
+            for year, _ in enumerate(zip(*courses, strict=True), start=1):
                 if rescaled:
-                    divisors[year + 1] = population[year + 1].sum() or 1.0
-                    population[year + 1] /= divisors[year + 1]
-            numbers = population.sum(axis=1)
-        if rescaled or supplied or (numbers.min() > 1 / EXTREME and numbers.max() < EXTREME):
+                    divisors[year] = population[year].sum() or 1.0
+                    population[year] /= divisors[year]
+            numbers = population @ np.ones(len(start))
+        if rescaled or given or (numbers.min() > 1 / EXTREME and numbers.max() < EXTREME):
             break
         population[1:] = 0
     safe = np.where(numbers > 0, numbers, 1)
@@ -97,23 +94,24 @@ def project(kernels: Kernels, start: Array | None = None, stop: int | None = Non
 
 def project_supplied(system: System, strategy: Array, start: Array, stop: int) -> Trajectory:
     """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
-    assert system.supply
-    (route, supply), (name,) = system.supply, system.equations.totals
-    kernels = Kernels(system, strategy)
-    scales = [kernels.series(supply if other is route else other.scale) for other in system.routes]
+    supply, kernels = system.supply, Kernels(system, strategy)
+    assert supply
+    place = system.routes.index(supply.route)
+    scales = [kernels.series(supply.places if route is supply.route else route.scale) for route in system.routes]
     first_size = size = float(start.sum())
-    now, growth, kept, total = start / size, [], {}, np.empty(stop)
+    now, growth, kept, users = start / size, [], {}, np.empty(stop)
     for span in system.spans(stop):
-        own = [
-            scale[span.years] / (size if other is route else 1)
-            for other, scale in zip(system.routes, scales, strict=True)
-        ]
-        structure, yearly = _walk(*kernels.unscaled(span), own, now, route)
+        kernel, rows = kernels.unscaled(span)
+        own = [scale[span.years] for scale in scales]
+        own[place] = own[place] / size
+        structure, yearly = _walk(kernel, rows, own, now, supply.route)
         sizes = size * np.cumprod(np.append(1, yearly))
-        total[span.years] = sizes[:-1] * (weights_of(system, name, kernels.values(span)) * structure[:-1]).sum(axis=1)
+        using = rows_of(kernel.moves[place].rate, rows) * supply.route.source.of(structure[:-1])
+        users[span.years] = sizes[:-1] * using.sum(axis=(1, 2, 3))
         kept[span.start], now, size = _to_keep(structure, stop), structure[-1], float(sizes[-1]) or 1.0
         growth.append(yearly)
-    return Trajectory(Kernels(system, strategy, {name: total}), np.concatenate(growth), first_size, kept)
+    totals = {supply.total: users * kernels.series(supply.weight)[:stop]}
+    return Trajectory(Kernels(system, strategy, totals), np.concatenate(growth), first_size, kept)
 
 
 def _to_keep(structure: Array, years: int) -> Array:
@@ -149,21 +147,20 @@ def flows(trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
         if not growth.all():
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
         kernel, rows = kernels.unscaled(span)
-        count = int(rows.max()) + 1
         value = np.zeros((len(span) + 1, len(later)))
         value[-1] = later / growth[-1]
-        parts, steps, worths = _parts(value, list(system.mesh.blocks.values())), [], []
+        # The courses are given the latest year first.
+        parts, courses, worths = _parts(value[::-1], list(system.mesh.blocks.values())), [], []
         for move, scale in zip(kernel.moves, kernels.scales, strict=True):
             route = move.route
             worth = np.empty((len(span), *((1, 1, 1) if route.is_channel else route.source.shape)))
             # v_t is divided by the growth of the year before, which for the first is in the span before.
-            yearly = (scale[span.years] / np.append(1, growth[:-1])).tolist()
-            flat = list(worth.reshape(len(span), -1))
-            steps.append((backward_step(move, count), yearly, parts[route.source], parts[route.target][1:], flat))
+            yearly = (scale[span.years] / np.append(1, growth[:-1]))[::-1].tolist()
+            states = parts[route.source][1:], parts[route.target][:-1], worth.reshape(len(span), -1)[::-1]
+            courses.append(backward(move, rows[::-1].tolist(), yearly, *states))
             worths.append(worth)
-        for year, row in reversed(list(enumerate(rows.tolist()))):
-            for step, yearly, before, after, flat in steps:
-                step(row, yearly[year], before[year], after[year], flat[year])
+        for _ in zip(*courses, strict=True):
+            pass
         later = value[0]
         yield Flow(kernels, span, trajectory.structures(span), value[1:], worths, kernel, rows)
 

@@ -1,91 +1,101 @@
-"""One transition in one year, for one population. Small models spend their time on calls, so these make few."""
+"""One transition through some years, for one population. Small models spend their time on calls, so these make few.
 
-from collections.abc import Callable
+Each function pauses after every year, so that the caller can take all of a year's transitions before the next's.
+It is given each year's row of the kernel and its scale, and each year's states of the source and the target, flat.
+"""
 
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+
 from scipy.linalg.blas import daxpy, ddot, dgemv
 
-from stochipm.kernels.kernel import Move, each_row
+from stochipm.kernels.kernel import Move
 from stochipm.montecarlo import Array
 
-# Each takes the kernel's row, the year's scale, and the source's and the target's states, flat.
-Forward = Callable[[int, float, Array, Array], None]  # adds to the target's numbers
-Backward = Callable[[int, float, Array, Array, Array], None]  # adds to the source's value, and fills in the worth
+Course = Iterator[None]
+Scales = Iterable[float]
+States = Iterable[Array]
 
 
-def _rates(move: Move, rows: int) -> list[Array]:
-    return each_row(move.route.source.full(move.rate).reshape(len(move.rate), -1), rows)
+def _yearly(values: Array, rows: Sequence[int]) -> Iterator[Array]:
+    if len(values) == 1:
+        return repeat(values[0], len(rows))
+    if len(values) < len(rows):  # a few kinds of year
+        return map(list(values).__getitem__, rows)
+    return iter(values) if rows == list(range(len(values))) else map(values.__getitem__, rows)
 
 
-def _matrices(move: Move, rows: int) -> list[Array]:
+def _rates(move: Move, rows: Sequence[int]) -> Iterator[Array]:
+    return _yearly(move.route.source.full(move.rate).reshape(len(move.rate), -1), rows)
+
+
+def _matrices(move: Move, rows: Sequence[int]) -> Iterator[Array]:
     """[next size, size], in the order that BLAS reads without a copy."""
     assert move.size is not None
-    return each_row(move.size[:, 0, 0].swapaxes(1, 2), rows)
+    return _yearly(move.size[:, 0, 0].swapaxes(1, 2), rows)
 
 
-def forward_step(move: Move, rows: int) -> Forward:
-    rates = _rates(move, rows)
+def _moves(move: Move, rows: Sequence[int]) -> Iterator[Move]:
+    alone = {row: move.take(slice(row, row + 1)) for row in set(rows)}
+    return map(alone.__getitem__, rows)
+
+
+def _through_channel(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """following += scale <rate, now> landing"""
+    every = move.landing()
+    landings, places = _yearly(every, rows), every.shape[1]
+    for scale, rate, landing, now, following in zip(scales, _rates(move, rows), landings, source, target, strict=True):
+        daxpy(landing, following, places, scale * ddot(rate, now))
+        yield
+
+
+def _through_matrix(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """following += scale matrix (rate now)"""
+    matrices = _matrices(move, rows)
+    for scale, rate, matrix, now, following in zip(scales, _rates(move, rows), matrices, source, target, strict=True):
+        dgemv(scale, matrix, rate * now, 1.0, following, 0, 1, 0, 1, 0, 1)  # the last says: in place; names are slow
+        yield
+
+
+def _in_general(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """following += scale arrivals(rate now)"""
+    moves, shape = _moves(move, rows), (1, *move.route.source.shape)
+    for scale, rate, own, now, following in zip(scales, _rates(move, rows), moves, source, target, strict=True):
+        daxpy(own.arrivals((rate * now).reshape(shape)).ravel(), following, len(following), scale)
+        yield
+
+
+def forward(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """Add to the target's numbers."""
     if move.route.is_channel:
-        landings = each_row(move.landing(), rows)
-        places = len(landings[0])
-
-        def through_channel(row: int, scale: float, now: Array, following: Array) -> None:
-            """following += scale <rate, now> landing"""
-            daxpy(landings[row], following, places, scale * ddot(rates[row], now))
-
-        return through_channel
+        return _through_channel(move, rows, scales, source, target)
     if move.route.is_plain:
-        matrices = _matrices(move, rows)
-
-        def through_matrix(row: int, scale: float, now: Array, following: Array) -> None:
-            """following += scale matrix (rate now). The numbers are BLAS's defaults, but the last: in place."""
-            dgemv(scale, matrices[row], rates[row] * now, 1.0, following, 0, 1, 0, 1, 0, 1)
-
-        return through_matrix
-    moves, shape = [move.take(slice(row, row + 1)) for row in range(rows)], (1, *move.route.source.shape)
-
-    def in_general(row: int, scale: float, now: Array, following: Array) -> None:
-        daxpy(moves[row].arrivals((rates[row] * now).reshape(shape)).ravel(), following, len(following), scale)
-
-    return in_general
+        return _through_matrix(move, rows, scales, source, target)
+    return _in_general(move, rows, scales, source, target)
 
 
-def supplied_step(move: Move, rows: int) -> Forward:
-    """For a channel that delivers as many as its `scale`, whoever there is to use it."""
-    landings = each_row(move.landing(), rows)
-    places = len(landings[0])
-
-    def deliver(row: int, scale: float, now: Array, following: Array) -> None:
-        daxpy(landings[row], following, places, scale)
-
-    return deliver
+def supplied(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """For a channel that delivers as many as its scale, whoever there is to use it."""
+    for scale, landing, following in zip(scales, _yearly(move.landing(), rows), target, strict=True):
+        daxpy(landing, following, len(landing), scale)
+        yield
 
 
-def backward_step(move: Move, rows: int) -> Backward:
-    rates, states = _rates(move, rows), int(np.prod(move.route.source.shape))
+def backward(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States, worths: States) -> Course:
+    """Add to the value of the source's states, and fill in what one who takes the transition is worth."""
+    years = zip(scales, _rates(move, rows), source, target, worths, strict=True)
     if move.route.is_channel:
-        landings = each_row(move.landing(), rows)
-        places = len(landings[0])
-
-        def through_channel(row: int, scale: float, before: Array, value: Array, worth: Array) -> None:
-            """before += scale <landing, value> rate"""
-            worth[0] = each = ddot(landings[row], value, places)
-            daxpy(rates[row], before, states, scale * each)
-
-        return through_channel
-    if move.route.is_plain:
-        matrices = _matrices(move, rows)
-
-        def through_matrix(row: int, scale: float, before: Array, value: Array, worth: Array) -> None:
-            """before += scale rate (value matrix)"""
-            daxpy(rates[row] * value.dot(matrices[row], worth), before, states, scale)
-
-        return through_matrix
-    moves = [move.take(slice(row, row + 1)) for row in range(rows)]
-    source, target = (1, *move.route.source.shape), (1, *move.route.target.shape)
-
-    def in_general(row: int, scale: float, before: Array, value: Array, worth: Array) -> None:
-        worth.reshape(source)[...] = moves[row].worth(value.reshape(target))
-        daxpy(rates[row] * worth, before, states, scale)
-
-    return in_general
+        for (scale, rate, before, value, worth), landing in zip(years, _yearly(move.landing(), rows), strict=True):
+            worth[0] = each = ddot(landing, value, len(landing))
+            daxpy(rate, before, len(before), scale * each)  # before += scale <landing, value> rate
+            yield
+    elif move.route.is_plain:
+        for (scale, rate, before, value, worth), matrix in zip(years, _matrices(move, rows), strict=True):
+            daxpy(rate * value.dot(matrix, worth), before, len(before), scale)  # before += scale rate (value matrix)
+            yield
+    else:
+        own_shape, shape = (1, *move.route.source.shape), (1, *move.route.target.shape)
+        for (scale, rate, before, value, worth), own in zip(years, _moves(move, rows), strict=True):
+            worth.reshape(own_shape)[...] = own.worth(value.reshape(shape))
+            daxpy(rate * worth, before, len(before), scale)
+            yield

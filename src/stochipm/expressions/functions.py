@@ -46,7 +46,10 @@ def _fill(values: Array, filler: Array) -> Array:
 
 
 def _logistic(logit: Array) -> Array:
-    return 1 / (1 + np.exp(-logit))
+    against = np.asarray(np.negative(logit, dtype=float))  # one array serves every step
+    np.exp(against, out=against)
+    against += 1
+    return np.divide(1, against, out=against)
 
 
 def _pnorm(values: Array) -> Array:

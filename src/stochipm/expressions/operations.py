@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from stochipm.expressions.functions import FUNCTIONS, OPERATORS, Function
+from stochipm.expressions.normal import normal_cells
 from stochipm.montecarlo import Array
-
-BLOCK_CELLS = 2**15  # exponents are made a block at a time, so that they never leave the processor's cache
 
 
 def spline_basis(size: Array, count: int, limits: tuple[float, float], derivative: int = 0) -> Array:
@@ -31,34 +30,6 @@ def _special(name: str, *arguments: Array) -> Array:
     import scipy.special  # slow to import, and most models need none of it
 
     return getattr(scipy.special, name)(*arguments)
-
-
-def normal_cells(mean: Array, sd: Array, midpoints: Array, widths: Array, truncated: float) -> Array:
-    """The midpoint-rule probability of each cell under a normal distribution, on a new last axis.
-
-    The exponent is a quadratic in next size, so one matrix product builds it for all means at once.
-    """
-    centre, width = (midpoints[0] + midpoints[-1]) / 2, widths[0]
-    size, mean, half_precision = midpoints - centre, mean - centre, 0.5 / np.square(sd)
-    if truncated:  # scale by the nearest cell, or a mean far outside the range would give 0/0
-        nearest = size[0] + width * np.clip(np.rint((mean - size[0]) / width), 0, len(size) - 1)
-        log_scale = half_precision * (nearest - mean) ** 2
-    else:
-        log_scale = 0.5 * np.log(half_precision * (width**2 / np.pi))
-    shape = np.broadcast(mean, sd).shape
-    quadratic = np.empty((3, *shape))
-    quadratic[0] = -half_precision
-    quadratic[1] = 2 * half_precision * mean
-    quadratic[2] = log_scale - half_precision * mean**2
-    quadratic = quadratic.reshape(3, -1).T
-    powers = np.array([size**2, size, np.ones(len(size))]) / np.log(2)
-    cells, exponents = np.empty((len(quadratic), len(size))), np.empty((BLOCK_CELLS // len(size), len(size)))
-    for start in range(0, len(cells), len(exponents)):
-        block = cells[start : start + len(exponents)]
-        np.exp2(np.matmul(quadratic[start : start + len(block)], powers, out=exponents[: len(block)]), block)
-        if truncated:
-            block *= 1 / block.dot(np.ones(len(size)))[:, None]
-    return cells.reshape(*shape, len(size))
 
 
 FOR_MODELS = {name: function for name, function in FUNCTIONS.items() if name != "fill"}

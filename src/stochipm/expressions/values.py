@@ -21,6 +21,7 @@ class Values:
 
     def __init__(self, variables: Mapping[str, Any], wider: "Values | None" = None, lasting: bool = False) -> None:
         self._variables, self._wider, self._lasting = variables, wider, lasting
+        self._names = frozenset(variables)
         self._known: dict[Formula, Any] = {}
 
     def __getitem__(self, formula: Formula) -> Any:
@@ -39,7 +40,7 @@ class Values:
         return result
 
     def _is_wider(self, formula: Formula) -> bool:
-        return self._wider is not None and formula.names.isdisjoint(self._variables)
+        return self._wider is not None and formula.names.isdisjoint(self._names)
 
     def _compute(self, part: Formula, arguments: list[Any]) -> Any:
         if arguments:

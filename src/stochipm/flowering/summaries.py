@@ -46,7 +46,7 @@ def first_flowering(resident: Stationary) -> dict[str, Estimate]:
     kernels = resident.kernels
     if flowering_model(system).life_cycle != "monocarpic":
         kernels = Kernels(monocarp, resident.strategy, kernels.totals)
-    averages = Averages(resident, kernels, {"flowers": named(system, "seen_flowering")})
+    averages = Averages(resident, kernels, {"flowers": named(system, "seen_flowering")}).over_all_years()
 
     def measures(means: Means) -> dict[str, float]:
         youth = Constant(averages.kernel(means, typical_newborns=True))

@@ -71,7 +71,7 @@ def mesh_doubts(kernels: Kernels) -> list[str]:
 def check_resident(kernels: Kernels, every_year: bool = True) -> list[str]:
     """The same, for what depends on the totals or on the strategy."""
     system, doubts = kernels.system, dict[str, str]()
-    if _always_sound(system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply[0].births)):
+    if _always_sound(system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.route.births)):
         return []
     rare = extremes(system, kernels.totals)
     for years in (

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from stochipm.buffers import buffer
 from stochipm.expressions.values import Values
 from stochipm.kernels.mesh import Mesh
 from stochipm.kernels.routes import Route
@@ -19,9 +20,9 @@ def through(values: Array, cells: Array) -> Array:
     """Σ_x values[row, age, quality, x] cells[row, age, quality, x, y]."""
     if cells.shape[3] == 1:
         return values.sum(axis=3, keepdims=True) * cells[:, :, :, 0]
+    if cells.shape[:3] == (1, 1, 1):
+        return values.reshape(-1, values.shape[3]).dot(cells[0, 0, 0]).reshape(*values.shape[:3], -1)
     shared = [axis for axis in range(3) if cells.shape[axis] == 1]
-    if len(shared) == 3:
-        return (values.reshape(-1, values.shape[3]) @ cells[0, 0, 0]).reshape(*values.shape[:3], -1)
     if not shared:
         return (values[:, :, :, None] @ cells)[:, :, :, 0]
     axis = max(shared, key=values.shape.__getitem__)  # all along it meet one matrix, so they go in one product
@@ -35,6 +36,12 @@ def expected(value: Array, cells: Array | None) -> Array:
     if value.shape[3] == 1:
         return through(value[:, :, :, 0], cells.swapaxes(3, 4))
     return (value * cells).sum(axis=4)
+
+
+def weighted(weights: Array, cells: Array) -> Array:
+    """weights[..., x] cells[..., x, y]. For short rows this is a third quicker than broadcasting."""
+    out = buffer(*np.broadcast(weights[..., None], cells).shape)
+    return np.einsum("...x,...xy->...xy", weights, cells, out=out)
 
 
 def rows_of(values: Array, rows: Array | slice) -> Array:
@@ -69,6 +76,10 @@ class Move:
         return Move(self.route, rows_of(self.rate, rows), size, quality)
 
     @property
+    def rows(self) -> int:
+        return max(len(part) for part in (self.rate, self.size, self.quality) if part is not None)
+
+    @property
     def is_channel(self) -> bool:
         """The mean of a channel over years need not be one."""
         destinations = [cells for cells in (self.size, self.quality) if cells is not None]
@@ -76,6 +87,8 @@ class Move:
 
     def landing(self) -> Array:
         """Where a channel delivers, in the target's first age class: [row, quality x size]."""
+        if self.quality is None and self.size is not None:
+            return self.size[:, 0, 0, 0]
         size, quality = (np.ones((1, 1)) if cells is None else cells[:, 0, 0, 0] for cells in (self.size, self.quality))
         places = quality[:, :, None] * size[:, None, :]
         return places.reshape(len(places), -1)
@@ -137,8 +150,7 @@ class Kernel:
         return before
 
     def _rows(self, values: Array) -> int:
-        parts = [part for move in self.moves for part in (move.rate, move.size, move.quality) if part is not None]
-        return max(map(len, [values, *parts]))
+        return max([len(values), *(move.rows for move in self.moves)])
 
     def matrix(self) -> Array:
         """[to, from], for one year."""

@@ -1,6 +1,7 @@
 """A transition between two blocks of the mesh, and what its formulas depend on. Shortcuts are chosen by that."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -73,16 +74,26 @@ def _ageing(link: Link, source: Block, target: Block) -> Array | None:
     return matrix
 
 
-def fixed_supply(routes: list[Route], equations: Equations) -> tuple[Route, Formula] | None:
-    """A channel whose users share out a fixed number of places, and that number; as when microsites limit recruits.
+@dataclass(frozen=True)
+class Supply:
+    """A channel whose users share out a fixed number of places; as when microsites limit recruits."""
 
-    Its rate is weight x number / total, and nothing else depends on a total.
-    """
+    route: Route
+    total: str
+    places: Formula  # one number a year
+    weight: Formula  # likewise: the total, for each unit of the route's profile
+
+
+def fixed_supply(routes: list[Route], equations: Equations) -> Supply | None:
+    """If a channel's rate is weight x places / total, and nothing else depends on a total."""
     users = [route for route in routes if not route.link.names.isdisjoint(equations.totals)]
     if len(equations.totals) != 1 or len(users) != 1:
         return None
     ((total, weights),), route = equations.totals.items(), users[0]
     if not route.is_channel or route.is_inside([total]) or list(weights) != [route.source.name]:
         return None
-    supply = product(factors(route.link.rate * variable(total) / weights[route.source.name]))
-    return None if supply.depends_on([total, *equations.states_of(route.source.name)]) else (route, supply)
+    weight = weights[route.source.name]
+    places = product(factors(route.link.rate * variable(total) / weight))
+    if places.depends_on([total, *equations.states_of(route.source.name)]):
+        return None
+    return Supply(route, total, places, product(factors(weight / route.profile)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.expressions.formula import Formula
 from stochipm.kernels.kernel import Kernel, Move
 from stochipm.kernels.routes import Route
+from stochipm.kernels.system import Span
 from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array, Estimate, jackknifed
 
@@ -22,21 +24,26 @@ class Averages:
     def __init__(
         self, resident: Stationary, kernels: Kernels | None = None, also: Mapping[str, Formula] | None = None
     ) -> None:
-        self._kernels, self._years = kernels or resident.kernels, resident.batch_years
+        self._kernels, self._years, self._also = kernels or resident.kernels, resident.batch_years, also or {}
         system = self._kernels.system
         self._yearly = frozenset() if system.years.constant else system.yearly_names | set(self._kernels.totals)
         self._sums: list[dict[tuple[str, str], Array]] = [{} for _ in self._years]
-        for span in system.counted_spans():
-            kernel, rows = self._kernels.unscaled(span)
-            self._example = kernel.take(slice(1))
-            found: dict[tuple[str, str], Array] = {}
-            for move, scale in zip(kernel.moves, self._kernels.scales, strict=True):
-                found |= self._summed(move, rows, scale[span.years])
-            for name, formula in (also or {}).items():
-                rate = self._kernels.values(span).rate(formula)
-                found["also", name] = rate.mean(axis=0, keepdims=True) * len(span)
-            sums = self._sums[span.batch or 0]
-            sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
+
+    def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
+        """A span's unscaled kernel, for a caller that has it at hand."""
+        self._example = kernel.take(np.zeros(1, int))
+        found: dict[tuple[str, str], Array] = {}
+        for move, scale in zip(kernel.moves, self._kernels.scales, strict=True):
+            found |= self._summed(move, rows, scale[span.years])
+        for name, formula in self._also.items():
+            found["also", name] = self._kernels.values(span).rate(formula).mean(axis=0, keepdims=True) * len(span)
+        sums = self._sums[span.batch or 0]
+        sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
+
+    def over_all_years(self) -> Self:
+        for span in self._kernels.system.counted_spans():
+            self.add(span, *self._kernels.unscaled(span))
+        return self
 
     def _varies(self, route: Route) -> tuple[bool, bool]:
         size, quality = (bool(part and part.names & self._yearly) for part in (route.link.size, route.link.quality))
@@ -96,6 +103,8 @@ class Averages:
 def _weighted_sum(weights: Array, cells: Array | None) -> Array:
     """Σ_row weights cells, keeping the axis of rows."""
     assert cells is not None
+    if cells.shape[1:4] == (1, 1, 1) and len(cells) == len(weights):
+        return np.tensordot(weights, cells[:, 0, 0, 0], (0, 0))[None]
     shape = np.broadcast_shapes(weights.shape, cells.shape[:4])
     weights, cells = np.broadcast_to(weights, shape), np.broadcast_to(cells, (*shape, cells.shape[4]))
     return np.einsum("raqx,raqxy->aqxy", weights, cells)[None]

@@ -11,10 +11,11 @@ from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow
 from stochipm.expressions.formula import ONE
-from stochipm.kernels.kernel import Kernel, Move
+from stochipm.kernels.kernel import Kernel, Move, weighted
 from stochipm.kernels.routes import Route
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
+from stochipm.perturbation.averages import Averages
 from stochipm.perturbation.mean_kernel import mean_kernel
 from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows
 
@@ -37,7 +38,9 @@ class Part:
         if self.destination_only:
             assert moves[0].size is not None
             return moves[0].size
-        return reduce(np.add, (_entries(move, len(self.routes) > 1) for move in moves))
+        if len(moves) == 1:
+            return _entries(moves[0])
+        return _summed([_entries(move, square=True) for move in moves])
 
     def arrival_value(self, kernel: Kernel, value: Array) -> Array:
         move = self.moves(kernel)[0]
@@ -45,13 +48,21 @@ class Part:
         return value[:, :, :, None] if len(self.routes) > 1 else move.arrival_value(value)
 
 
-def _entries(move: Move, square: bool) -> Array:
+def _entries(move: Move, square: bool = False) -> Array:
     rate = move.rate[..., None]
     if move.route.ageing is not None:  # none leave an age that dies
         rate = rate * move.route.ageing.sum(axis=1).reshape(1, -1, 1, 1, 1)
     if move.size is not None:
-        return rate * move.size
+        return weighted(rate[..., 0], move.size)
     return rate * np.eye(len(move.route.source.size)) if square else rate
+
+
+def _summed(arrays: list[Array]) -> Array:
+    """In the memory of the largest, if that is large enough."""
+    total, *others = sorted(arrays, key=np.size, reverse=True)
+    for other in others:
+        total = np.add(total, other, out=total if np.broadcast(total, other).shape == total.shape else None)
+    return total
 
 
 def usual_parts(system: System) -> dict[str, Part]:
@@ -107,7 +118,7 @@ def _add(measures: Measures, part: Part, flow: Flow, whole: Kernel) -> None:
         scores = np.array([_pairs(source[kind], value[kind]) for kind in kinds])
         entries, years = part.entries(flow.kernel.take(present)), kinds.sum(axis=1).astype(float)
     else:
-        entries, scores, years = part.entries(whole), source[..., None] * value, np.ones(len(source))
+        entries, scores, years = part.entries(whole), weighted(source, value), np.ones(len(source))
     measures.add(flow.span.batch, entries, scores, curvature, years)
 
 
@@ -116,7 +127,10 @@ def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) 
     system, parts = resident.system, parts or {}
     measures = {name: Measures(resident, keep_batches=name == KERNEL) for name in parts}
     by_age = [np.zeros((len(resident.batch_years), route.source.stage.ages)) for route in system.routes]
+    averages = Averages(resident)
     for flow in logged_flows(resident):
+        if parts:
+            averages.add(flow.span, flow.kernel, flow.rows)
         whole = flow.kernels.scaled(flow.span, flow.kernel, flow.rows)
         for sums, move, worth in zip(by_age, whole.moves, flow.worths, strict=True):
             sums[flow.span.batch] += (move.route.source.of(flow.structure) * move.rate * worth).sum(axis=(0, 2, 3))
@@ -125,7 +139,7 @@ def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) 
     tables, totals = {name: sums.result() for name, sums in measures.items()}, _totals(resident, by_age)
     if not parts:
         return Elasticities({}, {}, totals)
-    mean = mean_kernel(resident)
+    mean = mean_kernel(resident, averages)
     of_mean = {name: _of_mean_kernel(mean, part) for name, part in parts.items() if not part.destination_only}
     return Elasticities(
         tables, of_mean, totals, _correlations(measures[KERNEL], of_mean[KERNEL]) if KERNEL in parts else None

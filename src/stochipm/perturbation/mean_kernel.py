@@ -16,7 +16,7 @@ from stochipm.results import Result
 
 def mean_kernel(resident: Stationary, averages: Averages | None = None) -> Constant:
     """E[K_t]. Its `growth_rate` is λ1."""
-    averages = averages or Averages(resident)
+    averages = averages or Averages(resident).over_all_years()
     return Constant(averages.kernel(averages.means))
 
 

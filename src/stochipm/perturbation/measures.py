@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from stochipm.buffers import into_buffer
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow
 from stochipm.montecarlo import Array
@@ -84,8 +85,12 @@ class Measures:
         if batch != self._batch:
             self._close_batch()
             self._batch = batch or 0
-        departures = (np.broadcast_to(entries, scores.shape) - self._origin).reshape(len(years), self._origin.size)
-        flat, shape = scores.reshape(departures.shape), self._origin.shape
+        shape = self._origin.shape
+        departures = into_buffer(np.subtract, np.broadcast_to(entries, scores.shape), self._origin)
+        departures, flat = (
+            departures.reshape(len(years), self._origin.size),
+            scores.reshape(len(years), self._origin.size),
+        )
         self._running[0] += (np.ones(len(years)) @ flat).reshape(shape)
         self._running[1] += np.einsum("ti,ti->i", flat, departures).reshape(shape)
         self._running[2] += curvature
