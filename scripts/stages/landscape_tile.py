@@ -17,8 +17,9 @@ from stochipm.pipeline.job import Job, script
 def main(job: Job) -> None:
     grid = job.params.grid
     system = load_system(job, traits=[*grid["axes"], *grid["residents"]])
-    base = system.named(load_strategy(job, system))
-    axes = {trait: axis(system, trait, limits, grid["points"]) for trait, limits in grid["axes"].items()}
+    resident = load_strategy(job, system)
+    base = system.named(resident)
+    axes = {trait: axis(system, resident, trait, limits, grid["points"]) for trait, limits in grid["axes"].items()}
     resident_axes = (
         axes if grid["pairwise"] else {trait: np.array(values) for trait, values in grid["residents"].items()}
     )

@@ -31,6 +31,7 @@ class Stationary:
     def __init__(self, system: System, strategy: Array | None = None) -> None:
         self.system, self.strategy = system, system.estimate if strategy is None else strategy
         self.warnings: list[str] = []
+        self.cycles = False
         check_bounds(system, self.strategy[None])
         if not (system.years.constant and self._solve()):
             self._simulate()
@@ -47,7 +48,9 @@ class Stationary:
         system = self.system
         rest = find_equilibrium(system, self.strategy) if system.limited else None
         if system.limited and not (rest and rest.stable):
-            self.warnings += [RESTLESS] if rest else []
+            if rest:
+                self.cycles = True
+                self.warnings.append(RESTLESS)
             return False
         self.kernels, self.regulated = Kernels(system, self.strategy, rest.totals if rest else None), system.limited
         check_resident(self.kernels)

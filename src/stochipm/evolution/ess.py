@@ -22,7 +22,7 @@ SURVEY_POINTS = 12
 
 STATUS = {
     "converged": "The selection gradient vanishes at this strategy.",
-    "bound": "Selection presses this strategy against its bounds.",
+    "bound": "Selection presses {} against a bound.",
     "branching": "This is a branching point: selection leads to it, but there it is disruptive.",
     "repellor": "This is a repellor: the selection gradient vanishes, but selection leads away from it.",
     "unbounded": "The search found no finite ESS: selection leads on, to the edge of the search or until the traits "
@@ -127,9 +127,9 @@ def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> t
         ess = Ess(status, STATUS[status], False, space.strategy(point), search.path, search.papers_stop)
     else:
         uninvadable, stable = not near.disrupts and gain < NEUTRAL, bool((near.pulls < 0).all())
-        ess = near.ess(
-            status, STATUS[status], True, uninvadable=uninvadable, convergence_stable=stable, best_invader=gain
-        )
+        pressed = [name for name, inside in zip(space.free, near.inside, strict=True) if not inside]
+        outcome = STATUS[status].format(" and ".join(pressed))
+        ess = near.ess(status, outcome, True, uninvadable=uninvadable, convergence_stable=stable, best_invader=gain)
     return ess, better if gain > NEUTRAL and status not in ("repellor", "branching") else None
 
 

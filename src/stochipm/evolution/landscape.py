@@ -19,14 +19,15 @@ log = logging.getLogger(__name__)
 UNITS_EACH_SIDE = 4.0
 
 
-def limits_about_estimate(system: System, trait: str) -> tuple[float, float]:
+def limits_about(system: System, strategy: Array, trait: str) -> tuple[float, float]:
     """Its bounds or, on a side that has none, a few natural units, as far as the rates stay possible."""
-    index, resident = system.trait_index(trait), Stationary(system)
-    definition, centre, limits = list(system.definitions.values())[index], system.estimate[index], []
+    index, resident = system.trait_index(trait), Stationary(system, strategy)
+    definition, centre, limits = list(system.definitions.values())[index], strategy[index], []
     for sign, bound in ((-1, definition.lower), (1, definition.upper)):
         reach = bound - centre if np.isfinite(bound) else sign * UNITS_EACH_SIDE * unit_of(resident, index)
         for _ in range(100):
-            if is_possible(resident.system, system.strategy({trait: centre + reach}), resident.kernels.totals):
+            furthest = system.strategy(system.named(strategy) | {trait: centre + reach})
+            if is_possible(resident.system, furthest, resident.kernels.totals):
                 break
             reach *= 0.8
         limits.append(centre + reach)

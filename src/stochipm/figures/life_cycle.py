@@ -125,10 +125,8 @@ def rates_figure(stages: Stages, sensitivities: Sensitivities) -> Canvas:
                 curves.append((rate, stage, changing[0], table))
     canvas = _canvas(len(curves), 3, 1.9)
     for panel, (rate, stage, state, table) in zip(canvas.panels, curves, strict=False):
-        x, (mean, sd) = (
-            stages.x(panel, stage, state),
-            (stages.mean_by(part, stage, state) for part in (table.mean, table.sd)),
-        )
+        x = stages.x(panel, stage, state)
+        mean, sd = stages.mean_by(table.mean, stage, state), stages.mean_by(table.sd, stage, state)
         if sd.any():
             panel.band(x, mean - sd, mean + sd, "± 1 sd between years")
         panel.line(x, mean, "Mean")
@@ -137,7 +135,7 @@ def rates_figure(stages: Stages, sensitivities: Sensitivities) -> Canvas:
         canvas.legend()
     else:
         canvas.panels[0].axes.set_axis_off()
-        canvas.panels[0].axes.text(0.5, 0.5, "No named rate differs among individuals.", ha="center")
+        canvas.figure.text(0.5, 0.5, "No named rate differs among individuals.", ha="center")
         canvas.rows.append(dict.fromkeys(("panel", "series", "x", "y", "z")))
     return canvas
 
@@ -165,9 +163,10 @@ def elasticities_figure(stages: Stages, elasticities: Elasticities) -> Canvas:
         x, (width, unit) = stages.x(panel, stage, "size"), stages.per_size(stage)
         for style, name in enumerate(names):
             panel.line(x, cells[name].sum(axis=(0, 1, 3)) / width, name, style)
-        panel.axes.set_ylim(top=panel.axes.get_ylim()[1] * (1 + 0.14 * math.ceil(len(names) / 2)))
+        columns = 2 if max(map(len, names)) < 12 else 1
+        panel.axes.set_ylim(top=panel.axes.get_ylim()[1] * (1 + 0.14 * math.ceil(len(names) / columns)))
         panel.label(y=f"Elasticity (per unit {unit})", title=stages.title("By size", stage))
-        panel.legend("upper left", ncols=2)
+        panel.legend("upper left", ncols=columns)
     for (stage, names), panel in zip(within.items(), panels, strict=False):
         label = f"Elasticity (per unit {stages.per_size(stage)[1]}²)"
         transition_surface(panel, stages.size_axis(stage), np.sum([cells[name] for name in names], axis=0), label)

@@ -90,8 +90,10 @@ def starts(system: System) -> dict[str, Array]:
     """Populations as unlike as can be."""
     first, last = np.zeros((2, system.mesh.states))
     first[0] = last[-1] = 1
-    if len(system.mesh.blocks) == 1:
+    if system.model.format == 1:
         names = "smallest recruits", "largest, oldest plants"
+    elif len(system.mesh.blocks) == 1:
+        names = "smallest, youngest", "largest, oldest"
     else:
         names = f"only {next(iter(system.mesh.blocks))}", f"only {next(reversed(system.mesh.blocks))}"
     return {names[0]: first, names[1]: last, "uniform": np.ones(system.mesh.states)}

@@ -89,8 +89,12 @@ def forecast(
 ) -> Forecast:
     """From the mean stationary population, or from `start`; in years drawn afresh, or `through` given ones."""
     system, drift, variance = resident.system, resident.log_lambda, lognormal_variance(resident)
-    population = composition(resident).population
-    population = population if start is None else starting_population(system.mesh, population, start)
+    population, notes = composition(resident).population, []
+    if start is not None:
+        population = starting_population(system.mesh, population, start)
+    elif resident.cycles:  # the mean may be the very equilibrium that the population never rests at
+        population = next(resident.populations())[1][0]
+        notes.append("The population cycles, so the forecast starts from one year of its simulation.")
     courses, known = [], dict[bytes, tuple[Array, Array]]()
     for years in futures(system.model, horizon, replicates, seed + 1, through):  # not the years that gave the theory
         key = np.concatenate([years.effects[years.row].ravel(), *years.covariates.values()]).tobytes()
@@ -102,7 +106,6 @@ def forecast(
     risk = (np.minimum.accumulate(paths, axis=1) <= np.log(threshold)).mean(axis=0)
     theory = drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance.value * time))
     theory_risk = first_passage(drift, variance.value, -np.log(threshold), time)
-    notes = []
     if system.limited:
         notes.append(
             "The lognormal theory is left out: it needs a population whose growth does not depend on its size."
