@@ -1,20 +1,29 @@
-"""Files that users stored in format 1 still open, whole, and mean what they meant."""
+"""Files that users stored in formats 1 and 2 still open, whole, and mean what they meant."""
 
 import numpy as np
 import pytest
 from support import ROOT
 
-from stochipm import Model
+from stochipm import Model, Population
+from stochipm.analyses.demography import Demography, demography
+from stochipm.analyses.ess import EssReport
+from stochipm.analyses.resident import ResidentSummary
+from stochipm.analyses.sensitivities import to_parameters_and_rates, to_transitions
 from stochipm.census.account import Account
 from stochipm.census.data import Census
 from stochipm.dynamics.engines import engine_for
-from stochipm.files import read_stage
+from stochipm.dynamics.stationary import Stationary
+from stochipm.files import read_stage, write_stage
 from stochipm.kernels.system import System
 from stochipm.model.years import Years
+from stochipm.perturbation.kernel import Elasticities
+from stochipm.perturbation.ltre import Ltre
+from stochipm.perturbation.parameters import Sensitivities
 from stochipm.pipeline.plan import Plan
 from stochipm.schema import read_yaml
+from stochipm.theory.forecast import Forecast, forecast
 
-FOLDER = ROOT / "tests/format1"
+FOLDER, SECOND = ROOT / "tests/format1", ROOT / "tests/format2"
 
 
 @pytest.mark.parametrize("name", ["model.yaml", "plant.yaml"])
@@ -40,3 +49,61 @@ def test_a_stored_census_opens_whole():
         np.testing.assert_array_equal(again[key], stored[key], key)
     assert census.recruit_counts().to_dict() == {2001: 1, 2002: 0}
     assert Account.from_dict(read_stage(FOLDER / "checks.json")).findings[0].lines == [8]
+
+
+def test_model_files_of_format_2_keep_their_meaning():
+    stored = Model.load(SECOND / "model.yaml")
+    assert stored.model_dump(mode="json", by_alias=True, exclude_unset=True) == read_yaml(SECOND / "model.yaml")
+    assert stored.replaced(stochipm=None) == Model.load(SECOND / "biennial.yaml")
+    population = Population(Model.load(SECOND / "every_key.yaml"), mesh=20, years=60, burn_in=21, quality_nodes=5)
+    with pytest.warns(UserWarning, match="declines"):
+        assert population.summary()["value"]["lambda_s"] == pytest.approx(0.9503964986)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("both.json", EssReport),
+        ("demography.json", Demography),
+        ("estimate.json", ResidentSummary),
+        ("forecast.json", Forecast),
+        ("ltre.json", Ltre),
+        ("years.npz", Years),
+        ("elasticities.npz", Elasticities),
+        ("sensitivities.npz", Sensitivities),
+    ],
+)
+def test_stage_outputs_of_format_2_open_whole(name, kind, tmp_path):
+    stored = read_stage(SECOND / name)
+    write_stage(tmp_path / name, kind.from_dict(stored).to_dict(), 1)
+    again, beside = (
+        read_stage(tmp_path / name),
+        ("format", "stochipm", "seed", "search", "estimate", "stages", "size", "quality"),
+    )
+    assert stored["format"] == 2
+    for key in [key for key in stored if not key.startswith(beside)]:
+        np.testing.assert_equal(again[key], stored[key], key)
+
+
+def test_stored_results_of_format_2_follow_from_their_stored_inputs(monkeypatch):
+    monkeypatch.chdir(SECOND)
+    run = Plan(ROOT, [read_yaml("config.yaml")]).run("biennial")
+    assert run.mesh == read_stage("kernels.npz")["mesh"]
+    system = System(Model.load("model.yaml"), run, Years.from_dict(read_stage("years.npz")))
+    resident, engine, ess = Stationary(system), engine_for(system), read_stage("both.json")
+    strategy = system.strategy(ess["strategy"])
+    gradient = system.named(engine.gradient(strategy, engine.residents(strategy))[1])
+    assert ess["selection_gradient"] == pytest.approx(
+        {name: gradient[name] for name in ("germination", "b0")}, abs=1e-9
+    )
+    for name, found in (
+        ("elasticities", to_transitions(resident)),
+        ("sensitivities", to_parameters_and_rates(resident)),
+    ):
+        for key, values in read_stage(f"{name}.npz").items():
+            if key.endswith(".elasticity"):
+                assert found.to_dict()[key] == pytest.approx(values), key
+    for name, stored in read_stage("demography.json")["summary"].items():
+        assert demography(resident, 1).summary[name].value == pytest.approx(stored["value"])
+    future = forecast(resident, **dict(run.forecast), seed=1)
+    assert future.final_log_size == pytest.approx(read_stage("forecast.json")["final_log_size"])

@@ -2,16 +2,20 @@
 
 import numpy as np
 import pytest
-from support import bundled, random_model, system_of
+from life_cycles import random_life_cycle
+from support import ROOT, bundled, random_model, system_of
 
+from stochipm import Model
 from stochipm.analyses.demography import demography
-from stochipm.analyses.resident import summarise
+from stochipm.analyses.resident import frozen, summarise
 from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census, simulate_plants
 from stochipm.census.study import CensusStudy
+from stochipm.dynamics.residents import project_resident
 from stochipm.dynamics.stationary import Stationary
 from stochipm.fit.study import assemble, fit_rates
 from stochipm.model.years import draw_years
+from stochipm.theory.individuals import draw_individuals, simulate_individuals
 
 COLUMNS = {
     name: name for name in ("id", "year", "age", "size", "size_next", "survived", "flowered", "seeds", "recruit")
@@ -43,6 +47,49 @@ def test_stochastic_growth_agrees_with_individuals(number):
     course = simulate_plants(model, system.years, 121, np.random.default_rng(2), 8000, 8000)
     sizes = [np.log(len(plants["id"])) + weight for plants, weight in course]
     assert (sizes[120] - sizes[20]) / 100 == pytest.approx(Stationary(system).log_lambda, abs=0.008)
+
+
+def individuals_beside_the_model(system, length, most, seed):
+    """From the same population through the same years: each year's individuals, and log N by them and by the model."""
+    resident, rng = Stationary(system), np.random.default_rng(seed)
+    number = np.exp(resident.log_size[0]) if system.limited else most
+    count, system = round(min(number, most)), resident.system.simulated
+    start = draw_individuals(system.mesh, resident.start, count, rng)
+    course = list(simulate_individuals(system.model, system.years, start, np.log(number / count), length, rng, most))
+    expected = project_resident(system, system.estimate, len(system.years), number * resident.start)
+    seen = np.array([np.log(len(year.individuals)) + year.log_weight for year in course])
+    return [year.individuals for year in course], seen, expected
+
+
+def test_a_seed_bank_agrees_with_individuals():
+    model = Model.load(ROOT / "tests/format2/biennial.yaml").updated({"parameters": {"log_gaps": 7.5}})
+    system = system_of(model, mesh=40, years=60, burn_in=0)
+    years, seen, expected = individuals_beside_the_model(system, 60, 10**6, 1)
+    assert np.ptp(seen) > 1 and np.abs(seen - expected.log_size[:60]).max() < 0.1
+    rosette, structures = system.mesh.blocks["rosette"], np.concatenate(list(map(expected.structures, system.spans())))
+    shares = structures[:, rosette.states]
+    assert [(year["stage"] == "rosette").mean() for year in years] == pytest.approx(shares.sum(axis=1), rel=0.15)
+    assert np.mean([year["size"].mean() for year in years]) == pytest.approx(
+        np.mean(shares @ rosette.size / shares.sum(axis=1)), abs=0.005
+    )
+
+
+def test_density_dependence_agrees_with_individuals():
+    """Crowding acts on survival, on births and on the size of lambs. Each ewe here counts for a thirtieth."""
+    model = Model.load(ROOT / "tests/worked/3_soay_density.yaml").updated({"totals": {"females": {"ewe": "1 / 30"}}})
+    years, seen, _ = individuals_beside_the_model(system_of(model, mesh=100, years=100), 100, 10**6, 2)
+    expected = summarise(Stationary(system_of(model, mesh=100))).summary()
+    assert np.exp(seen).mean() == pytest.approx(30 * 322.674, rel=0.005)
+    assert np.mean([np.exp(year["size"]).mean() for year in years]) == pytest.approx(expected["size"].value, rel=0.003)
+
+
+@pytest.mark.parametrize("number", range(10))
+def test_random_life_cycles_agree_with_individuals(number):
+    system = system_of(Model.parse(random_life_cycle(number), number), mesh=40, years=40, burn_in=0, quality_nodes=12)
+    if system.limited:  # these hold only a few individuals
+        system = frozen(Stationary(system), 1).system
+    _, seen, expected = individuals_beside_the_model(system, 6, 30_000, number)
+    assert seen == pytest.approx(expected.log_size[:6], abs=0.04)
 
 
 def test_a_recruits_life_agrees_with_individuals():

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 from support import ROOT, Project
 
+from stochipm import Population, load_model
+
 GRID = "results/landscapes/rees2009_pairwise/grid.npz"
 CONFIG = {
     "models": {"carlina_mixed_fine": {"mesh": 20, "years": 200, "burn_in": 20}},
@@ -55,15 +57,30 @@ def slurm(*command):
     return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
 
 
-def test_slurm_gives_the_local_grid_and_remakes_only_a_cancelled_tile(local, tmp_path):
+@pytest.fixture
+def on_slurm():
     if not (shutil.which("sbatch") and "UP" in slurm("scontrol", "ping")):
         assert not os.environ.get("STOCHIPM_REQUIRE_SLURM"), "SLURM should be running"
         pytest.skip("needs sbatch and a running SLURM, whose nodes share pytest's --basetemp")
-    project = Project(tmp_path, CONFIG | {"tile_cells": 1})
-    arguments = [GRID, "--workflow-profile", ROOT / "profiles/slurm", "--seconds-between-status-checks", 2]
+    arguments = ["--workflow-profile", ROOT / "profiles/slurm", "--seconds-between-status-checks", 2]
     arguments += ["--slurm-init-seconds-before-status-checks", 2]
     if "accounting_storage/slurmdbd" not in slurm("scontrol", "show", "config"):
         arguments += ["--slurm-no-account", "--slurm-status-command", "squeue"]
+    return arguments
+
+
+def test_slurm_computes_a_life_cycles_grid(on_slurm, tmp_path):
+    model, settings = ROOT / "tests/format2/biennial.yaml", {"mesh": 20, "years": 100}
+    grid = {"model": "herb", "axes": {"b0": [-14, -8], "germination": [0.1, 1]}, "points": 4}
+    project = Project(tmp_path, {"studies": {"herb": settings | {"model": str(model)}}, "landscapes": {"mine": grid}})
+    assert "has been submitted with SLURM jobid" in project.run("results/landscapes/mine/grid.npz", *on_slurm)
+    expected = Population(load_model(model), **settings).invade({"germination": 0.4, "b0": [-14, -12, -10, -8]})
+    found = np.load(project / "landscapes/mine/grid.npz")["log_lambda_s"]
+    assert found[:, 1] == pytest.approx(expected["log_lambda_s"].tolist())
+
+
+def test_slurm_gives_the_local_grid_and_remakes_only_a_cancelled_tile(on_slurm, local, tmp_path):
+    project, arguments = Project(tmp_path, CONFIG | {"tile_cells": 1}), [GRID, *on_slurm]
 
     def ours():
         jobs = (line.split(" ", 1) for line in slurm("squeue", "--me", "--noheader", "--format=%i %Z").splitlines())

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from fieldwork import grow, observed, plant_years
-from support import Project, bundled, plain_model, shared
+from support import ROOT, Project, bundled, plain_model, shared
 
+from stochipm import Population, load_model
 from stochipm.census.simulate import simulate_census
 from stochipm.model.years import draw_years
 from stochipm.report.tables import read_csv, write_csv
+from stochipm.schema import read_yaml
 
 QUICK = {"mesh": 30, "years": 200, "burn_in": 20, "forecast": {"replicates": 20, "horizon": 10}}
 HOSTILE = "<script>alert(1)</script> $\\frac{ {x}"
@@ -93,6 +96,31 @@ def test_a_model_file_needs_no_census(tmp_path):
     s, p = 1 / (1 + np.exp([-0.5, 0.4]))
     assert summary(project, "plant")["value"]["lambda"] == pytest.approx(s + s * p * 0.15 * np.exp(3))
     assert "no finite ESS: flowering costs nothing" in (project / "plant/report.html").read_text()
+
+
+def test_a_life_cycle_goes_through_every_stage(tmp_path):
+    content = read_yaml(ROOT / "tests/format2/biennial.yaml") | {"name": HOSTILE}
+    content["stages"]["rosette"]["size"]["name"] = HOSTILE
+    (tmp_path / "model.yaml").write_text(yaml.safe_dump(content))
+    config = {
+        "searches": {"timing": {"free": ["b0"]}},
+        "landscapes": {"pairs": {"model": "herb", "axes": {"germination": None}, "points": 5, "pairwise": True}},
+        "studies": {"herb": QUICK | {"model": "model.yaml", "search": "timing"}},
+    }
+    project, stages = Project(tmp_path, config), "ergodicity average_year invasion/timing.vs.estimate".split()
+    others = [f"results/models/herb/{name}" for name in ("simulated_census.csv", *(f"{one}.json" for one in stages))]
+    project.run("herb", "landscape_pairs", *others)
+    page = (project / "herb/report.html").read_text()
+    assert "<script" not in page and "<math" in page and "convergence stable" in page
+    found = summary(project, "herb")["value"]
+    population = Population(load_model(tmp_path / "model.yaml"), mesh=30, years=200, burn_in=20)
+    assert found["ess_b0"] == pytest.approx(population.ess("b0")["value"]["b0"])
+    assert found["R0_fixed_totals"] == pytest.approx(population.demography()["value"]["R0"])
+    pairs = pd.read_csv(project / "landscapes/pairs/figure.csv").query("resident == 1")
+    direct = population.invade({"germination": pairs["invader"].tolist()}, {"germination": 1})
+    assert pairs["log_lambda_s"].tolist() == pytest.approx(direct["log_lambda_s"].tolist(), abs=1e-9)
+    assert set(pd.read_csv(project / "models/herb/simulated_census.csv")["stage"]) == {"rosette", "seed"}
+    assert "format 1" in project.run("results/models/herb/year_by_year.json", fails=True)
 
 
 def test_silwood_is_told_what_it_lacks_and_runs_once_given_it(tmp_path):

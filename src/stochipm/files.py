@@ -15,6 +15,7 @@ from stochipm.errors import InputError
 from stochipm.version import FORMAT, __version__
 
 Stage = Mapping[str, Any]  # what a stage file holds
+CODES = (-99, -999, -9999)  # what people write for unknown, and never mean as a number
 
 
 @contextmanager

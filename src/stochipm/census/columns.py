@@ -9,10 +9,11 @@ import pandas as pd
 from stochipm.census.cells import Cells
 from stochipm.census.derive import column_of, derive
 from stochipm.census.remarks import Remarks
-from stochipm.census.spelling import CODES, NO_LABEL, label_of, loosely
+from stochipm.census.spelling import NO_LABEL, label_of, loosely
 from stochipm.census.stack import read_stack
 from stochipm.census.study import YEAR, CensusStudy, as_list
 from stochipm.errors import InputError, suggest
+from stochipm.files import CODES
 from stochipm.montecarlo import Array
 
 VALUES = ("size", "size_next", "age", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")

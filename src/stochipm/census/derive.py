@@ -3,13 +3,14 @@
 import numpy as np
 
 from stochipm.census.cells import Cells
-from stochipm.census.spelling import CODES, NO_LABEL, label_of
+from stochipm.census.spelling import NO_LABEL, label_of
 from stochipm.census.stack import in_year
 from stochipm.census.study import YEAR, CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.functions import COMPARISONS, apply
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, names_in, walk
+from stochipm.files import CODES
 from stochipm.montecarlo import Array
 
 

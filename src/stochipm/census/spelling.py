@@ -11,7 +11,6 @@ from stochipm.census.sheets import Cell, text_of
 NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-", "--", "–", "—", ".", "?", "\\n"}
 NO_VALUE = NO_LABEL | {"null", "none", "nd", "n.d."}  # a treatment may be called None, and a site ND
 YES_OR_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(("0", "no", "n", "false", "f"), 0.0)
-CODES = (-99, -999, -9999)  # what people write for unknown, and never mean as a number
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or little more than one?
 _FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])\d+")

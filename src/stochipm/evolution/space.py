@@ -72,13 +72,15 @@ class Box(Space):
 
     def strategy(self, point: Array) -> Array:
         strategy = self._start.copy()
-        strategy[self.traits] = np.clip(strategy[self.traits] + self._units * point, *self._bounds)
-        for limit, bounds in zip((self.lower, self.upper), self._bounds, strict=True):  # exactly, despite rounding
-            strategy[self.traits] = np.where((point == limit) & np.isfinite(bounds), bounds, strategy[self.traits])
+        free = np.clip(strategy[self.traits] + self._units * point, *self._bounds)
+        strategy[self.traits] = np.select(list(self._touching(point)), list(self._bounds), free)  # despite rounding
         return strategy
 
     def jacobian(self, point: Array) -> Array:
         return np.eye(len(self._start))[:, self.traits] * self._units
 
+    def _touching(self, point: Array) -> Array:
+        return self.bounded & [point <= self.lower + 1e-9, point >= self.upper - 1e-9]
+
     def at_bounds(self, point: Array) -> Array:
-        return (self.bounded & [point <= self.lower + 1e-9, point >= self.upper - 1e-9]).any(axis=0)
+        return self._touching(point).any(axis=0)

@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError
+from stochipm.files import CODES
 
 WORD = re.compile(r"[^\W\d][\w.]*")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+DECIMAL_CODES = (-99.9, -99.99, -999.9, -9999.9)  # of weather records
 
 
 def with_covariates(content: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -53,27 +56,46 @@ def _read(path: Path, named: set[str]) -> dict[str, list[float]]:
         raise InputError(
             f"{path}: the model uses none of its columns, which are: {', '.join(headers)}. Check the names."
         )
-    table: dict[str, list[float]] = {header: [] for header in headers if header in named or header == "year"}
-    for header in table:
-        if headers.count(header) > 1:
-            raise InputError(f"{path}: two columns are headed '{header}'. Rename one.")
     for number, cells in rows.items():
         if any(cell.strip() for cell in cells[len(headers) :]):
             raise InputError(f"{path}, line {number}: has more cells than there are headers. Correct it.")
-        for header, values in table.items():
-            cell = dict(zip(headers, cells, strict=False)).get(header, "")
-            values.append(_number(cell, separator, f"{path}, line {number}: {header}"))
+    table = {}
+    for place, header in enumerate(headers):
+        if header in named or header == "year":
+            if headers.count(header) > 1:
+                raise InputError(f"{path}: two columns are headed '{header}'. Rename one.")
+            column = {number: "".join(cells[place : place + 1]).strip() for number, cells in rows.items()}
+            table[header] = _numbers(path, header, column, separator)
+    _check_years(path, table.get("year", []), list(rows))
     return table
 
 
-def _number(cell: str, separator: str, place: str) -> float:
-    text = cell.strip().replace("−", "-")
-    if separator == ";":  # such files come from places that write a decimal comma
-        text = text.replace(",", ".")
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{place} is '{cell}', which is not a number. Give one, or remove the year's row.")
-    return value
+def _numbers(path: Path, header: str, column: dict[int, str], separator: str) -> list[float]:
+    # Files with semicolons come from places that write a decimal comma.
+    marked = [cell for cell in column.values() if "," in cell or "." in cell]
+    decimal_comma = separator == ";" and all("," in cell or THOUSANDS.fullmatch(cell) for cell in marked)
+    values = []
+    for number, cell in column.items():
+        problem = f"{path}, line {number}: {header} is '{cell}'"
+        if decimal_comma and "." in cell:
+            raise InputError(f"{problem}, whose point may mark thousands. Remove it, or write a decimal comma.")
+        try:
+            value = float(cell.replace("−", "-").replace(",", "." if decimal_comma else ","))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"{problem}, which is not a number. Give one, or remove the year's row.")
+        if value in (*CODES, *DECIMAL_CODES):
+            raise InputError(
+                f"{problem}, a usual code for unknown. Give the value, or remove the year's row. If it is the value, "
+                "list the covariates in the model file."
+            )
+        values.append(value)
+    return values
+
+
+def _check_years(path: Path, years: list[float], lines: list[int]) -> None:
+    first: dict[float, int] = {}
+    for year, line in zip(years, lines, strict=False):
+        if first.setdefault(year, line) != line:
+            raise InputError(f"{path}, lines {first[year]} and {line}: both are of {year:g}. Give each year one row.")
