@@ -13,6 +13,11 @@ from stochipm.perturbation.life_history import life_history
 from stochipm.perturbation.mean_kernel import log_lambda_1, mean_kernel
 from stochipm.results import Result
 
+DEPENDENT_YEARS = (
+    "R0, generation time and lifespan are those of the mean rates. They are approximate here, as the years are not "
+    "independent."
+)
+
 
 @dataclass(frozen=True)
 class Demography(Result):
@@ -35,8 +40,12 @@ def demography(resident: Stationary, seed: int) -> Demography:
         if not life.summary:
             raise Undefined(f"{free.system.model.name}: some plants never die. Check survival, or set max_age.")
         summary |= first_flowering(free)
-    mean, variance = (
-        {} if values is None else {name: block.of(values) for name, block in free.system.mesh.blocks.items()}
-        for values in (life.life_expectancy, life.lifespan_variance)
-    )
-    return Demography(resident.regulated, summary, life.notes, mean, variance)
+    notes = life.notes if free.system.model.environment.independent else [*life.notes, DEPENDENT_YEARS]
+    mean, variance = _by_stage(free, life.life_expectancy), _by_stage(free, life.lifespan_variance)
+    return Demography(resident.regulated, summary, notes, mean, variance)
+
+
+def _by_stage(resident: Stationary, values: Array | None) -> dict[str, Array]:
+    if values is None:
+        return {}
+    return {name: block.of(values) for name, block in resident.system.mesh.blocks.items()}

@@ -47,6 +47,11 @@ class Environment(Schema):
                 raise ValueError("transitions: every year type must be reachable from every other.")
         return self
 
+    @property
+    def independent(self) -> bool:
+        """Whether a year says nothing about the next."""
+        return not (self.autocorrelation or self.transitions or self.order())
+
     def correlation(self) -> Array:
         names = list(self.year_sd)
         matrix = np.eye(len(names))
