@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import bundled
+from support import ROOT, bundled
 
 from stochipm import InputError, Model, Population
 
@@ -29,9 +29,10 @@ def test_an_ess():
     assert (found["value"]["x"], found.attrs["status"]) == (pytest.approx(0, abs=1e-4), "converged")
 
 
-def test_a_branching_point():
+@pytest.mark.parametrize("method", ["gradient", "nelder_mead"])
+def test_a_branching_point(method):
     with pytest.warns(UserWarning, match="branching point"):
-        found = contest(0.3, 0.8, 0.6).ess("x")
+        found = contest(0.3, 0.8, 0.6).ess("x", method=method)
     assert found["value"]["x"] == pytest.approx(0, abs=1e-4)
     assert [found.attrs[key] for key in ("status", "uninvadable", "convergence_stable")] == ["branching", False, True]
 
@@ -52,6 +53,12 @@ def test_two_traits_of_which_one_meets_its_bound(method):
     )
     assert found["value"][["x", "y"]].tolist() == pytest.approx([1.5, 1500], rel=3e-3)
     assert found.attrs["status"] == "bound"
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_short_burn_in_does_not_make_a_branching_point(seed):
+    model = Model.load(ROOT / "tests/format2/biennial.yaml")
+    assert Population(model, mesh=20, years=60, burn_in=10, seed=seed).ess("b0").attrs["status"] == "converged"
 
 
 def test_selection_without_end_is_no_ess():
@@ -99,7 +106,7 @@ def test_a_trait_that_moves_a_jump_has_no_gradient():
         },
     }
     population = Population(Model.parse(content, ""), mesh=20)
-    with pytest.warns(UserWarning, match="limit"):
+    with pytest.warns(UserWarning, match="limit|depend on the mesh"):
         assert np.isnan(float(population.sensitivities()["sensitivity"]["limit"]))
     with pytest.raises(InputError, match="limit"):
         population.ess("limit")
@@ -163,3 +170,100 @@ def test_structure_and_elasticities_of_a_matrix_model():
     assert life[["life_expectancy.adult", "lifespan_variance.adult", "life_expectancy"]].tolist() == pytest.approx(
         [5, 20, 3.5]
     )
+
+
+def life_cycle(stages, transitions, **keys):
+    fields = ("from", "to", "kind", "value", "size")
+    rows = [dict(zip(fields, transition, strict=False)) for transition in transitions]
+    named = {f"t{place}": {row.pop("kind"): row.pop("value")} | row for place, row in enumerate(rows)}
+    return Model.parse({"format": 2, "stages": stages, "transitions": named} | keys, "")
+
+
+BIENNIALS = {
+    "stages": lambda births: (
+        {"young": {}, "plant": {}},
+        [("young", "plant", "rate", 0.5), ("plant", "young", "births", births)],
+    ),
+    "ages": lambda births: (
+        {"plant": {"max_age": 1, "size": {"lower": 0, "upper": 2}}},
+        [
+            ("plant", "plant", "rate", 0.5, "normal(1, 0.4)"),
+            ("plant", "plant", "births", f"age * {births}", "normal(1, 0.4)"),
+        ],
+    ),
+}
+
+
+@pytest.mark.parametrize("burn_in", [100, 101])
+@pytest.mark.parametrize("kind", BIENNIALS)
+def test_a_strict_biennial_grows_by_its_better_line(kind, burn_in):
+    environment = {"year_types": ["poor", "mast"], "sequence": True}
+    model = life_cycle(*BIENNIALS[kind]("f"), parameters={"f": [1, 8]}, environment=environment)
+    population = Population(model, mesh=10, years=80, burn_in=burn_in)
+    assert population.summary()["value"]["lambda_s"] == pytest.approx(2)
+    assert population.invade({"f": [4.5, 14.5]})["lambda_s"].tolist() == pytest.approx([2, 3])
+
+
+@pytest.mark.parametrize("kind", BIENNIALS)
+def test_an_invader_finds_the_years_of_a_biennial_whose_other_line_is_excluded(kind):
+    stages, transitions = BIENNIALS[kind]("f / (1 + n / 100)")
+    model = life_cycle(stages, transitions, parameters={"f": 6}, totals={"n": dict.fromkeys(stages, 1)})
+    found = Population(model, mesh=10, years=400).invade({"f": [5, 6, 7]})["lambda_s"]
+    assert found.tolist() == pytest.approx(np.sqrt(np.array([5, 6, 7]) / 6))
+
+
+@pytest.mark.parametrize(
+    ("effort", "start", "bounds", "best"),
+    [
+        ("x / (1 + x)", 0.6, [0, 1e9], 0.5),
+        ("x / (1000 + x)", 10, [0, None], 500),
+        ("logistic(1 + x / 100)", 0, [None, None], -100 * (1 + np.log(2))),
+        ("1e6 * x", 5e-7, [0, 1e-6], 1e-6 / 3),
+    ],
+)
+def test_the_ess_does_not_depend_on_a_traits_scale(effort, start, bounds, best):
+    """It maximises u / (0.1 + 0.9 u²), so u = 1/3."""
+    transitions = [("a", "a", "rate", "0.9 * (1 - u^2)"), ("a", "a", "births", "5 * u / (1 + n)")]
+    keys = {"parameters": {"x": start}, "bounds": {"x": bounds}, "rates": {"u": effort}, "totals": {"n": {"a": 1}}}
+    assert Population(life_cycle({"a": {}}, transitions, **keys)).ess("x")["value"]["x"] == pytest.approx(
+        best, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("stage", "transition", "key"),
+    [
+        ({"quality_sd": 1}, ("births", "0.5 + (quality > k / 10)"), "quality_nodes"),
+        ({"size": {"lower": 0, "upper": 10}}, ("births", "1 + logistic(100 * (size - k))", "normal(5, 1)"), "mesh"),
+        ({"size": {"lower": 0, "upper": 10}}, ("births", "size / k", "gamma(0.5, 0.2)"), "mesh"),
+    ],
+)
+def test_results_that_depend_on_the_mesh_say_so(stage, transition, key):
+    with pytest.warns(UserWarning, match=f"depend on the mesh: with {key}"):
+        Population(life_cycle({"a": stage}, [("a", "a", *transition)], parameters={"k": 5}), mesh=50).summary()
+
+
+def test_an_allee_effect_with_little_room_above_it():
+    population = Population(annual("0.5 + f * n / (180 + n) / (1 + n / 180)", {"f": 2.1}, {"n": 1}), years=100)
+    with pytest.warns(UserWarning, match="Below about 120 individuals"):
+        assert population.summary()["value"]["plants"] == pytest.approx(180 * (1.1 + np.sqrt(0.21)))
+    with pytest.warns(UserWarning, match="empty habitat"):
+        population.invade({"f": 3}, {"f": 1})
+
+
+def test_a_second_equilibrium_is_named():
+    model = annual("0.5 + 1 / (1 + n / 10) + 0.6 * logistic((n - 500) / 50) / (1 + n / 10000)", {}, {"n": 1})
+    with pytest.warns(UserWarning, match="also rest near 2,100 individuals; the results are for 10"):
+        Population(model).summary()
+
+
+def test_the_immortal_have_no_equilibrium():
+    transitions = [("a", "a", "births", "2 / (1 + n / 100)"), ("a", "old", "rate", 0.5), ("old", "old", "rate", 1)]
+    with pytest.warns(UserWarning, match="keeps growing"):
+        Population(life_cycle({"a": {}, "old": {}}, transitions, totals={"n": {"a": 1}}), years=200).summary()
+
+
+def test_a_jump_in_a_total_has_no_derivative_and_no_equilibrium():
+    with pytest.warns(UserWarning) as caught:
+        found = Population(annual("ifelse(n > k, 0.6, 1.3)", {"k": 100}, {"n": 1}), years=400).sensitivities()
+    assert np.isnan(float(found["sensitivity"]["k"])) and "cycles" in str(caught[0].message)

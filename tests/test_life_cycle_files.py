@@ -52,6 +52,8 @@ def growth(**keys):
         (growth(size="weibull(2, 1)"), r"(?s)transitions\.growth\.size.*weibull"),
         (growth(size="normal(2)"), r"(?s)transitions\.growth\.size.*normal"),
         (growth(size="density(size_next - 1)"), r"transitions\.growth\.size: is negative"),
+        ({"rates": {"u": "min(a", "1)": None}}, "rates: inside { }, a comma split"),
+        ({"stages": {False: {}}}, "stages: a name here reads as yes or no"),
         (growth(births="1"), r"transitions\.growth: give either"),
         (
             {"transitions": {"retreat": {"from": "herb", "to": "seed", "rate": 0.3}}},

@@ -107,7 +107,7 @@ def test_a_life_cycle_goes_through_every_stage(tmp_path):
         "landscapes": {"pairs": {"model": "herb", "axes": {"germination": None}, "points": 5, "pairwise": True}},
         "studies": {"herb": QUICK | {"model": "model.yaml", "search": "timing"}},
     }
-    project, stages = Project(tmp_path, config), "ergodicity average_year invasion/timing.vs.estimate".split()
+    project, stages = Project(tmp_path, config), ["ergodicity", "average_year", "invasion/timing.vs.estimate"]
     others = [f"results/models/herb/{name}" for name in ("simulated_census.csv", *(f"{one}.json" for one in stages))]
     project.run("herb", "landscape_pairs", *others)
     page = (project / "herb/report.html").read_text()

@@ -1,5 +1,6 @@
 """Simulate a resident."""
 
+from stochipm.analyses.doubts import doubts_about
 from stochipm.analyses.resident import ResidentSummary, summarise
 from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.stationary import Stationary
@@ -23,5 +24,6 @@ def main(job: Job) -> None:
     job.write(
         arrays | mesh.axes() | {"log_size": resident.log_size, "burn_in": resident.system.years.burn_in}, "arrays"
     )
-    job.warn(job.wildcards.model, resident.warnings)
-    job.write(ResidentSummary(system.named(resident.strategy), found.summary(), resident.warnings).to_dict(), "summary")
+    warnings = doubts_about(resident)
+    job.warn(job.wildcards.model, warnings)
+    job.write(ResidentSummary(system.named(resident.strategy), found.summary(), warnings).to_dict(), "summary")

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from stochipm.analyses.demography import demography
+from stochipm.analyses.doubts import doubts_about
 from stochipm.analyses.ess import describe_ess, search_ess
 from stochipm.analyses.resident import for_forecasts, summarise
 from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.engines import engine_for
+from stochipm.dynamics.residents import ADRIFT
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, suggest
 from stochipm.kernels.accuracy import check_mesh
@@ -76,7 +78,7 @@ class Population:
     @cached_property
     def _resident(self) -> Stationary:
         resident = Stationary(self._system)
-        _warn(resident.warnings, 5)
+        _warn(doubts_about(resident), 5)
         return resident
 
     def summary(self) -> pd.DataFrame:
@@ -132,7 +134,10 @@ class Population:
             raise InputError(advice)
         engine, strategies = engine_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
         strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
-        fitness = engine.fitness(strategies, engine.residents(system.strategy(resident)))
+        background = engine.residents(system.strategy(resident))
+        if background.adrift:
+            _warn([ADRIFT.format("the resident")])
+        fitness = engine.fitness(strategies, background)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
         return table.assign(lambda_s=np.exp(log_lambda), log_lambda_s=log_lambda, mc_se=fitness.mc_se[:, 0])

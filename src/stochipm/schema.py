@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from stochipm.errors import InputError, suggest
 
 VERBATIM = ("where", "missing")  # the sections whose values are cells of a census
+SPLIT = "inside {{ }}, a comma split an expression at '{}'. Put quotes round it."
 
 
 class Schema(BaseModel):
@@ -26,7 +27,7 @@ class Schema(BaseModel):
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in data.items() if isinstance(data, Mapping) else ():
             if key not in fields and value is None and ")" in str(key):
-                raise ValueError(f"inside {{ }}, a comma split an expression at '{key}'. Put quotes round it.")
+                raise ValueError(SPLIT.format(key))
             if key not in fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, fields)}")
             if isinstance(value, bool) and not _takes_yes(fields[key].annotation):
@@ -50,11 +51,17 @@ def _explain(error: ValidationError) -> list[str]:
     lines: dict[str, str] = {}
     for problem in error.errors():
         # pydantic puts the name of each branch of a union in the path; one line for the key is enough
-        path = [str(part) for part in problem["loc"] if not re.search(r"\[|^(float|int|str)$", str(part))]
+        path = [
+            str(part) for part in problem["loc"] if not re.search(r"\[|^(constrained-)?(float|int|str)$", str(part))
+        ]
         if problem["type"] == "missing":
             message = "this key is required; add it."
         elif problem["type"] == "value_error":
             message = problem["msg"].removeprefix("Value error, ")
+        elif problem["input"] is None and path and path[-1].endswith(")"):
+            path, message = path[:-1], SPLIT.format(path[-1])
+        elif isinstance(problem["input"], bool) and "[key]" in problem["loc"]:
+            path, message = path[:-1], "a name here reads as yes or no. Put quotes round it."
         elif problem["type"] in ("model_type", "dict_type"):
             message = f"expected 'key: value' lines, not {problem['input']!r}."
         else:

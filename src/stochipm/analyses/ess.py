@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stochipm.analyses.doubts import doubts_about
 from stochipm.analyses.resident import summarise
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import scores
@@ -135,5 +136,5 @@ def describe_ess(system: System, ess: Ess) -> EssReport:
         strategy_mc_se=system.named(standard_error(moves)),
         thresholds=None if by_age is None else Thresholds(by_age.mean(axis=0), standard_error(by_age)),
         summary={name: estimate(values) for name, values in outcomes.items()},
-        warnings=resident.warnings,
+        warnings=doubts_about(resident),
     )

@@ -40,7 +40,7 @@ class ConstantEngine(Engine):
             for name, value in rest.totals.items():
                 totals[name][:, index] = value
         simulated = (np.array(restless), self._stepping.residents(strategies[restless])) if restless else None
-        return Residents(totals, np.zeros((2, len(strategies))), simulated)
+        return Residents(totals, np.zeros((2, len(strategies))), simulated, simulated[1].adrift if simulated else 0)
 
     def fitness(self, invaders: Array, residents: Residents) -> Fitness:
         if residents.restless is None:

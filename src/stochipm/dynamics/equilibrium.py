@@ -1,6 +1,7 @@
 """Where a density-dependent population rests in a constant environment, and whether it stays there."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -65,6 +66,19 @@ def _supplied(system: System, strategy: Array) -> Equilibrium:
     return Equilibrium(totals, population, stable=True)
 
 
+def other_levels(system: System, strategy: Array, population: Array) -> tuple[list[float], list[float]]:
+    """With the structure of a `population` at rest: roughly, the other numbers that it could rest at; and the numbers
+    below which it would decline."""
+    balance, numbers = _Balance(system, strategy), 10 ** np.arange(-4.125, 4.2, 0.25)
+    growth = [balance.growth_at(number * population) for number in numbers]
+    rests, thresholds = list[float](), list[float]()
+    for (fewer, before), (more, after) in pairwise(zip(numbers, growth, strict=True)):
+        if before * after < 0 and not fewer < 1 < more:
+            number = population.sum() * fewer * (more / fewer) ** (before / (before - after))
+            (rests if before > 0 else thresholds).append(float(number))
+    return rests, thresholds
+
+
 class _Balance:
     """The totals must make λ = 1, and be those of the stable structure that they lead to."""
 
@@ -87,16 +101,28 @@ class _Balance:
         with np.errstate(all="ignore"):
             return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else -500.0
 
+    def growth_at(self, population: Array) -> float:
+        """log λ at the totals that a population sets."""
+        return self._log_growth(self.year(totals_of(self._system, self._strategy, population)))
+
     def crossing(self, shape: Array) -> float | None:
         """The log of the first number, with this structure, at which growth turns to decline."""
-        from scipy.optimize import brentq  # slow to import, and most jobs do without
+        from scipy.optimize import brentq, minimize_scalar  # slow to import, and most jobs do without
 
+        @cache
         def growth(log_number: float) -> float:
-            return self._log_growth(self.year(totals_of(self._system, self._strategy, np.exp(log_number) * shape)))
+            return self.growth_at(np.exp(log_number) * shape)
 
-        for (fewer, before), (more, after) in pairwise((place, growth(place)) for place in LOG_NUMBERS):
-            if before > 0 >= after:
+        for fewer, more in pairwise(LOG_NUMBERS):
+            if growth(fewer) > 0 >= growth(more):
                 return float(brentq(growth, fewer, more, xtol=1e-12))
+        # With an Allee effect, the numbers that can grow may all lie between two of those tried.
+        best = int(np.argmax([growth(place) for place in LOG_NUMBERS]))
+        if 0 < best < len(LOG_NUMBERS) - 1 and growth(LOG_NUMBERS[best]) <= 0:
+            fewer, more = LOG_NUMBERS[[best - 1, best + 1]]
+            peak = minimize_scalar(lambda place: -growth(place), bounds=(fewer, more), method="bounded").x
+            if growth(peak) > 0:
+                return float(brentq(growth, peak, more, xtol=1e-12))
         return None
 
     def solve(self, guess: Array) -> Equilibrium | None:
@@ -128,7 +154,13 @@ class _Balance:
             return None
         if not np.abs(found.fun).max() < 1e-9:
             return None
-        return Equilibrium(self._named(totals), population, self._is_stable(totals, population, units))
+        if self._is_stable(totals, population, units):
+            return Equilibrium(self._named(totals), population, stable=True)
+        try:
+            self.year(self._named(totals)).lifetime(population)
+        except Undefined:  # λ is 1 only because some never die, and they pile up
+            return None
+        return Equilibrium(self._named(totals), population, stable=False)
 
     def _is_stable(self, totals: Array, population: Array, units: Array) -> bool:
         """Whether every small disturbance dies away, once the totals have answered it."""

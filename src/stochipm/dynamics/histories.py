@@ -16,7 +16,7 @@ from stochipm.buffers import buffer, into_buffer
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import ONE
 from stochipm.kernels.system import System
-from stochipm.kernels.yearly import Kernels
+from stochipm.kernels.yearly import Kernels, cohorts_must_mix
 from stochipm.montecarlo import Array
 
 LARGEST_BYTES = 2**28
@@ -28,7 +28,8 @@ def has_histories(system: System) -> bool:
         return False
     (living, births), stage = sorted(system.routes, key=lambda route: route.births), system.mesh.only.stage
     is_ladder = stage.max_age is not None and stage.last_age == "dies" and not living.births and living.keeps_quality
-    return is_ladder and living.scale is ONE and not living.keeps_size and births.births and births.is_channel
+    is_plain = living.scale is ONE and not living.keeps_size
+    return is_ladder and is_plain and births.births and births.is_channel and cohorts_must_mix(system)
 
 
 @dataclass(frozen=True)

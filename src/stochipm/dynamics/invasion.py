@@ -2,7 +2,7 @@
 
 log λs is the yearly growth of the invader's numbers relative to the resident's, over the years that count.
 The resident is stationary, so this tends to the invasion exponent (Childs et al. 2004, eq. 2.17), but the
-noise that the two share cancels: a resident invading itself has log λs = 0 in a run of any length.
+noise that the two share cancels: a resident invading itself has log λs = 0 once both have forgotten their start.
 """
 
 from collections.abc import Sequence
@@ -85,18 +85,19 @@ class Engine:
             )
 
     def _limited_residents(self, strategies: Array) -> Residents:
-        if len(strategies) > 1:
+        if len(strategies) > 1 or not self.system.supply:
             return simulate_residents(self.system, strategies)
         self._latest = project_resident(self.system, strategies[0], self.stop)
         totals = {name: values[:, None] for name, values in self._latest.kernels.totals.items()}
         return steady_residents(self.system, totals, self._latest.log_size[self.edges, None])
 
     def _trajectory(self, strategy: Array, totals: Totals) -> Trajectory:
-        """A selection gradient sets a resident against itself, so its own trajectory often serves."""
+        """A selection gradient sets a resident against itself, so its own trajectory serves if it began like an
+        invader's. From another start, the two would differ by more than a small change in strategy makes."""
         latest = self._latest
         if latest and (latest.kernels.strategy == strategy).all():
             same = all(np.array_equal(latest.kernels.totals[name], values) for name, values in totals.items())
-            if same:
+            if same and np.allclose(latest.kept[0][0], self._founder / self._founder.sum(), 1e-12, 0):
                 return latest
         return project(Kernels(self.system, strategy, totals), self._founder, self.stop)
 

@@ -14,6 +14,10 @@ from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels, founder, totals_of
 from stochipm.montecarlo import Array, standard_error
 
+ADRIFT = (
+    "The totals do not hold {} steady. Where a resident dies out or grows without limit, an invader's λs is that in "
+    "an empty habitat, or in an ever fuller one."
+)
 NUDGE = 0.9  # a start exactly on an unstable equilibrium would take long to leave it
 
 _OWN_EQUILIBRIA: WeakKeyDictionary[System, Equilibrium | None] = WeakKeyDictionary()
@@ -25,6 +29,7 @@ class Residents:
     log_size: Array  # [edge, resident]; zero unless the totals hold the resident's numbers steady
     # In a constant environment, those that do not come to rest: their places, and their simulation.
     restless: "tuple[Array, Residents] | None" = None
+    adrift: int = 0  # how many of them die out or grow without limit, despite their totals
 
     @property
     def count(self) -> int:
@@ -111,4 +116,5 @@ def simulate_residents(system: System, strategies: Array) -> Residents:
 
 
 def steady_residents(system: System, totals: dict[str, Array], log_size: Array) -> Residents:
-    return Residents(totals, np.where(is_regulated(system, log_size), log_size, 0.0))
+    regulated = is_regulated(system, log_size)
+    return Residents(totals, np.where(regulated, log_size, 0.0), adrift=int((~regulated).sum()))

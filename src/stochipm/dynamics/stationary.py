@@ -15,7 +15,7 @@ from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array, Estimate, standard_error
 
 RESTLESS = (
-    "The equilibrium is unstable: the population cycles, though its environment is constant. So it was simulated, "
+    "The population has no stable equilibrium: it cycles, though its environment is constant. So it was simulated, "
     "and the results are means over time."
 )
 UNREGULATED = (
@@ -30,13 +30,15 @@ class Stationary:
 
     def __init__(self, system: System, strategy: Array | None = None) -> None:
         self.system, self.strategy = system, system.estimate if strategy is None else strategy
-        self.warnings: list[str] = []
-        self.cycles = False
+        self._is_unstable = False
         check_bounds(system, self.strategy[None])
         if not (system.years.constant and self._solve()):
             self._simulate()
         edges = self.system.years.edges
         self.batch_years = np.diff(edges)
+        restless = self.regulated and np.ptp(self.log_size[edges[0] : edges[-1]]) > 1e-6
+        self.cycles = bool(system.years.constant and (restless or self._is_unstable))
+        self.warnings = [RESTLESS] if self.cycles else []
         self.warnings += check_resident(self.kernels) + mesh_doubts(self.kernels)
         # A regulated population neither grows nor declines.
         self.log_lambda_batches = np.diff(self.log_size[edges]) / self.batch_years * (not self.regulated)
@@ -48,9 +50,7 @@ class Stationary:
         system = self.system
         rest = find_equilibrium(system, self.strategy) if system.limited else None
         if system.limited and not (rest and rest.stable):
-            if rest:
-                self.cycles = True
-                self.warnings.append(RESTLESS)
+            self._is_unstable = rest is not None
             return False
         self.kernels, self.regulated = Kernels(system, self.strategy, rest.totals if rest else None), system.limited
         check_resident(self.kernels)

@@ -144,7 +144,7 @@ def flows(trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
     later = np.ones(system.mesh.states)
     for span in reversed(system.spans(stop or len(trajectory.growth))):
         growth = trajectory.growth[span.years]
-        if not growth.all():
+        if not growth.min() > 1 / EXTREME**2:
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
         kernel, rows = kernels.unscaled(span)
         value = np.zeros((len(span) + 1, len(later)))

@@ -10,13 +10,15 @@ from scipy.optimize import brentq
 
 from stochipm.errors import InputError
 from stochipm.evolution.search import NEUTRAL, Evolution
-from stochipm.evolution.space import Box
+from stochipm.evolution.space import REACH, Box
 from stochipm.kernels.system import System
 from stochipm.model.ranges import Range
 from stochipm.montecarlo import Array
 
 FLAT = 1e-7  # a curvature of fitness that cannot be told from none
 RESTARTS = 2
+MOST_LEGS = 8
+STRETCH = 4  # how much longer the strides of a leg are, if the one before did not arrive
 TOLERANCE = 1e-5
 SURVEY_POINTS = 12
 
@@ -26,7 +28,7 @@ STATUS = {
     "branching": "This is a branching point: selection leads to it, but there it is disruptive.",
     "repellor": "This is a repellor: the selection gradient vanishes, but selection leads away from it.",
     "unbounded": "The search found no finite ESS: selection leads on, to the edge of the search or until the traits "
-    "make no difference.",
+    "make no difference. It stopped at {}.",
     "not_converged": "The search did not converge: this strategy is where it stopped, not an ESS.",
 }
 SINGULAR = ("converged", "bound", "branching", "repellor")
@@ -34,7 +36,7 @@ SINGULAR = ("converged", "bound", "branching", "repellor")
 
 @dataclass(frozen=True)
 class OtherPoint:
-    kind: str  # ESS, branching point or repellor
+    kind: str  # ESS, local optimum, branching point or repellor
     strategy: dict[str, float]
 
 
@@ -124,13 +126,23 @@ def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> t
     else:
         status = "converged" if near.inside.all() else "bound"
     if status not in SINGULAR:
-        ess = Ess(status, STATUS[status], False, space.strategy(point), search.path, search.papers_stop)
+        place = ", ".join(
+            f"{name} = {space.strategy(point)[trait]:.4g}" for name, trait in zip(space.free, space.traits, strict=True)
+        )
+        ess = Ess(status, STATUS[status].format(place), False, space.strategy(point), search.path, search.papers_stop)
     else:
         uninvadable, stable = not near.disrupts and gain < NEUTRAL, bool((near.pulls < 0).all())
         pressed = [name for name, inside in zip(space.free, near.inside, strict=True) if not inside]
         outcome = STATUS[status].format(" and ".join(pressed))
         ess = near.ess(status, outcome, True, uninvadable=uninvadable, convergence_stable=stable, best_invader=gain)
     return ess, better if gain > NEUTRAL and status not in ("repellor", "branching") else None
+
+
+def _kind_of_attractor(search: Evolution, point: Array) -> str:
+    near = Neighbourhood(search, point)
+    if near.disrupts:
+        return "branching point"
+    return "ESS" if search.scan(point, near.resident)[1] < NEUTRAL else "local optimum"
 
 
 def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoint]:
@@ -148,9 +160,25 @@ def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoin
     for (left, before), (right, after) in pairwise(zip(places, map(slope, places), strict=True)):
         if before * after < -(FLAT**2) and not left <= found[0] <= right:
             point = np.array([brentq(slope, left, right, xtol=1e-4, disp=False)])
-            kind = "repellor" if after > 0 else "branching point" if Neighbourhood(search, point).disrupts else "ESS"
+            kind = "repellor" if after > 0 else _kind_of_attractor(search, point)
             points.append(OtherPoint(kind, {space.free[0]: float(space.strategy(point)[space.traits[0]])}))
     return points
+
+
+def _leg(search: Evolution, space: Box) -> tuple[Ess, Array]:
+    """A search in one set of units, and the point that it ends at."""
+    point = space.origin
+    for attempt in range(1 + RESTARTS):
+        converged = False
+        if search.method == "nelder_mead":
+            point, converged = search.invade_repeatedly(point)
+        if not converged:  # invaders never settle at a branching point
+            point, converged = search.polish(point, TOLERANCE, 3)
+        ess, better = _classify(search, space, point, converged)
+        if better is None or attempt == RESTARTS:
+            break
+        point = better
+    return ess, point
 
 
 def find_ess(
@@ -161,16 +189,23 @@ def find_ess(
     `gradient` follows the selection gradient to its root. `nelder_mead` lets the best invader replace the resident
     again and again, and uses no derivative to search. Without density dependence the ESS simply maximises λs.
     """
-    space = Box(system, system.strategy(fixed), free)
-    search, point = Evolution(system, space, method), space.origin
-    for attempt in range(1 + RESTARTS):
-        point, converged = (
-            search.polish(point, TOLERANCE, 3) if method == "gradient" else search.invade_repeatedly(point)
-        )
-        ess, better = _classify(search, space, point, converged)
-        if better is None or attempt == RESTARTS:
+    space, stretch = Box(system, system.strategy(fixed), free), 1
+    search = Evolution(system, space, method)
+    ess, point = _leg(search, space)
+    # A trait's natural unit changes as it moves, so the search goes on until it ends in units that suit the place.
+    for _ in range(MOST_LEGS):
+        at_edge = (np.abs(point) > REACH - 1e-9)[~space.bounded.all(axis=0)].any() and not ess.finite
+        stretch = stretch * STRETCH if at_edge or ess.status == "not_converged" else 1
+        try:
+            following = Box(system, ess.strategy, free, stretch)
+            if stretch == 1 and (np.abs(np.log10(following.units / space.units)) < 1).all():
+                break
+            search.space = following
+            ess, point = _leg(search, following)
+        except InputError:  # further on, no population is possible
+            search.space = space
             break
-        point = better
+        space = following
     if len(free) == 1 and space.bounded.all():
         ess = replace(ess, other_points=_other_points(search, space, point))
     return ess

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.dynamics.engines import ConstantEngine, engine_for
+from stochipm.dynamics.residents import ADRIFT
 from stochipm.dynamics.stationary import Stationary
 from stochipm.evolution.space import unit_of
 from stochipm.evolution.tiling import Tiling
@@ -59,6 +60,8 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> l
         rows, columns = tiling.unit(unit)
         if columns != current:
             current, background = columns, engine.residents(residents.strategies(system, columns))
+            if background.adrift:
+                log.warning("%s: %s", system.model.name, ADRIFT.format(f"{background.adrift} of the residents"))
         strategies = invaders.strategies(system, rows)
         fitness = engine.fitness(strategies, background)
         result = {

@@ -43,16 +43,15 @@ class Space:
 
 
 def unit_of(resident: Stationary, trait: int) -> float:
-    """A trait's natural unit, kept between a hundredth and a tenth of the range between its bounds."""
+    """A trait's natural unit, or a tenth of the range between its bounds if that is less."""
     definition = list(resident.system.definitions.values())[trait]
-    unit, extent = natural_unit(resident.kernels, definition.variable), definition.upper - definition.lower
-    return float(np.clip(unit, extent / 100, extent / 10)) if np.isfinite(extent) else unit
+    return min(natural_unit(resident.kernels, definition.variable), (definition.upper - definition.lower) / 10)
 
 
 class Box(Space):
-    """Each trait in its natural unit. `bounded` [side, coordinate] tells a bound from the search's edge."""
+    """Each trait in `stretch` times its natural unit. `bounded` [side, coordinate] tells a bound from an edge."""
 
-    def __init__(self, system: System, start: Array, free: Sequence[str]) -> None:
+    def __init__(self, system: System, start: Array, free: Sequence[str], stretch: float = 1) -> None:
         self.free, self.traits, self._start = list(free), [system.trait_index(name) for name in free], start
         if not free or len(set(self.traits)) < len(free):
             raise InputError("free: list each trait that may evolve, once.")
@@ -63,24 +62,30 @@ class Box(Space):
             if not any(name in link.names for link in system.equations.links):
                 raise InputError(f"{system.model.name}: free: no transition depends on '{name}', so it cannot evolve.")
         resident, definitions = Stationary(system, start), list(system.definitions.values())
-        self._units = np.array([unit_of(resident, trait) for trait in self.traits])
+        self.units = stretch * np.array([unit_of(resident, trait) for trait in self.traits])
         self._bounds = np.array([(definitions[trait].lower, definitions[trait].upper) for trait in self.traits]).T
-        limits = (self._bounds - start[self.traits]) / self._units
+        limits = (self._bounds - start[self.traits]) / self.units
         self.bounded = np.isfinite(limits)
         self.lower, self.upper = np.where(self.bounded, limits, [[-REACH], [REACH]])
         self.origin = np.zeros(len(free))
 
     def strategy(self, point: Array) -> Array:
         strategy = self._start.copy()
-        free = np.clip(strategy[self.traits] + self._units * point, *self._bounds)
+        free = np.clip(strategy[self.traits] + self.units * point, *self._bounds)
         strategy[self.traits] = np.select(list(self._touching(point)), list(self._bounds), free)  # despite rounding
         return strategy
 
     def jacobian(self, point: Array) -> Array:
-        return np.eye(len(self._start))[:, self.traits] * self._units
+        return np.eye(len(self._start))[:, self.traits] * self.units
+
+    def scanned(self, axis: int) -> Array:
+        """Bounds may be so wide that a scan between them would pass over everything near."""
+        return np.union1d(
+            super().scanned(axis), np.clip(np.linspace(-REACH, REACH, 21), self.lower[axis], self.upper[axis])
+        )
 
     def _touching(self, point: Array) -> Array:
         return self.bounded & [point <= self.lower + 1e-9, point >= self.upper - 1e-9]
 
     def at_bounds(self, point: Array) -> Array:
-        return self._touching(point).any(axis=0)
+        return np.logical_or(*self._touching(point))

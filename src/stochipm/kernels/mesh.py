@@ -15,12 +15,13 @@ from stochipm.model.variables import stage_variables
 from stochipm.montecarlo import Array
 from stochipm.schema import Schema
 
+MOST_CELLS, MOST_NODES = 2000, 200
 QUALITY_RANGE = 5  # standard deviations either side, for the midpoint rule
 
 
 class Resolution(Schema):
-    mesh: Annotated[int, Field(ge=5, le=2000)] = 100
-    quality_nodes: Annotated[int, Field(ge=1, le=200)] = 10
+    mesh: Annotated[int, Field(ge=5, le=MOST_CELLS)] = 100
+    quality_nodes: Annotated[int, Field(ge=1, le=MOST_NODES)] = 10
     quality_rule: Literal["gauss_hermite", "midpoint"] = "gauss_hermite"
 
 

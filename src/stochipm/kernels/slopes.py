@@ -12,7 +12,7 @@ from stochipm.kernels.kernel import Move, expected
 from stochipm.kernels.routes import Route
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.distributions import Destination
-from stochipm.model.equations import Equations, Link, state
+from stochipm.model.equations import Equations, Link, effect, state
 from stochipm.montecarlo import Array
 
 # The log of a normal density is the sum of these times z^0, z^1 and z^2, where z = x - centre, and a constant.
@@ -135,10 +135,12 @@ def natural_unit(kernels: Kernels, name: str) -> float:
 
 
 def without_derivatives(equations: Equations) -> frozenset[str]:
-    """The variables that move a jump along a range. On a mesh, it moves a whole cell at a time or not at all."""
+    """The variables that move a jump along a range, a total or a random effect. It passes a whole cell or year at a
+    time, or none."""
     ranges = [
         state(name, stage) for stage in equations.stages for name in ("size", "quality", "size_next", "quality_next")
     ]
+    ranges += [*equations.totals, *map(effect, equations.cycle.environment.year_sd)]
     found: frozenset[str] = frozenset()
     for link in equations.links:
         found |= names_in_steps(link.rate, ranges)

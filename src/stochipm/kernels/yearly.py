@@ -1,5 +1,6 @@
 """One strategy's kernels, year by year, under the totals that a resident sets."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -89,8 +90,33 @@ def totals_of(system: System, strategy: Array, population: Array) -> dict[str, A
     return totals
 
 
+def cohorts_must_mix(system: System) -> bool:
+    """Whether one newborn's line must lead to every other. In a strict biennial, odd and even years never meet."""
+    destinations = [destination for route in system.routes for destination in route.link.destinations]
+    if len(system.mesh.blocks) > 1 or system.years.period > 1 or any(one.family != "normal" for one in destinations):
+        return False
+    if system.mesh.only.stage.ages == 1:
+        return True
+    for route in system.routes:
+        if route.births and not route.profile.depends_on(system.equations.totals):
+            breeding = route.source.full(system.values_in(slice(1)).rate(route.profile))[0].any(axis=(1, 2))
+            if (breeding[1:] & breeding[:-1]).any():
+                return True
+    return False
+
+
 def founder(system: System) -> Array:
-    """The population that a projection starts from: one newborn or, if nothing is born, one individual."""
+    """The population that a projection starts from: one newborn, and some of every state if that might not do."""
+    if cohorts_must_mix(system):
+        return _newborn(system)
+    everyone = np.empty(system.mesh.states)
+    for block in system.mesh.blocks.values():
+        everyone[block.states] = 1 / math.prod(block.shape)
+    return _newborn(system) + everyone
+
+
+def _newborn(system: System) -> Array:
+    """Or, if nothing is born, one individual."""
     population, values = np.zeros((1, system.mesh.states)), system.values_in(slice(1))
     births = [route for route in system.routes if route.births]
     for route in births:

@@ -17,7 +17,7 @@ from stochipm.montecarlo import Array, jackknife_error
 from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows
 
 PARTITION = ("nonlinear_averaging", "variance_of_score", "squared_score")
-NO_DERIVATIVE = "{} moves a jump, which on a mesh has no derivative. Write a steep logistic instead."
+NO_DERIVATIVE = "{} moves a jump, and so has no derivative. Write a steep logistic instead."
 
 
 @dataclass(frozen=True)
