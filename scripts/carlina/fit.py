@@ -11,9 +11,10 @@ from scipy.special import stdtrit
 from tables import COLUMNS, childs_regressions, read_tables, recruits_among, vegetative_survival
 
 from stochipm.errors import InputError
+from stochipm.fit.families import FAMILIES
 from stochipm.fit.joint import fit_growth_and_recruits
-from stochipm.fit.lmm import fit_lmm
-from stochipm.fit.regression import Regression, compare, fit_rate
+from stochipm.fit.rates import YEAR, Grouped, Problem, fit_rate, solve, with_year_effects
+from stochipm.fit.regression import Regression, compare
 from stochipm.pipeline.job import Job, script
 
 # The authors' own counts for years 1-19. The public tables stop at year 16, and differ by one in five years.
@@ -51,10 +52,18 @@ def year_structure(data: dict[str, pd.DataFrame]) -> dict[str, Any]:
 
 def growth_year_statistics(growth: pd.DataFrame, recruits: pd.DataFrame) -> dict[str, float]:
     """The evidence on which Rees & Ellner (2009) chose the random effects of growth."""
-    size, year = growth["size"].to_numpy(), np.unique(growth["year"], return_inverse=True)[1]
-    columns = np.column_stack([np.ones(len(size)), size - size.mean()])
-    fit = partial(fit_lmm, growth["response"].to_numpy(), columns, year=year)
-    intercept, slope, correlated = fit(columns[:, :1]), fit(columns), fit(columns, correlated=(0, 1))
+    size, year = growth["size"].to_numpy(), growth["year"].to_numpy()
+    columns = {"intercept": np.ones(len(size)), "size": size - size.mean()}
+    both = Problem(
+        "growth",
+        FAMILIES["normal"],
+        growth["response"].to_numpy(),
+        year,
+        columns,
+        random=[Grouped(YEAR, year, columns)],
+    )
+    intercept, slope = (solve(with_year_effects(both, "random", year_slope)) for year_slope in (False, True))
+    correlated = solve(both)
     yearly = fit_rate("growth", growth, ["size"], "fixed", year_slope=True)
     lines = pd.DataFrame(yearly.by_year, index=yearly.years)
     centred = lines["intercept"] + size.mean() * lines["size"]

@@ -8,7 +8,8 @@ from stochipm.census.cells import Cells
 from stochipm.census.remarks import Remarks
 from stochipm.census.stack import read_stack
 from stochipm.errors import InputError
-from stochipm.fit.regression import Regression, fit_rate
+from stochipm.fit.rates import fit_rate
+from stochipm.fit.regression import Regression
 
 COLUMNS = {
     "growth": {"year": "yeart", "age": "age", "size": "lst", "response": "lst1"},

@@ -27,6 +27,7 @@ PARTIALS = {
     "abs": ("sign(x)",),
     "logistic": ("logistic(x) * logistic(-x)",),
     "pnorm": ("exp(-x^2 / 2) / sqrt(2 * pi)",),
+    "softplus": ("logistic(x)",),
     "lgamma": ("digamma(x)",),
     "digamma": ("trigamma(x)",),
     "pgamma": (_by_differences("pgamma"), "exp((x - 1) * log(y) - y - lgamma(x))"),

@@ -39,6 +39,7 @@ FOR_DISTRIBUTIONS = (
     | FOR_MODELS
     | {
         "square": Function(np.square, 1),
+        "softplus": Function(lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))), 1),  # log(1 + exp(x))
         "lgamma": Function(partial(_special, "gammaln"), 1),
         "digamma": Function(partial(_special, "psi"), 1),
         "trigamma": Function(partial(_special, "polygamma", np.array(1)), 1),

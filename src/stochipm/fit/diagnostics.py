@@ -7,7 +7,9 @@ import pandas as pd
 
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.fit.regression import FAMILY, Regression, columns_of, fit_rate
+from stochipm.fit.rates import columns_of, fit_rate
+from stochipm.fit.regression import Regression
+from stochipm.model.terms import USUAL_FAMILY as FAMILY
 from stochipm.model.terms import logistic, predictor
 from stochipm.montecarlo import Array
 
@@ -69,13 +71,13 @@ def _mean(fit: Regression, rows: pd.DataFrame, by_year: bool = True) -> Array:
         index = np.searchsorted(fit.years, rows["year"])
         coefficients |= {term: np.array(values)[index] for term, values in fit.by_year.items()}
     linear = predictor(coefficients, columns_of(rows, list(fit.estimate)[1:]))
-    return {"binomial": logistic, "poisson": np.exp, "gaussian": np.asarray}[FAMILY[fit.rate]](linear)  # type: ignore[operator]
+    return {"binomial": logistic, "poisson": np.exp, "normal": np.asarray}[FAMILY[fit.rate]](linear)  # type: ignore[operator]
 
 
 def fit_against_data(fit: Regression, rows: pd.DataFrame) -> dict[str, Any]:
     """Binned data and Pearson residuals, some raw points, and the fitted curves at the mean age."""
     mean = _mean(fit, rows)
-    variance = {"binomial": mean * (1 - mean), "poisson": mean, "gaussian": fit.variance}[FAMILY[fit.rate]]
+    variance = {"binomial": mean * (1 - mean), "poisson": mean, "normal": fit.variance}[FAMILY[fit.rate]]
     data = rows.assign(residual=(rows["response"] - mean) / np.sqrt(np.maximum(variance, 1e-12)))
     shown = data.iloc[np.unique(np.linspace(0, len(data) - 1, SHOWN_POINTS).astype(int))]
     sizes = np.linspace(data["size"].min(), data["size"].max(), 80)

@@ -8,7 +8,7 @@ import pandas as pd
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.fit.regression import columns_of
+from stochipm.fit.rates import columns_of
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import logistic, predictor
 from stochipm.montecarlo import Array

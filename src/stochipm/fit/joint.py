@@ -1,12 +1,16 @@
 """Growth and recruit size as one mixed model, so that their year effects can be correlated."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochipm.fit.lmm import fit_lmm
-from stochipm.fit.regression import Regression, from_mixed
+from stochipm.fit.families import FAMILIES
+from stochipm.fit.laplace import Design, RandomTerm
+from stochipm.fit.mixed import fit_mixed
+from stochipm.fit.rates import YEAR, Grouped, Problem, regression_of
+from stochipm.fit.regression import Regression
 
 
 def fit_growth_and_recruits(
@@ -14,41 +18,50 @@ def fit_growth_and_recruits(
 ) -> tuple[Regression, Regression, dict[str, Any]]:
     """REML fit with a random growth intercept, growth slope and mean recruit size (Rees & Ellner 2009).
 
-    A recruit's `year` is the one that ended in its arrival. The first and last effects are correlated.
+    A recruit's `year` is the one that ended in its arrival. The two intercepts' effects are correlated.
     """
-    data = pd.concat([growth, recruits])
-    years, index = np.unique(data["year"], return_inverse=True)
-    recruit = np.arange(len(data)) >= len(growth)
+    data, normal = pd.concat([growth, recruits]), FAMILIES["normal"]
+    response, year = data["response"].to_numpy(float), data["year"].to_numpy()
+    recruit = (np.arange(len(data)) >= len(growth)).astype(float)
     size, centre = np.append(growth["size"], np.zeros(len(recruits))), float(growth["size"].mean())
-    fit = fit_lmm(
-        data["response"].to_numpy(float),
-        np.column_stack([~recruit, size, recruit]),
-        np.column_stack([~recruit, (size - centre) * ~recruit, recruit]),
-        index,
-        stratum=recruit.astype(int),
-        correlated=(0, 2),
+    fixed = {"intercept": 1 - recruit, "size": size, "recruit": recruit}
+    kinds = {"intercept": 1 - recruit, "recruit": recruit}
+    terms = [Grouped(YEAR, year, kinds), Grouped(YEAR, year, {"size": (size - centre) * (1 - recruit)})]
+    matrix, level = np.column_stack(list(fixed.values())), np.unique(year, return_inverse=True)[1]
+    random = [RandomTerm(level, np.column_stack(list(term.columns.values()))) for term in terms]
+    design = Design(response, matrix, random, spread=random[0].columns)
+    fit = fit_mixed(normal, design, np.linalg.lstsq(matrix, response)[0], reml=True)
+    both = regression_of(
+        Problem("growth", normal, response, year, fixed, (), terms, kinds, centre), fit, np.array(list(fixed))
     )
-    terms, first, last = ["intercept", "size"], slice(0, 2), slice(2, 3)
+    intercepts, sds = fit.random[0], np.exp(fit.spread / 2)
     return (
-        from_mixed(
-            "growth", fit, terms, terms, years, len(growth), fixed=first, random=first, parameters=9, centre=centre
-        ),
-        from_mixed(
-            "recruit_size",
-            fit,
-            terms[:1],
-            terms[:1],
-            years,
-            len(recruits),
-            fixed=last,
-            random=last,
-            stratum=1,
-            parameters=9,
-        ),
+        _share(both, "growth", len(growth), {"intercept": "intercept", "size": "size"}),
+        replace(_share(both, "recruit_size", len(recruits), {"intercept": "recruit"}), centre=None),
         {
-            "correlation": fit.correlation,
-            "correlation_se": fit.correlation_se,
-            "covariance": (fit.correlation or 0) * fit.sd[0] * fit.sd[2],
-            "residual_sd_se": fit.residual_sd_se,
+            "correlation": intercepts.correlation[0, 1],
+            "correlation_se": intercepts.correlation_se[0, 1],
+            "covariance": intercepts.covariance[0, 1],
+            "residual_sd_se": sds * np.sqrt(np.diag(fit.spread_covariance)) / 2,
         },
+    )
+
+
+def _share(both: Regression, rate: str, rows: int, terms: dict[str, str]) -> Regression:
+    """One rate's part. `terms` gives each of its terms' names in the joint model."""
+    places = [list(both.estimate).index(name) for name in terms.values()]
+    by_term: dict[str, Any] = {
+        key: {term: getattr(both, key)[name] for term, name in terms.items()}
+        for key in ("estimate", "by_year", "year_sd", "year_sd_se")
+    }
+    return replace(
+        both,
+        rate=rate,
+        rows=rows,
+        covariance=both.covariance[np.ix_(places, places)],
+        variance=float(np.exp(both.spread[terms["intercept"]])),
+        spread={},
+        spread_se={},
+        year_correlations=[],
+        **by_term,
     )

@@ -9,7 +9,8 @@ from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.establishment import estimate_establishment
-from stochipm.fit.regression import Regression, fit_rate
+from stochipm.fit.rates import fit_rate
+from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES

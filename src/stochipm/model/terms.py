@@ -11,6 +11,13 @@ from stochipm.expressions.operations import spline_basis
 from stochipm.montecarlo import Array
 
 RATES = ("survival", "flowering", "growth", "seeds", "recruit_size")
+USUAL_FAMILY = {
+    "survival": "binomial",
+    "flowering": "binomial",
+    "growth": "normal",
+    "seeds": "poisson",
+    "recruit_size": "normal",
+}
 TERMS: dict[str, Callable[[Any, Any, Any], Any]] = {
     "intercept": lambda size, age, quality: np.ones_like(size),
     "size": lambda size, age, quality: size,
