@@ -35,6 +35,7 @@ class Account:
     findings: list[Problem]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
+    levels: list[str] = field(default_factory=list)  # of the column `by`
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
@@ -47,4 +48,5 @@ class Account:
             findings=[Problem(**problem) for problem in content["findings"]],
             notes=content["notes"],
             warnings=content.get("warnings", []),
+            levels=content.get("levels", []),
         )

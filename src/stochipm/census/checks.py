@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.account import Tally
+from stochipm.census.columns import Rows
 from stochipm.census.data import RESPONSE, Census
+from stochipm.census.further import Further
 from stochipm.census.ledger import Ledger
+from stochipm.census.predictors import meanings_of
 from stochipm.census.remarks import Remarks
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
@@ -18,7 +21,7 @@ MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
 OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 
 
-def census_of(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> tuple[Census, list[Tally]]:
+def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) -> tuple[Census, list[Tally]]:
     entries = ledger.entries.assign(sown=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
@@ -31,18 +34,25 @@ def census_of(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> tuple[Cen
     remarks.find(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
     if study.life_cycle == "monocarpic":
         rows = _fates_of_monocarps(rows, study, remarks)
+    further = Further(ledger, read, study, remarks)
+    rows = further.of_plants(rows)
+    recruits = further.of_recruits(recruits, rows)
     tallies: list[Tally] = []
-    for rate, reasons in _exclusions(rows, contradictory, study).items():
-        rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
-    _tally("recruit_size", recruits, {"no usable size": recruits["size"].isna()}, tallies, remarks)
-    columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in RESPONSE)]
+    exclusions = _exclusions(rows, contradictory, study)
+    for rate, reasons in exclusions.items():
+        rows[f"use_{rate}"] = _tally(rate, rows, reasons | further.lacking(rate, rows), tallies, remarks)
+    reasons = {"no usable size": recruits["size"].isna()} | further.lacking("recruit_size", recruits)
+    measured = _tally("recruit_size", recruits, reasons, tallies, remarks)
+    further.warn_of_gaps(tallies)
+    columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
+    new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
+    if study.formulas:
+        new |= {"use_recruit_size": measured} | {name: recruits[name] for name in further.columns(recruits)}
     rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
     years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
     census = Census(
-        transitions=rows[[*columns, "sown", "stayed", "active"]].reset_index(drop=True),
-        recruits=pd.DataFrame(
-            {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
-        ).reset_index(drop=True),
+        transitions=rows[[*columns, "sown", "stayed", "active", *further.columns(rows)]].reset_index(drop=True),
+        recruits=pd.DataFrame(new).reset_index(drop=True),
         years=pd.DataFrame(
             {
                 "year": years - 1,
@@ -50,6 +60,10 @@ def census_of(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> tuple[Cen
                 "plants_next": (ledger.count(ledger.entries["counted"]) * counted).sum(axis=0),
             }
         )[counted.any(axis=0)].reset_index(drop=True),
+        covariates=read.covariates.table,
+        meanings=pd.DataFrame(meanings_of(rows, study).items(), columns=["name", "meaning"])
+        if study.variables
+        else pd.DataFrame(),
     )
     return census, tallies
 
@@ -132,9 +146,15 @@ def _exclusions(
         "seeds": known | {"did not flower": rows["flowered"] == 0, "no seed count": rows["seeds"].isna()},
     }
     for rate, reasons in own.items():
-        if set(study.terms_of(rate)) & set(AGE_TERMS):
+        if set(study.names_of(rate)) & set(AGE_TERMS):
             reasons["age unknown"] = rows["age"].isna()
-    return {rate: unusable | reasons for rate, reasons in own.items()}
+    found = {rate: unusable | reasons for rate, reasons in own.items()}
+    for rate in study.further_rates:
+        found[rate] = {
+            "contradicts itself or the life cycle": contradictory,
+            "no response": rows[f"response.{rate}"].isna(),
+        }
+    return found
 
 
 def _tally(

@@ -12,6 +12,7 @@ from stochipm.census.remarks import Remarks
 from stochipm.census.spelling import NO_LABEL, label_of, loosely
 from stochipm.census.stack import read_stack
 from stochipm.census.study import YEAR, CensusStudy, as_list
+from stochipm.census.variables import Covariates, read_covariates, read_variables
 from stochipm.errors import InputError, suggest
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
@@ -37,10 +38,15 @@ class Rows:
 
     table: pd.DataFrame
     groupings: dict[str, "pd.Series[str]"]  # by place: the labels of other columns, any of which may be of plots
+    variables: pd.DataFrame  # those that formulas name, by `place` and, if wide, `year`
+    covariates: Covariates
+    levels: list[str]  # of the column `by`
 
 
 def read_rows(study: CensusStudy, remarks: Remarks) -> Rows:
-    cells, years = _read_cells(study, remarks)
+    covariates = read_covariates(study, remarks)
+    named = [name for name in study.variables if name not in covariates.names]
+    cells, years = _read_cells(study, remarks, [*named, *covariates.keys, *as_list(study.by)])
     table = pd.concat([_values(cells, study, year) for year in _each(years)], ignore_index=True)
     repeats = len(table) // len(cells.places)
     for role in ("id", "plot"):
@@ -55,7 +61,9 @@ def read_rows(study: CensusStudy, remarks: Remarks) -> Rows:
     groupings = {name: np.array(column.labels, object)[column.codes] for name, column in cells.groupings.items()}
     if len(as_list(study.columns.id)) > 1:
         groupings |= {name: cells.labels(name) for name in as_list(study.columns.id)}
-    return Rows(table, {name: pd.Series(labels, cells.places, object) for name, labels in groupings.items()})
+    by_place = {name: pd.Series(labels, cells.places, object) for name, labels in groupings.items()}
+    variables = read_variables(cells, study, [*named, *covariates.keys], years)
+    return Rows(table, by_place, variables, covariates, sorted(set(cells.labels(study.by)) - {""}) if study.by else [])
 
 
 def _each(years: list[int]) -> list[int | None]:
@@ -63,10 +71,10 @@ def _each(years: list[int]) -> list[int | None]:
     return [*years] or [None]
 
 
-def _read_cells(study: CensusStudy, remarks: Remarks) -> tuple[Cells, list[int]]:
+def _read_cells(study: CensusStudy, remarks: Remarks, also: list[str]) -> tuple[Cells, list[int]]:
     """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
     named, derivations = study.columns.named(), study.derivations()
-    used = [*(name for names in named.values() for name in names), *study.where, *derivations]
+    used = [*(name for names in named.values() for name in names), *study.where, *derivations, *also]
     wanted = [source for name in used for source in study.made_from(name) if source != YEAR or name == YEAR]
     stack = read_stack(list(dict.fromkeys(wanted)), remarks, study.sheet, study.encoding)
     cells = Cells(stack, remarks, study.decimal)
@@ -87,7 +95,7 @@ def _read_cells(study: CensusStudy, remarks: Remarks) -> tuple[Cells, list[int]]
 
 def _set_missing_codes(cells: Cells, study: CensusStudy, years: list[int]) -> None:
     """A key of `missing` is a key of `columns`, a column that `derive` uses, or both."""
-    in_expressions = {part for parts in study.derivations().values() for part in parts}
+    in_expressions = {part for parts in study.derivations().values() for part in parts} | set(study.variables)
     for key, codes in study.missing.items():
         names = study.columns.named().get(key, [])
         if key in in_expressions:

@@ -1,13 +1,13 @@
 """A checked census: the numbers that are fitted, on the model's scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
-TABLES = ("transitions", "recruits", "years")
+TABLES = ("transitions", "recruits", "years", "covariates", "meanings")
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,16 @@ class Census:
 
     `years` are those after which recruits were counted. `plants_next` is how many plants those plots then had, and
     `coverage` their usual share of the whole study's recruits.
+
+    With formulas, the first two also have the further variables. `covariates` has all the rows of that file, and
+    `meanings` says which `name` of a variable is only another for one of the ledger's: its `meaning`.
     """
 
     transitions: pd.DataFrame
     recruits: pd.DataFrame
     years: pd.DataFrame
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    meanings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def recruit_years(self) -> list[int]:
@@ -42,17 +47,29 @@ class Census:
         return (self.recruit_counts() / coverage)[coverage > 0]
 
     def rows(self, rate: str) -> pd.DataFrame:
-        """What `fit_rate` needs."""
+        """Those that a rate is fitted to, with its `response`."""
         if rate == "recruit_size":
-            measured = self.recruits[["year", "size"]].dropna()
+            measured = self.recruits[self.recruits.get("use_recruit_size", self.recruits["size"].notna())]
             return measured.assign(response=measured["size"])
         used = self.transitions[self.transitions[f"use_{rate}"]]
-        return used[["year", "age", "size"]].assign(response=used[RESPONSE[rate]])
+        return used.assign(response=used[RESPONSE.get(rate, f"response.{rate}")])
+
+    def meaning_of(self, name: str) -> str:
+        return dict(self.meanings.to_numpy().tolist()).get(name, name)
+
+    @property
+    def followed_years(self) -> list[int]:
+        """Those in which some plants' fates or growth are known."""
+        return np.unique(
+            self.transitions["year"][self.transitions["use_survival"] | self.transitions["use_growth"]]
+        ).tolist()
 
     def to_dict(self, prefix: str = "") -> dict[str, Any]:
         content = {f"{prefix}recruit_years": np.array(self.recruit_years, int)}
         for name in TABLES:
-            content |= {f"{prefix}{name}.{key}": values.to_numpy() for key, values in getattr(self, name).items()}
+            for key, values in getattr(self, name).items():
+                array = values.to_numpy()
+                content[f"{prefix}{name}.{key}"] = array.astype(str) if array.dtype == object else array
         return content
 
     @classmethod
@@ -61,10 +78,10 @@ class Census:
             start = f"{prefix}{name}."
             return pd.DataFrame({key[len(start) :]: values for key, values in content.items() if key.startswith(start)})
 
-        transitions, recruits, years = map(table, TABLES)
+        transitions, recruits, years, covariates, meanings = map(table, TABLES)
         if "sown" not in transitions:  # a file from before plots were known has one plot
             years = pd.DataFrame({"year": content["recruit_years"], "coverage": 1.0, "plants_next": np.nan})
             stayed = transitions["survived"].mask(transitions["size_next"].isna() & (transitions["flowered"] == 1))
             transitions = transitions.assign(sown=transitions["year"].isin(years["year"]), stayed=stayed, active=True)
             recruits = recruits.assign(counted=recruits["year"].isin(years["year"]))
-        return cls(transitions, recruits, years)
+        return cls(transitions, recruits, years, covariates, meanings)

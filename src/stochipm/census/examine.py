@@ -1,6 +1,6 @@
 """From a study's files to all that is known of its census."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stochipm.census.account import Account, Problem, Tally
 from stochipm.census.blanks import blanks_for_no, refuse_columns_without_no, with_no
@@ -31,13 +31,14 @@ def examine(study: CensusStudy) -> Examined:
     refuse_columns_without_no(rows.table, study)
     filled = blanks_for_no(rows.table, study, remarks)
     ledger = make_ledger(identify(with_no(rows.table, filled), study, remarks), study, remarks)
-    census, tallies = census_of(ledger, study, remarks)
+    census, tallies = census_of(ledger, rows, study, remarks)
     doubts = find_doubts(ledger, rows.groupings, study, remarks)
     readings = []
     for other in Guesses(rows, filled, ledger, doubts, study):
-        other_census, _ = census_of(other.ledger, other.study, Remarks(study.files))
+        other_census, _ = census_of(other.ledger, rows, other.study, Remarks(study.files))
         readings.append(Reading(other.guess, other_census, other.study.size_transform))
-    return Examined(ledger, census, _account(census, tallies, study, remarks), remarks, readings)
+    account = replace(_account(census, tallies, study, remarks), levels=rows.levels)
+    return Examined(ledger, census, account, remarks, readings)
 
 
 def _account(census: Census, tallies: list[Tally], study: CensusStudy, remarks: Remarks) -> Account:

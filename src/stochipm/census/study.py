@@ -2,22 +2,27 @@
 
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochipm.census.formulas import LEDGER_NAMES, VARIANCE, RateFormula, check_use, formula_of_terms, parse_formula
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import names_in
+from stochipm.model.base import read_model_file
+from stochipm.model.outline import check_outline, left_to_the_census, uses_rate
 from stochipm.model.scale import Transform
-from stochipm.model.terms import AGE_TERMS
+from stochipm.model.terms import AGE_TERMS, RATES, USUAL_FAMILY
 from stochipm.schema import Schema
 
 RateName = Literal["survival", "flowering", "growth", "seeds", "recruit_size"]
 SizedRate = Literal["survival", "flowering", "growth", "seeds"]
 Layout = Literal["transitions", "plant_years", "wide"]
 OneOrMore = str | Annotated[list[str], Field(min_length=1)]
+FamilyName = Literal["binomial", "poisson", "negative_binomial", "normal", "t"]
 YEAR = "{year}"
+OTHER_FAMILY = {"growth": "t", "recruit_size": "t", "seeds": "negative_binomial"}
 
 # Each layout in words, the keys of `columns` that it needs, and those that it has no use for.
 LAYOUTS = {
@@ -96,8 +101,14 @@ class CensusStudy(Schema):
     year_slopes: list[SizedRate] = Field(default_factory=list)
     constant_rates: list[RateName] = Field(default_factory=list)
     given: Given = Field(default_factory=Given)
+    formulas: dict[str, str] = Field(default_factory=dict)
+    families: dict[str, FamilyName] = Field(default_factory=dict)
+    covariates: str | None = None
+    correlated_years: bool = False
+    by: str | None = None
     # modelling
-    establishment: Literal["constant", "microsites"] = "constant"
+    model: str | dict[str, Any] | None = None  # a file, or what it holds
+    establishment: Literal["constant", "yearly", "microsites"] = "constant"
     eviction: Literal["corrected", "ignored"] = "corrected"
     size_limits: tuple[float, float] | None = None
     max_age: Annotated[int, Field(ge=1, le=300)] | None = None
@@ -107,6 +118,10 @@ class CensusStudy(Schema):
     @property
     def files(self) -> list[str]:
         return as_list(self.census)
+
+    @property
+    def inputs(self) -> list[str]:
+        return [*self.files, *as_list(self.covariates)]
 
     @property
     def source(self) -> str:
@@ -154,6 +169,98 @@ class CensusStudy(Schema):
     def year_effects_of(self, rate: str) -> str:
         return "none" if rate in self.constant_rates else self.year_effects
 
+    def formula_of(self, rate: str) -> RateFormula:
+        """Without one of its own, a rate has its `terms`, to which the study's year effects are added."""
+        return parse_formula(self.formulas[rate]) if rate in self.formulas else formula_of_terms(self.terms_of(rate))
+
+    def names_of(self, rate: str) -> list[str]:
+        """All that a rate's rows must have."""
+        spread = self.formula_of(VARIANCE).names if rate == "growth" and VARIANCE in self.formulas else []
+        return list(dict.fromkeys([*self.formula_of(rate).names, *spread]))
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that formulas name."""
+        names = (name for rate in self.formulas for name in self.formula_of(rate).names)
+        return [name for name in dict.fromkeys(names) if name not in LEDGER_NAMES]
+
+    @property
+    def own_model(self) -> dict[str, Any] | None:
+        return read_model_file(self.model) if isinstance(self.model, str) else self.model
+
+    @property
+    def further_rates(self) -> list[str]:
+        return [rate for rate in self.formulas if rate not in (*RATES, VARIANCE)]
+
+    @property
+    def rates(self) -> list[str]:
+        """Those that the model needs, or that have a formula."""
+        own = self.own_model
+        if own is None:
+            return [*RATES, *self.further_rates]
+        needed = [rate for rate in RATES if rate in self.formulas or uses_rate(own, rate)]
+        if "flowering" not in needed and self.formulas:  # a rate that depends on it is a mixture
+            needed.append("flowering")
+        return [*(rate for rate in RATES if rate in needed), *self.further_rates]
+
+    @property
+    def fitted_rates(self) -> list[str]:
+        return [rate for rate in self.rates if rate not in RATES or getattr(self.given, rate) is None]
+
+    @property
+    def uses_flowering(self) -> bool:
+        own = self.own_model
+        return own is None or "flowering" in left_to_the_census(own)
+
+    @property
+    def estimates_establishment(self) -> bool:
+        own = self.own_model
+        return own is None or "establishment" in left_to_the_census(own)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether its model is beyond format 1."""
+        return bool(self.formulas or self.model or self.establishment == "yearly" or "t" in self.families.values())
+
+    def without_microsites(self) -> Self:
+        return self.model_copy(update={"establishment": "constant"}) if self.establishment == "microsites" else self
+
+    @model_validator(mode="after")
+    def _has_sound_formulas(self) -> Self:
+        for rate in self.formulas:
+            try:
+                self._check_formula(rate, self.formula_of(rate))
+            except InputError as error:
+                raise ValueError(f"formulas.{rate}: {error}") from None
+        for rate, family in self.families.items():
+            if rate not in (*RATES, *self.further_rates):
+                raise ValueError(f"families: there is no rate '{rate}'. {suggest(rate, [*RATES, *self.further_rates])}")
+            allowed = [name for name in (USUAL_FAMILY.get(rate), OTHER_FAMILY.get(rate)) if name]
+            if allowed and family not in allowed:
+                raise ValueError(f"families.{rate}: choose from: {', '.join(allowed)}.")
+        if self.covariates and not self.variables:
+            raise ValueError("covariates: no formula uses any. Name its columns in 'formulas', or remove it.")
+        dated = self.covariates or self.establishment == "yearly" or self.correlated_years
+        if dated and not self.columns.year and self.layout != "wide":
+            raise ValueError("covariates, correlated_years and establishment: yearly need columns.year; name it.")
+        if (own := self.own_model) is not None:
+            check_outline(own)
+        if self.establishment == "yearly" and (self.given.establishment_probability or self.given.recruits):
+            raise ValueError("establishment: yearly needs the census's own recruits. Remove those under 'given'.")
+        return self
+
+    def _check_formula(self, rate: str, formula: RateFormula) -> None:
+        check_use(rate, formula)
+        if rate in (*self.terms, *self.year_slopes, *self.constant_rates):
+            raise InputError("the rate is also under terms, year_slopes or constant_rates. Remove it there.")
+        if self.given.model_dump().get("growth" if rate == VARIANCE else rate):
+            raise InputError("the rate is also under 'given'. Remove one.")
+        for name in formula.names:
+            role = "age" if name == "age_size" else name
+            has_it = getattr(self.columns, role, None) or (role == "year" and self.layout == "wide")
+            if role in ("age", "plot", "id", "year") and not has_it:
+                raise InputError(f"'{name}' needs columns.{role}; name that column.")
+
     @model_validator(mode="after")
     def _fits_a_layout(self) -> Self:
         description, needs, lacks = LAYOUTS[self.layout]
@@ -183,11 +290,13 @@ class CensusStudy(Schema):
     def _can_be_read(self) -> Self:
         if len({Path(file).resolve() for file in self.files}) < len(self.files):
             raise ValueError("census: a file is listed twice, which would count its plants twice. Remove one.")
-        known = [*self.columns.named(), *(part for parts in self.derivations().values() for part in parts)]
+        known = [*self.columns.named(), *self.variables]
+        known += [part for parts in self.derivations().values() for part in parts]
         for key in self.missing:
             if key not in known:
                 raise ValueError(
-                    f"missing: '{key}' is not a key of columns, nor a column that derive uses. {suggest(key, known)}"
+                    f"missing: '{key}' is not a key of columns, nor a column that derive or a formula uses. "
+                    f"{suggest(key, known)}"
                 )
         return self
 

@@ -1,6 +1,6 @@
 """An expression as a tree, and what it depends on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from stochipm.errors import InputError
@@ -49,6 +49,22 @@ def walk(node: Node) -> Iterator[Node]:
 
 def names_in(node: Node) -> list[str]:
     return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def text_of(node: Node, renamed: Callable[[str], str]) -> str:
+    """An expression of numbers, with other text for each name, that can be used as a factor."""
+    if isinstance(node, Name):
+        return renamed(node.name)
+    if not isinstance(node, Call):
+        return repr(node.value)
+    parts = [text_of(part, renamed) for part in node.arguments]
+    if node.function in ("negative", "not"):
+        return f"({'-' if node.function == 'negative' else 'not '}{parts[0]})"
+    if node.function == "in":
+        return f"({' or '.join(f'{parts[0]} == {option}' for option in parts[1:])})"
+    if node.function.isalpha() and node.function not in ("and", "or"):
+        return f"{node.function}({', '.join(parts)})"
+    return f"({parts[0]} {node.function} {parts[1]})"
 
 
 def height(node: Node) -> int:

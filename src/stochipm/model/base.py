@@ -40,6 +40,11 @@ class Model(Schema):
         model.check(source)
         return model
 
+    @classmethod
+    def unchecked(cls, data: Any, source: object) -> Self:
+        """For a model whose numbers are still to be found."""
+        return super().parse(data, source)
+
     def check(self, source: object) -> None:
         """Refuse what the keys alone do not show to be wrong."""
 

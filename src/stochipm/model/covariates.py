@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,24 @@ THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 DECIMAL_CODES = (-99.9, -99.99, -999.9, -9999.9)  # of weather records
 
 
+def words_of(content: Mapping[str, Any]) -> set[str]:
+    """All that the expressions of a model file may name, before the file has been checked."""
+
+    def texts(value: Any) -> list[str]:
+        if not isinstance(value, Mapping):
+            return [str(value)]
+        return [text for key, item in value.items() if key not in ("from", "to") for text in texts(item)]
+
+    sections = {section: content.get(section) for section in ("rates", "totals", "transitions")}
+    return set(WORD.findall(" ".join(texts(sections))))
+
+
 def with_covariates(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Put the table in place of its path. Columns that the model never names may hold anything."""
     environment = content.get("environment")
     if not isinstance(environment, dict) or not isinstance(environment.get("covariates"), str):
         return content
-    expressions = repr([content.get(section) for section in ("rates", "totals", "transitions")]).replace("\\n", " ")
-    table = _read(folder / environment["covariates"], set(WORD.findall(expressions)))
+    table = _read(folder / environment["covariates"], words_of(content))
     return content | {"environment": environment | {"covariates": table}}
 
 

@@ -23,6 +23,13 @@ class Trait:
     scales: tuple[str, ...] = ()  # the parameters whose year effects are in proportion to it
 
 
+def full_name(model: Model, trait: str) -> str:
+    """The terms of flowering go by their own names in a life cycle too, unless a parameter has that name."""
+    parameters = model.parameter_values()
+    is_short = isinstance(model, LifeCycle) and trait not in parameters and f"flowering.{trait}" in parameters
+    return f"flowering.{trait}" if is_short else trait
+
+
 def traits_of(model: Model, wanted: Iterable[str] = ()) -> dict[str, Trait]:
     """In format 2, every parameter. In format 1, the flowering terms, and any other coefficient that is `wanted`."""
     means = model.coefficients()
@@ -30,7 +37,7 @@ def traits_of(model: Model, wanted: Iterable[str] = ()) -> dict[str, Trait]:
         traits = {name: Trait(name, value, *model.limits_of(name)) for name, value in means.items()}
     else:
         traits = _flowering_traits(model)
-    for name in wanted:
+    for name in (full_name(model, name) for name in wanted):
         if name in traits or name in (trait.variable for trait in traits.values()):
             continue
         if name in means:

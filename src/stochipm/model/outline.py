@@ -1,0 +1,30 @@
+"""A user's life cycle, before a census has given it its rates."""
+
+import re
+from typing import Any
+
+from stochipm.model.covariates import words_of
+
+
+def left_to_the_census(model: dict[str, Any]) -> set[str]:
+    """The names that a user's model uses, and does not define."""
+    return words_of(model) - {name for key in ("rates", "parameters", "totals") for name in model.get(key, ())}
+
+
+def check_outline(model: dict[str, Any]) -> None:
+    """The rest of a user's model is checked once the census has filled it in."""
+    for key in ("stages", "transitions", "parameters", "rates", "totals", "environment"):
+        if not isinstance(model.get(key, None if key in ("stages", "transitions") else {}), dict):
+            raise ValueError(
+                f"model: beside a census it must be a life cycle of format 2, with 'key: value' lines under '{key}'."
+            )
+    for name, transition in model["transitions"].items():
+        if not isinstance(transition, dict):
+            raise ValueError(f"model: transitions.{name}: expected 'key: value' lines.")
+
+
+def uses_rate(model: dict[str, Any], rate: str) -> bool:
+    """Under any of the names that its fit gives."""
+    return any(
+        re.fullmatch(rf"{rate}(\..*|_logit|_sd|_variance)?(_if_\w+)?", name) for name in left_to_the_census(model)
+    )
