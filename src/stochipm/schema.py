@@ -115,6 +115,11 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     return data or {}
 
 
+def as_lines(keys: Mapping[str, Any]) -> str:
+    """As a user would write them."""
+    return yaml.safe_dump(dict(keys), sort_keys=False, allow_unicode=True, width=1000).rstrip()
+
+
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes` laid over it, section by section."""
     merged = dict(base)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.audit.projection import Comparison, Projection
 from stochipm.figures.canvas import GUIDE, Canvas, Panel
-from stochipm.model.spec import FloweringModel
+from stochipm.model.ranges import Size
 from stochipm.montecarlo import Array
 
 APART = 0.015  # of the axis, so that an observed point does not hide a predicted one
@@ -15,7 +15,7 @@ MEANS = {"none": "Mean", "log": "Geometric mean", "log1p": "Back-transformed mea
 PREDICTED = "Predicted, with 95% range by chance"
 
 
-def audit_figure(projection: Projection, model: FloweringModel, growth_rate: float, symbol: str) -> Canvas:
+def audit_figure(projection: Projection, size: Size, growth_rate: float, symbol: str) -> Canvas:
     canvas = Canvas(3, 2, 2.0)
     growth, survivors, recruits, survivor_size, recruit_size, sizes = canvas.panels
     checks = projection.years
@@ -40,16 +40,16 @@ def audit_figure(projection: Projection, model: FloweringModel, growth_rate: flo
         (recruit_size, "recruit_size", "recruits"),
     ):
         ranges = _ranges([getattr(check, name) for check in checks], floor=-np.inf)
-        _compare(panel, years, *map(model.size.measured, ranges))
-        label = MEANS[model.size.transform]
-        unit = f" ({model.size.unit})" if model.size.unit else ""
+        _compare(panel, years, *map(size.measured, ranges))
+        label = MEANS[size.transform]
+        unit = f" ({size.unit})" if size.unit else ""
         panel.label(y=f"{label}{unit}", title=f"Size of {title}")
 
-    scale = model.size.labels() | {"size": projection.sizes}
+    scale = size.labels() | {"size": projection.sizes}
     sizes.histogram(sizes.size(scale, projection.edges), projection.observed_density, "Observed sizes")
     sizes.line(sizes.size(scale), projection.predicted_density, "Predicted sizes", 1)
     sizes.label(
-        y="Density" if model.size.transform == "none" else "Density (per unit ln size)",
+        y="Density" if size.transform == "none" else "Density (per unit ln size)",
         title="Next year's sizes, over all years",
     )
     canvas.legend(3)

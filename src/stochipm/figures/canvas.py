@@ -210,3 +210,12 @@ class Canvas:
         with atomic(output[f"{prefix}pdf"]) as path:
             self.figure.savefig(path, metadata={"CreationDate": None})
         write_csv(output[f"{prefix}csv"], self.rows)
+
+
+def notice(text: str) -> Canvas:
+    """In place of a figure that has nothing to show."""
+    canvas = Canvas(1, 1, 0.6)
+    canvas.panels[0].axes.set_axis_off()
+    canvas.figure.text(0.5, 0.5, text, ha="center", va="center", wrap=True)
+    canvas.rows.append(dict.fromkeys(("panel", "series", "x", "y", "z")))
+    return canvas

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas, Panel
+from stochipm.figures.canvas import Canvas, Panel, notice
 from stochipm.theory.forecast import Forecast
 
 
@@ -32,7 +32,9 @@ def extinction_risk(panel: Panel, forecast: Forecast) -> None:
     panel.legend("upper left" if forecast.simulated_risk[len(forecast.time) // 2] < 0.6 else "lower right")
 
 
-def forecast_figure(forecast: Forecast) -> Canvas:
+def forecast_figure(forecast: Forecast, withheld: str | None = None) -> Canvas:
+    if withheld:
+        return notice(withheld)
     canvas = Canvas(1, 2)
     forecast_intervals(canvas.panels[0], forecast)
     extinction_risk(canvas.panels[1], forecast)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas, Panel
+from stochipm.figures.canvas import Canvas, Panel, notice
 from stochipm.figures.perturbations import transition_surface
 from stochipm.files import Stage
 from stochipm.model.life_cycle import LifeCycle
@@ -64,7 +64,7 @@ def _canvas(panels: int, columns: int = 2, height: float = 2.3) -> Canvas:
     return Canvas(math.ceil(panels / columns), min(panels, columns), height, panels)
 
 
-def _named_bars(panel: Panel, values: dict[str, float], label: str, logarithmic: bool = False) -> None:
+def named_bars(panel: Panel, values: dict[str, float], label: str, logarithmic: bool = False) -> None:
     panel.record(label, list(values), list(values.values()))
     places, heights = np.arange(len(values)), np.array(list(values.values()))
     if logarithmic and heights.min() > 0 and heights.max() > 100 * heights.min():
@@ -92,8 +92,8 @@ def structure_figure(stages: Stages) -> Canvas:
         values = {
             name: np.average(stages.get("reproductive_value", name), weights=own) for name, own in numbers.items()
         }
-        _named_bars(left, {name: own.sum() / everyone for name, own in numbers.items()}, "Share of individuals", True)
-        _named_bars(right, values, "Mean reproductive value", True)
+        named_bars(left, {name: own.sum() / everyone for name, own in numbers.items()}, "Share of individuals", True)
+        named_bars(right, values, "Mean reproductive value", True)
         left.label(title="Stages")
         right.label(title="Value by stage")
     for (stage, state), (left, right) in zip(states, pairs, strict=False):
@@ -123,6 +123,8 @@ def rates_figure(stages: Stages, sensitivities: Sensitivities) -> Canvas:
             changing = [state for state in own.states if table and np.ptp(table.mean, axis=AXES[state]).any()]
             if table and changing:
                 curves.append((rate, stage, changing[0], table))
+    if not curves:
+        return notice("No named rate differs among individuals.")
     canvas = _canvas(len(curves), 3, 1.9)
     for panel, (rate, stage, state, table) in zip(canvas.panels, curves, strict=False):
         x = stages.x(panel, stage, state)
@@ -131,12 +133,7 @@ def rates_figure(stages: Stages, sensitivities: Sensitivities) -> Canvas:
             panel.band(x, mean - sd, mean + sd, "± 1 sd between years")
         panel.line(x, mean, "Mean")
         panel.label(y=rate, title=stage if stages.several else "")
-    if curves:
-        canvas.legend()
-    else:
-        canvas.panels[0].axes.set_axis_off()
-        canvas.figure.text(0.5, 0.5, "No named rate differs among individuals.", ha="center")
-        canvas.rows.append(dict.fromkeys(("panel", "series", "x", "y", "z")))
+    canvas.legend()
     return canvas
 
 
@@ -157,7 +154,7 @@ def elasticities_figure(stages: Stages, elasticities: Elasticities) -> Canvas:
     canvas = _canvas(1 + len(leaving) + len(within), height=2.7)
     panels = iter(canvas.panels)
     first = next(panels)
-    _named_bars(first, {name: float(own.sum()) for name, own in cells.items()}, "Elasticity")
+    named_bars(first, {name: float(own.sum()) for name, own in cells.items()}, "Elasticity")
     first.label(title="Transitions")
     for (stage, names), panel in zip(leaving.items(), panels, strict=False):
         x, (width, unit) = stages.x(panel, stage, "size"), stages.per_size(stage)

@@ -45,6 +45,20 @@ def first_passage(drift: float, variance: float, distance: float, time: Array) -
     return ndtr((-distance - drift * time) / spread) + np.exp(reflected)
 
 
+def censused_risk(drift: float, variance: float, threshold: float, horizon: int) -> float:
+    """The same, if only the yearly censuses count. Siegmund's correction puts the threshold 0.5826 σ further."""
+    distance = 0.5826 * np.sqrt(variance) - np.log(threshold)
+    return float(first_passage(drift, variance, distance, np.array([horizon]))[0])
+
+
+def risk_in_run(resident: Stationary, threshold: float, horizon: int) -> float:
+    """For a regulated population: the share of stretches of its run in which it falls so far below its mean."""
+    first, last = resident.system.years.edges[[0, -1]]
+    sizes = np.exp(resident.log_size[first:last])
+    fallen = sizes <= threshold * sizes.mean()
+    return float(np.lib.stride_tricks.sliding_window_view(fallen, min(horizon, len(fallen))).any(axis=1).mean())
+
+
 @dataclass(frozen=True)
 class Forecast(Result):
     """Quantiles [quantile, time] are of log N(t) / N(0), and the risk is of a fall to `threshold` x N(0).
@@ -65,6 +79,10 @@ class Forecast(Result):
     final_log_size: Array
     mean_numbers: dict[str, Array] = field(default_factory=dict)  # by stage, from time 0
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def final_risk(self) -> Estimate:
+        return Estimate(self.simulated_risk[-1], self.simulated_risk_mc_se[-1])
 
 
 def _course(resident: Stationary, start: Array, years: Years, given: bool) -> tuple[Array, Array]:
