@@ -9,13 +9,15 @@ import statsmodels.api as sm
 from scipy.special import expit
 from scipy.stats import norm
 
-from stochipm.audit.both_ways import Simulation, both_ways
+from stochipm.audit.both_ways import both_ways
 from stochipm.audit.projection import project_census
 from stochipm.audit.verdict import judge
 from stochipm.census.examine import examine
 from stochipm.census.study import CensusStudy
-from stochipm.fit.study import assemble, fit_rates
+from stochipm.fit.study import fit_rates
 from stochipm.kernels.mesh import Resolution
+from stochipm.studies.assemble import assemble
+from stochipm.studies.bootstrap import Simulation
 
 FIRST = 2011
 MESH = 50
@@ -139,7 +141,8 @@ class Analysis:
         self.study, self.examined = study, examine(study)
         self.census, self.account = self.examined.census, self.examined.account
         self.fits = fit_rates(self.census, study)
-        self.model = assemble("test", self.census, study, self.fits)
+        self.assembled = assemble("test", self.census, study, self.fits, Resolution(mesh=mesh))
+        self.model = self.assembled.model
         self._simulation = Simulation(Resolution(mesh=mesh), 500, 20, 1)
         self.growth_rate = self._simulation.growth_rate(self.census, study)
 
@@ -147,8 +150,7 @@ class Analysis:
         return both_ways(self.census, self.examined.other_readings, self.study, self._simulation)
 
     def projection(self):
-        regressions = {rate: fit.to_dict() for rate, fit in self.fits.items()}
-        return project_census(self.census, self.model, regressions, self._simulation.resolution)
+        return project_census(self.census, self.study, self.assembled, self._simulation.resolution)
 
     def verdict(self):
         return judge(self.projection(), self.growth_rate, "λ")

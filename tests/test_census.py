@@ -14,8 +14,9 @@ from stochipm.census import sheets
 from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census
 from stochipm.census.study import CensusStudy
-from stochipm.fit.study import assemble, cautions, fit_rates
+from stochipm.fit.study import cautions, fit_rates
 from stochipm.model.years import draw_years
+from stochipm.studies.plant import flowering_plant
 
 CLEAN = """id,year,größe,next size,survived,flowered,seeds
 a,2001,10.5,14.25,1,0,NA
@@ -230,7 +231,9 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         year_effects="fixed",
         given=given,
     )
-    assert cautions(census, study, fit_rates(census, study))[0].startswith("growth: year 2002 has only 3 plants")
+    assert cautions(census, study, fit_rates(census, study), (-99, 99))[0].startswith(
+        "growth: year 2002 has only 3 plants"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -260,7 +263,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
         study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = examine(study).census
-        return assemble("test", census, study, fit_rates(census, study))
+        return flowering_plant("test", census, study, fit_rates(census, study))
 
     whole, holed = model_of(simulated), model_of(damage(simulated))
     assert holed.establishment.probability == pytest.approx(whole.establishment.probability, rel=0.12)
@@ -274,7 +277,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
         study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = examine(study).census
-        found.append(assemble("test", census, study, fit_rates(census, study)).establishment.probability)
+        found.append(flowering_plant("test", census, study, fit_rates(census, study)).establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
 
 
@@ -330,6 +333,6 @@ def test_cryptantha_ages_need_their_missing_code():
         examine(cryptantha(columns=columns))
     study = cryptantha(columns=columns, missing={"age": [999]}, terms={"survival": ["size", "age"]})
     census = examine(study).census
-    model = assemble("test", census, study, fit_rates(census, study))
+    model = flowering_plant("test", census, study, fit_rates(census, study))
     assert "age" in model.survival
     assert model.max_age == 2 * census.transitions["age"].max()

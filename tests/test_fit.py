@@ -14,7 +14,7 @@ from support import ROOT, shared
 from stochipm import InputError
 from stochipm.census.data import Census
 from stochipm.fit.joint import fit_growth_and_recruits
-from stochipm.fit.regression import fit_rate
+from stochipm.fit.rates import fit_rate
 from stochipm.fit.resample import resample
 
 STORED = json.loads((ROOT / "workflow/stored_fit.json").read_text())
@@ -135,7 +135,7 @@ def test_fits_that_cannot_be_made_say_why():
 
 def test_bootstrap_spread_matches_standard_errors():
     data = simulate("growth", years=25, plants=20, sds=(0.5, 0))
-    census, rng = Census(data, data[:0], data[:0]), np.random.default_rng(0)
+    census, rng = Census(data.assign(use_survival=True, use_growth=True), data[:0], data[:0]), np.random.default_rng(0)
     for whole_years, effects in ((False, "fixed"), (True, "random")):
         samples = [resample(census, whole_years, rng).transitions for _ in range(100)]
         assert all((sample.groupby("year").size() == 20).all() for sample in samples)

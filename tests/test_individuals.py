@@ -13,8 +13,9 @@ from stochipm.census.simulate import simulate_census, simulate_plants
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.residents import project_resident
 from stochipm.dynamics.stationary import Stationary
-from stochipm.fit.study import assemble, fit_rates
+from stochipm.fit.study import fit_rates
 from stochipm.model.years import draw_years
+from stochipm.studies.plant import flowering_plant
 from stochipm.theory.individuals import draw_individuals, simulate_individuals
 
 COLUMNS = {
@@ -144,4 +145,6 @@ def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
             assert fit.year_sd.get(term, 0) == pytest.approx(realised.std(), rel=0.3, abs=0.03), (rate, term)
     assert fits["growth"].variance == pytest.approx(0.11, rel=0.05)
     seeds = census.transitions["seeds"][census.transitions["year"] < 40].sum()
-    assert assemble("test", census, study, fits).establishment.probability == pytest.approx(39 * 250 / seeds, rel=0.01)
+    assert flowering_plant("test", census, study, fits).establishment.probability == pytest.approx(
+        39 * 250 / seeds, rel=0.01
+    )

@@ -59,7 +59,7 @@ studies:
     bootstrap: {replicates: 40, years: 500}
   example_fixed:
     <<: *example
-    description: The same census, fitted with fixed year effects and constant establishment.
+    description: The same census, fitted with fixed year effects and constant establishment, which it rejects.
     year_effects: fixed
     establishment: constant
     bootstrap: {replicates: 20, years: 500}

@@ -12,9 +12,12 @@ from stochipm.theory.forecast import forecast
 
 @script
 def main(job: Job) -> None:
-    resident = for_forecasts(Stationary(load_system(job)), job.seed or 0)
+    resident, seed, settings = Stationary(load_system(job)), job.seed or 0, dict(Forecast(**job.params.forecast))
+    free = for_forecasts(resident, seed)
     try:
-        found = forecast(resident, **dict(Forecast(**job.params.forecast)), seed=job.seed or 0)
+        found = forecast(free, **settings, seed=seed).to_dict()
+        if job.params.is_study and free is not resident:  # its report needs the risk of the population as it is
+            found["regulated"] = forecast(resident, **settings, seed=seed)
     except InputError as error:
         raise InputError(f"{job.wildcards.model}: forecast: {error}") from None
-    job.write(constant_establishment(resident.system.model) | found.to_dict())
+    job.write(constant_establishment(free.system.model) | found)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from stochipm.analyses.landscape import axis
 from stochipm.evolution.landscape import Grid, evaluate
+from stochipm.model.traits import full_name
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 
@@ -19,7 +20,10 @@ def main(job: Job) -> None:
     system = load_system(job, traits=[*grid["axes"], *grid["residents"]])
     resident = load_strategy(job, system)
     base = system.named(resident)
-    axes = {trait: axis(system, resident, trait, limits, grid["points"]) for trait, limits in grid["axes"].items()}
+    axes = {
+        full_name(system.model, trait): axis(system, resident, trait, limits, grid["points"])
+        for trait, limits in grid["axes"].items()
+    }
     resident_axes = (
         axes if grid["pairwise"] else {trait: np.array(values) for trait, values in grid["residents"].items()}
     )

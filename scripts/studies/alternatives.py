@@ -1,20 +1,32 @@
-"""Compare a study's regressions with their rivals."""
+"""Compare a study's regressions with their rivals, and say where the census rejects the model."""
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.diagnostics import alternatives
+from stochipm.fit.study import fit_rates
+from stochipm.kernels.mesh import Resolution
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv
+from stochipm.schema import as_lines
+from stochipm.studies.assemble import assemble
+from stochipm.studies.rejections import find_rejections
+
+COLUMNS = ["rate", "terms", "year_effects", "rows", "parameters", "aic", "delta_aic", "chosen", "note"]
 
 
 @script
 def main(job: Job) -> None:
     census, study, rows = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), []
-    for rate in job.read("fit")["regressions"]:
+    for rate in study.fitted_rates:
         log.info("fitting the alternatives for %s", rate)
-        rows += alternatives(rate, census.rows(rate), study)
-    write_csv(
-        job.output[0],
-        rows,
-        ["rate", "terms", "year_effects", "rows", "parameters", "aic", "delta_aic", "chosen", "note"],
+        rows += alternatives(rate, census, study)
+    write_csv(job.output.aic, rows, COLUMNS)
+
+    name, resolution = job.wildcards.study, Resolution(**job.params.resolution)
+    found = find_rejections(
+        census, study, assemble(name, census, study, fit_rates(census, study), resolution).fits, resolution
     )
+    job.warn(name, [rejection.finding for rejection in found.rejections])
+    if found.mend:
+        job.warn(name, [f"The census rejects this model. To mend it, set these in the study:\n{as_lines(found.mend)}"])
+    job.write(found.to_dict(), "rejections")

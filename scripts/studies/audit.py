@@ -2,31 +2,34 @@
 
 from dataclasses import asdict, fields
 
-from stochipm.audit.both_ways import BothWays, Simulation, both_ways
+from stochipm.audit.both_ways import BothWays, both_ways
 from stochipm.audit.projection import project_census
 from stochipm.audit.verdict import judge
 from stochipm.census.data import Census
 from stochipm.census.readings import readings_from_dict
 from stochipm.census.study import CensusStudy
 from stochipm.figures.audit import audit_figure
-from stochipm.model.spec import FloweringModel
+from stochipm.fit.study import fit_rates
 from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv
+from stochipm.studies.assemble import assemble
+from stochipm.studies.bootstrap import Simulation
 
 
 @script
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
-    model, resolution, demography = FloweringModel.load(job.input.model), load_resolution(job), job.read("demography")
-    symbol = "λ" if study.year_effects == "none" else "λs"
+    resolution, demography = load_resolution(job), job.read("demography")
+    assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study), resolution)
+    symbol = "λs" if assembled.by_year else "λ"
     growth_rate, guessed_symbol = demography["summary"]["lambda_s"]["value"], symbol
     if demography["limited_by_microsites"]:
         growth_rate, guessed_symbol = 1.0, f"With constant establishment, {symbol}"
 
     simulation = Simulation(resolution, job.params.years, job.params.burn_in, job.params.seed)
     guesses = both_ways(census, readings_from_dict(job.read("readings")), study, simulation)
-    projection = project_census(census, model, job.read("fit")["regressions"], resolution)
+    projection = project_census(census, study, assembled, resolution)
     verdict = judge(projection, growth_rate, symbol)
 
     warnings = [guess.sentence(guessed_symbol) for guess in guesses if guess.matters] + verdict.warnings
@@ -34,4 +37,4 @@ def main(job: Job) -> None:
         log.warning("%s: %s", job.wildcards.study, warning)
     job.write(asdict(verdict) | {"warnings": warnings, "years": [asdict(year) for year in projection.years]}, "audit")
     write_csv(job.output.guesses, [asdict(guess) for guess in guesses], [field.name for field in fields(BothWays)])
-    audit_figure(projection, model, growth_rate, symbol).save(job.output)
+    audit_figure(projection, assembled.size, growth_rate, symbol).save(job.output)

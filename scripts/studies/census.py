@@ -6,8 +6,11 @@ from stochipm.census.examine import examine
 from stochipm.census.listing import ledger_table, plots_table
 from stochipm.census.readings import readings_to_dict
 from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv, write_frame
+
+MOST_LEVELS = 30
 
 
 @script
@@ -15,6 +18,11 @@ def main(job: Job) -> None:
     study = CensusStudy(**job.params.study)
     examined = examine(study)
     account, remarks = examined.account, examined.remarks
+    if study.by and not 2 <= len(account.levels) <= MOST_LEVELS:
+        raise InputError(
+            f"{study.source}: by: '{study.by}' has {len(account.levels):,} labels. "
+            f"Choose a column with 2 to {MOST_LEVELS}."
+        )
     for note in account.notes:
         log.info("%s", note)
     for problem in account.findings:

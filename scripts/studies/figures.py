@@ -8,7 +8,7 @@ from stochipm.figures.landscapes import fitness_curves
 from stochipm.figures.perturbations import FUNCTIONS, transition_surface
 from stochipm.figures.structure import flowering_curve, size_density
 from stochipm.pipeline.job import Job, script
-from stochipm.theory.forecast import Forecast
+from stochipm.studies.outlook import as_it_is, why_withheld
 
 
 def structure(job: Job) -> Canvas:
@@ -42,7 +42,7 @@ def elasticities(job: Job) -> Canvas:
 
 
 def forecast(job: Job) -> Canvas:
-    return forecast_figure(Forecast.from_dict(job.read("forecast")))
+    return forecast_figure(as_it_is(job.read("forecast")), why_withheld(job.read_if_any("rejections")))
 
 
 def ess(job: Job) -> Canvas:

@@ -6,7 +6,7 @@ from stochipm.model.life_cycle import LifeCycle
 from stochipm.perturbation.kernel import Elasticities
 from stochipm.perturbation.parameters import Sensitivities
 from stochipm.pipeline.job import Job, script
-from stochipm.theory.forecast import Forecast
+from stochipm.studies.outlook import as_it_is, why_withheld
 
 
 @script
@@ -16,4 +16,6 @@ def main(job: Job) -> None:
     structure_figure(stages).save(job.output, "structure_")
     rates_figure(stages, Sensitivities.from_dict(job.read("sensitivities"))).save(job.output, "rates_")
     elasticities_figure(stages, Elasticities.from_dict(job.read("elasticities"))).save(job.output, "elasticities_")
-    forecast_figure(Forecast.from_dict(job.read("forecast"))).save(job.output, "forecast_")
+    forecast_figure(as_it_is(job.read("forecast")), why_withheld(job.read_if_any("rejections"))).save(
+        job.output, "forecast_"
+    )

@@ -18,7 +18,10 @@ from stochipm.report.equations import equations_of_file
 from stochipm.report.html import render
 from stochipm.report.meanings import meaning
 from stochipm.report.tables import read_csv
-from stochipm.theory.forecast import Forecast
+from stochipm.schema import as_lines
+from stochipm.studies.bootstrap import RISK
+from stochipm.studies.outlook import as_it_is, coverage_doubt, why_withheld
+from stochipm.studies.rejections import Rejections
 
 
 def about_census(job: Job) -> dict[str, Any]:
@@ -48,7 +51,11 @@ def main(job: Job) -> None:
     study, model, summary = job.params.study, load_model(job), read_csv(job.input.summary)
     values = {row["quantity"]: float(row["value"] or "nan") for row in summary}
     ess = EssReport.from_dict(job.read("ess_stage")) if job.input.ess_stage else None
-    general = isinstance(model, LifeCycle)
+    general, rejections = isinstance(model, LifeCycle), job.read_if_any("rejections_stage")
+    withheld = why_withheld(rejections)
+    # With establishment frozen, a regulated population runs a risk that it does not have.
+    hidden = {f"{RISK}_fixed_establishment", RISK if withheld else None}
+    summary = [row for row in summary if row["quantity"] not in hidden]
     page = render(
         job.input.template,
         f"Study: {job.wildcards.study}",
@@ -68,7 +75,13 @@ def main(job: Job) -> None:
         demography=Demography.from_dict(job.read("demography_stage")),
         sensitivities=Sensitivities.from_dict(job.read("sensitivities_stage")),
         ltre=Ltre.from_dict(job.read("ltre_stage")),
-        forecast=Forecast.from_dict(job.read("forecast_stage")),
+        forecast=as_it_is(job.read("forecast_stage")),
+        withheld=withheld,
+        rejected=rejections and Rejections.from_dict(rejections),
+        as_lines=as_lines,
+        limited_ess=job.read_if_any("limited_ess_stage"),
+        groups=job.read_if_any("groups"),
+        coverage=coverage_doubt(job.read("bootstrap").get("sampled_years"), rejections),
         ess=ess,
         seed=job.seed,
         settings=yaml.safe_dump(study if ess else study | {"search": None}, sort_keys=False, allow_unicode=True),

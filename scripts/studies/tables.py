@@ -1,21 +1,26 @@
 """A study's results as tables."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from stochipm.analyses.demography import Demography
 from stochipm.analyses.resident import ResidentSummary
+from stochipm.files import Stage
 from stochipm.montecarlo import Estimate
 from stochipm.perturbation.kernel import Elasticities
 from stochipm.pipeline.job import Job, script
-from stochipm.report.intervals import intervals
+from stochipm.report.meanings import LIMITED
 from stochipm.report.rows import PARAMETER_MEASURES, ess_estimates, ltre_rows, parameter_rows
 from stochipm.report.tables import write_csv
+from stochipm.studies.bootstrap import RISK, VARIANCE, study_intervals
+from stochipm.studies.outlook import REJECTED, as_it_is, why_withheld
 from stochipm.theory.forecast import Forecast
 
 # In a regulated population these describe the model with its density dependence frozen, and are named so.
 FROZEN = ("lambda", "log_lambda", "lambda_s", "log_lambda_s", "R0")
-FROZEN_IN_FORMAT_1 = (*FROZEN, "variance_of_log_size", "quasi_extinction_risk")
+FROZEN_IN_FORMAT_1 = (*FROZEN, VARIANCE)
 STATIONARY = {
     "plants": "mean_plants",
     "size": "mean_size",
@@ -29,10 +34,12 @@ STATIONARY = {
 
 def estimates(job: Job, demography: Demography) -> dict[str, Estimate]:
     forecast, resident = Forecast.from_dict(job.read("forecast")), ResidentSummary.from_dict(job.read("summary"))
-    values = demography.summary | {
-        "variance_of_log_size": forecast.variance,
-        "quasi_extinction_risk": Estimate(forecast.simulated_risk[-1], forecast.simulated_risk_mc_se[-1]),
-    }
+    values = demography.summary | {VARIANCE: forecast.variance}
+    if "regulated" in job.read("forecast"):  # which is no risk that the population runs
+        values[f"{RISK}_fixed_establishment"] = forecast.final_risk
+    values[RISK] = as_it_is(job.read("forecast")).final_risk
+    if job.format > 1 and "flowering_size" in resident.summary:
+        values["mean_flowering_size"] = resident.summary["flowering_size"]
     for quantity, name in STATIONARY.items():
         for key, value in resident.summary.items():
             if key.partition(".")[0] == quantity:
@@ -46,19 +53,36 @@ def estimates(job: Job, demography: Demography) -> dict[str, Estimate]:
     return values
 
 
+def of_ess(ess: Stage) -> dict[str, dict[str, float]]:
+    found = ess["finite"] and ess["status"] not in ("branching", "repellor")
+    values: dict[str, dict[str, float]] = {"finite_ess": {"value": int(found)}}
+    return values | ess_estimates(ess) if found else values
+
+
+def bootstrapped(job: Job, values: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+    batches, forecast = list(map(job.read_path, job.input.bootstrap)), as_it_is(job.read("forecast"))
+    replicates = [row for batch in batches for row in batch["replicates"]]
+    years, outcomes = batches[0].get("sampled_years") if batches else None, Counter(row["status"] for row in replicates)
+    if failed := sum(count for status, count in outcomes.items() if status.startswith("failed")):
+        job.warn(job.wildcards.study, [f"{failed} of {len(replicates)} bootstrap replicates failed; see the report."])
+    known = {name: value["value"] for name, value in values.items() if value["value"] is not None}
+    found = study_intervals(replicates, known, years, forecast.threshold, len(forecast.time))
+    if job.params.given_start and RISK in found:  # the replicates' risk is from the stationary population
+        del found[RISK]
+    return {"replicates": len(replicates), "outcomes": outcomes, "sampled_years": years, "intervals": found}
+
+
 @script
 def main(job: Job) -> None:
     demography = Demography.from_dict(job.read("demography"))
     values = {name: asdict(value) for name, value in estimates(job, demography).items()}
+    if why_withheld(job.read_if_any("rejections")) == REJECTED:
+        values[RISK] = {"value": None}
     if job.input.ess:
-        ess = job.read("ess")
-        found = ess["finite"] and ess["status"] not in ("branching", "repellor")
-        values |= {"finite_ess": {"value": int(found)}} | (ess_estimates(ess) if found else {})
-    bootstrap = intervals(row for path in job.input.bootstrap for row in job.read_path(path)["replicates"])
-    if failed := sum(count for status, count in bootstrap["outcomes"].items() if status.startswith("failed")):
-        job.warn(
-            job.wildcards.study, [f"{failed} of {bootstrap['replicates']} bootstrap replicates failed; see the report."]
-        )
+        values |= of_ess(job.read("ess"))
+    if limited := job.read_if_any("limited_ess"):
+        values |= {name + LIMITED: value for name, value in of_ess(limited).items()}
+    bootstrap = bootstrapped(job, values)
     rows: list[dict[str, Any]] = []
     renamed = {}
     if demography.limited_by_microsites:

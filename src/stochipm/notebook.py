@@ -113,7 +113,7 @@ class Population:
         """By year: the mean number in each stage, quantiles of the whole, and the risk of a fall to `threshold`."""
         given = {"horizon": horizon, "threshold": threshold, "replicates": replicates}
         settings = Forecast.parse(given | {"start": start, "through": through}, "forecast")
-        found = forecast(for_forecasts(self._resident, self._seed), **dict(settings), seed=self._seed)
+        found = forecast(self._resident, **dict(settings), seed=self._seed)
         first = sum(numbers[0] for numbers in found.mean_numbers.values())
         table = pd.DataFrame({f"mean.{stage}": numbers for stage, numbers in found.mean_numbers.items()})
         for name, logs in zip(("lower", "median", "upper"), found.simulated_quantiles, strict=True):

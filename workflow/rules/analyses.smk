@@ -121,5 +121,6 @@ rule forecast:
         ENVIRONMENT
     params:
         forecast=lambda w: plan.run(w.model).forecast.model_dump(),
+        is_study=lambda w: w.model in plan.studies,
     script:
         "../../scripts/stages/forecast.py"

@@ -145,6 +145,8 @@ def study_stages(wildcards):
         "resident": f"results/models/{name}/resident/estimate.npz",
         "summary": f"results/models/{name}/resident/estimate.json",
         "ess": ess_of(name, plan.search_of(name)),
+        "limited_ess": f"results/{name}/ess_microsites.json" if plan.lacks_microsites(name) else [],
+        "rejections": f"results/{name}/rejections.json" if name in plan.censuses else [],
     }
 
 
@@ -179,6 +181,13 @@ def census_outputs(wildcards):
         return {}
     names = ["fit.json", "checks.json", "rows.csv", "plots.csv", "aic.csv", "fits.png", "coefficients.csv"]
     files = {name.split(".")[0]: name for name in [*names, "audit.json", "guesses.csv"]} | {"audit_png": "audit.png"}
+    if plan.censuses[wildcards.study].by:
+        files |= {
+            "groups": "by.json",
+            "by_png": "by_figure.png",
+            "by_table": "by.csv",
+            "by_contributions": "by_contributions.csv",
+        }
     return {key: f"results/{wildcards.study}/{name}" for key, name in files.items()}
 
 

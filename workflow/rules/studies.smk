@@ -4,7 +4,7 @@
 rule study_census:
     """Read and check a census, and account for every row."""
     input:
-        census=lambda w: plan.censuses[w.study].files,
+        census=lambda w: plan.censuses[w.study].inputs,
         code=code("studies/census.py"),
     output:
         census="results/{study}/census.npz",
@@ -42,18 +42,20 @@ rule study_fit:
         ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
+        resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/fit.py"
 
 
 rule study_alternatives:
-    """Compare rival regressions by AIC."""
+    """Compare rival regressions by AIC, and say where the census rejects the model."""
     input:
         census=rules.study_census.output.census,
         fit=rules.study_fit.output.fit,
         code=code("studies/alternatives.py"),
     output:
-        "results/{study}/aic.csv",
+        aic="results/{study}/aic.csv",
+        rejections="results/{study}/rejections.json",
     log:
         "results/logs/study_alternatives/{study}.log",
     wildcard_constraints:
@@ -62,6 +64,7 @@ rule study_alternatives:
         ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
+        resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/alternatives.py"
 
@@ -89,7 +92,6 @@ rule study_audit:
         census=rules.study_census.output.census,
         readings=rules.study_census.output.readings,
         fit=rules.study_fit.output.fit,
-        model="results/models/{study}/model.yaml",
         kernels="results/models/{study}/kernels.npz",
         demography="results/models/{study}/demography.json",
         code=code("studies/audit.py"),
@@ -132,10 +134,67 @@ rule study_bootstrap:
         replicates=lambda w: bounds(bootstrap_jobs(plan.censuses[w.study].bootstrap)[int(w.index)]),
         years=lambda w: plan.censuses[w.study].bootstrap.years,
         burn_in=lambda w: plan.run(w.study).burn_in,
-        search=lambda w: settings.searches[plan.studies[w.study].search].model_dump(),
+        search=lambda w: plan.search(w.study),
+        forecast=lambda w: plan.run(w.study).forecast.model_dump(include={"threshold", "horizon"}),
         seed=settings.seed,
     script:
         "../../scripts/studies/bootstrap.py"
+
+
+rule study_limited_ess:
+    """The ESS if microsites limited recruitment, for a study in which they do not."""
+    input:
+        census=rules.study_census.output.census,
+        kernels="results/models/{study}/kernels.npz",
+        code=code("studies/limited_ess.py"),
+    output:
+        "results/{study}/ess_microsites.json",
+    log:
+        "results/logs/study_limited_ess/{study}.log",
+    wildcard_constraints:
+        study=one_of(filter(plan.lacks_microsites, plan.censuses)),
+    conda:
+        ENVIRONMENT
+    params:
+        study=lambda w: plan.study(w.study),
+        years=lambda w: plan.run(w.study).years,
+        burn_in=lambda w: plan.run(w.study).burn_in,
+        search=lambda w: plan.search(w.study),
+        seed=settings.seed,
+    script:
+        "../../scripts/studies/limited_ess.py"
+
+
+rule study_groups:
+    """A model for each level of a column, and what makes their growth rates differ."""
+    input:
+        files=lambda w: plan.censuses[w.study].inputs,
+        census=rules.study_census.output.census,
+        checks=rules.study_census.output.checks,
+        kernels="results/models/{study}/kernels.npz",
+        code=code("studies/groups.py"),
+    output:
+        **figure_files("results/{study}/by_figure"),
+        table="results/{study}/by.csv",
+        contributions="results/{study}/by_contributions.csv",
+        coefficients="results/{study}/by_coefficients.csv",
+        notes="results/{study}/by.json",
+        models=directory("results/{study}/by"),
+    log:
+        "results/logs/study_groups/{study}.log",
+    wildcard_constraints:
+        study=one_of(name for name, study in plan.censuses.items() if study.by),
+    conda:
+        ENVIRONMENT
+    params:
+        study=lambda w: plan.study(w.study),
+        years=lambda w: plan.run(w.study).years,
+        burn_in=lambda w: plan.run(w.study).burn_in,
+        bootstrap=lambda w: plan.censuses[w.study].bootstrap.model_dump(exclude={"per_job"}),
+        search=lambda w: plan.search(w.study),
+        seed=settings.seed,
+    script:
+        "../../scripts/studies/groups.py"
 
 
 rule study_tables:
@@ -154,6 +213,8 @@ rule study_tables:
         "results/logs/study_tables/{study}.log",
     conda:
         ENVIRONMENT
+    params:
+        given_start=lambda w: bool(plan.run(w.study).forecast.start or plan.run(w.study).forecast.through),
     script:
         "../../scripts/studies/tables.py"
 

@@ -13,7 +13,7 @@ from stochipm.dynamics.stepping import scores
 from stochipm.errors import InputError
 from stochipm.evolution.ess import Ess, OtherPoint, find_ess
 from stochipm.flowering.ess import find_flowering_ess
-from stochipm.flowering.plants import thresholds
+from stochipm.flowering.plants import has_flowering, plant_block, thresholds
 from stochipm.kernels.system import System
 from stochipm.model.spec import FloweringModel
 from stochipm.model.traits import traits_of
@@ -76,10 +76,10 @@ class EssReport(Result):
 
 
 def _outcomes(resident: Stationary) -> dict[str, Array]:
-    outcomes, model, batches = summarise(resident).batches, resident.system.model, len(resident.batch_years)
-    if isinstance(model, FloweringModel):
+    outcomes, batches = summarise(resident).batches, len(resident.batch_years)
+    if has_flowering(resident.system):
         sizes = thresholds(resident.system, resident.strategy)
-        outcomes["threshold"] = np.full(batches, model.size.measured(sizes[0]))
+        outcomes["threshold"] = np.full(batches, plant_block(resident.system).as_measured(sizes[0]))
         outcomes["thresholds"] = np.tile(sizes, (batches, 1))
     return outcomes
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from stochipm.dynamics.composition import Composition, composition
 from stochipm.dynamics.stationary import Stationary
-from stochipm.flowering.summaries import flowering_composition
+from stochipm.flowering.plants import has_flowering
+from stochipm.flowering.summaries import flowering_composition, with_flowering_size
 from stochipm.kernels.system import System
 from stochipm.model.spec import FloweringModel
 from stochipm.model.variants import density_independent, with_totals_held
@@ -22,9 +23,9 @@ class ResidentSummary(Result):
 
 
 def summarise(resident: Stationary) -> Composition:
-    return (
-        flowering_composition(resident) if isinstance(resident.system.model, FloweringModel) else composition(resident)
-    )
+    if isinstance(resident.system.model, FloweringModel):
+        return flowering_composition(resident)
+    return with_flowering_size(resident) if has_flowering(resident.system) else composition(resident)
 
 
 def frozen(resident: Stationary, seed: int) -> Stationary:

@@ -8,7 +8,7 @@ from stochipm.analyses.ess import search_ess
 from stochipm.analyses.resident import summarise
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
-from stochipm.flowering.plants import flowering_model, thresholds
+from stochipm.flowering.plants import has_flowering, plant_block, thresholds
 from stochipm.kernels.system import System
 
 log = logging.getLogger(__name__)
@@ -18,12 +18,14 @@ def ess_quantities(system: System, search: Mapping[str, Any]) -> tuple[str, dict
     """The search's status and, if it found one, the ESS. `ess_<trait>_shift` is the ESS less the estimate."""
     system = system.evolving([*search["free"], *search["fixed"]])
     ess = search_ess(system, **search)
-    if not ess.finite:
+    if not ess.finite or ess.status in ("branching", "repellor"):
         return ess.status, {}
     places = {trait: system.trait_index(trait) for trait in search["free"]}
     values = {f"ess_{trait}": ess.strategy[place] for trait, place in places.items()}
     values |= {f"ess_{trait}_shift": (ess.strategy - system.estimate)[place] for trait, place in places.items()}
-    values["ess_threshold"] = flowering_model(system).size.measured(thresholds(system, ess.strategy)[0])
+    if not has_flowering(system):
+        return ess.status, values
+    values["ess_threshold"] = plant_block(system).as_measured(thresholds(system, ess.strategy)[0])
     values["ess_size_at_flowering"] = summarise(Stationary(system, ess.strategy)).batches["flowering_size"].mean()
     return ess.status, values
 

@@ -8,30 +8,10 @@ import numpy as np
 from stochipm.census.data import Census
 from stochipm.census.readings import Reading
 from stochipm.census.study import CensusStudy
-from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
-from stochipm.fit.study import assemble, fit_rates
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
+from stochipm.studies.bootstrap import Simulation
 
 MATTERS = 0.01
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """With the study's own settings, every reading meets the same years as the λs that is reported."""
-
-    resolution: Resolution
-    years: int
-    burn_in: int
-    seed: int
-
-    def growth_rate(self, census: Census, study: CensusStudy) -> float:
-        """λs with constant establishment, as under microsite limitation it is 1 however the census is read."""
-        study = study.model_copy(update={"establishment": "constant"})
-        model = assemble("census", census, study, fit_rates(census, study))
-        system = System.drawn(model, self.resolution, self.years, self.burn_in, self.seed)
-        return float(np.exp(Stationary(system).log_lambda))
 
 
 @dataclass(frozen=True)

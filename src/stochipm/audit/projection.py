@@ -1,20 +1,18 @@
 """Each year's observed plants, projected one year on by the model and set beside what was then found."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
+from stochipm.census.study import CensusStudy
 from stochipm.flowering.plants import on_mesh
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
-from stochipm.kernels.yearly import Kernels
-from stochipm.model.spec import FloweringModel
-from stochipm.model.variants import vary_only
+from stochipm.kernels.kernel import Move
+from stochipm.kernels.mesh import Block, Resolution
 from stochipm.montecarlo import Array
+from stochipm.studies.assemble import Assembled
+from stochipm.studies.replay import Replay, ReplayedYear, counted_plants
 
 MOST_UNKNOWN = 0.1  # with more fates than this unknown, a year's growth in numbers is not known either
 SIZE_BINS = 20
@@ -56,36 +54,35 @@ class Projection:
 class _Year:
     """The model with one year's fitted coefficients. A population is an array [age, quality, size]."""
 
-    def __init__(
-        self, model: FloweringModel, regressions: Mapping[str, Any], year: int, resolution: Resolution
-    ) -> None:
-        own = {
-            rate: {term: values[fit["years"].index(year)] for term, values in fit["by_year"].items()}
-            for rate, fit in regressions.items()
-            if year in fit["years"]
-        }
-        system = System.drawn(vary_only(model, ()).updated(own), resolution, 1, 0, 0)
-        kernels = Kernels(system, system.estimate, dict.fromkeys(system.equations.totals, np.ones(1)))
-        (self._living, births), values = kernels.first().moves, kernels.values(slice(1))
-        self.block = system.mesh.only
-        self._stay = self.block.full(self._living.rate)[0]
-        self.seeds, self.flowering = (on_mesh(system, values, rate)[0] for rate in ("seed_output", "seen_flowering"))
-        self.recruit = np.zeros(self.block.shape)
-        self.recruit[0] = births.landing().reshape(self.block.shape[1:])
+    def __init__(self, replay: Replay, year: int, replayed: ReplayedYear) -> None:
+        self.block, self._replay, self._year = replay.block, replay, year
+        living = [move for move in replayed.kernel.survival.moves if move.route.source is self.block]
+        self._growing = [move for move in living if move.route.target is self.block]
+        self._hiding = self._summed([move for move in living if move.route.target is not self.block])
+        self._stay = self._summed(living)
+        self.expected_recruits = float(replayed.recruits.sum())
+        self.recruit = replayed.recruits / max(self.expected_recruits, 1e-300)
+        arriving = [move for move in replayed.kernel.moves if move.route in replay.recruiting]
+        if len(arriving) == 1 and arriving[0].is_channel:  # less any that are lost, and even if none is expected
+            self.recruit[0] = arriving[0].landing().reshape(self.block.shape[1:])
+
+    def _summed(self, moves: list[Move]) -> Array:
+        return sum((move.rate[0] for move in moves), np.zeros(self.block.shape))
+
+    def rate(self, name: str) -> Array:
+        """One of those of a flowering plant."""
+        system, place = self._replay.system, self._replay.years.index(self._year)
+        return on_mesh(system, system.values_in(slice(place, place + 1)), name)[0]
 
     def survivors(self, plants: Array) -> Array:
-        return self._living.arrivals((plants * self._stay)[None])[0]
+        """Any that go into another stage, such as dormancy, keep their size."""
+        return sum((move.arrivals(plants * move.rate)[0] for move in self._growing), plants * self._hiding)
 
     def survival_variance(self, plants: Array) -> float:
         return float(np.vdot(plants, self._stay * (1 - self._stay)))
 
     def on_mesh(self, rows: pd.DataFrame) -> Array:
-        """Plants without a size are taken to be like the rest."""
-        measured = rows[rows["size"].notna()]
-        ages = measured["age"].fillna(np.round(measured["age"].mean())).fillna(1).to_numpy()
-        classes = np.clip(ages - 1, 0, self.block.stage.ages - 1).astype(int)
-        each = np.full(len(measured), len(rows) / max(len(measured), 1))
-        return self.block.counted(classes, measured["size"].to_numpy(), each)
+        return counted_plants(self.block, rows)
 
     def mean_size(self, predicted: Array, observed: pd.Series) -> Comparison:
         shares, sizes = predicted.sum(axis=(0, 1)), self.block.size
@@ -96,11 +93,10 @@ class _Year:
         return Comparison(observed.mean(), mean, np.sqrt(variance / len(observed)))
 
 
-def project_census(
-    census: Census, model: FloweringModel, regressions: Mapping[str, Any], resolution: Resolution
-) -> Projection:
-    """`regressions` are as the fit's stage file holds them."""
-    dispersion = max(regressions.get("seeds", {}).get("dispersion") or 1, 1)
+def project_census(census: Census, study: CensusStudy, assembled: Assembled, resolution: Resolution) -> Projection:
+    replay = Replay(assembled.model, census, assembled.by_year, resolution)
+    replayed, seeds = replay.run(), assembled.fits.get("seeds")
+    dispersion = max((seeds and seeds.dispersion) or 1, 1)
     counts, totals = census.recruit_counts(), census.years.set_index("year")
     checks: list[YearCheck] = []
     predicted_sizes, observed_sizes, running = np.zeros(resolution.mesh), [], None
@@ -109,7 +105,7 @@ def project_census(
         if known["size"].isna().all():
             running = None
             continue
-        year = _Year(model, regressions, int(label), resolution)
+        year = _Year(replay, int(label), replayed[int(label)])
         before = year.on_mesh(known)
         grown = year.survivors(before)
         next_sizes = known["size_next"][known["stayed"] == 1].dropna()
@@ -119,7 +115,7 @@ def project_census(
             observed_sizes += sizes.tolist()
         recruits, plants, strangers, running_growth = Comparison(), Comparison(), np.nan, np.nan
         if sown["size"].notna().any():
-            recruits = _recruits(year, census, model, sown, counts[label], totals["coverage"][label], dispersion)
+            recruits = _recruits(year, census, study, sown, int(label), dispersion)
             plants = _plants(year, sown, recruits, totals["plants_next"][label])
             strangers = totals["plants_next"][label] - sown["stayed"].sum() - counts[label]
         if np.isnan(plants.observed):
@@ -127,7 +123,7 @@ def project_census(
         else:
             if running is None or checks[-1].year != label - 1:
                 running = year.on_mesh(sown)
-            running, running_growth = _run_on(year, model, running, recruits.predicted / len(sown))
+            running, running_growth = _run_on(year, study, running, recruits.predicted / len(sown))
         checks.append(
             YearCheck(
                 year=int(label),
@@ -141,29 +137,25 @@ def project_census(
                 running_growth=running_growth,
             )
         )
-    return _with_sizes(checks, model, predicted_sizes, observed_sizes)
+    return _with_sizes(checks, replay.block, predicted_sizes, observed_sizes)
 
 
 def _recruits(
-    year: _Year,
-    census: Census,
-    model: FloweringModel,
-    sown: pd.DataFrame,
-    counted: int,
-    coverage: float,
-    dispersion: float,
+    year: _Year, census: Census, study: CensusStudy, sown: pd.DataFrame, label: int, dispersion: float
 ) -> Comparison:
-    establishment = model.establishment.probability
-    if establishment is None:  # microsites: any year's count may come, whatever the seeds
-        expected = np.mean(model.establishment.recruits or []) * coverage
+    counted, expected = census.recruit_counts()[label], year.expected_recruits
+    if study.establishment == "microsites":  # any year's count may come, whatever the seeds
+        coverage = census.years.set_index("year")["coverage"][label]
+        expected = np.mean(study.given.recruits or census.recruits_of_all_plots()) * coverage
         return Comparison(
             counted, expected, np.sqrt(census.recruits_of_all_plots().var(ddof=0) * coverage**2 + expected)
         )
-    parents = year.on_mesh(sown[sown["active"]])
-    if_flowering = year.seeds / np.maximum(year.flowering, 1e-300)
-    seed_variance = np.vdot(parents, year.seeds * (dispersion + if_flowering - year.seeds))
-    expected = establishment * year.recruit.sum() * np.vdot(parents, year.seeds)
-    return Comparison(counted, expected, np.sqrt(expected + establishment**2 * seed_variance))
+    if study.model:  # a parent's seeds are taken to have an sd like their mean
+        return Comparison(counted, expected, np.sqrt(expected + 2 * expected**2 / max(sown["flowered"].sum(), 1)))
+    parents, seeds = year.on_mesh(sown[sown["active"]]), year.rate("seed_output")
+    if_flowering = seeds / np.maximum(year.rate("seen_flowering"), 1e-300)
+    variance = np.vdot(parents, year.rate("establishment") ** 2 * seeds * (dispersion + if_flowering - seeds))
+    return Comparison(counted, expected, np.sqrt(expected + variance))
 
 
 def _plants(year: _Year, sown: pd.DataFrame, recruits: Comparison, counted: float) -> Comparison:
@@ -179,18 +171,20 @@ def _plants(year: _Year, sown: pd.DataFrame, recruits: Comparison, counted: floa
     )
 
 
-def _run_on(year: _Year, model: FloweringModel, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
-    """Next year's structure, and the growth in numbers. `recruits_per_plant` serves if microsites set them."""
+def _run_on(year: _Year, study: CensusStudy, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
+    """Next year's structure, and the growth in numbers. `recruits_per_plant` serves unless the seeds set them."""
     plants = plants / max(plants.sum(), 1e-300)
-    establishment = model.establishment.probability
-    births = recruits_per_plant if establishment is None else establishment * np.vdot(plants, year.seeds)
+    births = recruits_per_plant
+    if not (study.model or study.establishment == "microsites"):
+        births = float(np.vdot(plants, year.rate("establishment") * year.rate("seed_output")))
     following = year.survivors(plants) + births * year.recruit
     return following, float(following.sum())
 
 
-def _with_sizes(checks: list[YearCheck], model: FloweringModel, predicted: Array, observed: list[float]) -> Projection:
-    faces = np.linspace(*model.size.limits, len(predicted) + 1)
-    counts, edges = np.histogram(observed, SIZE_BINS, model.size.limits)
+def _with_sizes(checks: list[YearCheck], block: Block, predicted: Array, observed: list[float]) -> Projection:
+    assert block.stage.size
+    faces = np.linspace(*block.stage.size.limits, len(predicted) + 1)
+    counts, edges = np.histogram(observed, SIZE_BINS, block.stage.size.limits)
     plants = max(len(observed), 1)
     return Projection(
         checks,

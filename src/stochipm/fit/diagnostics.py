@@ -1,94 +1,135 @@
 """The evidence on a study's regressions: rival models by AIC, and data against fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.fit.rates import columns_of, fit_rate
+from stochipm.fit.design import RateDesign, columns_in, design_of
+from stochipm.fit.rates import YEAR, Problem, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
-from stochipm.model.terms import USUAL_FAMILY as FAMILY
-from stochipm.model.terms import logistic, predictor
+from stochipm.model.terms import predictor
 from stochipm.montecarlo import Array
 
 SHOWN_POINTS = 1500
 BINS = 12
+CURVE_POINTS, TYPICAL_ROWS = 80, 200
 
 
-def alternatives(rate: str, rows: pd.DataFrame, study: CensusStudy) -> list[dict[str, Any]]:
+def _year_effects(problem: Problem) -> tuple[str, bool]:
+    """Their kind, and whether they have a slope."""
+    random = [name for term in problem.random if term.group == YEAR for name in term.columns]
+    kind = "fixed" if problem.by_year else "random" if random else "none"
+    return kind, bool({*problem.by_year, *random} - {"intercept"})
+
+
+def _with_other_years(problem: Problem) -> list[Problem]:
+    (kind, slope), rivals = _year_effects(problem), []
+    if len(set(problem.year)) > 1 and "intercept" in problem.columns:
+        rivals = [with_year_effects(problem, other) for other in ("none", "fixed", "random") if slope or other != kind]
+        if "size" in problem.columns and kind != "none" and not slope:
+            rivals.append(with_year_effects(problem, kind, True))
+    return rivals
+
+
+def _with_terms(design: RateDesign, terms: list[str], kept: bool) -> Problem:
+    """These terms, in place of its own or, if those are `kept`, beside them."""
+    problem, columns = design.problem, columns_of(design.rows, terms)
+    if kept:
+        return replace(problem, columns={**problem.columns, **{term: columns[term] for term in terms}})
+    kind, slope = _year_effects(problem)
+    return with_year_effects(replace(problem, columns=columns), kind, slope and bool(terms))
+
+
+def alternatives(rate: str, census: Census, study: CensusStudy) -> list[dict[str, Any]]:
     """The chosen model, and those that differ from it in their terms or their year effects.
 
     All are fitted by maximum likelihood. AIC compares only fits to the same rows, so if some ages are unknown
     the models with and without age form a second set.
     """
-    terms, effects, slope = study.terms_of(rate), study.year_effects_of(rate), rate in study.year_slopes
-    chosen = (tuple(terms), effects, slope)
-    sets = [(rows, [chosen])]
-    if rows["year"].nunique() > 1:
-        sets[0][1].extend((tuple(terms), kind, False) for kind in ("none", "fixed", "random"))
-        if "size" in terms and effects != "none":
-            sets[0][1].append((tuple(terms), effects, True))
-    if rate != "recruit_size":
-        sets[0][1].extend((other, effects, slope and bool(other)) for other in ((), ("size",), ("size", "size2")))
-        if "age" not in terms and (aged := rows.dropna(subset="age")).shape[0]:
+    design = design_of(rate, census, study)
+    chosen, rows = design.problem, design.rows
+    sets = [[chosen, *_with_other_years(chosen)]]
+    if rate != "recruit_size" and rows["size"].notna().all():
+        if rate in study.formulas:
+            sets[0] += [_with_terms(design, ["size2"], True)] if "size" in chosen.columns else []
+        else:
+            sets[0] += [_with_terms(design, terms, False) for terms in ([], ["size"], ["size", "size2"])]
+        if "age" not in chosen.columns and len(aged := rows.dropna(subset="age")):
             if len(aged) < len(rows):
-                sets.append((aged, [chosen]))
-            sets[-1][1].append(((*terms, "age"), effects, slope))
+                design = design_of(rate, census, study, aged)
+                sets.append([design.problem])
+            sets[-1].append(_with_terms(design, ["age"], True))
     table = []
-    for data, candidates in sets:
-        entries = [
-            _candidate(rate, data, *candidate) | {"chosen": candidate == chosen and data is rows}
-            for candidate in dict.fromkeys(candidates)
-        ]
+    for candidates in sets:
+        distinct: dict[tuple[Any, ...], Problem] = {}
+        for problem in candidates:
+            distinct.setdefault((*problem.columns, *_year_effects(problem)), problem)
+        entries = [_candidate(problem) | {"chosen": problem is chosen} for problem in distinct.values()]
         best = min((entry["aic"] for entry in entries if not entry["note"]), default=np.nan)
         table += [entry | {"delta_aic": entry["aic"] - best} for entry in entries]
     return table
 
 
-def _candidate(rate: str, data: pd.DataFrame, terms: tuple[str, ...], effects: str, slope: bool) -> dict[str, Any]:
+def _candidate(problem: Problem) -> dict[str, Any]:
+    kind, slope = _year_effects(problem)
     entry = {
-        "rate": rate,
-        "terms": " + ".join(["intercept", *terms]),
-        "year_effects": effects + " with slope" * slope,
-        "rows": len(data),
+        "rate": problem.rate,
+        "terms": " + ".join(problem.columns),
+        "year_effects": f"{kind} with slope" if slope else kind,
+        "rows": len(problem.response),
     }
     try:
-        fit = fit_rate(rate, data, terms, effects, year_slope=slope, reml=False)
+        fit = solve(problem, reml=False)
     except InputError as error:
-        return entry | {
-            "parameters": np.nan,
-            "aic": np.nan,
-            "note": str(error).removeprefix(f"{rate}: ").split(". ")[0],
-        }
+        note = str(error).removeprefix(f"{problem.rate}: ").split(". ")[0]
+        return entry | {"parameters": np.nan, "aic": np.nan, "note": note}
     return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": "" if fit.converged else "did not converge"}
 
 
-def _mean(fit: Regression, rows: pd.DataFrame, by_year: bool = True) -> Array:
-    coefficients: dict[str, Any] = dict(fit.estimate)
-    if by_year:
-        index = np.searchsorted(fit.years, rows["year"])
-        coefficients |= {term: np.array(values)[index] for term, values in fit.by_year.items()}
-    linear = predictor(coefficients, columns_of(rows, list(fit.estimate)[1:]))
-    return {"binomial": logistic, "poisson": np.exp, "normal": np.asarray}[FAMILY[fit.rate]](linear)  # type: ignore[operator]
+def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census) -> list[Array]:
+    """The fit by size, with its other terms at their means: over all years, and then in each."""
+    rows = design.rows.iloc[np.unique(np.linspace(0, len(design.rows) - 1, TYPICAL_ROWS).astype(int))]
+    grid = rows.iloc[np.tile(np.arange(len(rows)), len(sizes))].assign(size=np.repeat(sizes, len(rows)))
+    for name in (name for name, meaning in census.meanings.to_numpy().tolist() if meaning == "size"):
+        grid[f"number.{name}"] = grid["size"]
+    columns = {
+        term: values.reshape(len(sizes), -1).mean(axis=1) for term, values in columns_in(design.layout, grid).items()
+    }
+    means = dict.fromkeys(columns, 0.0) | fit.estimate
+    yearly = [{term: values[place] for term, values in fit.by_year.items()} for place in range(len(fit.years))]
+    return [design.problem.family.mean(predictor(means | own, columns)) for own in [{}, *yearly]]
 
 
-def fit_against_data(fit: Regression, rows: pd.DataFrame) -> dict[str, Any]:
-    """Binned data and Pearson residuals, some raw points, and the fitted curves at the mean age."""
-    mean = _mean(fit, rows)
-    variance = {"binomial": mean * (1 - mean), "poisson": mean, "normal": fit.variance}[FAMILY[fit.rate]]
-    data = rows.assign(residual=(rows["response"] - mean) / np.sqrt(np.maximum(variance, 1e-12)))
+def is_a_size(rate: str, study: CensusStudy) -> bool:
+    response = study.formula_of(rate).response
+    return rate in ("growth", "recruit_size") or bool(response and response.column in ("size_next", "waking_size"))
+
+
+def fit_against_data(fit: Regression, census: Census, study: CensusStudy) -> dict[str, Any] | None:
+    """Binned data and Pearson residuals, some raw points, and the fitted curves. None if there is nothing to plot."""
+    design = design_of(fit.rate, census, study)
+    rows, problem, family = design.rows, design.problem, design.problem.family
+    by_size = fit.rate != "recruit_size" and rows["size"].notna().all()
+    if not (by_size or family.is_continuous):
+        return None
+    assert fit.predictor is not None
+    mean = family.mean(fit.predictor)
+    scale = np.exp(predictor(fit.spread, problem.spread)) if fit.spread else fit.variance or 1.0
+    residual = (rows["response"] - mean) / np.sqrt(np.maximum(family.variance(mean, scale, fit.shape), 1e-12))
+    data = rows.assign(residual=residual) if by_size else rows.assign(residual=residual, size=rows["response"])
     shown = data.iloc[np.unique(np.linspace(0, len(data) - 1, SHOWN_POINTS).astype(int))]
-    sizes = np.linspace(data["size"].min(), data["size"].max(), 80)
+    sizes = np.linspace(data["size"].min(), data["size"].max(), CURVE_POINTS)
     result: dict[str, Any] = {"points": shown[["year", "size", "response", "residual"]].to_dict("list"), "size": sizes}
-    if fit.rate == "recruit_size":
+    result |= {"family": family.name, "is_size": is_a_size(fit.rate, study)}
+    if not by_size:
         density, edges = np.histogram(data["response"], 15, density=True)
-        centres = np.array(fit.by_year.get("intercept", [fit.estimate["intercept"]]))
-        weights = data.groupby("year").size().to_numpy() if fit.by_year else None
-        sd = np.sqrt(fit.variance or np.nan)
-        curves = np.exp(-(((sizes - centres[:, None]) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
-        groups = data.groupby("year")
+        groups = data.assign(mean=mean).groupby("year")
+        centres, weights = groups["mean"].mean().to_numpy(), groups.size().to_numpy()
+        curves = family.density(sizes, centres[:, None], float(np.mean(scale)), fit.shape)
         result |= {
             "density": density,
             "edges": edges,
@@ -96,12 +137,9 @@ def fit_against_data(fit: Regression, rows: pd.DataFrame) -> dict[str, Any]:
             "years": curves if fit.by_year else [],
         }
     else:
-        grid = pd.DataFrame({"size": sizes, "age": data["age"].mean()})
+        curve, *yearly = _curves(fit, design, sizes, census)
         groups = data.groupby(np.searchsorted(np.quantile(data["size"], np.arange(1, BINS) / BINS), data["size"]))
-        result |= {
-            "curve": _mean(fit, grid, False),
-            "years": [_mean(fit, grid.assign(year=year)) for year in fit.years],
-        }
+        result |= {"curve": curve, "years": yearly}
     columns = ["response", "residual"]
     return result | {
         "bins": groups[["year", "size", *columns]].mean().join(groups[columns].sem().add_suffix("_se")).to_dict("list")

@@ -1,6 +1,7 @@
 """Establishment, from a census's recruits and the seeds of the year before them."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,19 +9,43 @@ import pandas as pd
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.fit.rates import columns_of
-from stochipm.model.spec import FloweringModel
-from stochipm.model.terms import logistic, predictor
+from stochipm.fit.families import FAMILIES
+from stochipm.fit.rates import Problem, with_year_effects
+from stochipm.model.terms import logistic
 from stochipm.montecarlo import Array
 
+Predictor = Callable[[str], Array]  # a rate's linear predictor for each transition, at the mean coefficients
 
-def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: FloweringModel) -> pd.Series:
+
+@dataclass(frozen=True)
+class Recruitment:
+    """By year: the recruits counted, and those that would be expected if every seed established."""
+
+    recruits: pd.Series
+    seeds: pd.Series
+
+    @property
+    def probability(self) -> float:
+        return float(self.recruits.sum() / self.seeds.sum())
+
+    def problem(self, year_effects: str) -> Problem:
+        """A Poisson regression of the recruits. A year without seeds says nothing of establishment."""
+        sown = self.seeds > 0
+        recruits, offset = self.recruits[sown], np.log(self.seeds[sown].to_numpy())
+        columns = {"intercept": np.ones(len(recruits))}
+        problem = Problem(
+            "establishment",
+            FAMILIES["poisson"],
+            recruits.to_numpy(float),
+            recruits.index.to_numpy(),
+            columns,
+            offset=offset,
+        )
+        return with_year_effects(problem, year_effects)
+
+
+def _seed_output(rows: pd.DataFrame, study: CensusStudy, linear: Predictor) -> pd.Series:
     """Each plant's seeds: as counted, or else as expected from what is known of it."""
-
-    def linear(rate: str) -> Array:
-        means = model.means(rate)
-        return predictor(means, columns_of(rows, list(means)))
-
     chance = pd.Series(logistic(linear("flowering")), rows.index)
     if study.mortality == "before_flowering":
         chance *= rows["survived"].where(rows["survived"].notna(), logistic(linear("survival")))
@@ -34,19 +59,9 @@ def _seed_output(rows: pd.DataFrame, study: CensusStudy, model: FloweringModel) 
     return flowered.fillna(flowered[rows["active"]].mean()) * seeds
 
 
-def estimate_establishment(
-    census: Census, study: CensusStudy, model: FloweringModel, types: list[int]
-) -> dict[str, Any]:
-    if study.given.establishment_probability:
-        return {"probability": study.given.establishment_probability}
-    if study.establishment == "microsites":
-        counted = census.recruits_of_all_plots()
-        if types and not study.given.recruits:
-            return {"recruits": counted.reindex(types).fillna(counted.mean()).tolist(), "paired": True}
-        counts = study.given.recruits or counted.tolist()
-        return {"recruits": counts if study.year_effects != "none" else [float(np.mean(counts))]}
+def recruitment_of(census: Census, study: CensusStudy, linear: Predictor) -> Recruitment:
     rows = census.transitions
-    seeds = _seed_output(rows, study, model)
+    seeds = _seed_output(rows, study, linear)
     if not study.given.recruits:
         seeds = seeds.where(rows["sown"], 0)
     years = pd.Index(np.unique(rows["year"][rows["active"] & rows["flowered"].notna()]))
@@ -55,4 +70,13 @@ def estimate_establishment(
     years = years.intersection(recruits.index)
     if not (seeds[years].sum() > 0 and recruits[years].sum() > 0):
         raise InputError(f"{study.source}: no year has both seeds and recruits. Set given.establishment_probability.")
-    return {"probability": float(recruits[years].sum() / seeds[years].sum())}
+    return Recruitment(recruits[years], seeds[years])
+
+
+def yearly_recruits(census: Census, study: CensusStudy, years: list[int], varying: bool) -> list[float]:
+    """What microsites allow: in each of some `years`; or else the counts to draw from, or their mean."""
+    counted = census.recruits_of_all_plots()
+    if years and not study.given.recruits:
+        return counted.reindex(years).fillna(counted.mean()).tolist()
+    counts = study.given.recruits or counted.tolist()
+    return counts if varying else [float(np.mean(counts))]

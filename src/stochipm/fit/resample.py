@@ -1,4 +1,6 @@
-"""Bootstrap samples of a census that respect how its years were modelled."""
+"""Bootstrap samples of a census."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,18 +16,22 @@ def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def resample(census: Census, whole_years: bool, rng: np.random.Generator) -> Census:
-    """Random year effects make the years a sample, so whole years are drawn; otherwise, plants within years."""
+    """Whole years, or else plants within years. A year in which no plant was followed stays as it is."""
     if not whole_years:
         # Drawing each recruit a Poisson number of times lets their count vary too, as establishment depends on it.
-        recruits = census.recruits.iloc[
-            np.repeat(np.arange(len(census.recruits)), rng.poisson(1, len(census.recruits)))
-        ]
-        return Census(within_years(census.transitions, rng), recruits, census.years)
-    years = np.union1d(census.transitions["year"], census.recruits["year"])
-    drawn = rng.choice(years, len(years))
+        times = rng.poisson(1, len(census.recruits))
+        recruits = census.recruits.iloc[np.repeat(np.arange(len(times)), times)]
+        return replace(census, transitions=within_years(census.transitions, rng), recruits=recruits)
+    years = census.followed_years
+    sources = dict(zip(years, rng.choice(years, len(years)), strict=True))
 
     def of_drawn_years(rows: pd.DataFrame) -> pd.DataFrame:
-        parts = [rows[rows["year"] == year].assign(year=label) for label, year in enumerate(drawn)]
-        return pd.concat(parts, ignore_index=True)
+        if rows.empty:
+            return rows
+        own = rows["year"].to_numpy()
+        places = {year: np.flatnonzero(own == sources.get(year, year)) for year in np.union1d(own, years)}
+        labels = np.repeat(list(places), list(map(len, places.values())))
+        return rows.iloc[np.concatenate(list(places.values()))].assign(year=labels).reset_index(drop=True)
 
-    return Census(of_drawn_years(census.transitions), of_drawn_years(census.recruits), of_drawn_years(census.years))
+    tables = ("transitions", "recruits", "years", "covariates")
+    return replace(census, **{name: of_drawn_years(getattr(census, name)) for name in tables})

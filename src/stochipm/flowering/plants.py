@@ -5,12 +5,12 @@ import numpy as np
 from stochipm.errors import Undefined
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
+from stochipm.kernels.mesh import Block
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.base import Model
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import design
-from stochipm.model.translate import STAGE
 from stochipm.montecarlo import Array
 
 
@@ -20,13 +20,23 @@ def flowering_model(system: System) -> FloweringModel:
     return system.model
 
 
+def has_flowering(system: System) -> bool:
+    """Whether it is of format 1, or has the rates that a fit of flowering gives, and one sized stage."""
+    sized = [stage for stage in system.equations.stages.values() if stage.size]
+    return len(sized) == 1 and {"flowering_logit", "seen_flowering"} <= set(system.equations.cycle.rates)
+
+
+def plant_block(system: System) -> Block:
+    return next(block for block in system.mesh.blocks.values() if block.stage.size)
+
+
 def named(system: System, rate: str) -> Formula:
     """One of the rates in model/translate.py."""
-    return system.equations.rate(rate, STAGE)
+    return system.equations.rate(rate, plant_block(system).name)
 
 
 def on_mesh(system: System, values: Values, rate: str) -> Array:
-    return system.mesh.only.full(values.rate(named(system, rate)))
+    return plant_block(system).full(values.rate(named(system, rate)))
 
 
 def mean_logit(system: System, strategy: Array) -> Array:
@@ -44,7 +54,7 @@ def flowering_terms(system: System) -> dict[str, Array]:
 
 def thresholds(system: System, strategy: Array) -> Array:
     """By age class, the size at which half of plants flower in an average year; NaN if out of range."""
-    block = system.mesh.only
+    block = plant_block(system)
     rows = np.tensordot(mean_logit(system, strategy), block.quality_weight, (1, 0))
     found = np.full(len(rows), np.nan)
     for age, row in enumerate(rows):

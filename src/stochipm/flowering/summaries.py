@@ -7,7 +7,7 @@ import numpy as np
 from stochipm.dynamics.composition import Composition, composition, mean_states, share
 from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
-from stochipm.flowering.plants import flowering_model, named
+from stochipm.flowering.plants import flowering_model, named, plant_block
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.translate import STAGE
@@ -35,6 +35,15 @@ def flowering_composition(resident: Stationary) -> Composition:
     if "age" in flowering:
         batches["flowering_age"] = flowering["age"] + 1
     return replace(found, batches={name: batches[name] for name in ORDER.split() if name in batches})
+
+
+def with_flowering_size(resident: Stationary) -> Composition:
+    """For a life cycle whose flowering was fitted."""
+    block = plant_block(resident.system)
+    found = composition(resident, {"flowering": [(block.name, named(resident.system, "seen_flowering"))]})
+    return replace(
+        found, batches=found.batches | {"flowering_size": mean_states(block, found.weighted["flowering"])["size"]}
+    )
 
 
 def first_flowering(resident: Stationary) -> dict[str, Estimate]:

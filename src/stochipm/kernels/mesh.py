@@ -76,7 +76,10 @@ class Block:
         return numbers.reshape(self.stage.ages, 1, -1)
 
     def measured(self) -> Array:
-        return self.stage.size.measured(self.size) if self.stage.size else self.size
+        return self.as_measured(self.size)
+
+    def as_measured(self, sizes: Any) -> Any:
+        return self.stage.size.measured(sizes) if self.stage.size else sizes
 
     def size_axis(self) -> dict[str, Any]:
         """What a figure needs to draw an axis of size."""

@@ -15,7 +15,7 @@ from stochipm.kernels.mesh import Mesh, Resolution
 from stochipm.kernels.routes import Route, fixed_supply
 from stochipm.model.base import Model
 from stochipm.model.equations import effect, equations_of
-from stochipm.model.traits import traits_of
+from stochipm.model.traits import full_name, traits_of
 from stochipm.model.variables import year_variables
 from stochipm.model.years import Years, average_year, draw_years
 from stochipm.montecarlo import Array
@@ -96,6 +96,8 @@ class System:
         return System(self.model, self.resolution, self.years, self.cache, wanted)
 
     def trait_index(self, name: str) -> int:
+        if name not in (*self.traits, *self.variables):
+            name = full_name(self.model, name)
         if name not in (*self.traits, *self.variables):
             traits_of(self.model, [name])  # which says why it is unknown
         return self.traits.index(name) if name in self.traits else self.variables.index(name)

@@ -25,6 +25,9 @@ class Job:
     def read(self, name: str) -> dict[str, Any]:
         return self.read_path(self.input[name])
 
+    def read_if_any(self, name: str) -> dict[str, Any] | None:
+        return self.read(name) if self.input.get(name) else None
+
     def read_path(self, path: str) -> dict[str, Any]:
         """Read a stage file. What this job writes then carries that file's seed."""
         content = read_stage(path)

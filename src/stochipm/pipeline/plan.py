@@ -51,6 +51,7 @@ class Plan:
         self.landscapes = dict(self.settings.landscapes)
         self._tiles: dict[str, list[range]] = {}
         self.life_cycles = [name for name in self.studies if isinstance(self._previews.get(name), LifeCycle)]
+        self.life_cycles += [name for name, study in self.censuses.items() if study.is_general]
         for name in self.studies:
             self._add_search(name)
         for name in self.settings.searches:
@@ -66,9 +67,25 @@ class Plan:
                 self._check_traits(f"landscapes.{name}.ess", landscape.model, self.settings.searches[landscape.ess])
 
     def search_of(self, study: str) -> str | None:
-        """The default search is of flowering, so a life cycle has none unless it is given one."""
+        """The default search is of flowering, so a life cycle without a fit of that has none unless it is given one."""
         entry = self.studies[study]
-        return None if study in self.life_cycles and "search" not in entry.model_fields_set else entry.search
+        flowers = study not in self.life_cycles or (isinstance(entry, CensusEntry) and entry.uses_flowering)
+        return entry.search if flowers or "search" in entry.model_fields_set else None
+
+    def search(self, study: str) -> dict[str, Any] | None:
+        name = self.search_of(study)
+        return self.settings.searches[name].model_dump() if name else None
+
+    def lacks_microsites(self, study: str) -> bool:
+        """Whether it has a search but no density dependence, so that its ESS is not the papers'."""
+        entry = self.censuses.get(study)
+        if entry is None or entry.establishment == "microsites" or not self.search_of(study):
+            return False
+        return entry.estimates_establishment and not (entry.own_model or {}).get("totals")
+
+    def resolution_of_fit(self, study: str) -> dict[str, Any]:
+        """Only a user's own life cycle needs a mesh to be fitted."""
+        return self.resolution(study) if self.censuses[study].model else {}
 
     def _add_search(self, study: str) -> None:
         """Check a study's search, and add the two landscapes that its report shows."""
@@ -87,28 +104,29 @@ class Plan:
     def _study(self, name: str, entry: dict[str, Any]) -> CensusEntry | ModelEntry:
         _check_name("studies", name, [*self.recipes, "models", "landscapes", "logs"])
         source = f"config: studies.{name}"
-        if "model" in entry and "census" in entry:
-            raise InputError(f"{source}: give 'census' or 'model', not both.")
-        if "model" in entry:
+        if "model" in entry and "census" not in entry:
             return ModelEntry.parse(entry, source)
         study = CensusEntry.parse(entry, source)
         Model.parse(_with_given(study), f"{source}.given")
-        for file in study.files:
+        for file in study.inputs:
             if simulated := SIMULATED.fullmatch(file):
                 _known(f"studies.{name}.census", simulated[1], [*self.recipes, *self.settings.studies])
             elif "{" in file or "}" in file:
                 raise InputError(f"{source}.census: Snakemake cannot use a path with braces. Rename '{file}'.")
             elif not Path(file).is_file():
-                raise InputError(f"{source}.census: there is no file '{file}'. Paths start from {Path.cwd()}.")
+                raise InputError(
+                    f"{source}.{'census' if file in study.files else 'covariates'}: there is no file '{file}'. "
+                    f"Paths start from {Path.cwd()}."
+                )
         return study
 
-    def recipe(self, model: str) -> list[Mapping[str, Any]]:
+    def recipe(self, model: str) -> list[Any]:
         """What `build_model` needs, for a bundled model or a study."""
         study = self.studies.get(model)
         if isinstance(study, ModelEntry):
             return [{"name": model}, read_model_file(study.model)]
         if study:
-            return [{key: f"fit:model.{key}" for key in FloweringModel.model_fields}]
+            return ["fit:model"]
         return self.recipes.layers(model)
 
     def uses_fit(self, model: str) -> bool:
@@ -125,6 +143,8 @@ class Plan:
     def _check_traits(self, key: str, model: str, search: Search) -> None:
         if model in self._previews:
             traits = [*traits_of(self._previews[model]), *self._previews[model].coefficients()]
+        elif self.censuses[model].is_general:
+            return  # its parameters are known once it is fitted
         else:
             study = self.censuses[model]
             traits = list(study.given.flowering or ["intercept", *study.terms_of("flowering")])
@@ -152,7 +172,8 @@ class Plan:
 
     def study(self, name: str) -> dict[str, Any]:
         """What reading and fitting need to know of a study, and no more."""
-        return self.censuses[name].model_dump(mode="json", include=set(CensusStudy.model_fields))
+        study = self.censuses[name]
+        return study.model_dump(mode="json", include=set(CensusStudy.model_fields)) | {"model": study.own_model}
 
     def simulated(self, name: str) -> bool:
         return name in self.censuses and any(map(SIMULATED.fullmatch, self.censuses[name].files))

@@ -22,6 +22,7 @@ MEANINGS = {
     "survival_elasticity": "Summed elasticity of λs to survival and growth",
     "fecundity_elasticity": "Summed elasticity of λs to fecundity",
     "finite_ess": "1 if the search found a finite strategy",
+    "mean_flowering_size": "Mean size of flowering plants, as measured",
     "ess_threshold": "Size at which half of ESS recruits flower, as measured",
     "ess_size_at_flowering": "Mean size of flowering plants at the ESS, as measured",
 }
@@ -43,11 +44,14 @@ OF_A_PART = {
     "elasticity": "Elasticity of λs to the transition {}",
 }
 FROZEN = {"_fixed_establishment": ", with establishment held fixed", "_fixed_totals": ", with the totals held fixed"}
+LIMITED = "_microsites"
 
 
 def meaning(quantity: str, general: bool) -> str:
     meanings = MEANINGS | GENERAL if general else MEANINGS
-    if quantity.startswith("ess_") and (general or quantity not in meanings):
+    if quantity.endswith(LIMITED):
+        return f"{meaning(quantity.removesuffix(LIMITED), general)}, if microsites limited recruitment"
+    if quantity.startswith("ess_") and quantity not in meanings:
         trait = quantity.removeprefix("ess_").removesuffix("_shift")
         text = f"{trait} at the ESS" if general or "." in trait else f"Flowering {trait} at the ESS"
         return f"{text}, less the estimate" if quantity.endswith("_shift") else text

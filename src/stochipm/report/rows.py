@@ -41,7 +41,7 @@ def ess_estimates(ess: Stage) -> dict[str, dict[str, float]]:
         return {}
     traits, values = trait_estimates(ess), {}
     for trait in ess["search"]["free"]:
-        own = trait if trait in traits else trait.removeprefix("flowering.")
+        own = next(name for name in (trait, trait.removeprefix("flowering."), f"flowering.{trait}") if name in traits)
         values[f"ess_{trait}"] = traits[own]
         values[f"ess_{trait}_shift"] = traits[own] | {"value": traits[own]["value"] - ess["estimate"][own]}
     if "threshold" not in ess["summary"]:

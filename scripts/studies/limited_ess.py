@@ -1,0 +1,28 @@
+"""The ESS in the papers' sense, for a study whose own model has no density dependence: as if microsites limited it."""
+
+from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.census.data import Census
+from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError
+from stochipm.pipeline.inputs import load_resolution
+from stochipm.pipeline.job import Job, script
+from stochipm.studies.bootstrap import Simulation
+
+
+@script
+def main(job: Job) -> None:
+    census, study, params = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), job.params
+    # Any constant number of recruits gives the same ESS.
+    recruits = study.given.recruits or (None if census.recruits["counted"].any() else [100.0])
+    given = study.given.model_copy(update={"recruits": recruits, "establishment_probability": None})
+    study = study.model_copy(update={"establishment": "microsites", "given": given})
+    simulation, search = Simulation(load_resolution(job), params.years, params.burn_in, params.seed), params.search
+    try:
+        system = simulation.system(job.wildcards.study, census, study, cache=True)
+        system = system.evolving([*search["free"], *search["fixed"]])
+        found = describe_ess(system, search_ess(system, **search)).to_dict() | {
+            "estimate": system.named(system.estimate)
+        }
+    except InputError as error:  # the study's own results stand without it
+        found = {"finite": False, "status": "not_converged", "message": f"It could not be sought: {error}"}
+    job.write({"search": search} | found)
