@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: results test test-full lint format bench setup
+.PHONY: results test test-full lint format bench validate setup
 
 results: $(READY)
 	$(BIN)/snakemake $(ARGS)
@@ -29,6 +29,9 @@ format: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run
+
+validate: $(READY)
+	$(BIN)/python -m validation.run $(ARGS)
 
 setup: $(READY)
 

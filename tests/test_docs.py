@@ -4,9 +4,10 @@ import re
 import shlex
 import subprocess
 
+import pandas as pd
 import pytest
 import yaml
-from support import ENVIRONMENT, ROOT, Project
+from support import ENVIRONMENT, ROOT, Project, shared
 
 from stochipm import Model
 from stochipm.cli import targets
@@ -28,10 +29,11 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_yaml_examples_are_valid(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
+    examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml") if not text.startswith("#")]
     models = [Model.parse(example, "docs") for example in examples if {"life_cycle", "stages"} & set(example)]
     next(model for model in models if model.format == 1).save("plant.yaml")
     (tmp_path / "plants.csv").touch()
+    (tmp_path / "weather.csv").touch()
     plans = [Plan(ROOT, [example]) for example in examples if not {"life_cycle", "stages"} & set(example)]
     assert len(plans) >= 5
 
@@ -58,6 +60,28 @@ def test_every_target_is_in_the_manual_and_every_command_plans(tmp_path):
     for command in commands:
         if "--config" in command:
             assert "Job stats" in project.run("--dry-run", *command)
+
+
+@pytest.mark.full
+def test_the_worked_studies_from_the_unedited_files(tmp_path):
+    studies = {}
+    for text in blocks(ROOT / "docs/worked-studies.md", "yaml"):
+        (tmp_path / text.split()[1]).write_text(text)
+        studies |= yaml.safe_load(text).get("studies", {})
+    for study in studies.values():
+        study |= {
+            "census": str(shared("data/censuses") / study["census"]),
+            "bootstrap": {"replicates": 12, "per_job": 6, "years": 200},
+        }
+    project = Project(tmp_path, {"studies": studies})
+    project.run(*studies)
+    found = {name: pd.read_csv(project / f"{name}/summary.csv", index_col=0)["value"] for name in studies}
+    assert [own["lambda_s"] for own in found.values()] == pytest.approx([1.08, 0.84], abs=0.015)
+    assert found["orchis"]["finite_ess"] == found["orchis"]["finite_ess_microsites"] == 1
+    habitats = pd.read_csv(project / "orchis/by.csv").query("quantity == 'lambda_s'")
+    assert habitats["value"].tolist() == pytest.approx([1.12, 1.01], abs=0.015)
+    for name in studies:
+        assert "rejects this model" not in (project / f"{name}/report.html").read_text()
 
 
 @pytest.mark.full

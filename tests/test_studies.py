@@ -12,6 +12,7 @@ from stochipm.census.simulate import simulate_census
 from stochipm.model.years import draw_years
 from stochipm.report.tables import read_csv, write_csv
 from stochipm.schema import read_yaml
+from validation.truths import STUDY, TRUTHS
 
 QUICK = {"mesh": 30, "years": 200, "burn_in": 20, "forecast": {"replicates": 20, "horizon": 10}}
 HOSTILE = "<script>alert(1)</script> $\\frac{ {x}"
@@ -98,6 +99,28 @@ def test_a_model_file_needs_no_census(tmp_path):
     assert "no finite ESS: flowering costs nothing" in (project / "plant/report.html").read_text()
 
 
+@pytest.mark.full
+def test_a_rejected_model_gets_its_mend_and_no_forecast(tmp_path):
+    TRUTHS["establishment varies"].census(8, np.random.default_rng(0)).assign(
+        site=lambda rows: np.resize(["north", HOSTILE], len(rows))
+    ).to_csv(tmp_path / "census.csv", index=False)
+    study = QUICK | STUDY | {"census": "census.csv", "by": "site", "bootstrap": {"replicates": 10, "years": 60}}
+    project = Project(tmp_path, {"studies": {"herb": study}})
+    assert "year_effects: random" in project.run("herb")
+    page, found = (project / "herb/report.html").read_text(), summary(project, "herb")
+    top = page.partition('id="results"')[0]
+    assert "year_effects: random" in top and "establishment: yearly" in top and "<script" not in page
+    assert np.isnan(found["value"]["quasi_extinction_risk"]) and "Quasi-extinction risk" not in page
+    assert (
+        "maximises λs" in page and abs(found["value"]["ess_threshold_microsites"] - found["value"]["ess_threshold"]) > 1
+    )
+    levels = pd.read_csv(project / "herb/by.csv").set_index("quantity").loc["lambda_s_difference"]
+    assert levels["lower"] < 0 < levels["upper"]  # the sites are alike
+    assert pd.read_csv(project / "herb/by_contributions.csv")["contribution"].sum() == pytest.approx(levels["value"])
+    assert [load_model(path).format for path in (project / "herb/by").iterdir()] == [1, 1]
+
+
+@pytest.mark.full
 def test_a_life_cycle_goes_through_every_stage(tmp_path):
     content = read_yaml(ROOT / "tests/format2/biennial.yaml") | {"name": HOSTILE}
     content["stages"]["rosette"]["size"]["name"] = HOSTILE

@@ -1,0 +1,142 @@
+"""Bias and coverage on simulated censuses. docs/fitting.md explains the cases."""
+
+import argparse
+import multiprocessing
+import os
+import tempfile
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.examine import examine
+from stochipm.census.study import CensusStudy
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import InputError
+from stochipm.fit.study import fit_rates
+from stochipm.kernels.mesh import Resolution
+from stochipm.kernels.system import System
+from stochipm.montecarlo import stream
+from stochipm.report.tables import write_csv
+from stochipm.studies.assemble import assemble
+from stochipm.studies.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
+from stochipm.studies.rejections import find_rejections
+from stochipm.theory.forecast import censused_risk, lognormal_variance
+from validation.truths import STUDY, TRUTHS
+
+MESH, THRESHOLD, HORIZON = Resolution(mesh=40), 0.1, 50
+SEEDS_SD = "seeds_year_sd"
+RANDOM = {"year_effects": "random"}
+
+
+@dataclass(frozen=True)
+class Case:
+    truth: str
+    study: str
+    keys: dict[str, Any]
+    years: int = 16
+    of_coverage: bool = False  # it gets all the censuses, and the others a quarter of them
+    bootstrapped: bool = True
+
+
+CASES = [
+    Case("years vary", f"year_effects: {kind}", {"year_effects": kind}, years, of_coverage=True)
+    for kind in ("random", "fixed", "none")
+    for years in (4, 8, 16)
+]
+for name, mend, keys in (
+    ("establishment varies", "establishment: yearly", {"establishment": "yearly"}),
+    ("correlated years", "correlated_years: true", {"correlated_years": True}),
+    ("growth variance falls with size", "growth_variance: size", {"formulas": {"growth_variance": "size"}}),
+    ("negative binomial seeds", "seeds: negative_binomial", {"families": {"seeds": "negative_binomial"}}),
+):
+    CASES += [Case(name, "year_effects: random", RANDOM, bootstrapped=False), Case(name, mend, RANDOM | keys)]
+CASES.append(Case("Poisson seeds vary between years", "year_effects: random", RANDOM, bootstrapped=False))
+
+
+def measured(system: System) -> dict[str, float]:
+    resident = Stationary(system)
+    return {"log_lambda_s": resident.log_lambda, VARIANCE: lognormal_variance(resident).value}
+
+
+def with_risk(values: dict[str, float]) -> dict[str, float]:
+    return values | {RISK: censused_risk(values["log_lambda_s"], values[VARIANCE], THRESHOLD, HORIZON)}
+
+
+def one_census(case: Case, replicates: int, number: int) -> dict[str, Any] | None:
+    """Its estimates, their intervals, and whether the census rejected the model. None if it could not be fitted."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "census.csv"
+        TRUTHS[case.truth].census(case.years, stream(number, f"{case.truth} {case.years}")).to_csv(file, index=False)
+        study = CensusStudy(census=str(file), **STUDY, **case.keys)
+        census = examine(study).census
+    try:
+        found = assemble("census", census, study, fit_rates(census, study), MESH)
+    except InputError:
+        return None
+    estimates = with_risk(measured(System.drawn(found.model, MESH, 5000, 50, number)))
+    samples, simulation = [], Simulation(MESH, 500, 30, number)
+    for index in range(replicates if case.bootstrapped else 0):
+        sample, own = simulation.replicate(census, index)
+        try:
+            samples.append({"values": measured(own.system("census", sample, study))})
+        except InputError:
+            continue
+    return {
+        "estimates": estimates | {SEEDS_SD: found.fits["seeds"].year_sd.get("intercept", 0.0)},
+        "intervals": study_intervals(samples, estimates, sampled_years(census), THRESHOLD, HORIZON),
+        "rejected": bool(find_rejections(census, study, found.fits, MESH).rejections),
+    }
+
+
+def rows_of(case: Case, truth: dict[str, float], results: list[dict[str, Any] | None]) -> list[dict[str, Any]]:
+    fitted, rows = [result for result in results if result], []
+    for name, value in truth.items():
+        estimates = pd.Series([result["estimates"][name] for result in fitted])
+        limits = [result["intervals"][name] for result in fitted if name in result["intervals"]]
+        rows.append(
+            {
+                "truth": case.truth,
+                "study": case.study,
+                "years": case.years,
+                "censuses": len(results),
+                "not_fitted": len(results) - len(fitted),
+                "rejected": np.mean([result["rejected"] for result in fitted]),
+                "quantity": name,
+                "true_value": value,
+                "bias": estimates.mean() - value,
+                "bias_se": estimates.sem(),
+                "coverage": np.mean([own["lower"] <= value <= own["upper"] for own in limits]) if limits else None,
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--censuses", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=12)
+    parser.add_argument("--cores", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    truths = {
+        name: with_risk(measured(System.drawn(truth.model(), MESH, 1_000_000, 100, 0)))
+        | {SEEDS_SD: truth.year_sd.get("seeds", 0.0)}
+        for name, truth in TRUTHS.items()
+    }
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    rows = []
+    with multiprocessing.get_context("spawn").Pool(options.cores) as pool:
+        for case in CASES:
+            numbers = range(1, 1 + (options.censuses if case.of_coverage else -(-options.censuses // 4)))
+            rows += rows_of(
+                case, truths[case.truth], pool.map(partial(one_census, case, options.replicates), numbers, 1)
+            )
+            print(rows[-4], flush=True)
+            write_csv("results/validation.csv", rows)
+
+
+if __name__ == "__main__":
+    main()
