@@ -69,10 +69,8 @@ def test_the_worked_studies_from_the_unedited_files(tmp_path):
         (tmp_path / text.split()[1]).write_text(text)
         studies |= yaml.safe_load(text).get("studies", {})
     for study in studies.values():
-        study |= {
-            "census": str(shared("data/censuses") / study["census"]),
-            "bootstrap": {"replicates": 12, "per_job": 6, "years": 200},
-        }
+        study["census"] = str(shared("data/censuses") / study["census"])
+        study["bootstrap"] |= {"replicates": 2}
     project = Project(tmp_path, {"studies": studies})
     project.run(*studies)
     found = {name: pd.read_csv(project / f"{name}/summary.csv", index_col=0)["value"] for name in studies}

@@ -16,10 +16,10 @@ from stochipm.fit.study import fit_rates
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
 from stochipm.schema import merge
-from stochipm.studies.assemble import assemble
+from stochipm.studies.assemble import age_doubts, assemble
 from stochipm.studies.bootstrap import Simulation, interval
 from stochipm.studies.coefficients import coefficient_rows
-from stochipm.studies.groups import contributions
+from stochipm.studies.contributions import contributions
 from stochipm.studies.rejections import find_rejections
 from stochipm.theory.forecast import censused_risk
 from validation.truths import STUDY, TRUTHS, USUAL, Truth
@@ -168,6 +168,61 @@ def test_covariates_by_plot_and_a_factor_held_at_its_share(tmp_path):
     assert "holds bed[south] at its share" in str(fitted.assembled.notes)
 
 
+def test_covariates_are_those_of_the_plots_that_are_kept(tmp_path):
+    rows, rain = with_rain(census(STEADY), 0.002)
+    rows["bed"] = np.resize(["north", "south"], len(rows))
+    pd.concat([rain.reset_index().assign(bed="north"), (rain + 900).reset_index().assign(bed="south")]).to_csv(
+        tmp_path / "weather.csv"
+    )
+    keys = {"covariates": str(tmp_path / "weather.csv"), "columns": STUDY["columns"] | {"plot": "bed"}}
+    fitted = Fitted(tmp_path, rows, **keys, where={"bed": "north"}, formulas={"growth": "size + rain"})
+    assert fitted.model.environment.covariates["rain"] == pytest.approx(rain.tolist())
+
+
+@pytest.mark.parametrize(("name", "columns"), [("bed", {}), ("plot", {"plot": "bed"})])
+def test_a_factor_alone_keeps_its_labels(name, columns, tmp_path):
+    rows = census(STEADY).assign(bed=lambda rows: np.resize(["7", "north"], len(rows) + 1)[1:])
+    rows["bed"] = rows["bed"].mask(rows.index % 3 == 0, "west")
+    fitted = Fitted(tmp_path, rows, columns=STUDY["columns"] | columns, formulas={"growth": f"size + {name}"})
+    assert {f"{name}[north]", f"{name}[west]"} < set(fitted.coefficients()["growth"].index)
+
+
+def test_dormancy_is_not_fitted_where_only_the_awake_are_known(tmp_path):
+    rng, rows = np.random.default_rng(5), []
+    for plant in range(900):
+        asleep = [False, *(rng.random(2) < 0.2)]
+        sizes = np.where(asleep, np.nan, rng.lognormal(2, 0.5, 3))
+        rows += [(plant, 2001 + t, sizes[t], sizes[t + 1], 1, 0, 0, 1 * asleep[t]) for t in range(2)]
+    rows = pd.DataFrame(rows, columns=["id", "year", "size", "size_next", "survived", "flowered", "seeds", "dormant"])
+    rows.to_csv(tmp_path / "census.csv", index=False)
+    keys = {
+        "columns": {name: name for name in rows},
+        "formulas": {"dormancy": "dormant_next ~ 1", "waking": "waking_size ~ 1"},
+    }
+    found = examine(CensusStudy.parse(STUDY | keys | {"census": str(tmp_path / "census.csv")}, "study")).census
+    assert found.rows("dormancy")["response"].mean() == rows.query("year == 2002")["dormant"].mean()
+    assert found.rows("waking")["response"].mean() == pytest.approx(
+        np.log(rows.query("dormant == 1")["size_next"]).mean()
+    )
+
+
+def test_a_default_last_age_that_cuts_lives_short_says_so(tmp_path):
+    rows = census(STEADY).assign(age=lambda rows: np.where(rows["size"].notna(), 2 + rows.index % 2, np.nan))
+    keys = {"columns": STUDY["columns"] | {"age": "age"}, "terms": {"survival": ["size", "age"]}}
+    fitted = Fitted(tmp_path, rows, **keys)
+    assert "last age class, 7" in age_doubts(fitted.assembled, fitted.study)[0]
+
+
+def test_given_recruits_serve_ones_own_life_cycle_alike(tmp_path):
+    rows, keys = (
+        census(STEADY).dropna(subset="size"),
+        {"given": {"recruits": [300], "recruit_size": {"intercept": 2, "variance": 0.2}}},
+    )
+    assert Fitted(tmp_path, rows, **keys, model=bank(1)).growth() == pytest.approx(
+        Fitted(tmp_path, rows, **keys).growth(), abs=0.01
+    )
+
+
 def test_a_cost_of_flowering_gives_an_iteroparous_plant_an_ess(tmp_path):
     rows, rng = census(STEADY, 12), np.random.default_rng(2)
     lives = (rows["flowered"] == 1) & (rng.random(len(rows)) < 0.25)
@@ -235,6 +290,7 @@ def test_establishment_allows_for_a_seed_bank(tmp_path):
         ({"formulas": {"survival": "log(size - 3)"}}, r"log\(size-3\) has no value"),
         ({"formulas": {"growth": "size + factor(year)"}} | RANDOM, "others are fixed"),
         ({"formulas": {"growth": "(1 | year) + (size | year)"}}, "given twice"),
+        ({"formulas": {"growth": "size + z2"}, "derive": {"z2": "log(size)^2"}}, "z2 is all but a function of size"),
         ({"families": {"survival": "t"}}, "families.survival: choose from: binomial"),
         (
             {"model": bank(0.4, transitions={"growth": {"rate": "survivl"}})},

@@ -60,7 +60,7 @@ def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) 
                 "plants_next": (ledger.count(ledger.entries["counted"]) * counted).sum(axis=0),
             }
         )[counted.any(axis=0)].reset_index(drop=True),
-        covariates=read.covariates.table,
+        covariates=further.covariates(rows),
         meanings=pd.DataFrame(meanings_of(rows, study).items(), columns=["name", "meaning"])
         if study.variables
         else pd.DataFrame(),

@@ -11,6 +11,7 @@ from stochipm.census.remarks import Remarks
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.census.variables import with_variables
+from stochipm.errors import InputError
 
 MANY_LEFT_OUT = 0.05
 
@@ -23,21 +24,44 @@ class Further:
 
     def columns(self, rows: pd.DataFrame) -> list[str]:
         added = [name for name in rows if name.startswith(("label.", "number.", "response."))]
-        return [*added, "plot", "id"] if self._study.formulas else []
+        return [*added, "id"] if self._study.formulas else []
+
+    def _labelled(self, rows: pd.DataFrame, variables: pd.DataFrame) -> pd.DataFrame:
+        plots = np.array(self._ledger.plants.plots, object)[rows["plot"]]
+        return rows.join(variables).assign(id=rows["plant"], **{"label.plot": plots})
+
+    def _dormant_next(self, rows: pd.DataFrame) -> pd.Series:
+        """At a plot's last census it may be only the measured plants whose state is known, and none is then used."""
+        entries, place = self._ledger.entries, [rows["plot"], rows["year"]]
+        following = entries[["status", "own"]].groupby(entries["plant"]).shift(-1).loc[rows.index]
+        dormant, survived = following["status"].isin(UNSEEN), rows["stayed"] == 1
+        is_last = rows["year"] == rows["year"].where(survived).groupby(rows["plot"]).transform("max")
+        scored = dormant | (following["own"].eq(True) & bool(self._study.columns.dormant))
+        is_known = (dormant | (following["status"] == Status.MEASURED)) & (
+            ~is_last | scored.groupby(place).transform("any")
+        )
+        return dormant.astype(float).where(survived & is_known)
+
+    def covariates(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those of the census's own plots, each with the `weight` of its plants."""
+        table, keys = self._read.covariates.table, [f"label.{key}" for key in self._read.covariates.keys]
+        if table.empty:
+            return table
+        if not table["year"].isin(rows["year"]).any():
+            raise InputError(
+                f"{self._study.covariates}: its years, {table['year'].min()} to {table['year'].max()}, are none of the "
+                f"census's, {rows['year'].min()} to {rows['year'].max()}. Write them alike."
+            )
+        return table.merge(rows.groupby(keys).size().rename("weight").reset_index()) if keys else table.assign(weight=1)
 
     def of_plants(self, rows: pd.DataFrame) -> pd.DataFrame:
         if not self._study.formulas:
             return rows
         found = with_variables(rows, self._read.variables, self._read.covariates, rows["year"])
-        own_numbers = [name for name in self._read.variables if name.startswith("number.")]
-        found.loc[~rows["own"], own_numbers] = np.nan  # without a row of this year, they would be an earlier year's
-        entries, unseen = self._ledger.entries, rows["status"].isin(UNSEEN)
-        following = entries["status"].groupby(entries["plant"]).shift(-1)[rows.index]
-        is_known = (rows["stayed"] == 1) & following.isin([*UNSEEN, Status.MEASURED])
-        rows = rows.join(found).assign(
-            id=rows["plant"],
-            dormant_next=following.isin(UNSEEN).astype(float).where(is_known),
-            waking_size=rows["size_next"].where(unseen),
+        for name in (name for name in self._read.variables if name.startswith("number.")):
+            found[name] = found[name].where(rows["own"])  # without a row of this year, it would be an earlier year's
+        rows = self._labelled(rows, found).assign(
+            dormant_next=self._dormant_next(rows), waking_size=rows["size_next"].where(rows["status"].isin(UNSEEN))
         )
         for rate in self._study.further_rates:
             response = self._study.formula_of(rate).response
@@ -61,7 +85,7 @@ class Further:
             yearly = plants.groupby("year")[column]
             if yearly.nunique().max() == 1:
                 found[column] = (recruits["year"] - 1).map(yearly.first())
-        return recruits.join(found).assign(id=recruits["plant"])
+        return self._labelled(recruits, found)
 
     def lacking(self, rate: str, rows: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
         """Reasons to leave rows out of a rate."""

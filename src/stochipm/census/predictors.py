@@ -18,7 +18,7 @@ MEASURED_SIZE = "measured size"
 
 
 def holds_numbers(rows: pd.DataFrame, name: str) -> bool:
-    return f"number.{name}" in rows or not (f"label.{name}" in rows or name in ("plot", "id"))
+    return name not in ("plot", "id") and (f"number.{name}" in rows or f"label.{name}" not in rows)
 
 
 def numbers_of(rows: pd.DataFrame, name: str) -> Array:

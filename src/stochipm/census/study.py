@@ -245,6 +245,8 @@ class CensusStudy(Schema):
             raise ValueError("covariates, correlated_years and establishment: yearly need columns.year; name it.")
         if (own := self.own_model) is not None:
             check_outline(own)
+            if self.establishment != "constant" and not self.estimates_establishment:
+                raise ValueError("establishment: the model does not use it. Name it in a transition, or remove this.")
         if self.establishment == "yearly" and (self.given.establishment_probability or self.given.recruits):
             raise ValueError("establishment: yearly needs the census's own recruits. Remove those under 'given'.")
         return self

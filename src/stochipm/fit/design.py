@@ -10,7 +10,7 @@ import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.formulas import VARIANCE, RandomPart, Term, Variable
-from stochipm.census.predictors import holds_numbers, labels_of, values_of
+from stochipm.census.predictors import holds_numbers, labels_of, numbers_of, values_of
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.expressions.tree import names_in
@@ -65,19 +65,21 @@ def _coding(terms: tuple[tuple[int, ...], ...], levels: tuple[int, ...]) -> list
     return [[(int(place), int(level) if level else None) for place, level in column] for column in parts]
 
 
+def _levels(variable: Variable, rows: pd.DataFrame) -> list[object]:
+    """In order; none if it is numeric."""
+    name = variable.column
+    if name is None or (holds_numbers(rows, name) and not variable.is_factor):
+        return []
+    labels, first = np.unique(labels_of(rows, name), return_index=True)
+    if holds_numbers(rows, name):
+        labels = labels[np.argsort(numbers_of(rows, name)[first])]
+    return list(labels.tolist())
+
+
 def layout_of(terms: Sequence[Term], rows: pd.DataFrame) -> Layout:
     """Factors have treatment contrasts, against their first label in order."""
-    variables, levels = list(dict.fromkeys(variable for term in terms for variable in term)), []
-    for variable in variables:
-        name = variable.column
-        is_factor = name and (variable.is_factor or not holds_numbers(rows, name))
-        by_number = name and holds_numbers(rows, name) and f"label.{name}" in rows
-        labels = np.unique(labels_of(rows, name)).tolist() if name and is_factor else []
-        levels.append(
-            sorted(labels, key=lambda label: rows[f"number.{name}"][rows[f"label.{name}"] == label].iloc[0])
-            if by_number
-            else labels
-        )
+    variables = list(dict.fromkeys(variable for term in terms for variable in term))
+    levels = [_levels(variable, rows) for variable in variables]
     numbered = tuple(tuple(map(variables.index, term)) for term in terms)
     if sum(np.prod([max(len(levels[place]), 1) for place in term]) for term in numbered) > MOST_COLUMNS:
         raise InputError(
@@ -130,11 +132,9 @@ def _without_years(terms: Sequence[Term], census: Census) -> tuple[list[Term], l
 
 def _grouped(part: RandomPart, layout: Layout, rows: pd.DataFrame, census: Census) -> Grouped:
     names = [YEAR if census.meaning_of(name) == YEAR else name for name in part.group]
-    labels = (
-        pd.MultiIndex.from_arrays([labels_of(rows, name) for name in names]).factorize()[0]
-        if len(names) > 1
-        else labels_of(rows, names[0])
-    )
+    labels = labels_of(rows, names[0])
+    if len(names) > 1:
+        labels = pd.MultiIndex.from_arrays([labels_of(rows, name) for name in names]).factorize()[0]
     return Grouped(":".join(names), labels, columns_in(layout, rows))
 
 

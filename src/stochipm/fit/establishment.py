@@ -23,6 +23,7 @@ class Recruitment:
 
     recruits: pd.Series
     seeds: pd.Series
+    is_last_step: bool = True  # establishment acts in the year before the count, so each year's can be told
 
     @property
     def probability(self) -> float:

@@ -8,19 +8,23 @@ import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
+from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.fit.establishment import Recruitment, recruitment_of
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, solve
 from stochipm.fit.regression import Regression
 from stochipm.kernels.mesh import Resolution
+from stochipm.kernels.system import System
 from stochipm.model.base import Model
 from stochipm.model.equations import equations_of
 from stochipm.model.ranges import Size
+from stochipm.model.years import average_year
 from stochipm.studies.life_cycle import ESTABLISHMENT, Draft
 from stochipm.studies.plant import flowering_plant, predictor_of
 from stochipm.studies.replay import ByYear, Replay
 
 MOST_STEPS = 30
+MANY_OLDEST = 0.001
 
 
 @dataclass(frozen=True)
@@ -52,9 +56,9 @@ def _of_draft(draft: Draft) -> dict[str, dict[int, float]]:
 def _replayed_recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
     """The establishment at which the model gives as many recruits as were counted, by the secant method on logs."""
     census, study = draft.census, draft.study
-    replay = Replay(draft.model(check=False), census, _of_draft(draft), resolution)
+    replay = Replay(draft.model(check=False), census, _of_draft(draft), resolution, bool(study.given.recruits))
     counts = pd.Series(np.mean(study.given.recruits), replay.years) if study.given.recruits else census.recruit_counts()
-    counts = counts[counts.index.intersection(replay.years)]
+    counts = counts[counts.index.intersection(list(replay.seen))]
     early = [
         route for route in replay.system.routes if ESTABLISHMENT in route.link.names and route not in replay.recruiting
     ]
@@ -71,7 +75,7 @@ def _replayed_recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
             break
         gap = float(np.log(expected.sum() / counts.sum()))
         if abs(gap) < 1e-6:
-            return Recruitment(counts, expected / np.exp(value))
+            return Recruitment(counts, expected / np.exp(value), is_last_step=not early)
         slope = max((gap - last[1]) / (value - last[0]), 0.02) if last else slope
         value, last = value - float(np.clip(gap / slope, -5, 5)), (value, gap)
     raise InputError(
@@ -124,6 +128,26 @@ def _life_cycle(draft: Draft, resolution: Resolution) -> Assembled:
         raise InputError("establishment: the fit did not converge. Make it constant.")
     model = draft.model(fit.estimate["intercept"], fit)
     return Assembled(model, fits, by_year | _by_year({"establishment": fit}, {}), draft.lines.names, notes)
+
+
+def age_doubts(found: Assembled, study: CensusStudy) -> list[str]:
+    """Whether the last age class, which was our choice, cuts lives short."""
+    if study.model or study.max_age:
+        return []
+    system = System(found.model, Resolution(mesh=50), average_year(found.model))
+    block = system.mesh.only
+    if block.stage.max_age is None:
+        return []
+    try:
+        share = block.of(Stationary(system).start)[-1].sum()
+    except InputError:  # the later stages say why
+        return []
+    if share < MANY_OLDEST:
+        return []
+    return [
+        f"{share:.1%} of the model's plants are in its last age class, {block.stage.ages}, where they all die. That "
+        "lowers λ. Raise max_age, which by default is twice the oldest age known."
+    ]
 
 
 def assemble(

@@ -14,6 +14,7 @@ from stochipm.fit.resample import resample
 from stochipm.fit.study import fit_rates
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
+from stochipm.model.base import Model
 from stochipm.montecarlo import Array, stream
 from stochipm.studies.assemble import assemble
 from stochipm.theory.forecast import censused_risk
@@ -39,7 +40,9 @@ class Simulation:
     seed: int
 
     def system(self, name: str, census: Census, study: CensusStudy, cache: bool = False) -> System:
-        model = assemble(name, census, study, fit_rates(census, study), self.resolution).model
+        return self.drawn(assemble(name, census, study, fit_rates(census, study), self.resolution).model, cache)
+
+    def drawn(self, model: Model, cache: bool = False) -> System:
         return System.drawn(model, self.resolution, self.years, self.burn_in, self.seed, cache)
 
     def growth_rate(self, census: Census, study: CensusStudy) -> float:
@@ -123,4 +126,6 @@ def study_intervals(
     if RISK in estimates and RISK not in found and {"log_lambda_s", VARIANCE} <= set(found):
         lower, upper = risk_interval(estimates, found, threshold, horizon)
         found[RISK] = found[VARIANCE] | {"lower": lower, "upper": upper}
+    if VARIANCE in found and not found[VARIANCE]["upper"] > 0:  # it is 0 by assumption
+        del found[VARIANCE]
     return found

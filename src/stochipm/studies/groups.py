@@ -1,26 +1,39 @@
-"""A model for each level of a column, and the difference in their growth rates, split among the vital rates."""
+"""A model for each level of a column, compared with the first level's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from stochipm.analyses.demography import demography
+from stochipm.analyses.uncertainty import attempt, ess_quantities
 from stochipm.census.data import Census
-from stochipm.census.formulas import VARIANCE
+from stochipm.census.examine import examine
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import Undefined
-from stochipm.fit.study import size_range
+from stochipm.fit.study import fit_rates, size_range
 from stochipm.kernels.system import System
-from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.ranges import Size
-from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS
-from stochipm.model.translate import translate
-from stochipm.model.years import Years
 from stochipm.montecarlo import Array
+from stochipm.studies.assemble import assemble
+from stochipm.studies.bootstrap import FEWEST_REPLICATES, Simulation, interval, sampled_years
+from stochipm.studies.coefficients import coefficient_rows
 from stochipm.studies.plant import last_age
+
+SHOWN = ("lambda_s", "lambda", "R0", "generation_time", "life_expectancy", "ess_threshold", "ess_size_at_flowering")
+
+
+@dataclass(frozen=True)
+class Level:
+    name: str
+    census: Census
+    system: System
+    values: dict[str, float]
+    replicates: Array  # of λs
+    coefficients: list[dict[str, Any]]
+    notes: list[str]
 
 
 def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy:
@@ -34,68 +47,47 @@ def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy
     )
 
 
-@dataclass(frozen=True)
-class _Course:
-    """A model's parameters and covariates in each of its years."""
+def fit_level(
+    name: str, study: CensusStudy, simulation: Simulation, search: Mapping[str, Any] | None, replicates: int, years: int
+) -> Level:
+    """Its bootstrap has so many `replicates`, each of so many `years`."""
+    census, notes = examine(study).census, []
+    found = assemble(name, census, study.without_microsites(), fit_rates(census, study), simulation.resolution)
+    resident = Stationary(simulation.drawn(found.model))
+    values = {key: estimate.value for key, estimate in demography(resident, simulation.seed).summary.items()}
+    values["lambda_s"] = float(np.exp(resident.log_lambda))
+    if search:
+        ess = attempt(lambda _: ess_quantities(simulation.system(name, census, study, cache=True), search), 0)
+        values |= ess["values"]
+        if not ess["values"]:
+            notes.append(f"The ESS search for '{name}' ended '{ess['status']}'.")
 
-    cycle: LifeCycle
-    values: dict[str, Array]
+    def replicate(index: int) -> tuple[str, dict[str, float]]:
+        sample, own = replace(simulation, years=years).replicate(census, index)
+        return "fitted", {"lambda_s": own.growth_rate(sample, study)}
 
-
-def _course(system: System) -> _Course:
-    model, years = system.model, system.years
-    if isinstance(model, FloweringModel):
-        name = "establishment.probability"
-        changes = {"parameters": {name: model.establishment.probability}, "rates": {"establishment": name}}
-        model = translate(model).updated(changes)
-    assert isinstance(model, LifeCycle)
-    values = {name: mean + years.effect(name) for name, mean in model.coefficients().items()}
-    return _Course(model, values | dict(years.covariates))
-
-
-def _rate_of(name: str, rates: list[str]) -> str:
-    rate = name.partition(".")[0]
-    return "growth" if rate == VARIANCE else rate if rate in (*rates, "establishment") else "covariates"
-
-
-def contributions(reference: System, other: System, rates: list[str]) -> dict[str, float]:
-    """What each rate adds to the other's λs, less the reference's. They sum to that difference.
-
-    The rates are swapped one at a time, each with its variation between years, and a rate's share is its mean effect
-    over the rotations of their order and the reverses of those. That shares out each pair's interaction equally.
-    """
-    first, second = _course(reference), _course(other)
-    if (first.cycle.rates, set(first.values)) != (second.cycle.rates, set(second.values)):
-        raise Undefined("their formulas have different terms, as when one lacks a level of a factor")
-    if reference.limited:
-        raise Undefined("the totals hold each population steady")
-    longest = max(reference.years, other.years, key=len)
-    differing = [name for name in first.values if np.any(first.values[name] != second.values[name])]
-    order, means = list(dict.fromkeys(_rate_of(name, rates) for name in differing)), first.cycle.coefficients()
-
-    @cache
-    def growth_rate(swapped: frozenset[str]) -> float:
-        values = {
-            name: (second if _rate_of(name, rates) in swapped else first).values[name] * np.ones(len(longest))
-            for name in first.values
-        }
-        return _growth_rate(first.cycle, reference, longest, means, values)
-
-    orders = [order[start:] + order[:start] for start in range(len(order))]
-    orders += [own[::-1] for own in orders]
-    shares = dict.fromkeys(order, 0.0)
-    for own in orders:
-        for place, rate in enumerate(own):
-            shares[rate] += (growth_rate(frozenset(own[: place + 1])) - growth_rate(frozenset(own[:place]))) / len(
-                orders
-            )
-    return shares
+    rates = np.array([attempt(replicate, index)["values"].get("lambda_s", np.nan) for index in range(replicates)])
+    if failed := np.isnan(rates).sum():
+        notes.append(f"{failed} of the {replicates} bootstrap replicates of '{name}' could not be fitted.")
+    return Level(name, census, resident.system, values, rates, coefficient_rows(found), notes)
 
 
-def _growth_rate(
-    cycle: LifeCycle, like: System, run: Years, means: Mapping[str, float], values: Mapping[str, Array]
-) -> float:
-    effects = np.column_stack([values[name] - mean for name, mean in means.items()])
-    covariates = {name: own for name, own in values.items() if name not in means}
-    years = Years(tuple(means), effects, np.arange(len(run)), covariates, run.burn_in, run.batches, run.period)
-    return float(np.exp(Stationary(System(cycle, like.resolution, years)).log_lambda))
+def _with_limits(row: dict[str, Any], replicates: Array, years: int | None) -> dict[str, Any]:
+    replicates = replicates[np.isfinite(replicates)]
+    if len(replicates) < FEWEST_REPLICATES:
+        return row
+    return row | dict(zip(("lower", "upper"), interval(row["quantity"], row["value"], replicates, years), strict=True))
+
+
+def rows_of(level: Level, reference: Level) -> list[dict[str, Any]]:
+    """Levels with the same years draw the same ones in each replicate, so what the years share cancels."""
+    rows = [
+        {"level": level.name, "quantity": name, "value": level.values[name]} for name in SHOWN if name in level.values
+    ]
+    rows[0] = _with_limits(rows[0], level.replicates, sampled_years(level.census))
+    if level is reference:
+        return rows
+    difference = level.values["lambda_s"] - reference.values["lambda_s"]
+    years = min(filter(None, map(sampled_years, (level.census, reference.census))), default=None)
+    row = {"level": level.name, "quantity": "lambda_s_difference", "value": difference}
+    return [*rows, _with_limits(row, level.replicates - reference.replicates, years)]

@@ -40,7 +40,6 @@ def _flowering_plant(lines: Lines, census: Census, study: CensusStudy) -> dict[s
         }
     transitions = living | {"recruitment": {"births": "seed_output * establishment", "size": "recruit_size"}}
     return {
-        "eviction": study.eviction,
         "stages": {STAGE: {"size": {}, "max_age": last_age(census, study, "age" in words_of({"rates": lines.rates}))}},
         "rates": {"seed_output": "seen_flowering * seeds"},
         "transitions": {name: {"from": STAGE, "to": STAGE} | keys for name, keys in transitions.items()},
@@ -59,13 +58,9 @@ class Draft:
 
     def _stages(self) -> dict[str, Any]:
         """The census is of the stage with a size, whose range and labels it fills in."""
-        stages = self.outline.get("stages")
-        sized = (
-            [name for name, stage in stages.items() if isinstance(stage, dict) and "size" in stage]
-            if isinstance(stages, dict)
-            else []
-        )
-        if len(sized) != 1 or not isinstance(stages, dict):
+        stages = self.outline["stages"]
+        sized = [name for name, stage in stages.items() if isinstance(stage, dict) and "size" in stage]
+        if len(sized) != 1:
             raise InputError(
                 f"{self.source}: stages: give exactly one a size, as in 'plant: {{size: {{}}}}'. "
                 "The census is of that one."
@@ -88,9 +83,9 @@ class Draft:
                     f"{self.source}: transitions.{name}.size: {size} depends on flowering. Write two transitions, with "
                     f"{size}_if_flowered and {size}_if_not."
                 )
-            transitions[name] = keys | (
-                {"size": self.lines.distributions[size]} if size in self.lines.distributions else {}
-            )
+            transitions[name] = dict(keys)
+            if size in self.lines.distributions:
+                transitions[name]["size"] = self.lines.distributions[size]
         return transitions
 
     def _competing(self, stages: Mapping[str, Any]) -> dict[str, str]:
@@ -160,47 +155,51 @@ class Draft:
         }
         return own | {key: value for key, value in found.items() if value}
 
+    def _series(self) -> dict[str, list[float]]:
+        """The covariates, and the recruits that microsites allow: by year type, or else by row."""
+        table = self.yearly()
+        if self.types:
+            table = table.reindex(self.types).fillna(table.mean())
+        series = {name: table[name].tolist() for name in table}
+        if self.study.establishment == "microsites":
+            years = table.index.tolist()
+            varying = not years and any(fit.year_effects != "none" for fit in self.fits.values())
+            counts = yearly_recruits(self.census, self.study, years, varying)
+            series["recruits"] = counts * len(years) if years and self.study.given.recruits else counts
+        return series
+
+    def _content(self, fits: Mapping[str, Regression]) -> dict[str, Any]:
+        """The outline, with as much of what was fitted as it uses."""
+        content: dict[str, Any] = {"eviction": self.study.eviction} | self.outline
+        content |= {"name": self.name, "stages": self._stages(), "transitions": self._transitions()}
+        establishment = f"exp({ESTABLISHMENT})"
+        if self.study.establishment == "microsites":
+            content["totals"] = content.get("totals", {}) | {"all_seeds": self._competing(content["stages"])}
+            establishment = "recruits / all_seeds"
+        content["rates"] = self._rates(content, establishment)
+        used = words_of(content)
+        series: dict[str, Any] = {name: values for name, values in self._series().items() if name in used}
+        parameters = {
+            name: value for name, value in (self.lines.parameters | self.lines.variables.held).items() if name in used
+        }
+        if self.types:  # each type has its own year's covariates, so they are parameters
+            parameters, series = parameters | series, {}
+        elif series and len(self.yearly()):
+            series = {"year": self.yearly().index.tolist()} | series
+        content["parameters"] = parameters | self.outline.get("parameters", {})
+        in_use = {name.partition(".")[0] for name in parameters}
+        content["environment"] = self._environment({rate: fit for rate, fit in fits.items() if rate in in_use}, series)
+        return content
+
     def model(self, establishment: Any = 0.0, fit: Regression | None = None, check: bool = True) -> LifeCycle:
         """`establishment` is its log, or a list by year type; `fit` gives its random year effects."""
-        census, study, table = self.census, self.study, self.yearly()
-        series = {
-            name: (table[name].reindex(self.types).fillna(table[name].mean()) if self.types else table[name]).tolist()
-            for name in table
-        }
-        if study.establishment == "microsites":
-            years = self.types or table.index.tolist()
-            varying = not years and any(one.year_effects != "none" for one in self.fits.values())
-            series["recruits"] = yearly_recruits(census, study, years, varying) * (
-                len(years) if years and study.given.recruits else 1
-            )
-        else:
-            self.lines.parameter("establishment", "intercept", establishment)
-        content: dict[str, Any] = self.outline | {
-            "name": self.name,
-            "stages": self._stages(),
-            "transitions": self._transitions(),
-        }
-        if "recruits" in series:
-            content["totals"] = content.get("totals", {}) | {"all_seeds": self._competing(content["stages"])}
-        content["rates"] = self._rates(
-            content, "recruits / all_seeds" if "recruits" in series else f"exp({ESTABLISHMENT})"
-        )
-        used, own = words_of(content), self.outline.get("parameters", {})
-        series = {name: values for name, values in series.items() if name in used}
-        fitted = self.lines.parameters | self.lines.variables.held | (series if self.types else {})
-        content["parameters"] = {name: value for name, value in fitted.items() if name in used} | own
-        fits = {
-            rate: one
-            for rate, one in (dict(self.fits) | ({"establishment": fit} if fit else {})).items()
-            if any(name.startswith(f"{rate}.") for name in used)
-        }
-        dated = {"year": table.index.tolist()} if len(table) else {}
-        content["environment"] = self._environment(fits, dated | series if series and not self.types else {})
+        self.lines.parameter("establishment", "intercept", establishment)
+        content = self._content({**self.fits, "establishment": fit} if fit else self.fits)
         model = LifeCycle.unchecked(content, self.source)
         try:
             equations_of(model, ())
         except InputError as error:
-            offered = ", ".join([*dict.fromkeys([*RATES, *study.rates]), "establishment"])
+            offered = ", ".join([*dict.fromkeys([*RATES, *self.study.rates]), "establishment"])
             raise InputError(f"{self.source}: {error}\nThe census can give: {offered}.") from None
         if check:
             model.check(self.source)

@@ -4,7 +4,7 @@ from stochipm.files import Stage
 from stochipm.studies.rejections import Rejections
 from stochipm.theory.forecast import Forecast
 
-REJECTED = "No forecast or risk is given: they rest on how years vary, and the census rejects this model of that."
+REJECTED = "No forecast or risk is given: they rest on how years vary, and there the census rejects the model."
 UNTESTED = "No forecast or risk is given: they rest on how years vary, which a census of one step cannot show."
 
 

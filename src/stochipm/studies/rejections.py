@@ -176,11 +176,26 @@ def _of_establishment(found: Recruitment, census: Census, study: CensusStudy, ki
     if gain >= DECISIVE and sd > SMALLEST_SD:
         finding = f"Establishment varies between years, with a log sd of about {sd:.2f}: "
         finding += f"allowing for that is better by {gain:,.0f} in AIC."
-        if limited > 2:
+        if not found.is_last_step:
+            advice = (
+                "To allow for it, move establishment to the transitions by which recruits arrive, and make it yearly."
+            )
+            yield Rejection(f"{finding} {advice}", {}, True)
+        elif limited > 2:
             yield Rejection(f"{finding} The number of recruits hardly follows that of seeds.", microsites, True)
         else:
             too_few = len(recruits) < FEWEST_RANDOM_YEARS
             yield Rejection(finding, {"establishment": "yearly"} | ({"year_effects": "fixed"} if too_few else {}), True)
+
+
+def _within_reach(rejection: Rejection, study: CensusStudy) -> Rejection:
+    """Year types cannot stand beside the random effects of a user's own model, nor the reverse."""
+    environment, mend = (study.own_model or {}).get("environment", {}), str(rejection.mend)
+    wants_types = rejection.mend.get("year_effects") == "fixed" or "factor(year)" in mend
+    for key, clashes in (("year_sd", wants_types), ("year_types", rejection.of_years and bool(rejection.mend))):
+        if environment.get(key) and clashes:
+            return replace(rejection, finding=f"{rejection.finding} First remove the model's own {key}.")
+    return rejection
 
 
 def _joined(rejections: list[Rejection], study: CensusStudy) -> list[Rejection]:
@@ -213,4 +228,4 @@ def find_rejections(
             f"The year effects of different rates are correlated (p = {p:.1g}), which changes how much growth varies."
         )
         found.append(Rejection(finding, {"correlated_years": True}, True))
-    return Rejections(_joined(found, study), years > 1)
+    return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1)

@@ -40,12 +40,16 @@ class ReplayedYear:
 class Replay:
     """The unseen stages start as they would be if these years had come round again and again."""
 
-    def __init__(self, model: Model, census: Census, by_year: ByYear, resolution: Resolution) -> None:
+    def __init__(
+        self, model: Model, census: Census, by_year: ByYear, resolution: Resolution, everywhere: bool = False
+    ) -> None:
+        """It follows the plants whose recruits were counted; or all, if recruits are known `everywhere`."""
         rows = census.transitions[census.transitions["active"]]
         self.years = np.unique(rows["year"]).tolist()
         self.system = system = System(model, resolution, self._years(model, by_year))
         self.block = plant_block(system)
-        self._seen = {year: counted_plants(self.block, own) for year, own in rows[rows["sown"]].groupby("year")}
+        parents = rows["flowered"].notna().groupby(rows["year"]).transform("any") if everywhere else rows["sown"]
+        self.seen = {year: counted_plants(self.block, own) for year, own in rows[parents].groupby("year")}
         unborn = {route.target for route in system.routes if route.births} - {self.block}
         while more := {route.target for route in system.routes if route.source in unborn} - unborn - {self.block}:
             unborn |= more
@@ -81,12 +85,12 @@ class Replay:
             before = population.copy()
             for place, year in enumerate(self.years):
                 now = population.copy()
-                self.block.of(now)[...] = self._seen.get(year, 0)
+                self.block.of(now)[...] = self.seen.get(year, 0)
                 if system.limited or year not in kernels:
                     kernels[year] = self._kernel(place, now, strategy)
                 arrivals = Kernel(system.mesh, [move for move in kernels[year].moves if move.route in self.recruiting])
                 found[year] = ReplayedYear(kernels[year], self.block.of(arrivals.forward(now[None])[0]))
-                if year in self._seen:
+                if year in self.seen:
                     population = kernels[year].forward(now[None])[0]
                     self.block.of(population)[...] = 0
             if np.allclose(population, before, rtol=1e-7, atol=0):

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.formulas import Variable
 from stochipm.census.predictors import MEASURED_SIZE
 from stochipm.census.study import CensusStudy
+from stochipm.errors import InputError
 from stochipm.expressions.tree import Name, names_in, text_of
 from stochipm.fit.design import Part
 from stochipm.model.translate import TERMS
@@ -71,14 +73,35 @@ class Variables:
         )
         rows = census.covariates if in_file else census.transitions[census.transitions["active"]]
         values = pd.Series(part.values(rows), rows.index).dropna()
-        by_year = values.groupby(rows["year"])
-        between = by_year.transform("mean").var(ddof=0) / max(values.var(ddof=0), 1e-300)
-        if between > (0.999 if part.level is not None else 0 if in_file else BETWEEN_YEARS):
-            self.yearly[name] = by_year.mean()
+        years, weights = rows["year"][values.index], rows["weight"][values.index] if in_file else 0 * values + 1
+        yearly = (values * weights).groupby(years).sum() / weights.groupby(years).sum()
+        mean = float(np.average(values, weights=weights))
+        between = np.average((years.map(yearly) - mean) ** 2, weights=weights) / max(
+            np.average((values - mean) ** 2, weights=weights), 1e-300
+        )
+        if part.level is None and not in_file:
+            self._doubt_if_like_size(part, values, rows["size"])
+        if between > (0.999 if part.level is not None else 1e-9 if in_file else BETWEEN_YEARS):
+            self.yearly[name] = yearly
             if between < 0.999:
                 self.notes.append(f"{part} differs within years. The model takes each year's mean of it.")
         else:
-            self.held[name] = float(values.mean())
+            self.held[name] = mean
             kind = "mean" if part.level is None else "share of the plants"
-            self.notes.append(f"The model holds {part} at its {kind}, {values.mean():.4g}, as the parameter {name}.")
+            self.notes.append(f"The model holds {part} at its {kind}, {mean:.4g}, as the parameter {name}.")
         return name
+
+    def _doubt_if_like_size(self, part: Part, values: pd.Series, sizes: pd.Series) -> None:
+        """The model cannot let it change as a plant grows."""
+        both = pd.concat([sizes, values], axis=1, keys=["size", "value"]).dropna()
+        if both["size"].nunique() < 5 or not both["value"].var() > 0:
+            return
+        powers = np.vander(both["size"] - both["size"].mean(), 4)
+        explained = (powers @ np.linalg.lstsq(powers, both["value"].to_numpy())[0]).var() / both["value"].var(ddof=0)
+        if explained > 0.98:
+            raise InputError(f"formulas: {part} is all but a function of size. Write it as one, such as I(size^2).")
+        if explained > 0.25 and len(both) > 50:
+            self.notes.append(
+                f"{part} changes with size (r² = {explained:.2f}), but in the model it cannot. That distorts the "
+                "effect of size, and so λ. Consider removing it from the formula."
+            )
