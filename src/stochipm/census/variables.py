@@ -59,9 +59,9 @@ def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
     if year is None:
         raise held.lacks("year")
     # A plot goes by the census's own headers, or by 'plot'.
-    keys = {name: name for name in plots if name in present} or dict(
-        zip(plots, ["plot"] * ("plot" in present), strict=False)
-    )
+    keys = {name: name for name in plots if name in present}
+    if plots and not keys and "plot" in present:
+        keys = {plots[0]: "plot"}
     names = [name for name in study.variables if name in present and name not in (year, *keys)]
     if not names:
         raise InputError(
@@ -95,10 +95,6 @@ def with_variables(
     found = entries[keys].merge(variables, "left", on=keys).drop(columns=keys).set_axis(entries.index)
     if covariates.names:
         keys = ["year", *(f"label.{key}" for key in covariates.keys)]
-        found = (
-            found.assign(year=start)
-            .merge(covariates.table, "left", on=keys)
-            .drop(columns="year")
-            .set_axis(entries.index)
-        )
+        joined = found.assign(year=start).merge(covariates.table, "left", on=keys)
+        found = joined.drop(columns="year").set_axis(entries.index)
     return found.fillna({column: "" for column in found if column.startswith("label.")})

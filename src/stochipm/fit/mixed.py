@@ -83,18 +83,18 @@ def fit_mixed(family: Family, design: Design, start: Array, reml: bool = False, 
     except LinAlgError:
         best, peak = replace(best, converged=False), likelihood.peak(likelihood.unpacked(first))
     inverse, flat = likelihood.inverse(peak), slice(likelihood.count, None)
-    fixed, covariance = (
-        (likelihood.modes[flat], inverse[flat, flat])
-        if reml
-        else (given.fixed, best.covariance[: counts[0], : counts[0]])
-    )
-    random, place = [], 0
+    fixed, covariance = given.fixed, best.covariance[: counts[0], : counts[0]]
+    if reml:
+        fixed, covariance = likelihood.modes[flat], inverse[flat, flat]
+    random, effects = [], slice(0, 0)
     for index, term in enumerate(design.random):
-        own, effects = slice(*counts[index + 2 : index + 4]), slice(place, place + term.levels * term.width)
-        factor, place = given.factors[index], effects.stop
-        scale = unit * to_random[index]
+        own, effects = (
+            slice(*counts[index + 2 : index + 4]),
+            slice(effects.stop, effects.stop + term.levels * term.width),
+        )
+        modes, posterior = likelihood.modes[effects], inverse[effects, effects]
         random.append(
-            _random_fit(scale, factor, best.covariance[own, own], likelihood.modes[effects], inverse[effects, effects])
+            _random_fit(unit * to_random[index], given.factors[index], best.covariance[own, own], modes, posterior)
         )
     log_likelihood = best.log_likelihood - rows * np.log(unit)
     if reml:  # the flat prior is on the coefficients as they are reported
@@ -131,13 +131,8 @@ def _random_fit(scale: Array, factor: Array, uncertainty: Array, modes: Array, p
         covariance = scale @ own @ (scale @ own).T
         return np.append(np.sqrt(np.diag(covariance)), _correlation(covariance))
 
-    steps = 1e-6 * np.eye(len(uncertainty))
-    slopes = (
-        np.array(
-            [sds_and_correlations(factor[lower] + step) - sds_and_correlations(factor[lower] - step) for step in steps]
-        )
-        / 2e-6
-    )
+    at, steps = factor[lower], 1e-6 * np.eye(len(uncertainty))
+    slopes = np.array([sds_and_correlations(at + step) - sds_and_correlations(at - step) for step in steps]) / 2e-6
     errors = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, np.nan_to_num(uncertainty), slopes), 0))
     loadings, levels = scale @ factor, len(modes) // width
     variances = (loadings**2).sum(axis=1)

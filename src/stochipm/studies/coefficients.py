@@ -29,9 +29,9 @@ def coefficient_rows(found: Assembled) -> list[dict[str, Any]]:
     rows = []
     for (rate, term), name in names.items():
         fit = fits.get("growth" if rate == VARIANCE else rate)
-        estimates, errors = (
-            ({}, {}) if fit is None else (fit.spread, fit.spread_se) if rate == VARIANCE else (fit.estimate, fit.se)
-        )
+        estimates, errors = {}, {}
+        if fit:
+            estimates, errors = (fit.spread, fit.spread_se) if rate == VARIANCE else (fit.estimate, fit.se)
         own_sd = fit.year_sd.get(term) if fit and rate != VARIANCE else None
         if name in means or term in estimates:
             row = {"rate": rate, "term": term, "estimate": means.get(name, estimates.get(term)), "se": errors.get(term)}

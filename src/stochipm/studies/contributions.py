@@ -38,7 +38,9 @@ def _course(system: System) -> _Course:
 
 def _rate_of(name: str, rates: list[str]) -> str:
     rate = name.partition(".")[0]
-    return "growth" if rate == VARIANCE else rate if rate in (*rates, "establishment") else "covariates"
+    if rate == VARIANCE:
+        return "growth"
+    return rate if rate in (*rates, "establishment") else "covariates"
 
 
 def contributions(reference: System, other: System, rates: list[str]) -> dict[str, float]:
@@ -69,9 +71,8 @@ def contributions(reference: System, other: System, rates: list[str]) -> dict[st
     shares = dict.fromkeys(order, 0.0)
     for own in orders:
         for place, rate in enumerate(own):
-            shares[rate] += (growth_rate(frozenset(own[: place + 1])) - growth_rate(frozenset(own[:place]))) / len(
-                orders
-            )
+            before, after = frozenset(own[:place]), frozenset(own[: place + 1])
+            shares[rate] += (growth_rate(after) - growth_rate(before)) / len(orders)
     return shares
 
 

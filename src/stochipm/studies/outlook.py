@@ -17,7 +17,9 @@ def why_withheld(rejections: Stage | None) -> str | None:
     found = rejections and Rejections.from_dict(rejections)
     if not found:
         return None
-    return REJECTED if found.spoil_forecasts else None if found.variation_is_tested else UNTESTED
+    if found.spoil_forecasts:
+        return REJECTED
+    return None if found.variation_is_tested else UNTESTED
 
 
 def coverage_doubt(years: int | None, rejections: Stage | None) -> str | None:

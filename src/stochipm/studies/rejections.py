@@ -10,7 +10,7 @@ from scipy.special import xlogy
 
 from stochipm.census.data import Census
 from stochipm.census.formulas import VARIANCE
-from stochipm.census.study import OTHER_FAMILY, CensusStudy
+from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
@@ -26,6 +26,8 @@ from stochipm.studies.assemble import recruitment
 DECISIVE = 10  # in AIC
 SMALLEST_SD = 0.2  # of log establishment, that is worth a warning
 SIGNIFICANT = 0.005
+YEAR_TERMS = {"fixed": "factor(year)", "random": "(1 | year)"}
+SLOPE_TERMS = {"fixed": "size:factor(year)", "random": "(0 + size | year)"}
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Rejections(Result):
         return any(rejection.of_years for rejection in self.rejections)
 
 
+def _better(gain: float) -> str:
+    return f"better by {gain:,.0f} in AIC"
+
+
 def _aic(problem: Problem) -> float:
     """NaN if it cannot be fitted, so that it is neither better nor worse than another."""
     try:
@@ -65,7 +71,7 @@ class _Rate:
     """One rate's rivals, in turn. Each is judged given those before, as one fault can pass for another."""
 
     def __init__(self, rate: str, census: Census, study: CensusStudy, kind: str) -> None:
-        self.rate, self.study, self.kind, self.design = rate, study, kind, design_of(rate, census, study)
+        self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
         self.problem = own = self.design.problem
         self.has_years = bool(own.by_year) or any(term.group == YEAR for term in own.random)
         if not self.has_years and len(set(own.year)) > 1:
@@ -88,104 +94,99 @@ class _Rate:
         return {"formulas": {self.rate: " + ".join([self.study.formulas[self.rate], *self._added])}}
 
     def rejections(self) -> Iterator[Rejection]:
-        yield from self._of_spread()
-        yield from self._of_terms()
-        yield from self._of_years()
+        if self.problem.family.name == "poisson":
+            yield from self._of_dispersion()
+        if self.rate == "growth" and not self.problem.spread:
+            yield from self._of_variance()
+        if self.rate != "recruit_size":
+            yield from self._of_terms()
+        if len(set(self.problem.year)) > 1:
+            yield from self._of_years()
 
-    def _of_spread(self) -> Iterator[Rejection]:
-        rate, problem, sizes = self.rate, self.problem, self.design.rows["size"].to_numpy()
-        if problem.family.name == "poisson" and (
-            gain := self._gain(replace(problem, family=FAMILIES[OTHER_FAMILY["seeds"]]))
-        ):
-            finding = f"The counts of {rate} are overdispersed: a negative binomial is better by {gain:,.0f} in AIC."
-            finding += " A Poisson takes that for variation between years." if self.has_years else ""
-            yield Rejection(finding, {"families": {rate: "negative_binomial"}}, self.has_years)
-        uneven = replace(problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})
-        if rate == "growth" and not problem.spread and (gain := self._gain(uneven)):
-            finding = f"The variance of growth changes with size: allowing for that is better by {gain:,.0f} in AIC."
+    def _of_dispersion(self) -> Iterator[Rejection]:
+        if gain := self._gain(replace(self.problem, family=FAMILIES["negative_binomial"])):
+            finding = f"The counts of {self.rate} are overdispersed: a negative binomial is {_better(gain)}."
+            if self.has_years:
+                finding += " A Poisson takes that for variation between years."
+            yield Rejection(finding, {"families": {self.rate: "negative_binomial"}}, self.has_years)
+
+    def _of_variance(self) -> Iterator[Rejection]:
+        sizes = self.design.rows["size"].to_numpy()
+        if gain := self._gain(replace(self.problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})):
+            finding = f"The variance of growth changes with size: allowing for that is {_better(gain)}."
             yield Rejection(finding, {"formulas": {VARIANCE: "size"}}, False)
 
     def _of_terms(self) -> Iterator[Rejection]:
         rate, rows, terms = self.rate, self.design.rows, self.study.terms_of(self.rate)
-        if rate == "recruit_size":
-            return
-        for term, values, words in (
-            ("size", rows["size"], "size"),
-            ("size2", rows["size"] ** 2, "size²"),
-            ("age", rows["age"], "age"),
-        ):
+        for term, values in {"size": rows["size"], "size2": rows["size"] ** 2, "age": rows["age"]}.items():
             if term in self.problem.columns or values.isna().any():
                 continue
             if gain := self._gain(replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})):
                 terms = [*terms, term]
-                finding = f"A term in {words} makes {rate} better by {gain:,.0f} in AIC."
+                finding = f"A term in {term.replace('2', '²')} makes {rate} {_better(gain)}."
                 yield Rejection(finding, self._with_term(term, {"terms": {rate: terms}}), False)
 
     def _of_years(self) -> Iterator[Rejection]:
         rate, study, problem = self.rate, self.study, self.problem
         kind = "fixed" if problem.by_year else "random"
-        if len(set(problem.year)) < 2:
-            return
         if not self.has_years:
             gain = _aic(with_year_effects(problem, "none")) - self.aic
             if not gain >= DECISIVE:
                 return
             others = [other for other in study.constant_rates if other != rate]
-            mend = {"year_effects": kind} if study.year_effects == "none" else {"constant_rates": others}
-            finding = f"The years differ in {rate}: {kind} year effects are better by {gain:,.0f} in AIC."
-            yield Rejection(finding, self._with_term("(1 | year)" if kind == "random" else "factor(year)", mend), True)
-        slopes = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
-        if (
-            slopes == ["intercept"]
-            and "size" in problem.columns
-            and (gain := self._gain(with_year_effects(problem, kind, True)))
-        ):
-            finding = (
-                f"The slope of {rate} on size differs between years: allowing for that is better by {gain:,.0f} in AIC."
-            )
-            mend = self._with_term(
-                "size:factor(year)" if kind == "fixed" else "(0 + size | year)", {"year_slopes": [rate]}
-            )
-            yield Rejection(finding, mend, True)
+            shorthand = {"year_effects": kind} if study.year_effects == "none" else {"constant_rates": others}
+            mend = self._with_term(YEAR_TERMS[kind], shorthand)
+            yield Rejection(f"The years differ in {rate}: {kind} year effects are {_better(gain)}.", mend, True)
+        varying = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
+        if varying != ["intercept"] or "size" not in problem.columns:
+            return
+        if gain := self._gain(with_year_effects(problem, kind, year_slope=True)):
+            finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
+            yield Rejection(finding, self._with_term(SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
 
 
-def _of_establishment(found: Recruitment, census: Census, study: CensusStudy, kind: str) -> Iterator[Rejection]:
+def _gain_of_microsites(found: Recruitment, census: Census) -> float:
+    """In AIC: of a number of recruits that ignores the seeds, over a yearly chance for each seed."""
+    recruits = found.recruits[found.seeds > 0]
+    coverage = census.years.set_index("year")["coverage"].reindex(recruits.index).clip(lower=1e-3)
+    return _aic(found.problem("random")) - _aic(Recruitment(recruits, coverage).problem("random"))
+
+
+def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
+    limited = _gain_of_microsites(found, census)
+    if study.establishment == "constant":
+        yield from _of_constant_establishment(found, census, study, limited > 2)
+    elif study.establishment == "yearly" and limited >= DECISIVE:
+        finding = f"The number of recruits does not follow that of seeds: ignoring them is {_better(limited)}."
+        yield Rejection(finding, {"establishment": "microsites"}, True)
+    elif study.establishment == "microsites" and -limited >= DECISIVE:
+        finding = f"The number of recruits follows that of seeds: a chance for each is {_better(-limited)}."
+        yield Rejection(finding, {"establishment": "yearly"}, True)
+
+
+def _of_constant_establishment(
+    found: Recruitment, census: Census, study: CensusStudy, is_limited: bool
+) -> Iterator[Rejection]:
     sown = found.seeds > 0
     recruits, expected = found.recruits[sown], found.probability * found.seeds[sown]
-    coverage = census.years.set_index("year")["coverage"].reindex(recruits.index).clip(lower=1e-3)
-    # How much better a number of recruits that ignores the seeds is, than a yearly chance for each seed.
-    limited = _aic(found.problem("random")) - _aic(Recruitment(recruits, coverage).problem("random"))
-    microsites = {"establishment": "microsites"}
-    if study.establishment == "yearly" and limited >= DECISIVE:
-        finding = (
-            f"The number of recruits does not follow that of seeds: ignoring them is better by {limited:,.0f} in AIC."
-        )
-        yield Rejection(finding, microsites, True)
-    if study.establishment == "microsites" and -limited >= DECISIVE:
-        finding = (
-            f"The number of recruits follows that of seeds: a chance for each is better by {-limited:,.0f} in AIC."
-        )
-        yield Rejection(finding, {"establishment": "yearly"}, True)
-    if study.establishment != "constant":
+    deviance = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum()
+    if study.model or study.given.seeds:  # seeds are expected and not counted, so chance among parents adds to it
+        parents = max(census.transitions["flowered"].sum() / len(recruits), 1)
+        deviance /= 1 + 2 * recruits.mean() / parents
+    gain, sd = deviance - 2 * (len(recruits) - 1), float(np.log((recruits + 0.5) / expected).std())
+    if not (gain >= DECISIVE and sd > SMALLEST_SD):
         return
-    # Where seeds are expected and not counted, chance among the parents adds to that among the seeds.
-    parents = max(census.transitions["flowered"].sum() / len(recruits), 1)
-    inflation = 1 + 2 * recruits.mean() / parents if study.model or study.given.seeds else 1
-    gain = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum() / inflation - 2 * (len(recruits) - 1)
-    sd = float(np.log((recruits + 0.5) / expected).std())
-    if gain >= DECISIVE and sd > SMALLEST_SD:
-        finding = f"Establishment varies between years, with a log sd of about {sd:.2f}: "
-        finding += f"allowing for that is better by {gain:,.0f} in AIC."
-        if not found.is_last_step:
-            advice = (
-                "To allow for it, move establishment to the transitions by which recruits arrive, and make it yearly."
-            )
-            yield Rejection(f"{finding} {advice}", {}, True)
-        elif limited > 2:
-            yield Rejection(f"{finding} The number of recruits hardly follows that of seeds.", microsites, True)
-        else:
-            too_few = len(recruits) < FEWEST_RANDOM_YEARS
-            yield Rejection(finding, {"establishment": "yearly"} | ({"year_effects": "fixed"} if too_few else {}), True)
+    finding = f"Establishment varies between years (log sd about {sd:.2f}): allowing for that is {_better(gain)}."
+    mend = {"establishment": "yearly"}
+    if not found.is_last_step:
+        finding += " To do so, move establishment to the transitions by which recruits arrive, and make it yearly."
+        mend = {}
+    elif is_limited:
+        finding += " The number of recruits hardly follows that of seeds."
+        mend = {"establishment": "microsites"}
+    elif len(recruits) < FEWEST_RANDOM_YEARS:
+        mend["year_effects"] = "fixed"
+    yield Rejection(finding, mend, True)
 
 
 def _within_reach(rejection: Rejection, study: CensusStudy) -> Rejection:
@@ -222,10 +223,8 @@ def find_rejections(
     if counted and len(census.recruit_years) > 1:
         rates = {rate: fits[rate] for rate in study.fitted_rates}
         with suppress(InputError):  # under microsites, a census need have no seeds
-            found += _of_establishment(recruitment(census, study, rates, resolution), census, study, kind)
+            found += _of_establishment(recruitment(census, study, rates, resolution), census, study)
     if not study.correlated_years and (p := independence(fits)) < SIGNIFICANT:
-        finding = (
-            f"The year effects of different rates are correlated (p = {p:.1g}), which changes how much growth varies."
-        )
+        finding = f"The year effects of different rates are correlated (p = {p:.1g}), which changes σ²."
         found.append(Rejection(finding, {"correlated_years": True}, True))
     return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1)
