@@ -117,7 +117,7 @@ def test_a_rejected_model_gets_its_mend_and_no_forecast(tmp_path):
     levels = pd.read_csv(project / "herb/by.csv").set_index("quantity").loc["lambda_s_difference"]
     assert levels["lower"] < 0 < levels["upper"]  # the sites are alike
     assert pd.read_csv(project / "herb/by_contributions.csv")["contribution"].sum() == pytest.approx(levels["value"])
-    assert [load_model(path).format for path in (project / "herb/by").iterdir()] == [1, 1]
+    assert [load_model(path).format for path in (project / "herb/by").glob("*.yaml")] == [1, 1]
 
 
 @pytest.mark.full

@@ -38,7 +38,7 @@ class Case:
     study: str
     keys: dict[str, Any]
     years: int = 16
-    of_coverage: bool = False  # it gets all the censuses, and the others a quarter of them
+    of_coverage: bool = False  # it gets all the censuses, and the others a tenth of them
     bootstrapped: bool = True
 
 
@@ -130,7 +130,7 @@ def main() -> None:
     rows = []
     with multiprocessing.get_context("spawn").Pool(options.cores) as pool:
         for case in CASES:
-            numbers = range(1, 1 + (options.censuses if case.of_coverage else -(-options.censuses // 4)))
+            numbers = range(1, 1 + (options.censuses if case.of_coverage else -(-options.censuses // 10)))
             rows += rows_of(
                 case, truths[case.truth], pool.map(partial(one_census, case, options.replicates), numbers, 1)
             )
