@@ -29,7 +29,7 @@ def coefficient_rows(found: Assembled) -> list[dict[str, Any]]:
     rows = []
     for (rate, term), name in names.items():
         fit = fits.get("growth" if rate == VARIANCE else rate)
-        estimates, errors = {}, {}
+        estimates, errors = dict[str, float](), dict[str, float]()
         if fit:
             estimates, errors = (fit.spread, fit.spread_se) if rate == VARIANCE else (fit.estimate, fit.se)
         own_sd = fit.year_sd.get(term) if fit and rate != VARIANCE else None
