@@ -15,7 +15,8 @@ from stochipm.census.columns import read_rows
 from stochipm.census.remarks import Remarks
 from stochipm.expressions.functions import apply
 from stochipm.expressions.parse import parse
-from stochipm.expressions.tree import Call, Name, Number, names_in
+from stochipm.expressions.tree import Call, Name, Number, names_in, with_parts
+from stochipm.expressions.typeset import plain_text
 
 NAN = math.nan
 
@@ -148,6 +149,23 @@ def test_arithmetic_binds_as_pythons_does(text):
     with suppress(ZeroDivisionError):
         expected = eval(text)
         assert value_of(parse(text)) == pytest.approx(expected)
+
+
+TREES = st.recursive(
+    st.one_of(st.floats(-1e30, 1e30).map(Number), st.sampled_from([Name("x"), Number(math.pi)])),
+    lambda parts: st.one_of(
+        st.builds(Call, st.sampled_from([*"+-*/^<", "==", "and", "or", "max"]), st.tuples(parts, parts)),
+        st.builds(Call, st.sampled_from(["negative", "not", "exp"]), st.tuples(parts)),
+    ),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=300)
+@given(TREES)
+def test_plain_text_reads_back_as_the_same_formula(tree):
+    known = {"x": Number(1.7)}
+    np.testing.assert_equal(value_of(with_parts(parse(plain_text(tree)), known)), value_of(with_parts(tree, known)))
 
 
 FILE = """tag,year,size,flowered,leaf count,width,stage,code

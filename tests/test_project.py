@@ -15,7 +15,7 @@ from stochipm.report.replication import compare
 
 LAYERS = (
     "version errors schema files montecarlo buffers results expressions model census fit kernels dynamics perturbation "
-    "evolution theory flowering analyses studies audit report figures pipeline notebook cli __init__"
+    "evolution theory flowering analyses studies audit padrino report figures pipeline notebook cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 

@@ -23,6 +23,7 @@ from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.mesh import Mesh
 from stochipm.kernels.system import System
 from stochipm.model.base import Model
+from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.recipes import Recipes
 from stochipm.model.spec import FloweringModel
 from stochipm.model.traits import traits_of
@@ -61,7 +62,7 @@ class Population:
         self,
         model: Model,
         *,
-        mesh: int = 100,
+        mesh: int | None = None,
         years: int = 5000,
         burn_in: int = 200,
         quality_nodes: int = 10,
@@ -69,6 +70,8 @@ class Population:
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"Population needs a model, not {model!r}. Get one from load_model().")
+        if mesh is None:
+            mesh = (model.mesh if isinstance(model, LifeCycle) else None) or Run().mesh
         given = {"mesh": mesh, "years": years, "burn_in": burn_in, "quality_nodes": quality_nodes, "seed": seed}
         run = _Settings.parse(given, "Population")
         self._system = System.drawn(model, run, run.years, run.burn_in, run.seed, cache=True)

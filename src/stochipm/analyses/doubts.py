@@ -8,11 +8,12 @@ from stochipm.dynamics.equilibrium import find_equilibrium, other_levels
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import scores
 from stochipm.errors import InputError
-from stochipm.kernels.mesh import MOST_CELLS, MOST_NODES
+from stochipm.kernels.mesh import MOST_NODES
 from stochipm.kernels.slopes import natural_unit, without_derivatives
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.ranges import MOST_CELLS
 from stochipm.montecarlo import Array
 
 LARGEST_SHIFT = 1e-3  # of log λ

@@ -15,7 +15,7 @@ TOP_CHARACTERS = 2**18
 def text_sheets(source: str, name: str, content: bytes, encoding: str | None) -> list[Sheet]:
     """The text as split at each delimiter. The header then shows which is right."""
     notes: list[str] = []
-    text = _decode(source, content, encoding, notes)
+    text = decode(source, content, encoding, notes)
     limit_rows(source, max(text.count("\n"), text.count("\r")))
     return [
         Sheet(
@@ -29,7 +29,7 @@ def text_sheets(source: str, name: str, content: bytes, encoding: str | None) ->
     ]
 
 
-def _decode(source: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(source: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
     start = content[:2000]
     if encoding is None and start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"

@@ -1,6 +1,6 @@
 """An expression as a tree, and what it depends on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from stochipm.errors import InputError
@@ -49,6 +49,13 @@ def walk(node: Node) -> Iterator[Node]:
 
 def names_in(node: Node) -> list[str]:
     return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+
+
+def with_parts(node: Node, parts: Mapping[str, Node]) -> Node:
+    """With other expressions in place of some names."""
+    if isinstance(node, Call):
+        return Call(node.function, tuple(with_parts(part, parts) for part in node.arguments))
+    return parts.get(node.name, node) if isinstance(node, Name) else node
 
 
 def text_of(node: Node, renamed: Callable[[str], str]) -> str:

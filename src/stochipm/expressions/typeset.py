@@ -1,9 +1,9 @@
-"""An expression as MathML, which browsers draw without scripts."""
+"""An expression for people: as plain text, or as MathML, which browsers draw without scripts."""
 
 import math
 from html import escape
 
-from stochipm.expressions.parse import BINDING, NOT, POWER, SIGN
+from stochipm.expressions.parse import BINDING, COMPARISON, NOT, POWER, SIGN
 from stochipm.expressions.tree import Call, Name, Node, Number
 
 SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
@@ -31,6 +31,27 @@ def _binding(node: Node) -> int:
 def _within(node: Node, loosest: int) -> str:
     """With brackets, if it binds less tightly than `loosest`."""
     return _bracketed(typeset(node)) if _binding(node) < loosest else typeset(node)
+
+
+def plain_text(node: Node) -> str:
+    """Text that parses to the same tree, with no more brackets than it needs."""
+
+    def within(part: Node, loosest: int) -> str:
+        return f"({plain_text(part)})" if _binding(part) < loosest else plain_text(part)
+
+    if isinstance(node, Number):
+        return "pi" if node.value == math.pi else repr(node.value).removesuffix(".0")
+    if not isinstance(node, Call):
+        return node.name if isinstance(node, Name) else repr(node.value)
+    function, first, last = node.function, node.arguments[0], node.arguments[-1]
+    if function == "^":
+        return f"{within(first, TIGHTEST)}^{within(last, TIGHTEST)}"
+    if function in ("negative", "not"):
+        return f"{'-' if function == 'negative' else 'not '}{within(first, POWER)}"
+    if function in BINDING:
+        binding = BINDING[function]
+        return f"{within(first, binding + (binding == COMPARISON))} {function} {within(last, binding + 1)}"
+    return f"{function}({', '.join(map(plain_text, node.arguments))})"
 
 
 def typeset(node: Node) -> str:

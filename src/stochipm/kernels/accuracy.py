@@ -1,6 +1,7 @@
 """Whether a model holds up on its mesh, in its years, and at the strategies that are tried."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -162,6 +163,12 @@ def _setting(route: Route, destination: Destination) -> str:
 
 
 def _check_cells(system: System, values: Values, with_totals: bool) -> None:
+    for fault in cell_faults(system, values, with_totals):
+        raise InputError(f"{system.model.name}: {fault}")
+
+
+def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[str]:
+    """Distributions that are too narrow for the mesh, and densities that are none."""
     unknown = () if with_totals else system.equations.totals
     for route, destination in _destinations(system):
         if not destination.names.isdisjoint(unknown):
@@ -172,15 +179,13 @@ def _check_cells(system: System, values: Values, with_totals: bool) -> None:
         spread, mass = _spread_and_mass(destination, values)
         sd = np.where(used, spread, np.inf).min()
         if sd < SMALLEST_SD_PER_CELL * width:
-            raise InputError(
-                f"{system.model.name}: a mesh of {points} points is too coarse. Its cells are {width:.3g} wide, but "
+            yield (
+                f"a mesh of {points} points is too coarse. Its cells are {width:.3g} wide, but "
                 f"the sd of {called} is as small as {sd:.3g}. Set {_setting(route, destination)} to "
                 f"{math.ceil(points * width / max(sd, 1e-12))} or more, or narrow the limits."
             )
         if destination.eviction == "ignored" and np.where(used, mass, 0).max() > 1 + LARGEST_MASS_ERROR:
-            raise InputError(
-                f"{system.model.name}: {called}: the density integrates to {mass.max():.4g}, not to 1. Correct it."
-            )
+            yield f"{called}: the density integrates to {mass.max():.4g}, not to 1. Correct it."
 
 
 def _spread_and_mass(destination: Destination, values: Values) -> tuple[Array, Array]:

@@ -10,17 +10,17 @@ import numpy as np
 from pydantic import Field
 
 from stochipm.model.life_cycle import Stage
-from stochipm.model.ranges import Range
+from stochipm.model.ranges import Cells, Range
 from stochipm.model.variables import stage_variables
 from stochipm.montecarlo import Array
 from stochipm.schema import Schema
 
-MOST_CELLS, MOST_NODES = 2000, 200
+MOST_NODES = 200
 QUALITY_RANGE = 5  # standard deviations either side, for the midpoint rule
 
 
 class Resolution(Schema):
-    mesh: Annotated[int, Field(ge=5, le=MOST_CELLS)] = 100
+    mesh: Cells = 100
     quality_nodes: Annotated[int, Field(ge=1, le=MOST_NODES)] = 10
     quality_rule: Literal["gauss_hermite", "midpoint"] = "gauss_hermite"
 

@@ -11,7 +11,7 @@ from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import WORDS
 from stochipm.model.base import Model
 from stochipm.model.environment import GeneralEnvironment
-from stochipm.model.ranges import Range, Size
+from stochipm.model.ranges import Cells, Range, Size
 from stochipm.model.scale import Transform
 from stochipm.schema import Schema
 
@@ -84,6 +84,8 @@ class Transition(Schema):
 
 class LifeCycle(Model):
     format: Literal[2] = 2
+    citation: str = ""
+    mesh: Cells | None = None  # the default for whatever runs it
     eviction: Eviction = "corrected"
     stages: Annotated[dict[str, Annotated[Stage, BeforeValidator(lambda stage: stage or {})]], Field(min_length=1)]
     parameters: dict[str, Parameter] = Field(default_factory=dict)

@@ -1,13 +1,16 @@
 """The ranges of size and of quality that a model covers."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from stochipm.model.scale import Transform, to_measured
 from stochipm.montecarlo import Array
 from stochipm.schema import Schema
+
+MOST_CELLS = 2000
+Cells = Annotated[int, Field(ge=5, le=MOST_CELLS)]
 
 
 class Range(Schema):
