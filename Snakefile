@@ -14,6 +14,7 @@ include: "workflow/rules/analyses.smk"
 include: "workflow/rules/landscapes.smk"
 include: "workflow/rules/papers.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/padrino.smk"
 
 
 rule all:

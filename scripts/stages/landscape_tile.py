@@ -1,17 +1,15 @@
 """One tile of a landscape."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from stochipm.analyses.landscape import axis
 from stochipm.evolution.landscape import Grid, evaluate
 from stochipm.model.traits import full_name
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.workers import share_out
 
 
 @script
@@ -28,13 +26,8 @@ def main(job: Job) -> None:
         axes if grid["pairwise"] else {trait: np.array(values) for trait, values in grid["residents"].items()}
     )
     compute, units = (partial(evaluate, system, Grid(base, axes), Grid(base, resident_axes)), range(*job.params.units))
-    with threadpool_limits(1):  # threads share out whole units, so no sum depends on how many there are
-        if job.threads == 1:
-            results = compute(units)
-        else:
-            with ProcessPoolExecutor(job.threads, multiprocessing.get_context("fork")) as pool:
-                shares = pool.map(compute, [units[start :: job.threads] for start in range(job.threads)])
-                results = [result for share in shares for result in share]
+    shares = share_out(compute, [units[start :: job.threads] for start in range(job.threads)], job.threads)
+    results = [result for share in shares for result in share]
     job.write(
         {name: np.concatenate([result[name] for result in results]) for name in results[0]}
         | {f"invader.{trait}": values for trait, values in axes.items()}

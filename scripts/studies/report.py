@@ -65,6 +65,7 @@ def main(job: Job) -> None:
         files=job.input,
         simulated=job.params.simulated,
         general=general,
+        citation=model.citation if isinstance(model, LifeCycle) else "",
         equations=equations_of_file(model) if isinstance(model, LifeCycle) else None,
         census=about_census(job) if "census" in study else None,
         results=[row | {"quantity": meaning(row["quantity"], general), "name": row["quantity"]} for row in summary],

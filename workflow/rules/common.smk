@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 from stochipm.errors import InputError
+from stochipm.padrino.tables import table_files as padrino_files
 from stochipm.pipeline.interpreter import make_shell_safe
-from stochipm.pipeline.plan import Plan
+from stochipm.pipeline.plan import PADRINO_MODELS, Plan
 from stochipm.pipeline.sources import STORED_FIT, dependencies, read_papers
 from stochipm.schema import read_yaml
 
@@ -114,6 +115,15 @@ def field_census():
         if not path.is_file():
             stop(f"config: field_data: there is no file '{path}'. Give the census folder, or 'download'.")
     return {table: str(path) for table, path in files.items()}
+
+
+def padrino_tables():
+    if not settings.padrino:
+        stop("this target needs your own copy of PADRINO's tables. Add: --config padrino=FOLDER")
+    try:
+        return list(padrino_files(settings.padrino).values())
+    except InputError as error:
+        stop(error)
 
 
 def fit_of(model):

@@ -30,6 +30,13 @@ def lifespan_moments(year: Constant) -> tuple[Array, Array]:
     return mean, 2 * year.future(mean) - mean
 
 
+def generation_time(year: Constant) -> float:
+    """Summing what is still to come over every year of life weights each birth by its parent's age."""
+    cohort = year.lifetime(year.generation[1])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return float(cohort @ year.future(year.fecundity) / (cohort @ year.fecundity))
+
+
 def _entering(year: Constant, block: Block, newborns: Array, cohort: Array) -> Array:
     """Where a cohort comes into a stage, at birth or from another stage."""
     moves = [move for move in year.kernel.survival.moves if move.route.source is not block]
@@ -49,8 +56,7 @@ def _measures(year: Constant) -> dict[str, float]:
     with np.errstate(invalid="ignore", divide="ignore"):
         if has_births:
             found["R0"] = year.generation[0]
-            # Summing what is still to come over every year of life weights each birth by its parent's age.
-            found["generation_time"] = cohort @ year.future(year.fecundity) / (cohort @ year.fecundity)
+            found["generation_time"] = generation_time(year)
         for suffix, start in starts.items():
             expected = start @ mean / start.sum()
             found[f"life_expectancy{suffix}"] = expected

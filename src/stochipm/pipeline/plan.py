@@ -17,12 +17,14 @@ from stochipm.model.recipes import Recipes, uses_fit
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.model.traits import traits_of
+from stochipm.padrino.tables import table_files
 from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
 
 NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
 SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
+PADRINO_MODELS = "results/padrino/models"
 SECTIONS = ("models", "searches", "landscapes", "studies")
 OWN_MATRIX_COST = 65  # how much more an invader costs if it cannot share the year's matrix
 SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on a slow core
@@ -37,6 +39,7 @@ class Plan:
                 config, {key: value for key, value in layer.items() if value is not None or key not in SECTIONS}
             )
         self.settings, self.recipes = Settings.parse(config, "config"), Recipes(root / "workflow")
+        self._model_files: dict[str, dict[str, Any]] = {}
         self.studies = {
             name: self._study(name, entry) for name, entry in self.settings.studies.items() if entry is not None
         }
@@ -105,8 +108,11 @@ class Plan:
         _check_name("studies", name, [*self.recipes, "models", "landscapes", "logs"])
         source = f"config: studies.{name}"
         if "model" in entry and "census" not in entry:
-            return ModelEntry.parse(entry, source)
+            given = ModelEntry.parse(entry, source)
+            self._model_files[name] = self._read_model(Path(given.model))
+            return ModelEntry.parse(_with_mesh(entry, self._model_files[name]), source)
         study = CensusEntry.parse(entry, source)
+        study = CensusEntry.parse(_with_mesh(entry, study.own_model or {}), source)
         Model.parse(_with_given(study), f"{source}.given")
         for file in study.inputs:
             if simulated := SIMULATED.fullmatch(file):
@@ -120,11 +126,22 @@ class Plan:
                 )
         return study
 
+    def _read_model(self, path: Path) -> dict[str, Any]:
+        """One of PADRINO's may be wanted before the target `padrino` has written it, or written it anew."""
+        folder = self.settings.padrino
+        if folder and path.parent.resolve() == Path(PADRINO_MODELS).resolve():
+            changed = max(table.stat().st_mtime for table in table_files(folder).values())
+            if not path.is_file() or path.stat().st_mtime < changed:
+                from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
+
+                return content_of(folder, self.settings.padrino_years, path.stem)
+        return read_model_file(path)
+
     def recipe(self, model: str) -> list[Any]:
         """What `build_model` needs, for a bundled model or a study."""
         study = self.studies.get(model)
         if isinstance(study, ModelEntry):
-            return [{"name": model}, read_model_file(study.model)]
+            return [{"name": model}, self._model_files[model]]
         if study:
             return ["fit:model"]
         return self.recipes.layers(model)
@@ -137,7 +154,7 @@ class Plan:
         previews = {name: self.recipes.build(name, fit) for name in self.recipes}
         for name, study in self.studies.items():
             if isinstance(study, ModelEntry):
-                previews[name] = Model.load(study.model)
+                previews[name] = Model.parse(self._model_files[name], study.model)
         return previews
 
     def _check_traits(self, key: str, model: str, search: Search) -> None:
@@ -221,6 +238,11 @@ class Plan:
         equations = equations_of(model, ())
         differing = [*grid.axes, *(equations.totals if grid.shape[1] > 1 else ())]
         return any(not link.destination_names.isdisjoint(differing) for link in equations.links)
+
+
+def _with_mesh(study: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
+    """A life cycle may bring its own mesh."""
+    return {"mesh": model["mesh"]} | study if "stages" in model and model.get("mesh") is not None else study
 
 
 def _with_given(study: CensusStudy) -> dict[str, Any]:

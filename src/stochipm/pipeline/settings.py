@@ -97,6 +97,8 @@ class Settings(Schema):
     seed: Seed = 1
     field_data: str | None = None
     field_data_url: str
+    padrino: str | None = None
+    padrino_years: list[str] = Field(default_factory=list)
     tile_cells: Count = 10_000
     field_bootstrap: Bootstrap = Field(default_factory=Bootstrap)
     models: dict[str, dict[str, Any]]
