@@ -85,6 +85,10 @@ def test_a_branch_that_is_not_taken_spoils_no_derivative():
 
 def test_the_names_that_move_a_jump():
     assert names_in_steps(formula_of("a * ifelse(z > k, b, 0) * (c > 0)"), ["z"]) == {"z", "k"}
+    for kink in ("ifelse(a * z > k, k, a * z)", "ifelse(z - k < 0, 0, (z - k) * a)", "sign(z - k) * abs(z - k)^(1/3)"):
+        assert names_in_steps(formula_of(kink), ["z"]) == set()
+    for jump in ("ifelse(z < k, 0, z)", "sign(z - k) * abs(z)", "ifelse(z > k, k, z) + (z > k)"):
+        assert names_in_steps(formula_of(jump), ["z"]) == {"z", "k"}
 
 
 def test_a_buffer_is_not_lent_again_while_a_view_of_it_lives():

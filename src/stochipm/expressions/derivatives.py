@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import lru_cache
 
-from stochipm.expressions.formula import ONE, ZERO, Formula, call, fold, parts_of, written
+from stochipm.expressions.formula import ONE, ZERO, Formula, call, fold, parts_of, substitute, written
 from stochipm.expressions.functions import COMPARISONS
 
 STEPS = (*COMPARISONS, "sign", "not", "and", "or")  # flat, but for a jump
@@ -73,10 +73,26 @@ def _chain_rule(part: Formula, slopes: list[Formula]) -> Formula:
     return total
 
 
+def _without_a_kink(part: Formula, arguments: list[Formula]) -> Formula:
+    """A switch between branches that meet is no jump. It gives way to something smooth in the same names."""
+    if not arguments:
+        return part
+    first, last = arguments[0], arguments[-1]
+    if part.function == "ifelse" and first.function in ("<", "<=", ">", ">="):
+        for side, other in (first.arguments, first.arguments[::-1]):
+            if side.names and substitute(arguments[1], {side: other}) is substitute(last, {side: other}):
+                return call("max", side, other, *arguments[1:])
+    if part.function == "*" and first.function == "sign":  # a root that keeps its sign
+        is_power = last.function == "^" and last.arguments[1].function == "number" and last.arguments[1].value > 0
+        if (last.arguments[0] if is_power else last) is call("abs", *first.arguments):
+            return last
+    return call(part.function, *arguments)
+
+
 def names_in_steps(formula: Formula, beside: Collection[str]) -> frozenset[str]:
     """The names that decide where a formula jumps as any of those in `beside` changes."""
     found: frozenset[str] = frozenset()
-    for part in parts_of(formula):
+    for part in parts_of(fold(formula, _without_a_kink, {})):
         switch = part.arguments[0] if part.function == "ifelse" else part
         if (part.function in STEPS or part.function == "ifelse") and switch.depends_on(beside):
             found |= switch.names

@@ -50,10 +50,11 @@ def build_model(recipes: list[Mapping[str, Any]], fit: Mapping[str, Any], source
 
 
 class Recipes(dict[str, dict[str, Any]]):
-    """The models of a workflow folder, by name: a file each in models/, and an entry each in variants.yaml."""
+    """The models of a workflow folder, by name: the files in models/ and examples/, and variants.yaml's entries."""
 
     def __init__(self, folder: Path) -> None:
-        super().__init__({path.stem: read_yaml(path) for path in sorted((folder / "models").glob("*.yaml"))})
+        files = [path for part in ("models", "examples") for path in sorted((folder / part).glob("*.yaml"))]
+        super().__init__({path.stem: read_yaml(path) for path in files})
         self.update(read_yaml(folder / "variants.yaml"))
 
     def lineage(self, model: str) -> list[str]:

@@ -81,6 +81,8 @@ def outcome_of(translation: Translation, seed: int) -> Outcome:
     if WIDTH.name in system.traits and translation.faults:
         mended = Stationary(system_of(merge(translation.content, {"parameters": {WIDTH.name: 1}}), seed))
         remarks.insert(0, f"With cell_width set to 1, λ is {math.exp(mended.log_lambda):.4g}.")
+    if jumps := [name for name in system.variables if name in without_derivatives(system.equations)]:
+        remarks.append(f"No elasticity is given to what moves a jump: {', '.join(jumps)}.")
     return _with_a_life(resident, Outcome(growth, math.nan, math.nan, *_elasticities(resident), faults, remarks))
 
 

@@ -40,6 +40,9 @@ class Plan:
             )
         self.settings, self.recipes = Settings.parse(config, "config"), Recipes(root / "workflow")
         self._model_files: dict[str, dict[str, Any]] = {}
+        self._shelf = {name: recipe for name, recipe in self.recipes.items() if "stages" in recipe}
+        for name in self._shelf.keys() & {name for name, entry in self.settings.studies.items() if entry}:
+            del self.recipes[name]  # a study may have had the name before we shipped a life cycle with it
         self.studies = {
             name: self._study(name, entry) for name, entry in self.settings.studies.items() if entry is not None
         }
@@ -127,7 +130,9 @@ class Plan:
         return study
 
     def _read_model(self, path: Path) -> dict[str, Any]:
-        """One of PADRINO's may be wanted before the target `padrino` has written it, or written it anew."""
+        """A file, or an example by name. One of PADRINO's may be wanted before `padrino` has written it anew."""
+        if not path.is_file() and str(path) in self._shelf and not uses_fit(self._shelf[str(path)]):
+            return self._shelf[str(path)]
         folder = self.settings.padrino
         if folder and path.parent.resolve() == Path(PADRINO_MODELS).resolve():
             changed = max(table.stat().st_mtime for table in table_files(folder).values())
@@ -177,7 +182,7 @@ class Plan:
     def _run(self, model: str) -> Run:
         values: dict[str, Any] = {}
         for name in ["default", *self.recipes.lineage(model)]:
-            values = merge(values, self.settings.models.get(name, {}))
+            values = merge(values, _with_mesh(self.settings.models.get(name, {}), self.recipes.get(name, {})))
             run = Run.parse(values, f"config: models.{name}")
         return run
 
