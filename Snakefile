@@ -15,6 +15,7 @@ include: "workflow/rules/landscapes.smk"
 include: "workflow/rules/papers.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/padrino.smk"
+include: "workflow/rules/dormancy.smk"
 
 
 rule all:

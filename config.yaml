@@ -7,6 +7,9 @@ seed: 1
 # The Carlina census: null uses the stored fit, a folder refits from its three files, `download` fetches them.
 field_data: null
 
+# Your copy of the PADRINO database, for the target `padrino`.
+# padrino: Padrino
+
 # Mesh points, years and burn-in, by model.
 # models:
 #   carlina_year_types: {mesh: 100, years: 50000, burn_in: 500}

@@ -9,9 +9,10 @@ import pytest
 import yaml
 from support import ENVIRONMENT, ROOT, Project, shared
 
-from stochipm import Model
+from stochipm import Model, Population
 from stochipm.cli import targets
 from stochipm.pipeline.plan import Plan
+from stochipm.schema import merge
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,6 +37,18 @@ def test_yaml_examples_are_valid(tmp_path, monkeypatch):
     (tmp_path / "weather.csv").touch()
     plans = [Plan(ROOT, [example]) for example in examples if not {"life_cycle", "stages"} & set(example)]
     assert len(plans) >= 5
+
+
+def test_the_model_that_is_built_step_by_step_gives_what_the_page_says():
+    content, checked = {}, 0
+    for step in (ROOT / "docs/building.md").read_text().split("\n## ")[1:7]:
+        content = merge(content, yaml.safe_load(re.search(r"# herb.yaml\n(.*?)```", step, re.S)[1]))
+        population = Population(Model.parse(content, "herb.yaml"))
+        found = population.ess(list(content["bounds"])) if "bounds" in content else population.summary()
+        for name, stated in re.findall(r"`(\w+)` = ([−\d.]*\d)", step):
+            assert round(found["value"][name], len(stated.partition(".")[2])) == float(stated.replace("−", "-"))
+            checked += 1
+    assert checked == 7
 
 
 def test_links_lead_somewhere():

@@ -29,6 +29,7 @@ FIELD_SHA256 = {
     "flowered": "9e548dfe7653652563bbd5aa21bd0747163dfd71358045218c9d1cdfe9389bd5",
 }
 DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FILES.items()}
+DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
 make_shell_safe()
@@ -40,12 +41,34 @@ def stop(message):
     os._exit(1)
 
 
+def dormancy_searches():
+    """A search for each seed mortality and each variation; and for each variation, one in which all germinate."""
+    searches = {}
+    for variation in DORMANCY["variation"]:
+        name, fixed = f"dormancy_variation{100 * variation:.0f}", {"variation": variation}
+        searches[f"{name}_no_bank"] = {"free": ["threshold"], "fixed": fixed | {"germination": 1}}
+        for mortality in DORMANCY["seed_mortality"]:
+            searches[f"{name}_mortality{100 * mortality:.0f}"] = {
+                "free": ["germination", "threshold"],
+                "fixed": fixed | {"seed_mortality": mortality},
+            }
+    return searches
+
+
+def dormancy_settings(layers):
+    """None, if a study of the user's has its model's name."""
+    if any(DORMANCY["model"] in layer["studies"] for layer in layers if isinstance(layer.get("studies"), dict)):
+        return {}
+    return DORMANCY["settings"] | {"searches": dormancy_searches()}
+
+
 def load_plan():
     # Snakemake has read its --configfile arguments, but lets a repeated key through and takes the label 010 for 8.
     given = workflow.config_settings
     try:
         own = [read_yaml("config.yaml")] if Path("config.yaml").exists() else []
-        return Plan(ROOT, [*own, config, *map(read_yaml, given.configfiles), dict(given.config)])
+        layers = [*own, config, *map(read_yaml, given.configfiles), dict(given.config)]
+        return Plan(ROOT, [dormancy_settings(layers), *layers])
     except InputError as error:
         stop(error)
 
@@ -53,6 +76,7 @@ def load_plan():
 plan = load_plan()
 settings = plan.settings
 PAPERS = read_papers(ROOT)
+PAPERS_MODELS = [name for name, recipe in plan.recipes.items() if "stages" not in recipe]
 
 
 def one_of(names):

@@ -83,8 +83,12 @@ rule report:
         ENVIRONMENT
     params:
         papers=lambda w: PAPERS,
-        models=lambda w: {name: plan.run(name).model_dump() for name in plan.recipes},
-        grids=lambda w: {name: grid.model_dump(mode="json") for name, grid in settings.landscapes.items()},
+        models=lambda w: {name: plan.run(name).model_dump() for name in PAPERS_MODELS},
+        grids=lambda w: {
+            name: grid.model_dump(mode="json")
+            for name, grid in settings.landscapes.items()
+            if grid.model != DORMANCY["model"]
+        },
         stored=not settings.field_data,
         seed=settings.seed,
     script:

@@ -1,0 +1,11 @@
+"""The page of the target `dormancy`, which is workflow/report/dormancy.html."""
+
+from stochipm.files import write_text
+from stochipm.pipeline.job import Job, script
+from stochipm.report.html import render
+
+
+@script
+def main(job: Job) -> None:
+    title = "Seed dormancy and delayed flowering"
+    write_text(job.output[0], render(job.input.template, title, job.input.stylesheet, files=job.input))

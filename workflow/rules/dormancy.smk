@@ -1,0 +1,68 @@
+# Seed dormancy and delayed flowering together: the ordinary stages, for one model file.
+
+
+if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
+
+    rule dormancy_ess_table:
+        """The joint ESS of each search, and the two checks."""
+        input:
+            searches=[ess_of(DORMANCY["model"], search) for search in dormancy_searches()],
+            paper=ess_of("carlina_mixed", "intercept"),
+            published=ROOT / "workflow/published/rees2009.yaml",
+            code=code("dormancy/tables.py"),
+        output:
+            ess="results/dormancy/ess.csv",
+            checks="results/dormancy/checks.csv",
+        log:
+            "results/logs/dormancy/tables.log",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/dormancy/tables.py"
+
+    rule dormancy_ess_figure:
+        """Both traits, against seed mortality and against the variation between years."""
+        input:
+            ess=rules.dormancy_ess_table.output.ess,
+            code=code("dormancy/ess.py"),
+        output:
+            **figure_files("results/dormancy/joint_ess"),
+        log:
+            "results/logs/dormancy/ess.log",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/dormancy/ess.py"
+
+    rule dormancy_landscapes:
+        """The fitness of rare strategies against four of the joint ESSs."""
+        input:
+            grids=expand(rules.landscape.output, landscape=DORMANCY["settings"]["landscapes"]),
+            code=code("dormancy/landscapes.py"),
+        output:
+            **figure_files("results/dormancy/landscapes"),
+        log:
+            "results/logs/dormancy/landscapes.log",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/dormancy/landscapes.py"
+
+    rule dormancy:
+        """One page with the assumptions, the checks and the figures."""
+        input:
+            **rules.dormancy_ess_table.output,
+            joint_ess=rules.dormancy_ess_figure.output.png,
+            landscapes=rules.dormancy_landscapes.output.png,
+            model=system(DORMANCY["model"])["model"],
+            template=ROOT / "workflow/report/dormancy.html",
+            stylesheet=STYLESHEET,
+            code=code("dormancy/report.py"),
+        output:
+            "results/dormancy/report.html",
+        log:
+            "results/logs/dormancy/report.log",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/dormancy/report.py"
