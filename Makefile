@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+TOOLS := .venv/tools
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: results test test-full lint format bench validate setup
@@ -8,21 +9,21 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 results: $(READY)
 	$(BIN)/snakemake $(ARGS)
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # Every target at full size, and the installed package.
-test-full: $(READY)
+test-full: $(TOOLS)
 	$(BIN)/pytest -m full $(ARGS)
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-format: $(READY)
+format: $(TOOLS)
 	$(BIN)/ruff check --fix --select I .
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
@@ -33,7 +34,11 @@ bench: $(READY)
 validate: $(READY)
 	$(BIN)/python -m validation.run $(ARGS)
 
-setup: $(READY)
+setup: $(TOOLS)
+
+$(TOOLS): $(READY) envs/development.txt
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt --requirement envs/development.txt
+	touch $@
 
 $(READY): envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
