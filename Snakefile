@@ -20,7 +20,7 @@ include: "workflow/rules/dormancy.smk"
 
 rule all:
     """Every paper, the replication report, and every study."""
-    default_target: True
+    default_target: SCOPE.is_main_snakefile()
     input:
         rules.report.output,
         expand("results/{study}/report.html", study=plan.studies),

@@ -57,6 +57,11 @@ def slurm(*command):
     return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
 
 
+def queued_from(folder):
+    jobs = (line.split(" ", 1) for line in slurm("squeue", "--me", "--noheader", "--format=%i %Z").splitlines())
+    return [job for job, where in jobs if where == str(folder)]
+
+
 @pytest.fixture
 def on_slurm():
     if not (shutil.which("sbatch") and "UP" in slurm("scontrol", "ping")):
@@ -82,12 +87,8 @@ def test_slurm_computes_a_life_cycles_grid(on_slurm, tmp_path):
 def test_slurm_gives_the_local_grid_and_remakes_only_a_cancelled_tile(on_slurm, local, tmp_path):
     project, arguments = Project(tmp_path, CONFIG | {"tile_cells": 1}), [GRID, *on_slurm]
 
-    def ours():
-        jobs = (line.split(" ", 1) for line in slurm("squeue", "--me", "--noheader", "--format=%i %Z").splitlines())
-        return [job for job, folder in jobs if folder == str(tmp_path)]
-
     process = project.start(*arguments, "--retries", 0)
-    while not (jobs := ours()):
+    while not (jobs := queued_from(tmp_path)):
         assert process.poll() is None, process.stdout.read()
         time.sleep(0.1)
     slurm("scancel", jobs[0])
@@ -99,3 +100,17 @@ def test_slurm_gives_the_local_grid_and_remakes_only_a_cancelled_tile(on_slurm, 
     assert project.run(*arguments).count("has been submitted with SLURM jobid") == 1
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
     np.testing.assert_allclose(*(np.load(one.folder / GRID)["log_lambda_s"] for one in (project, local)), atol=1e-12)
+
+
+def test_slurm_jobs_see_the_config_that_they_were_submitted_with(on_slurm, local, tmp_path):
+    project = Project(tmp_path, CONFIG)
+    process = project.start(GRID, *on_slurm, "--set-resources", "landscape_tile:slurm_extra='--hold'")
+    while not (jobs := queued_from(tmp_path)):
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.1)
+    project.configure(CONFIG | {"landscapes": {"rees2009_pairwise": {"points": 60, "axes": {"intercept": [-20, -5]}}}})
+    slurm("scontrol", "release", *jobs)
+    output = process.communicate(timeout=900)[0]
+    assert process.returncode == 0, output
+    np.testing.assert_allclose(*(np.load(one.folder / GRID)["log_lambda_s"] for one in (project, local)), atol=1e-12)
+    assert project.pending(GRID) == {"landscape_tile", "landscape"}

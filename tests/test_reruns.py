@@ -1,12 +1,15 @@
 """Reruns are exact and minimal."""
 
 import os
+import shutil
 import signal
 import time
 
 import numpy as np
 import pytest
-from support import Project
+from support import ROOT, Project, shared
+
+from stochipm.schema import read_yaml
 
 SMALL = {"models": {"default": {"mesh": 20, "years": 100, "burn_in": 10}}}
 TARGETS = ("childs2004_figure1", "childs2004_table1", "ellner2007_table1")
@@ -81,3 +84,64 @@ def test_a_job_killed_while_writing_leaves_nothing_that_passes_for_finished(tmp_
     assert not (project / "ellner2007/table1.md").exists()
     project.run("--unlock")
     assert project.pending("results/ellner2007/table1.csv") == {"ellner2007_table1"}
+
+
+def backdated(path, text):
+    path.write_text(text)
+    os.utime(path, (1e9, 1e9))
+
+
+def test_the_same_version_installed_again_and_elsewhere_remakes_nothing(project):
+    moved = Project(project.folder, SMALL)  # run by the checkout under test, and not by its own copy
+    assert moved.pending(*TARGETS) == set()
+    for path in [*project.folder.glob("scripts/*/*.py"), *project.folder.glob("src/**/*.py")]:
+        path.touch()
+    assert project.pending(*TARGETS) == set()
+
+
+def test_numbers_that_swap_places_are_noticed(tmp_path):
+    project, years = Project(tmp_path, {"seed": 50, "models": {"default": {"burn_in": 60}}}), "onopordum/years.npz"
+    project.run(f"results/models/{years}")
+    project.configure({"seed": 60, "models": {"default": {"burn_in": 50}}})
+    assert project.pending(f"results/models/{years}") == {"environment"}
+
+
+def test_a_census_goes_by_its_content_and_a_label_redoes_no_bootstrap(tmp_path):
+    study = read_yaml(ROOT / "workflow/defaults.yaml")["studies"]["example_fixed"]
+    study |= {"census": "plants.csv", "year_effects": "none", "bootstrap": {"replicates": 2}}
+    project, targets = Project(tmp_path), ["results/mine/bootstrap/0.json", "results/mine/fits.png"]
+    project.run("results/models/example_plant/simulated_census.csv")
+    text = (project / "models/example_plant/simulated_census.csv").read_text()
+    (tmp_path / "plants.csv").write_text(text)
+    project.configure({"studies": {"mine": study}})
+    project.run(*targets)
+    (tmp_path / "plants.csv").touch()
+    assert project.pending(*targets) == set()
+    project.configure({"studies": {"mine": study | {"size_unit": "cm", "size_name": "width", "description": "New."}}})
+    assert project.pending(*targets) == {"study_fit", "study_fit_figure", "model", "kernels"}
+    project.run(*targets, "results/models/mine/kernels.npz")
+    assert project.pending(*targets) == set()
+    backdated(tmp_path / "plants.csv", "\n".join(text.splitlines()[:-50]))
+    assert project.pending(*targets) >= {"study_census", "study_fit", "study_bootstrap"}
+
+
+def test_a_model_file_and_its_covariates_go_by_their_content(tmp_path):
+    model = "format: 2\nstages: {a: {}}\ntransitions: {b: {from: a, to: a, births: 2 * rain}}\n"
+    model += "environment: {covariates: rain.csv}\n"
+    project, target = Project(tmp_path, {"studies": {"mine": {"model": "a.yaml"}}}), "results/models/mine/model.yaml"
+    backdated(tmp_path / "a.yaml", model)
+    backdated(tmp_path / "rain.csv", "rain\n1\n2\n")
+    project.run(target)
+    backdated(tmp_path / "rain.csv", "rain\n1\n3\n")
+    assert project.pending(target) == {"model"}
+    backdated(tmp_path / "rain.csv", "rain\n1\n2\n")
+    backdated(tmp_path / "a.yaml", model.replace("2 *", "3 *"))
+    assert project.pending(target) == {"model"}
+
+
+def test_the_field_data_go_by_their_content(tmp_path):
+    shutil.copytree(shared("data/carlina"), tmp_path / "field", copy_function=shutil.copyfile)
+    project, growth = Project(tmp_path, {"field_data": "field"}), tmp_path / "field/CRLNAGRW.TXT"
+    project.run("field_fit")
+    backdated(growth, "\n".join(growth.read_text().splitlines()[:-5]))
+    assert project.pending("field_fit") == {"field_fit"}

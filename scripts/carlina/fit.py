@@ -1,6 +1,5 @@
 """Fit every regression of the three Carlina papers, and summarise the census for their figures."""
 
-import hashlib
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from scipy.special import stdtrit
 from tables import COLUMNS, childs_regressions, read_tables, recruits_among, vegetative_survival
 
 from stochipm.errors import InputError
+from stochipm.files import digest
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.joint import fit_growth_and_recruits
 from stochipm.fit.rates import YEAR, Grouped, Problem, fit_rate, solve, with_year_effects
@@ -130,10 +130,7 @@ def main(job: Job) -> None:
         {
             "credit": "Computed from P. J. Grubb's census of Carlina vulgaris (Rose, Rees & Grubb 2002), "
             "as published by Ellner, Childs and Rees. Remake it with: snakemake store_fit --config field_data=DIR",
-            "sha256": {
-                Path(job.input[name]).name: hashlib.sha256(Path(job.input[name]).read_bytes()).hexdigest()
-                for name in COLUMNS
-            },
+            "sha256": {Path(job.input[name]).name: digest(job.input[name]) for name in COLUMNS},
             "regressions": {name: fit.to_dict() for name, fit in regressions.items()},
             "joint": joint,
             "tests": childs_tests(tables),

@@ -34,4 +34,4 @@ def main(job: Job) -> None:
     }
     values = under("fit", {name: exact(value) for name, value in fitted.items()})
     values |= under("table1", job.read("resident")["summary"]) | under("table2", searches) | under("text", text)
-    write_csv(job.output[0], compare("childs2003", read_yaml(job.input.published), values, job.params.stored))
+    write_csv(job.output[0], compare("childs2003", read_yaml(job.shipped("published")), values, job.params.stored))

@@ -51,4 +51,4 @@ def main(job: Job) -> None:
     for key, name, sign in (("recruitment", "recruits", -1), ("survival", "survival", 1)):
         evidence = f"λs is {early[name]:.3f}, against {early['constant']:.3f}."
         values[f"figure5.early_flowering_{key}"] = claim(sign * (early[name] - early["constant"]) > 0, evidence)
-    write_csv(job.output[0], compare("childs2004", read_yaml(job.input.published), values, job.params.stored))
+    write_csv(job.output[0], compare("childs2004", read_yaml(job.shipped("published")), values, job.params.stored))

@@ -8,4 +8,4 @@ from stochipm.report.html import render
 @script
 def main(job: Job) -> None:
     title = "Seed dormancy and delayed flowering"
-    write_text(job.output[0], render(job.input.template, title, job.input.stylesheet, files=job.input))
+    write_text(job.output[0], render(job.shipped("template"), title, job.shipped("stylesheet"), files=job.input))

@@ -43,7 +43,7 @@ def checks(rows: list[Row], paper: EssReport, published: dict[str, Any]) -> list
 def main(job: Job) -> None:
     searches = [job.read_path(path) for path in job.input.searches]
     rows = [row_of(EssReport.from_dict(own), "germination" in own["search"]["free"]) for own in searches]
-    found = checks(rows, EssReport.from_dict(job.read("paper")), read_yaml(job.input.published))
+    found = checks(rows, EssReport.from_dict(job.read("paper")), read_yaml(job.shipped("published")))
     write_csv(job.output.ess, rows)
     write_csv(job.output.checks, found)
     job.warn("dormancy", [f"this check differs. {row['check']}." for row in found if row["verdict"] == "differs"])

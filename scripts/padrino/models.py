@@ -10,6 +10,7 @@ from stochipm.files import write_text
 from stochipm.padrino.outcomes import Outcome
 from stochipm.padrino.sets import Variant
 from stochipm.padrino.shelf import items_of, shelve
+from stochipm.padrino.tables import SOURCES
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
 from stochipm.report.html import render
@@ -65,6 +66,7 @@ def main(job: Job) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     outcomes = share_out(partial(shelve, folder=folder, seed=job.params.seed), items, job.threads)
     rows = [row_of(item.variant, outcome) for item, outcome in zip(items, outcomes, strict=True)]
+    write_text(folder / SOURCES, "\n".join(job.params.contents.values()))
     write_csv(job.output.table, rows, COLUMNS)
     write_csv(job.output.details, rows)
     compared = [row for row in rows if row["published"] is not None and row["lambda"] is not None]
@@ -74,9 +76,9 @@ def main(job: Job) -> None:
         species[row["species"]].append(row | {"paper": item.variant.entry.paper})
         ids[row["status"]].add(row["ipm_id"])
     page = render(
-        job.input.template,
+        job.shipped("template"),
         "The models of PADRINO",
-        job.input.stylesheet,
+        job.shipped("stylesheet"),
         species=dict(sorted(species.items())),
         rows=rows,
         models=len({row["ipm_id"] for row in rows}),

@@ -54,4 +54,4 @@ def main(job: Job) -> None:
     )
     values["figure6.estimate_invaded"] = claim(estimate > 1.01, f"The best has λs = {estimate:.4f}.")
     values["figure6.ess_resists"] = claim(ess <= 1.002, f"The best has λs = {ess:.4f}.")
-    write_csv(job.output[0], compare("rees2009", read_yaml(job.input.published), values, job.params.stored))
+    write_csv(job.output[0], compare("rees2009", read_yaml(job.shipped("published")), values, job.params.stored))

@@ -9,7 +9,7 @@ from stochipm.schema import read_yaml
 
 @script
 def main(job: Job) -> None:
-    ours, published = refitted(job.read("fit")), read_yaml(job.input.published)
+    ours, published = refitted(job.read("fit")), read_yaml(job.shipped("published"))
     labels = {key.removeprefix("table2."): entry[:2] for key, entry in published.items() if key.startswith("table2.")}
     labels["ag_aR_correlation"] = ["The same, as a correlation", None]
     rows = [

@@ -7,4 +7,4 @@ from stochipm.pipeline.job import Job, script
 
 @script
 def main(job: Job) -> None:
-    job.write(draw_years(load_model(job), job.params.years, job.params.burn_in, job.params.seed).to_dict())
+    job.write(draw_years(load_model(job), **job.params.draw).to_dict())

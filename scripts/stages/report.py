@@ -24,11 +24,11 @@ def comparison(rows: Rows, title: str) -> str:
     return details(f"{title}: {tally(rows)} reproduced", table(shown), len(rows) <= 8) * bool(rows)
 
 
-def paper_section(paper: str, about: Mapping[str, Any], rows: Rows) -> str:
+def paper_section(folder: Path, paper: str, about: Mapping[str, Any], rows: Rows) -> str:
     parts = []
     placed: Rows = []
     for name, item in about["items"].items():
-        stem, own = Path(f"results/{paper}/{name}"), [row for row in rows if row["id"].split(".")[1] == name]
+        stem, own = folder / paper / name, [row for row in rows if row["id"].split(".")[1] == name]
         data, placed = stem.with_suffix(".csv"), placed + own
         shown = image(stem.with_suffix(".png"), item["title"]) if item["kind"] == "figure" else table(read_csv(data))
         command, numbers = tag("code", f"snakemake {paper}_{name}"), download(data, f"{paper}_{name}.csv")
@@ -90,7 +90,7 @@ def main(job: Job) -> None:
     contents = [link(paper, f"{about['short']} ({tally(by_paper[paper])})") for paper, about in papers.items()]
     text = page(
         "Flowering strategies in a variable world: four papers, recomputed",
-        job.input.stylesheet,
+        job.shipped("stylesheet"),
         tag("p", f"{tally(rows)} published values and claims are reproduced within their tolerance.", "lead"),
         tag("p", f"Throughout, ± is one Monte Carlo standard error.{stored}"),
         f"<nav>{''.join(contents)}{link('provenance', 'How this was made')}</nav>",
@@ -100,7 +100,7 @@ def main(job: Job) -> None:
             bullets(differing),
             f"<p class=small>All values: {download(job.input.replication)}</p>",
         ),
-        *(paper_section(paper, about, by_paper[paper]) for paper, about in papers.items()),
+        *(paper_section(Path(job.output[0]).parent, paper, about, by_paper[paper]) for paper, about in papers.items()),
         provenance(job),
     )
     write_text(job.output[0], text)

@@ -10,13 +10,15 @@ from stochipm.pipeline.inputs import load_model
 from stochipm.pipeline.job import Job, script
 from stochipm.theory.individuals import census_of_individuals
 
+YEARS = 12
+
 
 @script
 def main(job: Job) -> None:
-    model, seed, length = load_model(job), job.params.seed, job.params.years
-    years, rng = draw_years(model, SETTLING_YEARS + length, 0, seed), stream(seed, "plants")
+    model, seed = load_model(job), job.params.seed
+    years, rng = draw_years(model, SETTLING_YEARS + YEARS, 0, seed), stream(seed, "plants")
     if isinstance(model, FloweringModel):
-        census = simulate_census(model, years, length, rng)
+        census = simulate_census(model, years, YEARS, rng)
     else:
-        census = census_of_individuals(model, Resolution(**job.params.resolution), years, length, rng)
+        census = census_of_individuals(model, Resolution(**job.params.resolution), years, YEARS, rng)
     write_text(job.output[0], census.assign(source="simulated").to_csv(index=False, float_format="%.5g"))

@@ -10,7 +10,6 @@ from stochipm.census.readings import readings_from_dict
 from stochipm.census.study import CensusStudy
 from stochipm.figures.audit import audit_figure
 from stochipm.fit.study import fit_rates
-from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv
 from stochipm.studies.assemble import assemble
@@ -20,14 +19,14 @@ from stochipm.studies.bootstrap import Simulation
 @script
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
-    resolution, demography = load_resolution(job), job.read("demography")
+    simulation, demography = Simulation.from_dict(job.params.simulation), job.read("demography")
+    resolution = simulation.resolution
     assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study), resolution)
     symbol = "λs" if assembled.by_year else "λ"
     growth_rate, guessed_symbol = demography["summary"]["lambda_s"]["value"], symbol
     if demography["limited_by_microsites"]:
         growth_rate, guessed_symbol = 1.0, f"With constant establishment, {symbol}"
 
-    simulation = Simulation(resolution, job.params.years, job.params.burn_in, job.params.seed)
     guesses = both_ways(census, readings_from_dict(job.read("readings")), study, simulation)
     projection = project_census(census, study, assembled, resolution)
     verdict = judge(projection, growth_rate, symbol)

@@ -3,7 +3,6 @@
 from stochipm.analyses.uncertainty import attempt
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.studies.bootstrap import Simulation, sampled_years
 from stochipm.studies.replicate import quantities
@@ -12,7 +11,7 @@ from stochipm.studies.replicate import quantities
 @script
 def main(job: Job) -> None:
     census, study, params = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), job.params
-    simulation = Simulation(load_resolution(job), params.years, params.burn_in, params.seed)
+    simulation = Simulation.from_dict(params.simulation)
 
     def replicate(index: int) -> tuple[str, dict[str, float]]:
         sample, own = simulation.replicate(census, index)

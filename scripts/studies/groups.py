@@ -6,7 +6,6 @@ from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, Undefined
 from stochipm.figures.groups import groups_figure
-from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, log, script
 from stochipm.report.tables import write_csv
 from stochipm.studies.bootstrap import Simulation
@@ -20,7 +19,7 @@ from stochipm.studies.variables import safe_name
 def main(job: Job) -> None:
     whole, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
     levels, notes, shares, params = [], [], [], job.params
-    simulation = Simulation(load_resolution(job), params.years, params.burn_in, params.seed)
+    simulation = Simulation.from_dict(params.simulation)
     for name in job.read("checks")["levels"]:
         log.info("fitting %s", name)
         try:

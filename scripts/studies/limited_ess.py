@@ -4,7 +4,6 @@ from stochipm.analyses.ess import describe_ess, search_ess
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.pipeline.inputs import load_resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.studies.bootstrap import Simulation
 
@@ -16,7 +15,7 @@ def main(job: Job) -> None:
     recruits = study.given.recruits or (None if census.recruits["counted"].any() else [100.0])
     given = study.given.model_copy(update={"recruits": recruits, "establishment_probability": None})
     study = study.model_copy(update={"establishment": "microsites", "given": given})
-    simulation, search = Simulation(load_resolution(job), params.years, params.burn_in, params.seed), params.search
+    simulation, search = Simulation.from_dict(params.simulation), params.search
     try:
         system = simulation.system(job.wildcards.study, census, study, cache=True)
         system = system.evolving([*search["free"], *search["fixed"]])

@@ -57,9 +57,9 @@ def main(job: Job) -> None:
     hidden = {f"{RISK}_fixed_establishment", RISK if withheld else None}
     summary = [row for row in summary if row["quantity"] not in hidden]
     page = render(
-        job.input.template,
+        job.shipped("template"),
         f"Study: {job.wildcards.study}",
-        job.input.stylesheet,
+        job.shipped("stylesheet"),
         name=job.wildcards.study,
         study=study,
         files=job.input,

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -42,9 +43,18 @@ def targets() -> dict[str, str]:
     return listed
 
 
+def check_config_files(arguments: list[str]) -> None:
+    """Snakemake reads these before the Snakefile can, and would never finish one whose aliases multiply."""
+    parser = argparse.ArgumentParser("stochipm run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", default=[], action="extend")
+    for path in parser.parse_known_args(arguments)[0].configfile:
+        read_yaml(path)
+
+
 def run(arguments: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
     root = workflow_root()
+    check_config_files(arguments)
     for place, argument in enumerate(arguments[:-1]):  # a bundled profile, by the name it has in a checkout
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
@@ -53,8 +63,7 @@ def run(arguments: list[str]) -> None:
     os.execv(sys.executable, command)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+def obey(arguments: list[str]) -> None:
     if arguments[:1] == ["run"]:
         run(arguments[1:])
     parser = argparse.ArgumentParser(
@@ -67,12 +76,18 @@ def main(arguments: list[str] | None = None) -> None:
     commands.add_parser("run", help="run the workflow here, with any Snakemake arguments")
     commands.add_parser("targets", help="list what can be made")
     options = parser.parse_args(arguments)
+    if options.command == "init":
+        init(options.folder)
+    elif options.command == "targets":
+        print("\n".join(f"{name:32}{about}" for name, about in targets().items()))
+    else:
+        parser.print_help()
+
+
+def main(arguments: list[str] | None = None) -> None:
     try:
-        if options.command == "init":
-            init(options.folder)
-        elif options.command == "targets":
-            print("\n".join(f"{name:32}{about}" for name, about in targets().items()))
-        else:
-            parser.print_help()
+        obey(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
         sys.exit(f"ERROR: {error}")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

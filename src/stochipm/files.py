@@ -1,5 +1,6 @@
 """Stage outputs: plain JSON and NPZ, stamped with their origin, and never left half written."""
 
+import hashlib
 import json
 import math
 import os
@@ -29,6 +30,15 @@ def atomic(path: str | Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def digest(path: str | Path) -> str:
+    """The SHA-256 of a file's content."""
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
 def write_text(path: str | Path, text: str) -> None:

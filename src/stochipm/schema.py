@@ -3,15 +3,18 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args, get_origin
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from stochipm.errors import InputError, suggest
+from stochipm.yaml_limits import check_size
 
 VERBATIM = ("where", "missing")  # the sections whose values are cells of a census
 SPLIT = "inside {{ }}, a comma split an expression at '{}'. Put quotes round it."
+WITH_EXPONENT = re.compile(r"\d+\.?\d*[eE][-+]?\d+")  # YAML reads 1e4 as text
+LONGEST_SHOWN = 200  # characters of a wrong value
 
 
 class Schema(BaseModel):
@@ -24,15 +27,19 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
-        for key, value in data.items() if isinstance(data, Mapping) else ():
+        if not isinstance(data, Mapping):
+            return data
+        fields, read = {field.alias or name: field for name, field in cls.model_fields.items()}, dict(data)
+        for key, value in data.items():
             if key not in fields and value is None and ")" in str(key):
                 raise ValueError(SPLIT.format(key))
             if key not in fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, fields)}")
             if isinstance(value, bool) and not _takes_yes(fields[key].annotation):
                 raise ValueError(f"'{key}' is not a yes/no setting; give a value, in quotes if it is text.")
-        return data
+            if isinstance(value, str) and WITH_EXPONENT.fullmatch(value) and _takes_integer(fields[key].annotation):
+                read[key] = float(value)
+        return read
 
     @classmethod
     def parse(cls, data: Any, source: object) -> Self:
@@ -45,6 +52,15 @@ class Schema(BaseModel):
 
 def _takes_yes(annotation: Any) -> bool:
     return annotation is bool or Literal[True] in get_args(annotation)
+
+
+def _takes_integer(annotation: Any) -> bool:
+    return annotation is int or (get_origin(annotation) is not list and any(map(_takes_integer, get_args(annotation))))
+
+
+def _shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= LONGEST_SHOWN else f"{text[:LONGEST_SHOWN]}…"
 
 
 def _explain(error: ValidationError) -> list[str]:
@@ -63,9 +79,9 @@ def _explain(error: ValidationError) -> list[str]:
         elif isinstance(problem["input"], bool) and "[key]" in problem["loc"]:
             path, message = path[:-1], "a name here reads as yes or no. Put quotes round it."
         elif problem["type"] in ("model_type", "dict_type"):
-            message = f"expected 'key: value' lines, not {problem['input']!r}."
+            message = f"expected 'key: value' lines, not {_shown(problem['input'])}."
         else:
-            message = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r}."
+            message = f"{problem['msg'].replace('Input should', 'should')}, not {_shown(problem['input'])}."
         lines.setdefault(".".join(path), message)
     return [f"{key}: {message}" if key else message for key, message in lines.items()]
 
@@ -81,6 +97,13 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         self.flatten_mapping(node)
         node.value = [(key, _as_written(value) if key.value in VERBATIM else value) for key, value in node.value]
         return dict(super().construct_mapping(node, deep))
+
+    def construct_integer(self, node: yaml.ScalarNode) -> int:
+        """YAML would read 050 as 40."""
+        return int(node.value) if re.fullmatch(r"[-+]?[0-9]+", node.value) else self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 
 
 def _as_written(node: yaml.Node, depth: int = 2) -> yaml.Node:
@@ -102,7 +125,9 @@ def _as_written(node: yaml.Node, depth: int = 2) -> yaml.Node:
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
     try:
-        data = yaml.load(Path(path).read_bytes(), _Loader)
+        content = Path(path).read_bytes()
+        check_size(yaml.parse(content, _Loader))
+        data = yaml.load(content, _Loader)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except yaml.MarkedYAMLError as error:

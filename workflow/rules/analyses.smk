@@ -5,7 +5,6 @@ rule elasticities:
     """Sensitivities and elasticities to kernel values and to growth, by age and size."""
     input:
         **system(),
-        code=code("stages/elasticities.py"),
     output:
         "results/models/{model}/elasticities.npz",
     log:
@@ -13,15 +12,16 @@ rule elasticities:
     priority: 1
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/elasticities.py"),
     script:
-        "../../scripts/stages/elasticities.py"
+        "../../scripts/{params.script}"
 
 
 rule sensitivities:
     """Sensitivities and elasticities to coefficients and to vital-rate functions."""
     input:
         **system(),
-        code=code("stages/sensitivities.py"),
     output:
         "results/models/{model}/sensitivities.npz",
     log:
@@ -29,90 +29,96 @@ rule sensitivities:
     priority: 1
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/sensitivities.py"),
     script:
-        "../../scripts/stages/sensitivities.py"
+        "../../scripts/{params.script}"
 
 
 rule direct_perturbation:
     """Check each perturbation formula against a direct perturbation."""
     input:
         **system(),
-        code=code("stages/direct_perturbation.py"),
     output:
         "results/models/{model}/direct_perturbation.json",
     log:
         "results/logs/direct_perturbation/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/direct_perturbation.py"),
     script:
-        "../../scripts/stages/direct_perturbation.py"
+        "../../scripts/{params.script}"
 
 
 rule small_variance:
     """The small-variance approximation against simulation, as the variance shrinks."""
     input:
         **system(),
-        code=code("stages/small_variance.py"),
     output:
         "results/models/{model}/small_variance.json",
     log:
         "results/logs/small_variance/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/small_variance.py"),
     script:
-        "../../scripts/stages/small_variance.py"
+        "../../scripts/{params.script}"
 
 
 rule ltre:
     """Share out the variance in λ among the coefficients."""
     input:
         **system(),
-        code=code("stages/ltre.py"),
     output:
         "results/models/{model}/ltre.json",
     log:
         "results/logs/ltre/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/ltre.py"),
     script:
-        "../../scripts/stages/ltre.py"
+        "../../scripts/{params.script}"
 
 
 rule demography:
     """λ, λs, R0, generation time, life expectancy and first flowering."""
     input:
         **system(),
-        code=code("stages/demography.py"),
     output:
         "results/models/{model}/demography.json",
     log:
         "results/logs/demography/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/demography.py"),
     script:
-        "../../scripts/stages/demography.py"
+        "../../scripts/{params.script}"
 
 
 rule ergodicity:
     """Power positivity, and how fast a population forgets its start."""
     input:
         **system(),
-        code=code("stages/ergodicity.py"),
     output:
         "results/models/{model}/ergodicity.json",
     log:
         "results/logs/ergodicity/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/ergodicity.py"),
     script:
-        "../../scripts/stages/ergodicity.py"
+        "../../scripts/{params.script}"
 
 
 rule forecast:
     """Forecast intervals and quasi-extinction risk, from theory and by simulation."""
     input:
         **system(),
-        code=code("stages/forecast.py"),
     output:
         "results/models/{model}/forecast.json",
     log:
@@ -120,7 +126,8 @@ rule forecast:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/forecast.py"),
         forecast=lambda w: plan.run(w.model).forecast.model_dump(),
         is_study=lambda w: w.model in plan.studies,
     script:
-        "../../scripts/stages/forecast.py"
+        "../../scripts/{params.script}"

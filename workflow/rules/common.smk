@@ -7,16 +7,21 @@ from pathlib import Path
 
 from stochipm.errors import InputError
 from stochipm.padrino.tables import table_files as padrino_files
+from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.interpreter import make_shell_safe
-from stochipm.pipeline.plan import PADRINO_MODELS, Plan
-from stochipm.pipeline.sources import STORED_FIT, dependencies, read_papers
+from stochipm.pipeline.launcher import fork_scripts_in
+from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
+from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
+from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
 from stochipm.schema import read_yaml
 
-ROOT = Path(workflow.basedir)
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
+SCOPE = workflow.modifier  # it renames rules and moves paths, if another workflow uses this one as a module
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
-STYLESHEET = ROOT / "workflow/report/style.css"
-TEMPLATE = ROOT / "workflow/report/study.html"
+STYLESHEET = "workflow/report/style.css"
+# A job with this input waits for the check of the mesh, but is not redone with it, as when a label changes.
+MESH_CHECKED = ancient("results/models/{study}/kernels.npz")
 FIT = "results/carlina/fit.json"
 FIELD_FILES = {
     "growth": "CRLNAGRW.TXT",
@@ -33,6 +38,7 @@ DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
 make_shell_safe()
+fork_scripts_in(ROOT / "scripts")
 
 
 def stop(message):
@@ -62,17 +68,27 @@ def dormancy_settings(layers):
     return DORMANCY["settings"] | {"searches": dormancy_searches()}
 
 
-def load_plan():
+def read_config():
+    """Its layers. As a module, the workflow has only the config that it is handed."""
+    if not SCOPE.is_main_snakefile():
+        return [config]
     # Snakemake has read its --configfile arguments, but lets a repeated key through and takes the label 010 for 8.
     given = workflow.config_settings
+    own = [read_yaml("config.yaml")] if Path("config.yaml").exists() else []
+    return [*own, config, *map(read_yaml, given.configfiles), dict(given.config)]
+
+
+def load_plan():
     try:
-        own = [read_yaml("config.yaml")] if Path("config.yaml").exists() else []
-        layers = [*own, config, *map(read_yaml, given.configfiles), dict(given.config)]
+        if not workflow.is_main_process:
+            return as_submitted(PLAN_VARIABLE)
+        layers = read_config()
         return Plan(ROOT, [dormancy_settings(layers), *layers])
     except InputError as error:
         stop(error)
 
 
+PLAN_VARIABLE = next_variable()
 plan = load_plan()
 settings = plan.settings
 PAPERS = read_papers(ROOT)
@@ -93,8 +109,37 @@ wildcard_constraints:
     index=r"\d+",
 
 
-def code(script):
-    return dependencies(ROOT / "scripts" / script)
+def code(script, **shipped):
+    """The params that name a rule's script and the workflow's files that it reads. As inputs they would be judged by
+    their dates and places; this way, by their content."""
+    digest = code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()])
+    return {"script": script, "shipped": shipped, "code": digest}
+
+
+def of_the_user(path):
+    """A module's prefix moves the results, but not the user's files."""
+    return str(path if SCOPE.modify_path(str(path), "input") == str(path) else Path(path).absolute())
+
+
+def census_files(study):
+    return [file if SIMULATED.fullmatch(file) else of_the_user(file) for file in plan.censuses[study].inputs]
+
+
+def census_contents(study):
+    try:
+        return plan.contents(file for file in plan.censuses[study].inputs if not SIMULATED.fullmatch(file))
+    except InputError as error:
+        stop(error)
+
+
+def study_of(name):
+    study = plan.study(name)
+    if plan.simulated(name):
+        files = plan.censuses[name].files
+        study["census"] = [
+            str(SCOPE.modify_path(file, "input")) if SIMULATED.fullmatch(file) else file for file in files
+        ]
+    return study
 
 
 def system(model="{model}"):
@@ -119,11 +164,6 @@ def table_files(stem, category, label):
     return {"csv": csv, "md": f"{stem}.md"}
 
 
-def bootstrap_jobs(bootstrap):
-    replicates = range(bootstrap.replicates)
-    return [replicates[start : start + bootstrap.per_job] for start in replicates[:: bootstrap.per_job]]
-
-
 def bootstrap_resources(model, bootstrap):
     """A replicate's ESS search makes some tens of passes, each as slow as tens of invaders in a batch."""
     return plan.resources(model, 2000 * bootstrap.per_job, bootstrap.years)
@@ -138,7 +178,11 @@ def field_census():
     for path in files.values():
         if not path.is_file():
             stop(f"config: field_data: there is no file '{path}'. Give the census folder, or 'download'.")
-    return {table: str(path) for table, path in files.items()}
+    return {table: of_the_user(path) for table, path in files.items()}
+
+
+def field_contents():
+    return {} if settings.field_data in (None, "", "download") else plan.contents(field_census().values())
 
 
 def padrino_tables():
@@ -167,7 +211,11 @@ def item_files(paper, name, item):
 
 
 def in_results(inputs):
-    return {name: ROOT / path if path.startswith("workflow/") else f"results/{path}" for name, path in inputs.items()}
+    return {name: f"results/{path}" for name, path in inputs.items() if not path.startswith("workflow/")}
+
+
+def in_workflow(inputs):
+    return {name: path for name, path in inputs.items() if path.startswith("workflow/")}
 
 
 def study_stages(wildcards):
@@ -205,7 +253,7 @@ def study_figure_files(wildcards):
 
 def study_bootstraps(wildcards):
     study = plan.censuses.get(wildcards.study)
-    jobs = bootstrap_jobs(study.bootstrap) if study else []
+    jobs = study.bootstrap.jobs if study else []
     return [f"results/{wildcards.study}/bootstrap/{index}.json" for index in range(len(jobs))]
 
 
@@ -229,6 +277,17 @@ def bounds(numbers):
     return [numbers.start, numbers.stop]
 
 
+def is_a_rule(name):
+    return SCOPE.modify_rulename(name) in [rule.name for rule in SCOPE.rules]
+
+
 def finish_workflow(for_cluster):
     """A cluster job costs seconds before it starts, so all other rules stay local."""
-    workflow.localrules(*(rule.name for rule in workflow.rules if rule.name not in for_cluster))
+    submitted = list(map(SCOPE.modify_rulename, for_cluster))
+    workflow.localrules(*(rule.name for rule in SCOPE.rules if rule.name not in submitted))
+    if workflow.is_main_process:
+        try:
+            keep_for_jobs(plan, PLAN_VARIABLE)
+        except OSError as error:
+            stop(of_the_machine(error) or f"{error.filename}: cannot be written ({error.strerror}).")
+        workflow.register_envvars(PLAN_VARIABLE)

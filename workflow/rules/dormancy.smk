@@ -8,8 +8,6 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
         input:
             searches=[ess_of(DORMANCY["model"], search) for search in dormancy_searches()],
             paper=ess_of("carlina_mixed", "intercept"),
-            published=ROOT / "workflow/published/rees2009.yaml",
-            code=code("dormancy/tables.py"),
         output:
             ess="results/dormancy/ess.csv",
             checks="results/dormancy/checks.csv",
@@ -17,36 +15,40 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
             "results/logs/dormancy/tables.log",
         conda:
             ENVIRONMENT
+        params:
+            **code("dormancy/tables.py", published="workflow/published/rees2009.yaml"),
         script:
-            "../../scripts/dormancy/tables.py"
+            "../../scripts/{params.script}"
 
     rule dormancy_ess_figure:
         """Both traits, against seed mortality and against the variation between years."""
         input:
             ess=rules.dormancy_ess_table.output.ess,
-            code=code("dormancy/ess.py"),
         output:
             **figure_files("results/dormancy/joint_ess"),
         log:
             "results/logs/dormancy/ess.log",
         conda:
             ENVIRONMENT
+        params:
+            **code("dormancy/ess.py"),
         script:
-            "../../scripts/dormancy/ess.py"
+            "../../scripts/{params.script}"
 
     rule dormancy_landscapes:
         """The fitness of rare strategies against four of the joint ESSs."""
         input:
             grids=expand(rules.landscape.output, landscape=DORMANCY["settings"]["landscapes"]),
-            code=code("dormancy/landscapes.py"),
         output:
             **figure_files("results/dormancy/landscapes"),
         log:
             "results/logs/dormancy/landscapes.log",
         conda:
             ENVIRONMENT
+        params:
+            **code("dormancy/landscapes.py"),
         script:
-            "../../scripts/dormancy/landscapes.py"
+            "../../scripts/{params.script}"
 
     rule dormancy:
         """One page with the assumptions, the checks and the figures."""
@@ -55,14 +57,13 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
             joint_ess=rules.dormancy_ess_figure.output.png,
             landscapes=rules.dormancy_landscapes.output.png,
             model=system(DORMANCY["model"])["model"],
-            template=ROOT / "workflow/report/dormancy.html",
-            stylesheet=STYLESHEET,
-            code=code("dormancy/report.py"),
         output:
             "results/dormancy/report.html",
         log:
             "results/logs/dormancy/report.log",
         conda:
             ENVIRONMENT
+        params:
+            **code("dormancy/report.py", template="workflow/report/dormancy.html", stylesheet=STYLESHEET),
         script:
-            "../../scripts/dormancy/report.py"
+            "../../scripts/{params.script}"

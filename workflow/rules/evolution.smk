@@ -5,7 +5,6 @@ rule ess:
     """Search for the ESS by repeated invasion."""
     input:
         **system(),
-        code=code("stages/ess.py"),
     output:
         "results/models/{model}/ess/{search}.json",
     log:
@@ -13,24 +12,26 @@ rule ess:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/ess.py"),
         search=lambda w: settings.searches[w.search].model_dump(),
     script:
-        "../../scripts/stages/ess.py"
+        "../../scripts/{params.script}"
 
 
 rule year_by_year:
     """Hold each year type constant in turn: its ESS, and selection on the estimate."""
     input:
         **system(),
-        code=code("stages/year_by_year.py"),
     output:
         "results/models/{model}/year_by_year.json",
     log:
         "results/logs/year_by_year/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/year_by_year.py"),
     script:
-        "../../scripts/stages/year_by_year.py"
+        "../../scripts/{params.script}"
 
 
 rule spline_invader:
@@ -38,12 +39,13 @@ rule spline_invader:
     input:
         **system(),
         ess=lambda w: ess_of(w.model, w.strategy),
-        code=code("stages/spline_invader.py"),
     output:
         "results/models/{model}/splines/{strategy}.{index}.json",
     log:
         "results/logs/spline_invader/{model}.{strategy}.{index}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/spline_invader.py"),
     script:
-        "../../scripts/stages/spline_invader.py"
+        "../../scripts/{params.script}"

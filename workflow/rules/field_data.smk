@@ -7,30 +7,32 @@ if settings.field_data:
         """Fit every Carlina regression to the census."""
         input:
             **field_census(),
-            code=code("carlina/fit.py"),
         output:
             FIT,
         log:
             "results/logs/field_fit.log",
         conda:
             ENVIRONMENT
+        params:
+            **code("carlina/fit.py"),
+            contents=field_contents(),
         script:
-            "../../scripts/carlina/fit.py"
+            "../../scripts/{params.script}"
 
 else:
 
     rule field_fit:
         """Start from the stored fit."""
-        input:
-            ROOT / STORED_FIT,
         output:
             FIT,
         log:
             "results/logs/field_fit.log",
         conda:
             ENVIRONMENT
-        shell:
-            "cp {input:q} {output:q} 2> {log:q}"
+        params:
+            **code("carlina/stored.py", fit=STORED_FIT),
+        script:
+            "../../scripts/{params.script}"
 
 
 rule download_field_data:
@@ -44,8 +46,9 @@ rule download_field_data:
     params:
         url=lambda wildcards: settings.field_data_url,
         sha256=FIELD_SHA256,
+        script="carlina/download.py",  # the checksums fix what it fetches, whatever its code
     script:
-        "../../scripts/carlina/download.py"
+        "../../scripts/{params.script}"
 
 
 rule store_fit:
@@ -68,7 +71,6 @@ rule field_bootstrap:
     input:
         unpack(lambda wildcards: field_census()),
         fit=FIT,
-        code=code("carlina/bootstrap.py"),
     output:
         "results/carlina/bootstrap/{model}/{index}.json",
     log:
@@ -79,15 +81,15 @@ rule field_bootstrap:
         mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["mem_mb"],
         runtime=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["runtime"],
     params:
-        replicates=lambda w: bounds(bootstrap_jobs(settings.field_bootstrap)[int(w.index)]),
+        **code("carlina/bootstrap.py"),
+        replicates=lambda w: bounds(settings.field_bootstrap.jobs[int(w.index)]),
         recipe=lambda w: plan.recipe(w.model),
-        resolution=lambda w: plan.resolution(w.model),
-        burn_in=lambda w: plan.run(w.model).burn_in,
-        years=settings.field_bootstrap.years,
+        simulation=lambda w: plan.simulation(w.model, settings.field_bootstrap),
+        contents=field_contents(),
         search=settings.searches["intercept_age"].model_dump(),
         seed=settings.seed,
     script:
-        "../../scripts/carlina/bootstrap.py"
+        "../../scripts/{params.script}"
 
 
 rule carlina_ess_interval:
@@ -95,13 +97,12 @@ rule carlina_ess_interval:
     input:
         **{
             f"{paper}_bootstrap": expand(
-                rules.field_bootstrap.output, model=model, index=range(len(bootstrap_jobs(settings.field_bootstrap)))
+                rules.field_bootstrap.output, model=model, index=range(len(settings.field_bootstrap.jobs))
             )
             for paper, model in BOOTSTRAPPED.items()
         },
         **{f"{paper}_ess": ess_of(model, "intercept_age") for paper, model in BOOTSTRAPPED.items()},
         fit=FIT,
-        code=code("carlina/ess_interval.py"),
     output:
         **table_files("results/carlina/ess_interval", "Carlina", "ESS interval"),
     log:
@@ -109,7 +110,8 @@ rule carlina_ess_interval:
     conda:
         ENVIRONMENT
     params:
+        **code("carlina/ess_interval.py"),
         caption="The constrained ESS with 95% bootstrap intervals. Plants are resampled within years, and every "
         "regression is refitted. A shift is the ESS less the estimate from the same resample.",
     script:
-        "../../scripts/carlina/ess_interval.py"
+        "../../scripts/{params.script}"

@@ -5,7 +5,6 @@ rule landscape_tile:
     """One tile's invasion fitnesses."""
     input:
         unpack(landscape_system),
-        code=code("stages/landscape_tile.py"),
     output:
         "results/landscapes/{landscape}/tiles/{index}.npz",
     log:
@@ -17,10 +16,11 @@ rule landscape_tile:
         mem_mb=lambda w, attempt: attempt * plan.tile_resources(w.landscape, int(w.index))["mem_mb"],
         runtime=lambda w, attempt: attempt * plan.tile_resources(w.landscape, int(w.index))["runtime"],
     params:
+        **code("stages/landscape_tile.py"),
         grid=lambda w: plan.landscapes[w.landscape].model_dump(mode="json"),
         units=lambda w: bounds(plan.tiles(w.landscape)[int(w.index)]),
     script:
-        "../../scripts/stages/landscape_tile.py"
+        "../../scripts/{params.script}"
 
 
 rule landscape:
@@ -29,30 +29,32 @@ rule landscape:
         tiles=lambda w: expand(
             rules.landscape_tile.output, landscape=w.landscape, index=range(len(plan.tiles(w.landscape)))
         ),
-        code=code("stages/landscape.py"),
     output:
         "results/landscapes/{landscape}/grid.npz",
     log:
         "results/logs/landscape/{landscape}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/landscape.py"),
     script:
-        "../../scripts/stages/landscape.py"
+        "../../scripts/{params.script}"
 
 
 rule landscape_figure:
     """Draw any landscape: curves, contours, or pairwise and mutual invasibility."""
     input:
         grid=rules.landscape.output[0],
-        code=code("stages/landscape_figure.py"),
     output:
         **figure_files("results/landscapes/{landscape}/figure"),
     log:
         "results/logs/landscape_figure/{landscape}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/landscape_figure.py"),
     script:
-        "../../scripts/stages/landscape_figure.py"
+        "../../scripts/{params.script}"
 
 
 for landscape in settings.landscapes:

@@ -5,7 +5,6 @@ rule model:
     """Fill in a model file from its fit and its base, and validate it."""
     input:
         fit=lambda w: fit_of(w.model),
-        code=code("stages/model.py"),
     output:
         "results/models/{model}/model.yaml",
     log:
@@ -13,16 +12,16 @@ rule model:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/model.py"),
         recipe=lambda w: plan.recipe(w.model),
     script:
-        "../../scripts/stages/model.py"
+        "../../scripts/{params.script}"
 
 
 rule environment:
     """Draw the years: the coefficients and recruits of each."""
     input:
         model=rules.model.output[0],
-        code=code("stages/environment.py"),
     output:
         "results/models/{model}/years.npz",
     log:
@@ -30,18 +29,17 @@ rule environment:
     conda:
         ENVIRONMENT
     params:
-        years=lambda w: plan.run(w.model).years,
-        burn_in=lambda w: plan.run(w.model).burn_in,
+        **code("stages/environment.py"),
+        draw=lambda w: plan.draw(w.model),
         seed=settings.seed,
     script:
-        "../../scripts/stages/environment.py"
+        "../../scripts/{params.script}"
 
 
 rule kernels:
     """Put the model on its mesh, check the mesh, and measure eviction."""
     input:
         model=rules.model.output[0],
-        code=code("stages/kernels.py"),
     output:
         "results/models/{model}/kernels.npz",
     log:
@@ -49,9 +47,10 @@ rule kernels:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/kernels.py"),
         resolution=lambda w: plan.resolution(w.model),
     script:
-        "../../scripts/stages/kernels.py"
+        "../../scripts/{params.script}"
 
 
 rule resident:
@@ -59,7 +58,6 @@ rule resident:
     input:
         **system(),
         ess=lambda w: ess_of(w.model, w.strategy),
-        code=code("stages/resident.py"),
     output:
         arrays="results/models/{model}/resident/{strategy}.npz",
         summary="results/models/{model}/resident/{strategy}.json",
@@ -67,8 +65,10 @@ rule resident:
         "results/logs/resident/{model}.{strategy}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/resident.py"),
     script:
-        "../../scripts/stages/resident.py"
+        "../../scripts/{params.script}"
 
 
 rule invader:
@@ -77,37 +77,38 @@ rule invader:
         **system(),
         invader=lambda w: ess_of(w.model, w.invader),
         ess=lambda w: ess_of(w.model, w.strategy),
-        code=code("stages/invader.py"),
     output:
         "results/models/{model}/invasion/{invader}.vs.{strategy}.json",
     log:
         "results/logs/invader/{model}.{invader}.{strategy}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/invader.py"),
     script:
-        "../../scripts/stages/invader.py"
+        "../../scripts/{params.script}"
 
 
 rule average_year:
     """R0, λ, its eigenvectors and the look-ahead threshold, at the mean coefficients."""
     input:
         **system(),
-        code=code("stages/average_year.py"),
     output:
         "results/models/{model}/average_year.json",
     log:
         "results/logs/average_year/{model}.log",
     conda:
         ENVIRONMENT
+    params:
+        **code("stages/average_year.py"),
     script:
-        "../../scripts/stages/average_year.py"
+        "../../scripts/{params.script}"
 
 
 rule simulated_census:
     """A census of simulated individuals."""
     input:
         model=rules.model.output[0],
-        code=code("stages/simulated_census.py"),
     output:
         "results/models/{model}/simulated_census.csv",
     log:
@@ -115,8 +116,8 @@ rule simulated_census:
     conda:
         ENVIRONMENT
     params:
-        years=12,
+        **code("stages/simulated_census.py"),
         resolution=lambda w: plan.resolution(w.model) if w.model in plan.life_cycles else None,
         seed=settings.seed,
     script:
-        "../../scripts/stages/simulated_census.py"
+        "../../scripts/{params.script}"

@@ -6,10 +6,7 @@ if "padrino" not in plan.studies:
     rule padrino:
         """Translate and run every model, in one job."""
         input:
-            tables=lambda wildcards: padrino_tables(),
-            template=ROOT / "workflow/report/padrino.html",
-            stylesheet=STYLESHEET,
-            code=code("padrino/models.py"),
+            tables=lambda wildcards: list(map(of_the_user, padrino_tables())),
         output:
             **figure_files("results/padrino/published"),
             models=directory(PADRINO_MODELS),
@@ -22,8 +19,10 @@ if "padrino" not in plan.studies:
             ENVIRONMENT
         threads: 8
         params:
+            **code("padrino/models.py", template="workflow/report/padrino.html", stylesheet=STYLESHEET),
             folder=settings.padrino,
             years=settings.padrino_years,
             seed=settings.seed,
+            contents=lambda wildcards: plan.contents(padrino_tables()),
         script:
-            "../../scripts/padrino/models.py"
+            "../../scripts/{params.script}"

@@ -9,7 +9,6 @@ for paper, about in PAPERS.items():
                 f"{paper}_{name}"
             input:
                 **in_results(item["inputs"]),
-                code=code(f"{paper}/{name}.py"),
             output:
                 **item_files(paper, name, item),
             log:
@@ -17,8 +16,8 @@ for paper, about in PAPERS.items():
             conda:
                 ENVIRONMENT
             params:
+                **code(f"{paper}/{name}.py", **in_workflow(item["inputs"])),
                 caption=item["caption"],
-                script=f"{paper}/{name}.py",
             script:
                 "../../scripts/{params.script}"
 
@@ -27,8 +26,6 @@ for paper, about in PAPERS.items():
             f"{paper}_comparison"
         input:
             **in_results(about["comparison"]),
-            published=ROOT / f"workflow/published/{paper}.yaml",
-            code=code(f"{paper}/comparison.py"),
         output:
             f"results/{paper}/replication.csv",
         log:
@@ -36,8 +33,8 @@ for paper, about in PAPERS.items():
         conda:
             ENVIRONMENT
         params:
+            **code(f"{paper}/comparison.py", published=f"workflow/published/{paper}.yaml"),
             stored=not settings.field_data,
-            script=f"{paper}/comparison.py",
         script:
             "../../scripts/{params.script}"
 
@@ -52,7 +49,6 @@ rule replication:
     """Every published value beside ours, with a verdict."""
     input:
         papers=expand("results/{paper}/replication.csv", paper=PAPERS),
-        code=code("stages/replication.py"),
     output:
         report(
             "results/replication.csv", caption=CAPTION, category="Replication", labels={"item": "All published values"}
@@ -62,9 +58,10 @@ rule replication:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/replication.py"),
         caption="Every published value beside the computed one, with its tolerance and a verdict.",
     script:
-        "../../scripts/stages/replication.py"
+        "../../scripts/{params.script}"
 
 
 rule report:
@@ -73,8 +70,6 @@ rule report:
         shown=[getattr(rules, paper).input for paper in PAPERS],
         replication=rules.replication.output[0],
         fit=FIT,
-        stylesheet=STYLESHEET,
-        code=code("stages/report.py"),
     output:
         "results/report.html",
     log:
@@ -82,6 +77,7 @@ rule report:
     conda:
         ENVIRONMENT
     params:
+        **code("stages/report.py", stylesheet=STYLESHEET),
         papers=lambda w: PAPERS,
         models=lambda w: {name: plan.run(name).model_dump() for name in PAPERS_MODELS},
         grids=lambda w: {
@@ -92,4 +88,4 @@ rule report:
         stored=not settings.field_data,
         seed=settings.seed,
     script:
-        "../../scripts/stages/report.py"
+        "../../scripts/{params.script}"

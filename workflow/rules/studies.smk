@@ -4,8 +4,7 @@
 rule study_census:
     """Read and check a census, and account for every row."""
     input:
-        census=lambda w: plan.censuses[w.study].inputs,
-        code=code("studies/census.py"),
+        census=lambda w: census_files(w.study),
     output:
         census="results/{study}/census.npz",
         checks="results/{study}/checks.json",
@@ -21,16 +20,17 @@ rule study_census:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
+        **code("studies/census.py"),
+        study=lambda w: study_of(w.study),
+        contents=lambda w: census_contents(w.study),
     script:
-        "../../scripts/studies/census.py"
+        "../../scripts/{params.script}"
 
 
 rule study_fit:
     """Fit the vital rates, and assemble the model."""
     input:
         census=rules.study_census.output.census,
-        code=code("studies/fit.py"),
     output:
         fit="results/{study}/fit.json",
         coefficients="results/{study}/coefficients.csv",
@@ -41,10 +41,11 @@ rule study_fit:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
+        **code("studies/fit.py"),
+        study=lambda w: study_of(w.study) | plan.labels(w.study),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
-        "../../scripts/studies/fit.py"
+        "../../scripts/{params.script}"
 
 
 rule study_alternatives:
@@ -52,7 +53,6 @@ rule study_alternatives:
     input:
         census=rules.study_census.output.census,
         fit=rules.study_fit.output.fit,
-        code=code("studies/alternatives.py"),
     output:
         aic="results/{study}/aic.csv",
         rejections="results/{study}/rejections.json",
@@ -63,17 +63,17 @@ rule study_alternatives:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
+        **code("studies/alternatives.py"),
+        study=lambda w: study_of(w.study),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
-        "../../scripts/studies/alternatives.py"
+        "../../scripts/{params.script}"
 
 
 rule study_fit_figure:
     """Data, fit and residuals for each rate."""
     input:
         fit=rules.study_fit.output.fit,
-        code=code("studies/fit_figure.py"),
     output:
         **figure_files("results/{study}/fits"),
     log:
@@ -82,8 +82,10 @@ rule study_fit_figure:
         study=one_of(plan.censuses),
     conda:
         ENVIRONMENT
+    params:
+        **code("studies/fit_figure.py"),
     script:
-        "../../scripts/studies/fit_figure.py"
+        "../../scripts/{params.script}"
 
 
 rule study_audit:
@@ -92,9 +94,8 @@ rule study_audit:
         census=rules.study_census.output.census,
         readings=rules.study_census.output.readings,
         fit=rules.study_fit.output.fit,
-        kernels="results/models/{study}/kernels.npz",
+        kernels=MESH_CHECKED,
         demography="results/models/{study}/demography.json",
-        code=code("studies/audit.py"),
     output:
         **figure_files("results/{study}/audit"),
         audit="results/{study}/audit.json",
@@ -106,20 +107,19 @@ rule study_audit:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
-        years=lambda w: plan.run(w.study).years,
-        burn_in=lambda w: plan.run(w.study).burn_in,
+        **code("studies/audit.py"),
+        study=lambda w: study_of(w.study) | plan.labels(w.study),
+        simulation=lambda w: plan.simulation(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/studies/audit.py"
+        "../../scripts/{params.script}"
 
 
 rule study_bootstrap:
     """Resample the census, and redo the fit, λs and the ESS."""
     input:
         census=rules.study_census.output.census,
-        kernels="results/models/{study}/kernels.npz",
-        code=code("studies/bootstrap.py"),
+        kernels=MESH_CHECKED,
     output:
         "results/{study}/bootstrap/{index}.json",
     log:
@@ -130,23 +130,22 @@ rule study_bootstrap:
         mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["mem_mb"],
         runtime=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["runtime"],
     params:
-        study=lambda w: plan.study(w.study),
-        replicates=lambda w: bounds(bootstrap_jobs(plan.censuses[w.study].bootstrap)[int(w.index)]),
-        years=lambda w: plan.censuses[w.study].bootstrap.years,
-        burn_in=lambda w: plan.run(w.study).burn_in,
+        **code("studies/bootstrap.py"),
+        study=lambda w: study_of(w.study),
+        replicates=lambda w: bounds(plan.censuses[w.study].bootstrap.jobs[int(w.index)]),
+        simulation=lambda w: plan.simulation(w.study, plan.censuses[w.study].bootstrap),
         search=lambda w: plan.search(w.study),
         forecast=lambda w: plan.run(w.study).forecast.model_dump(include={"threshold", "horizon"}),
         seed=settings.seed,
     script:
-        "../../scripts/studies/bootstrap.py"
+        "../../scripts/{params.script}"
 
 
 rule study_limited_ess:
     """The ESS if microsites limited recruitment, for a study in which they do not."""
     input:
         census=rules.study_census.output.census,
-        kernels="results/models/{study}/kernels.npz",
-        code=code("studies/limited_ess.py"),
+        kernels=MESH_CHECKED,
     output:
         "results/{study}/ess_microsites.json",
     log:
@@ -156,23 +155,22 @@ rule study_limited_ess:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
-        years=lambda w: plan.run(w.study).years,
-        burn_in=lambda w: plan.run(w.study).burn_in,
+        **code("studies/limited_ess.py"),
+        study=lambda w: study_of(w.study),
+        simulation=lambda w: plan.simulation(w.study),
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/studies/limited_ess.py"
+        "../../scripts/{params.script}"
 
 
 rule study_groups:
     """A model for each level of a column, and what makes their growth rates differ."""
     input:
-        files=lambda w: plan.censuses[w.study].inputs,
+        files=lambda w: census_files(w.study),
         census=rules.study_census.output.census,
         checks=rules.study_census.output.checks,
-        kernels="results/models/{study}/kernels.npz",
-        code=code("studies/groups.py"),
+        kernels=MESH_CHECKED,
     output:
         **figure_files("results/{study}/by_figure"),
         table="results/{study}/by.csv",
@@ -187,14 +185,15 @@ rule study_groups:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: plan.study(w.study),
-        years=lambda w: plan.run(w.study).years,
-        burn_in=lambda w: plan.run(w.study).burn_in,
+        **code("studies/groups.py"),
+        study=lambda w: study_of(w.study) | plan.labels(w.study),
+        contents=lambda w: census_contents(w.study),
+        simulation=lambda w: plan.simulation(w.study),
         bootstrap=lambda w: plan.censuses[w.study].bootstrap.model_dump(exclude={"per_job"}),
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/studies/groups.py"
+        "../../scripts/{params.script}"
 
 
 rule study_tables:
@@ -203,7 +202,6 @@ rule study_tables:
         unpack(study_stages),
         bootstrap=study_bootstraps,
         audit=lambda w: census_outputs(w).get("audit", []),  # so that no λ is given without its warnings
-        code=code("studies/tables.py"),
     output:
         summary="results/{study}/summary.csv",
         sensitivities="results/{study}/sensitivities.csv",
@@ -214,9 +212,10 @@ rule study_tables:
     conda:
         ENVIRONMENT
     params:
+        **code("studies/tables.py"),
         given_start=lambda w: bool(plan.run(w.study).forecast.start or plan.run(w.study).forecast.through),
     script:
-        "../../scripts/studies/tables.py"
+        "../../scripts/{params.script}"
 
 
 rule study_figures:
@@ -225,7 +224,6 @@ rule study_figures:
         unpack(study_stages),
         unpack(study_landscapes),
         ess_resident=lambda w: f"results/models/{w.study}/resident/{plan.studies[w.study].search}.npz",
-        code=code("studies/figures.py"),
     output:
         **named_figures("results/{study}", ["structure", "elasticities", "forecast", "ess"]),
     log:
@@ -234,8 +232,10 @@ rule study_figures:
         study=one_of(name for name in plan.studies if name not in plan.life_cycles),
     conda:
         ENVIRONMENT
+    params:
+        **code("studies/figures.py"),
     script:
-        "../../scripts/studies/figures.py"
+        "../../scripts/{params.script}"
 
 
 rule life_cycle_figures:
@@ -243,7 +243,6 @@ rule life_cycle_figures:
     input:
         unpack(study_stages),
         model="results/models/{study}/model.yaml",
-        code=code("studies/life_cycle_figures.py"),
     output:
         **named_figures("results/{study}", ["structure", "rates", "elasticities", "forecast"]),
     log:
@@ -252,8 +251,10 @@ rule life_cycle_figures:
         study=one_of(plan.life_cycles),
     conda:
         ENVIRONMENT
+    params:
+        **code("studies/life_cycle_figures.py"),
     script:
-        "../../scripts/studies/life_cycle_figures.py"
+        "../../scripts/{params.script}"
 
 
 rule life_cycle_ess_figure:
@@ -261,7 +262,6 @@ rule life_cycle_ess_figure:
     input:
         unpack(study_landscapes),
         ess=lambda w: study_stages(w)["ess"],
-        code=code("studies/life_cycle_ess_figure.py"),
     output:
         **figure_files("results/{study}/ess"),
     log:
@@ -270,8 +270,10 @@ rule life_cycle_ess_figure:
         study=one_of(filter(plan.search_of, plan.life_cycles)),
     conda:
         ENVIRONMENT
+    params:
+        **code("studies/life_cycle_ess_figure.py"),
     script:
-        "../../scripts/studies/life_cycle_ess_figure.py"
+        "../../scripts/{params.script}"
 
 
 rule study_report:
@@ -282,9 +284,6 @@ rule study_report:
         unpack(lambda w: {f"{name}_stage": path for name, path in study_stages(w).items()}),
         **rules.study_tables.output,
         model="results/models/{study}/model.yaml",
-        stylesheet=STYLESHEET,
-        template=TEMPLATE,
-        code=code("studies/report.py"),
     output:
         report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
     log:
@@ -292,15 +291,16 @@ rule study_report:
     conda:
         ENVIRONMENT
     params:
+        **code("studies/report.py", template="workflow/report/study.html", stylesheet=STYLESHEET),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         simulated=lambda w: plan.simulated(w.study),
         caption="The whole report of a study, on one page.",
     script:
-        "../../scripts/studies/report.py"
+        "../../scripts/{params.script}"
 
 
 for study in plan.studies:
-    if study.lower() in ["all", "carlina", *(rule.name for rule in workflow.rules)]:
+    if study.lower() in ["all", "carlina"] or is_a_rule(study.lower()):
         stop(f"config: studies: the name '{study}' is taken. Choose another.")
 
     rule:

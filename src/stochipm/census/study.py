@@ -4,7 +4,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from stochipm.census.formulas import LEDGER_NAMES, VARIANCE, RateFormula, check_use, formula_of_terms, parse_formula
 from stochipm.errors import InputError, suggest
@@ -34,6 +34,10 @@ LAYOUTS = {
 
 def as_list(value: str | list[str] | None) -> list[str]:
     return [value] if isinstance(value, str) else list(value or [])
+
+
+def _listed(codes: Any) -> Any:
+    return [codes] if isinstance(codes, str | int | float) else codes
 
 
 class Columns(Schema):
@@ -92,7 +96,7 @@ class CensusStudy(Schema):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     derive: dict[str, str] = Field(default_factory=dict)
-    missing: dict[str, list[str]] = Field(default_factory=dict)
+    missing: dict[str, Annotated[list[str], BeforeValidator(_listed)]] = Field(default_factory=dict)
     where: dict[str, OneOrMore] = Field(default_factory=dict)
     recruit_age: Annotated[int, Field(ge=0, le=1)] = 1
     vanished: Literal["dead", "unknown"] | None = None

@@ -35,9 +35,12 @@ class Tiling:
             range(self.residents)[column * columns : (column + 1) * columns],
         )
 
-    def tiles(self, cells: int) -> list[range]:
-        """The units of each tile, for tiles of at most `cells` pairs, but at least one unit."""
+    def first_units(self, cells: int) -> range:
+        """Where each tile starts, for tiles of at most `cells` pairs, but at least one unit."""
         rows, columns = self._shape
-        units = range(-(-self.invaders // rows) * -(-self.residents // columns))
-        length = max(1, cells // self.unit_pairs)
-        return [units[start : start + length] for start in range(0, len(units), length)]
+        return range(0, -(-self.invaders // rows) * -(-self.residents // columns), max(1, cells // self.unit_pairs))
+
+    def tiles(self, cells: int) -> list[range]:
+        """The units of each tile."""
+        starts = self.first_units(cells)
+        return [range(start, min(start + starts.step, starts.stop)) for start in starts]

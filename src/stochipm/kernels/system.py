@@ -1,6 +1,5 @@
 """A model, a mesh and a run of years: all that the engines need."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 
 from stochipm.errors import InputError
 from stochipm.expressions.values import Values
+from stochipm.kernels.memory import SHORTEST_SPAN, cells_per_year, check_memory, machine_bytes
 from stochipm.kernels.mesh import Mesh, Resolution
 from stochipm.kernels.routes import Route, fixed_supply
 from stochipm.model.base import Model
@@ -50,6 +50,8 @@ class System:
         `wanted` names traits beyond the model's usual ones."""
         self.model, self.resolution, self.years, self.cache = model, resolution, years, cache
         self.equations = equations_of(model, years.names)
+        check_memory(model.name, self.equations, resolution, len(years), machine_bytes())
+        self._cells_per_year = cells_per_year(self.equations, resolution)
         self.mesh = Mesh(self.equations.stages, resolution)
         self.routes = [Route(link, self.equations, self.mesh) for link in self.equations.links]
         self.limited = bool(self.equations.totals)
@@ -123,18 +125,6 @@ class System:
         return {name: strategy[i] for i, name in enumerate(self.variables) if strategy[i] != self.estimate[i]}
 
     @cached_property
-    def _cells_per_year(self) -> int:
-        """The size of the largest array that a year needs."""
-        sizes = [self.mesh.states]
-        for route in self.routes:
-            for destination in route.link.destinations:
-                age, quality, size = route.source.shape
-                lengths = zip(self.equations.states_of(route.source.name), (size, age, quality), strict=True)
-                parents = math.prod(length for name, length in lengths if name in destination.names)
-                sizes.append(parents * len(self.constants[destination.midpoints]))
-        return max(sizes)
-
-    @cached_property
     def kinds(self) -> tuple[Array, Array] | None:
         """If a few kinds of year come round again, so that their kernels are worth keeping: an example of each,
         and each year's kind. Years of a kind may differ in their routes' scales."""
@@ -169,7 +159,7 @@ class System:
 
     @cached_property
     def _spans(self) -> list[Span]:
-        length = max(8, SPAN_BYTES // (8 * self._cells_per_year))
+        length = max(SHORTEST_SPAN, SPAN_BYTES // (8 * self._cells_per_year))
         edges, spans = [0, *self.years.edges.tolist(), len(self.years)], []
         for batch, (first, stop) in enumerate(pairwise(edges), start=-1):
             counts = 0 <= batch < len(edges) - 3

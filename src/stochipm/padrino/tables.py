@@ -12,6 +12,7 @@ from stochipm.errors import InputError
 
 Row = Mapping[str, str]  # an unknown cell is empty
 
+SOURCES = ".sources"  # among the imported models: the checksums of the tables that they came from
 COLUMNS = {  # those that must be there
     "Metadata": ("species_accepted", "evict_type"),
     "StateVectors": ("expression", "n_bins"),

@@ -16,7 +16,7 @@ def load_model(job: Job) -> Model:
     return model
 
 
-def load_resolution(job: Job) -> Resolution:
+def _resolution(job: Job) -> Resolution:
     kernels = job.read("kernels")
     return Resolution(**{key: kernels[key] for key in Resolution.model_fields})
 
@@ -24,7 +24,7 @@ def load_resolution(job: Job) -> Resolution:
 def load_system(job: Job, cache: bool = False, traits: Iterable[str] = ()) -> System:
     """From the inputs `model`, `kernels` and `years`. It has these traits, and those of any ESS among the inputs."""
     wanted = [trait for name in ("ess", "invader") if job.input.get(name) for trait in job.read(name)["strategy"]]
-    return System(load_model(job), load_resolution(job), Years.from_dict(job.read("years")), cache, [*wanted, *traits])
+    return System(load_model(job), _resolution(job), Years.from_dict(job.read("years")), cache, [*wanted, *traits])
 
 
 def load_strategy(job: Job, system: System, name: str = "ess") -> Array:

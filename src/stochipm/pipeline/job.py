@@ -1,13 +1,16 @@
 """What every rule's script shares: a log, plain errors, and the stage files."""
 
 import logging
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError
-from stochipm.files import read_stage, write_stage
+from stochipm.files import digest, read_stage, write_stage
+from stochipm.pipeline.failures import of_the_machine
 
 log = logging.getLogger("stochipm")
 
@@ -21,6 +24,17 @@ class Job:
         self.threads: int = snakemake.threads
         self.seed: int | None = self.params.get("seed")
         self.format = 1  # of what it writes: the latest among those of what it reads
+        self._root = Path(snakemake.scriptdir).parents[1]
+
+    def shipped(self, name: str) -> Path:
+        """One of the workflow's own files, which the rule named in `code()`."""
+        return self._root / self.params.shipped[name]
+
+    def check_contents(self) -> None:
+        """The results are recorded as those of the user's files as they were when the run began."""
+        for path, expected in self.params.get("contents", {}).items():
+            if digest(path) != expected:
+                raise InputError(f"{path}: it was changed during the run. Run again, to use it as it is now.")
 
     def read(self, name: str) -> dict[str, Any]:
         return self.read_path(self.input[name])
@@ -43,26 +57,39 @@ class Job:
             log.warning("%s: %s", subject, warning)
 
 
+def _start_log(path: str) -> None:
+    terminal = logging.StreamHandler()
+    terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    terminal.setLevel(logging.WARNING)
+    log.handlers, log.propagate = [terminal], False
+    log.setLevel(logging.INFO)
+    logging.raiseExceptions = False  # on a full disk, the terminal still gets the message
+    record = logging.FileHandler(path, "w", encoding="utf-8")
+    record.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    log.addHandler(record)
+
+
 def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
     """Run `main` if Snakemake started this file. Imported by hand, the script is just a function."""
     snakemake = main.__globals__.get("snakemake")
     if snakemake is None:
         return main
-    record, terminal = logging.FileHandler(snakemake.log[0], "w", encoding="utf-8"), logging.StreamHandler()
-    record.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
-    terminal.setLevel(logging.WARNING)
-    log.handlers, log.propagate = [record, terminal], False
-    log.setLevel(logging.INFO)
     started = time.perf_counter()
-    log.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
     try:
-        main(Job(snakemake))
-    except InputError as error:
-        log.error("%s", error)
-        sys.exit(1)
-    except Exception:
-        log.exception("This is a fault in stochipm, not in your input. Please report it, with this log.")
+        _start_log(snakemake.log[0])
+        log.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
+        job = Job(snakemake)
+        main(job)
+        job.check_contents()
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    except Exception as error:
+        if lack := of_the_machine(error):
+            log.error("%s: %s", snakemake.output[0], lack)
+        elif isinstance(error, InputError):
+            log.error("%s", error)
+        else:
+            log.exception("This is a fault in stochipm, not in your input. Please report it, with this log.")
         sys.exit(1)
     log.info("finished in %.1f s", time.perf_counter() - started)
     return main

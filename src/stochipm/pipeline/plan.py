@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.evolution.tiling import Tiling
+from stochipm.files import digest
+from stochipm.kernels.memory import check_memory, machine_bytes
 from stochipm.kernels.mesh import Resolution
 from stochipm.model.base import Model, read_model_file
 from stochipm.model.equations import equations_of
@@ -17,14 +19,18 @@ from stochipm.model.recipes import Recipes, uses_fit
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.model.traits import traits_of
-from stochipm.padrino.tables import table_files
-from stochipm.pipeline.settings import CensusEntry, Landscape, ModelEntry, Run, Search, Settings
+from stochipm.padrino.tables import SOURCES, table_files
+from stochipm.pipeline.limits import check_grid, check_jobs
+from stochipm.pipeline.settings import Bootstrap, CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
 
 NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
 SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
 PADRINO_MODELS = "results/padrino/models"
+LABELS = {"size_name", "size_unit"}
+TERABYTE = 1e12
+FINE_MESH = 200  # none of the papers' models comes near a terabyte below this
 SECTIONS = ("models", "searches", "landscapes", "studies")
 OWN_MATRIX_COST = 65  # how much more an invader costs if it cannot share the year's matrix
 SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on a slow core
@@ -40,6 +46,7 @@ class Plan:
             )
         self.settings, self.recipes = Settings.parse(config, "config"), Recipes(root / "workflow")
         self._model_files: dict[str, dict[str, Any]] = {}
+        self._digests: dict[str, str] = {}
         self._shelf = {name: recipe for name, recipe in self.recipes.items() if "stages" in recipe}
         for name in self._shelf.keys() & {name for name, entry in self.settings.studies.items() if entry}:
             del self.recipes[name]  # a study may have had the name before we shipped a life cycle with it
@@ -47,6 +54,12 @@ class Plan:
             name: self._study(name, entry) for name, entry in self.settings.studies.items() if entry is not None
         }
         self.models = [*self.recipes, *self.studies]
+        for section, names in (
+            ("studies", self.studies),
+            ("searches", self.settings.searches),
+            ("landscapes", self.settings.landscapes),
+        ):
+            _check_cases(section, names)
         self.censuses = {name: study for name, study in self.studies.items() if isinstance(study, CensusEntry)}
         self._previews = self._build_previews(stored_fit(root))
         for name in self.settings.models:
@@ -71,6 +84,28 @@ class Plan:
             if landscape.ess:
                 _known(f"landscapes.{name}.ess", landscape.ess, self.settings.searches)
                 self._check_traits(f"landscapes.{name}.ess", landscape.model, self.settings.searches[landscape.ess])
+        self._check_sizes()
+
+    def _check_sizes(self) -> None:
+        """A model that is only too large for this machine is refused by its first job, so that the rest can run."""
+        for name, model in self._previews.items():
+            if self.run(name).mesh > FINE_MESH or name in self.studies:
+                subject = f"config: {'studies' if name in self.studies else 'models'}.{name}"
+                check_memory(subject, equations_of(model, ()), self.run(name), 1, max(TERABYTE, machine_bytes()))
+        jobs = {("field_bootstrap", "per_job"): len(self.settings.field_bootstrap.jobs)}
+        for name, study in self.censuses.items():
+            jobs[f"studies.{name}.bootstrap", "per_job"] = len(study.bootstrap.jobs)
+        for name, grid in self.settings.landscapes.items():
+            cells = math.prod(grid.shape)
+            check_grid(name, cells, cells * self._seconds(grid.model, self.run(grid.model).years))
+            jobs[f"landscapes.{name}", "tile_cells"] = len(Tiling(*grid.shape).first_units(self.settings.tile_cells))
+        check_jobs(jobs)
+
+    def contents(self, files: Iterable[str | Path]) -> dict[str, str]:
+        """The checksums of the user's files, as they were when first asked for. Dates would miss an older copy."""
+        paths = list(map(str, files))
+        self._digests |= {path: digest(path) for path in paths if path not in self._digests}
+        return {path: self._digests[path] for path in paths}
 
     def search_of(self, study: str) -> str | None:
         """The default search is of flowering, so a life cycle without a fit of that has none unless it is given one."""
@@ -115,7 +150,9 @@ class Plan:
             self._model_files[name] = self._read_model(Path(given.model))
             return ModelEntry.parse(_with_mesh(entry, self._model_files[name]), source)
         study = CensusEntry.parse(entry, source)
-        study = CensusEntry.parse(_with_mesh(entry, study.own_model or {}), source)
+        if (own := study.own_model) is not None:
+            self._model_files[name] = own
+            study = CensusEntry.parse(_with_mesh(entry, own), source)
         Model.parse(_with_given(study), f"{source}.given")
         for file in study.inputs:
             if simulated := SIMULATED.fullmatch(file):
@@ -135,8 +172,8 @@ class Plan:
             return self._shelf[str(path)]
         folder = self.settings.padrino
         if folder and path.parent.resolve() == Path(PADRINO_MODELS).resolve():
-            changed = max(table.stat().st_mtime for table in table_files(folder).values())
-            if not path.is_file() or path.stat().st_mtime < changed:
+            sources, current = path.with_name(SOURCES), self.contents(table_files(folder).values())
+            if not (path.is_file() and sources.is_file() and sources.read_text().split() == list(current.values())):
                 from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
@@ -195,7 +232,19 @@ class Plan:
     def study(self, name: str) -> dict[str, Any]:
         """What reading and fitting need to know of a study, and no more."""
         study = self.censuses[name]
-        return study.model_dump(mode="json", include=set(CensusStudy.model_fields)) | {"model": study.own_model}
+        keys = study.model_dump(mode="json", include=CensusStudy.model_fields.keys() - LABELS)
+        return keys | {"model": self._model_files.get(name)}
+
+    def labels(self, study: str) -> dict[str, str]:
+        return self.censuses[study].model_dump(include=LABELS)
+
+    def draw(self, model: str) -> dict[str, int]:
+        """As one param, since Snakemake would not notice two numbers that swap places."""
+        return self.run(model).model_dump(include={"years", "burn_in"}) | {"seed": self.settings.seed}
+
+    def simulation(self, model: str, bootstrap: Bootstrap | None = None) -> dict[str, Any]:
+        shorter = {"years": bootstrap.years} if bootstrap else {}
+        return {"resolution": self.resolution(model)} | self.draw(model) | shorter
 
     def simulated(self, name: str) -> bool:
         return name in self.censuses and any(map(SIMULATED.fullmatch, self.censuses[name].files))
@@ -205,21 +254,28 @@ class Plan:
             self._tiles[landscape] = Tiling(*self.landscapes[landscape].shape).tiles(self.settings.tile_cells)
         return self._tiles[landscape]
 
-    def resources(self, model: str, projections: int, years: int, most_threads: int = 1) -> dict[str, int]:
-        """Threads, MB and minutes for a job that projects so many strategies, with room to spare."""
+    def _classes(self, model: str) -> int:
+        """How many matrix products a year takes."""
         run, preview = self.run(model), self._previews.get(model)
         if isinstance(preview, LifeCycle):
             sized = [stage for stage in preview.stages.values() if stage.size]
             classes = sum(stage.ages * (run.quality_nodes if "quality" in stage.states else 1) for stage in sized)
-            classes = max(classes, 1) * len(preview.transitions)
-        elif isinstance(preview, FloweringModel):
-            classes = ((preview.max_age or 0) + 1) * (run.quality_nodes if preview.quality_sd else 1)
-        else:
-            study = self.censuses[model]
-            aged = any(set(terms) & set(AGE_TERMS) for terms in study.terms.values())
-            classes = study.max_age or (30 if aged else 1)
+            return max(classes, 1) * len(preview.transitions)
+        if isinstance(preview, FloweringModel):
+            return ((preview.max_age or 0) + 1) * (run.quality_nodes if preview.quality_sd else 1)
+        study = self.censuses[model]
+        aged = any(set(terms) & set(AGE_TERMS) for terms in study.terms.values())
+        return study.max_age or (30 if aged else 1)
+
+    def _seconds(self, model: str, years: int) -> float:
+        """To project one strategy."""
+        run = self.run(model)
+        return (years + 2 * run.burn_in) * self._classes(model) * run.mesh**2 * SECONDS_PER_PRODUCT
+
+    def resources(self, model: str, projections: int, years: int, most_threads: int = 1) -> dict[str, int]:
+        """Threads, MB and minutes for a job that projects so many strategies, with room to spare."""
+        run, classes, seconds = self.run(model), self._classes(model), projections * self._seconds(model, years)
         years += 2 * run.burn_in
-        seconds = projections * years * classes * run.mesh**2 * SECONDS_PER_PRODUCT
         threads = min(most_threads, 1 + int(seconds // 600))
         megabytes = 800 + 8 * (3 * min(projections, 256) * years + 200 * classes * run.mesh**2) / 2**20
         return {
@@ -261,6 +317,16 @@ def _with_given(study: CensusStudy) -> dict[str, Any]:
 def _known(key: str, name: str, choices: Any) -> None:
     if name not in choices:
         raise InputError(f"config: {key}: '{name}' is unknown. {suggest(name, choices)}")
+
+
+def _check_cases(section: str, names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if seen.setdefault(name.lower(), name) != name:
+            raise InputError(
+                f"config: {section}: '{seen[name.lower()]}' and '{name}' differ only in case, so on macOS and Windows "
+                "their results would overwrite each other. Rename one."
+            )
 
 
 def _check_name(section: str, name: str, taken: Sequence[str]) -> None:

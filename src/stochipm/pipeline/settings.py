@@ -2,16 +2,28 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from stochipm.census.study import CensusStudy
 from stochipm.kernels.mesh import Resolution
 from stochipm.model.scenario import Start, Through
 from stochipm.schema import Schema
 
+TOO_MANY_YEARS = 5 * 10**7
+
+
+def _can_finish(years: int) -> int:
+    if years >= TOO_MANY_YEARS:
+        raise ValueError(
+            f"{years:,} years cannot finish: each job would hold about {100 * years / 1e9:,.0f} GB of them, and pass "
+            f"through them many times. Give fewer than {TOO_MANY_YEARS:,}."
+        )
+    return years
+
+
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**62)]
-Years = Annotated[int, Field(ge=40, le=10**8)]
+Years = Annotated[int, Field(ge=40), AfterValidator(_can_finish)]
 
 
 class Forecast(Schema):
@@ -48,7 +60,7 @@ class Search(Schema):
 class Landscape(Schema):
     model: str
     axes: dict[str, tuple[float, float] | None]
-    points: Annotated[int, Field(ge=2, le=10**6)] = 41
+    points: Annotated[int, Field(ge=2)] = 41
     ess: str | None = None
     residents: dict[str, Annotated[list[float], Field(min_length=1)]] = Field(default_factory=dict)
     pairwise: bool = False
@@ -76,6 +88,12 @@ class Bootstrap(Schema):
     replicates: Annotated[int, Field(ge=0, le=10**5)] = 100
     per_job: Count = 20
     years: Years = 1000
+
+    @property
+    def jobs(self) -> list[range]:
+        """The replicates of each."""
+        replicates = range(self.replicates)
+        return [replicates[start : start + self.per_job] for start in replicates[:: self.per_job]]
 
 
 class Analysis(Run):

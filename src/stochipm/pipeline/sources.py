@@ -1,11 +1,13 @@
 """Where the workflow's files are, and which of the library's files a script depends on."""
 
+import hashlib
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from stochipm.files import read_stage
+from stochipm.files import digest, read_stage
 from stochipm.schema import read_yaml
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -30,16 +32,23 @@ def imported(path: Path) -> list[Path]:
     return found
 
 
-def dependencies(script: Path) -> list[str]:
-    """A script and all that it imports from the project. As a rule's inputs, they make it rerun on any edit."""
+def dependencies(script: Path) -> set[Path]:
+    """A script and all that it imports from the project."""
     seen, waiting = set(), [script]
     while waiting:
         if (path := waiting.pop()) not in seen:
             seen.add(path)
             waiting += imported(path)
-    # Relative paths keep finished results valid when a checkout is moved.
-    here = Path.cwd()
-    return sorted(str(path.relative_to(here) if path.is_relative_to(here) else path) for path in seen)
+    return seen
+
+
+def code_digest(script: Path, shipped: Iterable[Path]) -> str:
+    """It changes with any edit to what a job runs, but not with where or when that was installed."""
+    digests = sorted(map(_digest_of_own, [*dependencies(script), *shipped]))
+    return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
+
+
+_digest_of_own = cache(digest)
 
 
 def read_papers(root: Path) -> dict[str, dict[str, Any]]:

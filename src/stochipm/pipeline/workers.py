@@ -1,6 +1,7 @@
 """Sharing a job's work among its threads."""
 
 import multiprocessing
+import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
@@ -16,5 +17,6 @@ def share_out(work: Callable[[Task], Done], tasks: Sequence[Task], threads: int)
     with threadpool_limits(1):
         if threads == 1:
             return list(map(work, tasks))
-        with ProcessPoolExecutor(threads, multiprocessing.get_context("fork")) as pool:
+        die_quietly = (signal.SIGINT, signal.SIG_DFL)  # on Ctrl-C, and not each with a traceback
+        with ProcessPoolExecutor(threads, multiprocessing.get_context("fork"), signal.signal, die_quietly) as pool:
             return list(pool.map(work, tasks))

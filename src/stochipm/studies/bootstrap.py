@@ -39,6 +39,10 @@ class Simulation:
     burn_in: int
     seed: int
 
+    @classmethod
+    def from_dict(cls, keys: Mapping[str, Any]) -> "Simulation":
+        return cls(Resolution(**keys["resolution"]), keys["years"], keys["burn_in"], keys["seed"])
+
     def system(self, name: str, census: Census, study: CensusStudy, cache: bool = False) -> System:
         return self.drawn(assemble(name, census, study, fit_rates(census, study), self.resolution).model, cache)
 

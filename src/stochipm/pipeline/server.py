@@ -1,0 +1,100 @@
+"""A process that has the libraries loaded, and forks itself for each job. Importing them takes longer than most jobs.
+
+Every job still has a process of its own. `launcher.py` starts this, and it ends when Snakemake does.
+"""
+
+import ast
+import gc
+import json
+import os
+import runpy
+import signal
+import socket
+import sys
+import tempfile
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+LONGEST_REQUEST = 2**16  # bytes
+
+
+@dataclass(frozen=True)
+class Request:
+    script: str  # Snakemake's copy, with the job's inputs and outputs at its top
+    original: str
+    folder: str
+    temporary: str | None
+
+
+@cache
+def _import_for(script: Path) -> None:
+    """What fails to import here will fail in the job too, which then says so."""
+    with suppress(Exception):
+        for statement in ast.parse(script.read_bytes()).body:
+            if isinstance(statement, ast.ImportFrom) and str(statement.module).startswith("stochipm"):
+                import_module(str(statement.module))
+    gc.freeze()  # or each job would copy all the memory that its garbage collector looks at
+
+
+def _run(request: Request) -> int:
+    """The job itself. Return its exit status."""
+    try:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.chdir(request.folder)
+        if request.temporary:
+            os.environ["TMPDIR"] = tempfile.tempdir = request.temporary
+        runpy.run_path(request.script, run_name="__main__")
+    except SystemExit as stop:
+        return int(bool(stop.code))
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except Exception:
+        traceback.print_exc()
+        return 1
+    return 0
+
+
+def _watch(request: Request, reply: int) -> None:
+    """Start the job and report how it ended, which it could not do itself if it were killed."""
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    job = os.fork()
+    if job == 0:
+        status = 1
+        try:
+            os.close(reply)
+            status = _run(request)
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(status)
+    os.write(reply, str(os.waitstatus_to_exitcode(os.waitpid(job, 0)[1])).encode())
+
+
+def serve(requests: socket.socket) -> None:
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the system clears finished watchers away
+    with suppress(ImportError):
+        import_module("snakemake.iocontainers")  # the top of every script needs it
+    while True:
+        message, replies, _, _ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
+        if not message:
+            return
+        request = Request(**json.loads(message))
+        _import_for(Path(request.original))
+        if os.fork() == 0:
+            try:
+                requests.close()
+                _watch(request, replies[0])
+            finally:
+                os._exit(0)
+        os.close(replies[0])
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    serve(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)  # unloading the libraries would keep the terminal waiting
