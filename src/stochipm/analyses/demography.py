@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from stochipm.analyses.resident import frozen
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import Undefined
@@ -28,18 +30,23 @@ class Demography(Result):
     lifespan_variance: dict[str, Array] = field(default_factory=dict)
 
 
-def demography(resident: Stationary, seed: int) -> Demography:
-    """λ of the mean kernel and λs, each also as a log; and an individual's expected life."""
+def demography(resident: Stationary, seed: int, errors: bool = True) -> Demography:
+    """λ of the mean kernel and λs, each also as a log; and an individual's expected life.
+
+    Their `errors` take most of the time.
+    """
     free = frozen(resident, seed)
-    averages, summary = Averages(free).over_all_years(), dict[str, Estimate]()
-    for name, log in (("lambda", log_lambda_1(free, mean_kernel(free, averages))), ("lambda_s", free.growth)):
+    averages, summary = Averages(free, errors=errors).over_all_years(), dict[str, Estimate]()
+    mean_year = mean_kernel(free, averages)
+    of_mean = log_lambda_1(free, mean_year) if errors else Estimate(np.log(mean_year.growth_rate))
+    for name, log in (("lambda", of_mean), ("lambda_s", free.growth)):
         summary |= {name: antilog(log), f"log_{name}": log}
     life = life_history(averages)
     summary |= life.summary
     if isinstance(free.system.model, FloweringModel):
         if not life.summary:
             raise Undefined(f"{free.system.model.name}: some plants never die. Check survival, or set max_age.")
-        summary |= first_flowering(free)
+        summary |= first_flowering(free, errors)
     notes = life.notes if free.system.model.environment.independent else [*life.notes, DEPENDENT_YEARS]
     mean, variance = _by_stage(free, life.life_expectancy), _by_stage(free, life.lifespan_variance)
     return Demography(resident.regulated, summary, notes, mean, variance)

@@ -96,16 +96,20 @@ def _moves(resident: Stationary, ess: Ess) -> Array:
 
 
 def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str, Array]:
-    """The outcomes in each batch, with the first-order effect of that batch's move."""
+    """The outcomes in each batch, with the first-order effect of that batch's move. The moves average 0, so they
+    change only the errors, and a short run gives their effect well enough."""
     outcomes = _outcomes(resident)
     if not moves.any():
         return outcomes
+    short, before = system, outcomes
+    if system.supply and system.rehearsal:  # any other population might fare quite differently in fewer years
+        short, before = system.rehearsal, _outcomes(Stationary(system.rehearsal, resident.strategy))
     weights, lengths, directions = np.linalg.svd(moves, full_matrices=False)
-    means = {name: values.mean(axis=0) for name, values in outcomes.items()}
+    means = {name: values.mean(axis=0) for name, values in before.items()}
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):
         if length > 1e-9 * lengths[0]:
-            moved = _outcomes(Stationary(system, resident.strategy + 1e-4 * length * direction))
-            for name in moved.keys() & outcomes.keys():
+            moved = _outcomes(Stationary(short, resident.strategy + 1e-4 * length * direction))
+            for name in moved.keys() & means.keys() & outcomes.keys():
                 slope = (moved[name].mean(axis=0) - means[name]) / 1e-4
                 outcomes[name] = outcomes[name] + np.multiply.outer(weight, slope)
     return outcomes

@@ -9,22 +9,34 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.expressions.formula import ONE, Formula
 from stochipm.kernels.accuracy import evicted
 from stochipm.kernels.mesh import Block
+from stochipm.kernels.routes import scale_and_profile
 from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
 
 Weights = Sequence[tuple[str, Formula]]  # each with the stage that it applies to
 
 
+def _split(resident: Stationary, stage: str, weight: Formula) -> tuple[Array, Formula] | None:
+    """A weight as a scale for each year and a profile, as a route's rate is; unless the totals reach inside."""
+    outside = [*resident.kernels.totals, *resident.system.years.covariates]
+    scale, profile = scale_and_profile(weight, outside, resident.system.equations.states_of(stage))
+    return None if profile.depends_on(outside) else (resident.kernels.series(scale), profile)
+
+
 def pooled(resident: Stationary, weights: Mapping[str, Weights]) -> dict[str, Array]:
     """Numbers times each weight, summed over the years of each batch: [batch, state]."""
-    mesh = resident.system.mesh
+    mesh, kernels = resident.system.mesh, resident.kernels
     sums = {name: np.zeros((len(resident.batch_years), mesh.states)) for name in weights}
-    for span, numbers in resident.populations():
-        values = resident.kernels.values(span)
-        for name, by_stage in weights.items():
-            for stage, weight in by_stage:
-                block = mesh.blocks[stage]
-                total = block.of(sums[name][span.batch])
-                total += (block.of(numbers) * values.rate(weight)).sum(axis=0)
+    terms = [(name, stage, weight) for name, by_stage in weights.items() for stage, weight in by_stage]
+    splits = [_split(resident, stage, weight) for _, stage, weight in terms]
+    for span, population in resident.populations():
+        yearly = kernels.values(span)
+        for (name, stage, weight), split in zip(terms, splits, strict=True):
+            block = mesh.blocks[stage]
+            numbers, values = block.of(population), yearly
+            if split and resident.system.kinds:
+                (numbers, values), weight = kernels.by_kind(span, numbers, split[0], yearly), split[1]
+            total = block.of(sums[name][span.batch])
+            total += np.einsum("raqx,raqx->aqx", numbers, values.rate(weight))
     return sums
 
 

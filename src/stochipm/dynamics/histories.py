@@ -70,13 +70,18 @@ class Histories:
         node = root.ravel()[row[np.maximum(born - 1, 0)]]
         self.levels = [_Level(node, np.arange(len(self.roots)), np.zeros(1, int))]
         for age in range(1, self.ages):
-            width, needed = len(self.levels[-1].parent), depth >= age
-            keys, inverse = np.unique((row[born + age - 1] * width + node)[needed], return_inverse=True)
-            node = np.full(len(born), -1)
-            node[needed] = inverse
-            self.levels.append(_Level(node, keys % width, np.searchsorted(keys // width, range(self.types + 1))))
+            self.levels.append(self._following(self.levels[-1], row[born + age - 1], depth >= age))
+        # By age up to the split: every cohort's history, with the type of the year in which it has that age.
+        self.meetings = self.levels[1 : self.split + 1]
+        self.meetings.append(self._following(self.levels[self.split], row[born + self.split], born >= 0))
         self.fits = 8 * nodes * points * sum(len(level.parent) for level in self.levels) < LARGEST_BYTES
         self.cells = [self._cells(age, row) for age in range(self.ages)]
+
+    def _following(self, level: _Level, kind: Array, needed: Array) -> _Level:
+        """The histories a year later, for the cohorts that are `needed`, each in a year of its `kind`."""
+        width, node = len(level.parent), np.full(len(kind), -1)
+        keys, node[needed] = np.unique((kind * width + level.node)[needed], return_inverse=True)
+        return _Level(node, keys % width, np.searchsorted(keys // width, range(self.types + 1)))
 
     def _endings(self, age: int) -> int:
         """How many sequences of year types can follow from `age` to some later age."""
@@ -84,19 +89,19 @@ class Histories:
 
     def _cost(self, split: int) -> int:
         points = len(self.system.mesh.only.size)
-        counts = [min(self.stop, len(self.roots) * self.types**age) for age in range(split + 1)]
+        counts = [min(self.stop, len(self.roots) * self.types**age) for age in range(split + 2)]
         endings = self._endings(split)
-        return 4 * points * (sum(counts) + endings) + counts[-1] * endings
+        return 4 * points * (sum(counts[:-1]) + endings) + 2 * counts[-1] * endings // self.types
 
     def _cells(self, age: int, row: Array) -> Array:
-        """Where the offspring of the cohort aged `age` in each year lie, in its level's flattened table."""
+        """Where the offspring of the cohort aged `age` in each year lie, in its meeting's flattened table."""
         born, level = np.arange(max(self.stop - age, 0)), min(age, self.split)
         if level < self.split:
-            return self.levels[level].node[born] * self.types + row[born + age]
+            return self.meetings[level].node[born]
         column = np.full(len(born), age - level)
-        for later in range(level, age + 1):
+        for later in range(level + 1, age + 1):
             column += row[born + later] * (1 + self._endings(later + 1))
-        return self.levels[level].node[born] * self._endings(level) + column
+        return self.meetings[level].node[born] * (self._endings(level) // self.types) + column
 
 
 class Cohorts:
@@ -110,65 +115,94 @@ class Cohorts:
             np.ascontiguousarray(np.broadcast_to(self._values.rate(route.profile), shape))
             for route in (tree.living, tree.births)
         )
-        self._numbers = [tree.roots]  # by age: [history, quality, size]
-        for age, level in enumerate(tree.levels[1:]):
-            numbers = buffer(len(level.parent), *tree.roots.shape[1:])
-            for kind, rows in level.by_type():
-                staying = self._numbers[age].take(level.parent[rows], axis=0)
-                staying *= self._stay[kind, age]
-                _multiply(staying, tree.growth[kind, age], numbers[rows])
-            self._numbers.append(numbers)
-        # What one will yield: this year's offspring by type and, from the split on, those of every ending.
-        self._yields = [self._output[:, age] for age in range(tree.ages)]
         self._grown: dict[int, Array] = {}
-        for age in reversed(range(tree.split, tree.ages - 1)):
-            later = self._yields[age + 1]
-            grown = self._grown[age] = buffer(tree.types, *later.shape)
-            for kind in range(tree.types):
-                _multiply(later, tree.growth[kind, age].swapaxes(1, 2), grown[kind])
-            endings = buffer(tree.types, 1 + len(later), *later.shape[1:])
-            endings[:, 0] = self._yields[age]
-            np.multiply(grown, self._stay[:, age, None], out=endings[:, 1:])
-            self._yields[age] = endings.reshape(-1, *later.shape[1:])
-        tables = [_flat(self._numbers[age]) @ _flat(self._yields[age]).T for age in range(tree.split + 1)]
+        self._yields = self._value_endings()
+        self._numbers = [tree.roots]  # by age: [history, quality, size]
+        tables = self._follow_histories()
         self.births, self.alive = np.zeros((tree.stop, tree.ages)), np.zeros((len(edges), tree.ages))
         for age, level in enumerate(tree.levels):
             self.births[age:, age] = tables[min(age, tree.split)].take(tree.cells[age])
             counted = level.node[edges[edges >= age] - age]
             self.alive[edges >= age, age] = _flat(self._numbers[age])[counted].sum(axis=1)
 
+    def _value_endings(self) -> Array:
+        """What one at the split will yield, this year and after every ending: [this year's type, ending, state]."""
+        tree, yields = self.tree, self._output[:, -1]
+        for age in reversed(range(tree.split, tree.ages - 1)):
+            grown = self._grown[age] = buffer(tree.types, *yields.shape)
+            for kind in range(tree.types):
+                _multiply(yields, tree.growth[kind, age].swapaxes(1, 2), grown[kind])
+            endings = buffer(tree.types, 1 + len(yields), *yields.shape[1:])
+            endings[:, 0] = self._output[:, age]
+            np.multiply(grown, self._stay[:, age, None], out=endings[:, 1:])
+            yields = endings.reshape(-1, *yields.shape[1:])
+        return yields.reshape(tree.types, -1, tree.roots[0].size)
+
+    def _follow_histories(self) -> list[Array]:
+        """Fill in the numbers, and return each meeting's table of offspring."""
+        tree, tables = self.tree, []
+        for age, level in enumerate(tree.levels[1:]):
+            numbers, table = buffer(len(level.parent), *tree.roots.shape[1:]), np.empty(len(level.parent))
+            for kind, rows in level.by_type():
+                parents = self._numbers[age].take(level.parent[rows], axis=0)
+                stay, growth = self._stay[kind, age], tree.growth[kind, age]
+                np.matmul(_flat(parents), self._output[kind, age].ravel(), out=table[rows])
+                if len(parents) > 4 * growth.shape[-1]:  # so many that it is quicker to scale the matrix
+                    _multiply(parents, stay[:, :, None] * growth, numbers[rows])
+                else:
+                    _multiply(parents * stay, growth, numbers[rows])
+            self._numbers.append(numbers)
+            tables.append(table)
+        last = tree.meetings[-1]
+        table = buffer(len(last.parent), self._yields.shape[1])
+        for kind, rows in last.by_type():
+            parents = _flat(self._numbers[tree.split]).take(last.parent[rows], axis=0)
+            np.matmul(parents, self._yields[kind].T, out=table[rows])
+        return [*tables[: tree.split], table]
+
+    def _by_table(self, by_births: Array, age: int) -> Array:
+        """Derivatives with respect to a meeting's table: [history, ending]."""
+        tree, is_last = self.tree, age == self.tree.split
+        shape = len(tree.meetings[age].parent), self._yields.shape[1] if is_last else 1
+        ages = range(age, tree.ages if is_last else age + 1)
+        cells = np.concatenate([tree.cells[older] for older in ages])
+        weights = np.concatenate([by_births[older:, older] for older in ages])
+        return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+
     def gradient(self, by_births: Array, by_alive: Array, traits: Sequence[int]) -> Array:
         """Carry derivatives with respect to `births` and `alive` back to the traits at some places."""
         tree, system = self.tree, self.tree.system
         edges, state = system.years.edges, tree.roots.shape[1:]
         by_stay, by_output = np.zeros_like(self._stay), np.zeros_like(self._output)
-        by_numbers = [np.zeros_like(numbers) for numbers in self._numbers]
-        for age in range(tree.ages):
-            if age <= tree.split:
-                shape = len(self._numbers[age]), len(self._yields[age])
-                ages = range(age, tree.ages if age == tree.split else age + 1)
-                cells = np.concatenate([tree.cells[a] for a in ages])
-                weights = np.concatenate([by_births[a:, a] for a in ages])
-                table = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
-                np.matmul(table, _flat(self._yields[age]), out=_flat(by_numbers[age]))
-                by_yields = table.T @ _flat(self._numbers[age])
+        by_numbers = [buffer(*numbers.shape) for numbers in self._numbers]
+        for age, level in enumerate(tree.levels):
+            by_numbers[age][...] = 0
+            for node, weight in zip(level.node[edges[edges >= age] - age], by_alive[edges >= age, age], strict=True):
+                if weight:
+                    by_numbers[age][node] += weight
+        table, by_yields = self._by_table(by_births, tree.split), np.empty_like(self._yields)
+        for kind, rows in tree.meetings[-1].by_type():
+            parents = tree.meetings[-1].parent[rows]
+            by_yields[kind] = table[rows].T @ _flat(self._numbers[tree.split]).take(parents, axis=0)
+            _flat(by_numbers[tree.split])[parents] += table[rows] @ self._yields[kind]
+        for age in range(tree.split, tree.ages):
             endings = by_yields.reshape(tree.types, -1, *state)
             by_output[:, age] = endings[:, 0]
             if age in self._grown:
                 by_stay[:, age] = np.einsum("khqx,khqx->kqx", endings[:, 1:], self._grown[age])
                 by_grown = into_buffer(np.multiply, endings[:, 1:], self._stay[:, age, None])
                 by_yields = reduce(iadd, map(_multiply, by_grown, tree.growth[:, age]))
-            counted = tree.levels[age].node[edges[edges >= age] - age]
-            for node, weight in zip(counted, by_alive[edges >= age, age], strict=True):
-                if weight:
-                    by_numbers[age][node] += weight
         for age in reversed(range(tree.ages - 1)):
-            level = tree.levels[age + 1]
+            level, by_offspring = tree.levels[age + 1], self._by_table(by_births, age) if age < tree.split else None
             for kind, rows in level.by_type():
                 value = _multiply(by_numbers[age + 1][rows], tree.growth[kind, age].swapaxes(1, 2))
-                parents = level.parent[rows]
-                by_stay[kind, age] += np.einsum("hqx,hqx->qx", value, self._numbers[age].take(parents, axis=0))
-                by_numbers[age][parents] += value * self._stay[kind, age]
+                parents = self._numbers[age].take(level.parent[rows], axis=0)
+                by_stay[kind, age] += np.einsum("hqx,hqx->qx", value, parents)
+                value *= self._stay[kind, age]
+                if by_offspring is not None:
+                    by_output[kind, age] = (by_offspring[rows, 0] @ _flat(parents)).reshape(state)
+                    value += by_offspring[rows, :, None] * self._output[kind, age]
+                by_numbers[age][level.parent[rows]] += value
         gradient = np.zeros(len(self.strategy))
         for trait in traits:
             for route, by_rate in ((tree.living, by_stay), (tree.births, by_output)):
@@ -179,7 +213,7 @@ class Cohorts:
 
 
 def _flat(values: Array) -> Array:
-    return values.reshape(len(values), -1)
+    return values.reshape(len(values), values.shape[1] * values.shape[2])
 
 
 def _multiply(values: Array, kernel: Array, out: Array | None = None) -> Array:

@@ -17,7 +17,7 @@ from stochipm.dynamics.residents import Residents, project_resident, simulate_re
 from stochipm.dynamics.stepping import Trajectory, flows, project, scores
 from stochipm.errors import InputError
 from stochipm.kernels.accuracy import check_bounds, check_strategies
-from stochipm.kernels.system import System
+from stochipm.kernels.system import LONGEST_SPAN, System
 from stochipm.kernels.yearly import Kernels, Totals, founder
 from stochipm.montecarlo import Array, Estimate, standard_error
 
@@ -121,7 +121,12 @@ class Engine:
         gradient = np.zeros(len(invader))
         if np.isneginf(last):
             return -np.inf, gradient
+        needs_cells = any(
+            self.system.variables[trait] in route.link.destination_names
+            for trait in traits
+            for route in self.system.routes
+        )
         for sign, edge in ((1, self.stop), (-1, int(self.edges[0]))):
-            for flow in flows(trajectory, edge) if edge else ():
+            for flow in flows(trajectory, edge, 0 if needs_cells else LONGEST_SPAN) if edge else ():
                 gradient += sign * scores(flow, traits)
         return last - first, gradient

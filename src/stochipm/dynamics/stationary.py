@@ -87,11 +87,11 @@ class Stationary:
         """The structure in the first year."""
         return self._flow.structure[0] if self.system.years.constant else self._trajectory.kept[0][0]
 
-    def flows(self) -> Iterator[Flow]:
+    def flows(self, longest: int = 0) -> Iterator[Flow]:
         """w_t and v_{t+1} in the years that count, latest first."""
         if self.system.years.constant:
             return iter([self._flow])
-        return (flow for flow in flows(self._trajectory) if flow.span.batch is not None)
+        return (flow for flow in flows(self._trajectory, longest=longest) if flow.span.batch is not None)
 
     def populations(self) -> Iterator[tuple[Span, Array]]:
         """[year, state] in the years that count: numbers if they are regulated, and otherwise shares."""

@@ -1,4 +1,4 @@
-"""One strategy, one year at a time: the projection that defines the model, and its adjoint."""
+"""One strategy's course through all the years, forwards and back, each stretch by the quickest way that it allows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,19 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.dynamics.steps import backward, forward, supplied
+from stochipm.dynamics.runs import run_of
+from stochipm.dynamics.walk import EXTREME, as_shares, walk, walk_back, walk_by_matrices
 from stochipm.errors import InputError
+from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.values import Values
 from stochipm.kernels.kernel import Kernel, rows_of
-from stochipm.kernels.mesh import Block
-from stochipm.kernels.routes import Route
 from stochipm.kernels.slopes import Slopes
-from stochipm.kernels.system import Span, System
+from stochipm.kernels.system import Span, System, joined, whole_of
 from stochipm.kernels.yearly import Kernels, founder
 from stochipm.montecarlo import Array
 
 KEPT_BYTES = 2**27  # longer trajectories keep one state per span, and recompute the rest
-EXTREME = 1e100
 
 
 @dataclass(frozen=True)
@@ -39,57 +38,47 @@ class Trajectory:
     def structures(self, span: Span) -> Array:
         """w_t in each year of a span."""
         kept = self.kept[span.start]
-        if len(kept) == len(span):
-            return kept
-        scales = [scale[span.years] for scale in self.kernels.scales]
-        return _walk(*self.kernels.unscaled(span), scales, kept[0])[0][:-1]
+        return kept if len(kept) == len(span) else _walk(self.kernels, span, kept[0])[0][:-1]
 
 
-def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
-    """Each stage's states in each year, as views."""
-    return {block: list(states[:, block.states]) for block in set(blocks)}
+def _walk(kernels: Kernels, span: Span, start: Array) -> tuple[Array, Array]:
+    kinds, matrices = kernels.system.kinds, kernels.matrices
+    found = walk_by_matrices(matrices, kinds[1][span.years], start) if kinds and matrices else None
+    return found or walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], start)
 
 
-def _walk(
-    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, given: Route | None = None
-) -> tuple[Array, Array]:
-    """Step through some years; return the structure in each and in the next, and each year's growth.
+class _Record:
+    """A trajectory in the making."""
 
-    The route that is `given` delivers as many as its scale. Numbers are rescaled only if they run to extremes.
-    """
-    population = np.zeros((len(rows) + 1, len(start)))
-    parts = _parts(population, list(kernel.mesh.blocks.values()))
-    for rescaled in (False, True):
-        courses = []
-        for move, scale in zip(kernel.moves, scales, strict=True):
-            step, route = supplied if move.route is given else forward, move.route
-            courses.append(step(move, rows.tolist(), scale.tolist(), parts[route.source][:-1], parts[route.target][1:]))
-        population[0], divisors = start, np.ones(len(population))
-        with np.errstate(all="ignore"):
-            for year, _ in enumerate(zip(*courses, strict=True), start=1):
-                if rescaled:
-                    divisors[year] = population[year].sum() or 1.0
-                    population[year] /= divisors[year]
-            numbers = population @ np.ones(len(start))
-        if rescaled or given or (numbers.min() > 1 / EXTREME and numbers.max() < EXTREME):
-            break
-        population[1:] = 0
-    safe = np.where(numbers > 0, numbers, 1)
-    population /= safe[:, None]
-    return population, (numbers * divisors)[1:] / safe[:-1]
+    def __init__(self, start: Array, years: int) -> None:
+        self.first_size, self.now = float(start.sum()), start / start.sum()
+        self._growth: list[Array] = []
+        self._kept: dict[int, Array] = {}
+        self._keeps_all = years * start.nbytes < KEPT_BYTES
+
+    def add(self, spans: Sequence[Span], structure: Array, growth: Array) -> None:
+        for span in spans:
+            own = structure[span.start - spans[0].start : span.stop - spans[0].start]
+            self._kept[span.start] = own if self._keeps_all else own[:1].copy()
+        self._growth.append(growth)
+        self.now = structure[-1]
+
+    def trajectory(self, kernels: Kernels) -> Trajectory:
+        return Trajectory(kernels, np.concatenate(self._growth), self.first_size, self._kept)
 
 
 def project(kernels: Kernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
     """Project a strategy that has no effect on the totals: a rare invader, or a density-independent population."""
     system, stop = kernels.system, stop or kernels.length
-    start = founder(system) if start is None else start
-    first_size = float(start.sum())
-    now, growth, kept = start / first_size, [], {}
-    for span in system.spans(stop):
-        structure, yearly = _walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], now)
-        kept[span.start], now = _to_keep(structure, stop), structure[-1]
-        growth.append(yearly)
-    return Trajectory(kernels, np.concatenate(growth), first_size, kept)
+    record = _Record(founder(system) if start is None else start, stop)
+    for spans in system.runs(stop):
+        run = run_of(kernels, whole_of(spans).years, kernels.scales)
+        if run and (found := run.project(record.now)):
+            record.add(spans, *found)
+            continue
+        for span in spans:
+            record.add([span], *_walk(kernels, span, record.now))
+    return record.trajectory(kernels)
 
 
 def project_supplied(system: System, strategy: Array, start: Array, stop: int) -> Trajectory:
@@ -98,24 +87,28 @@ def project_supplied(system: System, strategy: Array, start: Array, stop: int) -
     assert supply
     place = system.routes.index(supply.route)
     scales = [kernels.series(supply.places if route is supply.route else route.scale) for route in system.routes]
-    first_size = size = float(start.sum())
-    now, growth, kept, users = start / size, [], {}, np.empty(stop)
-    for span in system.spans(stop):
-        kernel, rows = kernels.unscaled(span)
-        own = [scale[span.years] for scale in scales]
-        own[place] = own[place] / size
-        structure, yearly = _walk(kernel, rows, own, now, supply.route)
-        sizes = size * np.cumprod(np.append(1, yearly))
-        using = rows_of(kernel.moves[place].rate, rows) * supply.route.source.of(structure[:-1])
-        users[span.years] = sizes[:-1] * using.sum(axis=(1, 2, 3))
-        kept[span.start], now, size = _to_keep(structure, stop), structure[-1], float(sizes[-1]) or 1.0
-        growth.append(yearly)
+    record, size, users = _Record(start, stop), float(start.sum()), np.empty(stop)
+    for spans in system.runs(stop):
+        years = whole_of(spans).years
+        run = run_of(kernels, years, scales)
+        if run and (found := run.project_supplied(size * record.now, supply.route)):
+            population, users[years] = found
+            sizes = population @ np.ones(len(start))
+            record.add(spans, *as_shares(population, sizes))
+            size = float(sizes[-1]) or 1.0
+            continue
+        for span in spans:
+            kernel, rows = kernels.unscaled(span)
+            own = [scale[span.years] for scale in scales]
+            own[place] = own[place] / size
+            structure, yearly = walk(kernel, rows, own, record.now, supply.route)
+            sizes, source = size * np.cumprod(np.append(1, yearly)), supply.route.source
+            rate = source.full(rows_of(kernel.moves[place].rate, rows))
+            users[span.years] = sizes[:-1] * np.vecdot(rate.reshape(len(rate), -1), structure[:-1, source.states])
+            record.add([span], structure, yearly)
+            size = float(sizes[-1]) or 1.0
     totals = {supply.total: users * kernels.series(supply.weight)[:stop]}
-    return Trajectory(Kernels(system, strategy, totals), np.concatenate(growth), first_size, kept)
-
-
-def _to_keep(structure: Array, years: int) -> Array:
-    return structure[:-1] if years * structure[0].nbytes < KEPT_BYTES else structure[:1].copy()
+    return record.trajectory(Kernels(system, strategy, totals))
 
 
 @dataclass(frozen=True)
@@ -130,48 +123,57 @@ class Flow:
     structure: Array  # w_t
     value: Array  # v_{t+1}
     worths: Sequence[Array]  # by route: of one who takes it, [year, age, quality, size]
-    kernel: Kernel  # without the scales
-    rows: Array  # of the kernel, by year
+    built: tuple[Kernel, Array] | None = None  # `unscaled`, if it is at hand
 
     @cached_property
     def values(self) -> Values:
         return self.kernels.values(self.span)
 
+    @cached_property
+    def unscaled(self) -> tuple[Kernel, Array]:
+        """The kernel without the scales, and each year's row of it."""
+        return self.built or self.kernels.unscaled(self.span, self.values)
 
-def flows(trajectory: Trajectory, stop: int | None = None) -> Iterator[Flow]:
-    """Run the adjoint backwards from `stop`, where every individual is worth the same."""
+
+def flows(trajectory: Trajectory, stop: int | None = None, longest: int = 0) -> Iterator[Flow]:
+    """Run the adjoint backwards from `stop`, where every individual is worth the same.
+
+    Spans of one batch may come joined, up to `longest` years.
+    """
     kernels, system = trajectory.kernels, trajectory.kernels.system
     later = np.ones(system.mesh.states)
-    for span in reversed(system.spans(stop or len(trajectory.growth))):
-        growth = trajectory.growth[span.years]
-        if not growth.min() > 1 / EXTREME**2:
+    for spans in reversed(system.runs(stop or len(trajectory.growth))):
+        years = whole_of(spans).years
+        if not trajectory.growth[years].min() > 1 / EXTREME**2:
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
-        kernel, rows = kernels.unscaled(span)
-        value = np.zeros((len(span) + 1, len(later)))
-        value[-1] = later / growth[-1]
-        # The courses are given the latest year first.
-        parts, courses, worths = _parts(value[::-1], list(system.mesh.blocks.values())), [], []
-        for move, scale in zip(kernel.moves, kernels.scales, strict=True):
-            route = move.route
-            worth = np.empty((len(span), *((1, 1, 1) if route.is_channel else route.source.shape)))
-            # v_t is divided by the growth of the year before, which for the first is in the span before.
-            yearly = (scale[span.years] / np.append(1, growth[:-1]))[::-1].tolist()
-            states = parts[route.source][1:], parts[route.target][:-1], worth.reshape(len(span), -1)[::-1]
-            courses.append(backward(move, rows[::-1].tolist(), yearly, *states))
-            worths.append(worth)
-        for _ in zip(*courses, strict=True):
-            pass
-        later = value[0]
-        yield Flow(kernels, span, trajectory.structures(span), value[1:], worths, kernel, rows)
+        if run := run_of(kernels, years, kernels.scales):
+            structure = np.concatenate([trajectory.structures(span) for span in spans])
+            if found := run.values(later, structure):
+                later, value, worths = found
+                for span in reversed(joined(spans, longest)):
+                    own = slice(span.start - years.start, span.stop - years.start)
+                    yield Flow(kernels, span, structure[own], value[own], [worth[own] for worth in worths])
+                continue
+        for span in reversed(spans):
+            values, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]
+            built = kernels.unscaled(span, values)
+            later, value, worths = walk_back(*built, scales, later, trajectory.growth[span.years])
+            yield Flow(kernels, span, trajectory.structures(span), value, worths, built)
 
 
 def scores(flow: Flow, traits: Sequence[int]) -> Array:
     """The span's share of d log N / d trait, for the traits at these places. The rest are left at 0."""
-    system = flow.kernels.system
+    kernels, system = flow.kernels, flow.kernels.system
     gradient = np.zeros(len(system.traits))
-    for route, worth in zip(system.routes, flow.worths, strict=True):
+    for route, worth, scale in zip(system.routes, flow.worths, kernels.scales, strict=True):
+        numbers, weights = route.source.of(flow.structure), None
         slopes = Slopes(route, route.link, flow.values, route.target.of(flow.value), worth)
         for trait in traits:
-            if system.variables[trait] in route.link.names:
-                gradient[trait] += (route.source.of(flow.structure) * slopes.first(system.variables[trait])).sum()
+            name = system.variables[trait]
+            if name in route.link.destination_names or name in route.scale.names:
+                gradient[trait] += (numbers * slopes.first(name)).sum()
+            elif name in route.profile.names:  # the usual case, in which all traits share their weights
+                if weights is None:
+                    weights, values = kernels.by_kind(flow.span, numbers * worth, scale, flow.values)
+                gradient[trait] += np.einsum("raqx,raqx->", weights, values.rate(derivative(route.profile, name)))
     return gradient

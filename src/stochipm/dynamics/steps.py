@@ -4,9 +4,11 @@ Each function pauses after every year, so that the caller can take all of a year
 It is given each year's row of the kernel and its scale, and each year's states of the source and the target, flat.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
 
+import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dgemv
 
 from stochipm.kernels.kernel import Move
@@ -57,6 +59,25 @@ def _through_matrix(move: Move, rows: Sequence[int], scales: Scales, source: Sta
         yield
 
 
+def _rungs(move: Move) -> tuple[Array, tuple[int, int, int], int]:
+    """A ladder's matrices [row, age, size, next size] but for the last age's; the shape in which all ages but one
+    meet them; and the number of states of one age."""
+    assert move.size is not None
+    ages, qualities, sizes = move.route.source.shape
+    matrices = move.size[:, : ages - 1, 0]
+    return matrices, (matrices.shape[1], -1, sizes), qualities * sizes
+
+
+def _up_ladder(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
+    """following[age + 1] += scale (rate now)[age] matrix[age]"""
+    (every, shape, rung), leaving = _rungs(move), np.empty(math.prod(move.route.source.shape))
+    younger, matrices = leaving[:-rung].reshape(shape), _yearly(every, rows)
+    for scale, rate, matrix, now, following in zip(scales, _rates(move, rows), matrices, source, target, strict=True):
+        np.multiply(rate, now, leaving)
+        daxpy((younger @ matrix).ravel(), following[rung:], younger.size, scale)
+        yield
+
+
 def _in_general(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
     """following += scale arrivals(rate now)"""
     moves, shape = _moves(move, rows), (1, *move.route.source.shape)
@@ -71,6 +92,8 @@ def forward(move: Move, rows: Sequence[int], scales: Scales, source: States, tar
         return _through_channel(move, rows, scales, source, target)
     if move.route.is_plain:
         return _through_matrix(move, rows, scales, source, target)
+    if move.route.is_ladder:
+        return _up_ladder(move, rows, scales, source, target)
     return _in_general(move, rows, scales, source, target)
 
 
@@ -92,6 +115,13 @@ def backward(move: Move, rows: Sequence[int], scales: Scales, source: States, ta
     elif move.route.is_plain:
         for (scale, rate, before, value, worth), matrix in zip(years, _matrices(move, rows), strict=True):
             daxpy(rate * value.dot(matrix, worth), before, len(before), scale)  # before += scale rate (value matrix)
+            yield
+    elif move.route.is_ladder:
+        every, by_age, rung = _rungs(move)
+        for (scale, rate, before, value, worth), matrix in zip(years, _yearly(every.swapaxes(2, 3), rows), strict=True):
+            worth[-rung:] = 0
+            np.matmul(value[rung:].reshape(by_age), matrix, worth[:-rung].reshape(by_age))
+            daxpy(rate * worth, before, len(before), scale)
             yield
     else:
         own_shape, shape = (1, *move.route.source.shape), (1, *move.route.target.shape)

@@ -79,7 +79,7 @@ class Neighbourhood:
     def __init__(self, search: Evolution, point: Array) -> None:
         self._search, self._point, space = search, point, search.space
         self.resident = resident = search.resident(point)
-        self._by_trait = search.engine.gradient(space.strategy(point), resident, space.traits)[1]
+        self._by_trait = search.by_trait(point, resident)[1]
         self.gradient = gradient = self._by_trait @ space.jacobian(point)
         self.inside = inside = space.interior(point, gradient)
         block = np.ix_(inside, inside)
@@ -167,6 +167,9 @@ def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoin
 
 def _leg(search: Evolution, space: Box) -> tuple[Ess, Array]:
     """A search in one set of units, and the point that it ends at."""
+    point = search.rehearse(space.origin, False, TOLERANCE)
+    if point is not None and (ess := _classify(search, space, point, True)[0]).uninvadable and ess.convergence_stable:
+        return ess, point
     point = space.origin
     for attempt in range(1 + RESTARTS):
         converged = False

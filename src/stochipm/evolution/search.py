@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 PAPERS_TOLERANCE = 1e-3  # the papers stop when no invader has a larger log λs than this
 STEP_TOLERANCE = {"gradient": 1e-4, "nelder_mead": 2e-3}  # we go on until the strategy moves less than this
+REHEARSAL_TOLERANCE = 1e-2
 NEUTRAL = 1e-6  # a log λs too small to call an invasion
 MOST_ROUNDS = 40
 MOST_HALVINGS = 10
@@ -35,9 +37,43 @@ class Evolution:
         self.system, self.method, self.space, self.engine = system, method, space, engine_for(system)
         self.path: list[dict[str, Any]] = []
         self.papers_stop: Array | None = None
+        self.jacobian: Array | None = None  # of the selection gradient, where `polish` last ended
+        self._latest: tuple[bytes, Residents] | None = None
+        self._latest_gradient: tuple[bytes, Residents, tuple[float, Array]] | None = None
 
     def resident(self, point: Array) -> Residents:
-        return self.engine.residents(self.space.strategy(point))
+        strategy = self.space.strategy(point)
+        if self._latest is None or self._latest[0] != strategy.tobytes():
+            self._latest = strategy.tobytes(), self.engine.residents(strategy)
+        return self._latest[1]
+
+    def by_trait(self, point: Array, resident: Residents) -> tuple[float, Array]:
+        """Fitness, and its derivative for each trait."""
+        strategy, latest = self.space.strategy(point), self._latest_gradient
+        if latest is None or latest[0] != strategy.tobytes() or latest[1] is not resident:
+            latest = strategy.tobytes(), resident, self.engine.gradient(strategy, resident, self.space.traits)
+        self._latest_gradient = latest
+        return latest[2]
+
+    def rehearse(self, point: Array, invade: bool, tolerance: float) -> Array | None:
+        """Find the root of the selection gradient in a short run of years, and then polish it in the whole run.
+
+        None if either fails, or there is no short run: the search must then be made in full.
+        """
+        if self.method != "gradient" or self.system.rehearsal is None:
+            return None
+        short, kept = Evolution(self.system.rehearsal, self.space, self.method), len(self.path)
+        with suppress(InputError):
+            point = short.invade_repeatedly(point)[0] if invade else point
+            point, converged = short.polish(point, REHEARSAL_TOLERANCE)
+            if converged:
+                self.path += [step | {"stage": f"short_{step['stage']}"} for step in short.path]
+                point, converged = self.polish(point, tolerance, jacobian=short.jacobian)
+            if converged:
+                self.papers_stop = short.papers_stop
+                return point
+        del self.path[kept:]
+        return None
 
     def fitness(self, points: Array, resident: Residents) -> Array:
         """An invader whose rates are impossible has none."""
@@ -50,8 +86,7 @@ class Evolution:
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:
         """Fitness and its gradient; against `point` itself by default, which gives the selection gradient."""
-        strategy = self.space.strategy(point)
-        value, gradient = self.engine.gradient(strategy, resident or self.resident(point), self.space.traits)
+        value, gradient = self.by_trait(point, resident or self.resident(point))
         return value, gradient @ self.space.jacobian(point)
 
     def record(self, stage: str, point: Array, **numbers: float) -> None:
@@ -142,11 +177,18 @@ class Evolution:
         raise refusal
 
     def polish(
-        self, point: Array, tolerance: float = STEP_TOLERANCE["gradient"], patience: int = 1
+        self,
+        point: Array,
+        tolerance: float = STEP_TOLERANCE["gradient"],
+        patience: int = 1,
+        jacobian: Array | None = None,
     ) -> tuple[Array, bool]:
         """Broyden's method for the root of the selection gradient, which invasion nears only slowly."""
-        gradient, jacobian, last = self.gradient(point)[1], None, np.inf
-        reach = 1.0
+        gradient, last, reach = self.gradient(point)[1], np.inf, 1.0
+        if jacobian is not None:  # it has no column for a coordinate that was pressed against a bound
+            jacobian = (
+                None if (np.diag(jacobian) == -1)[self.space.interior(point, gradient)].any() else jacobian.copy()
+            )
         for _ in range(patience * MOST_ROUNDS):
             inside = self.space.interior(point, gradient)
             self.record("gradient", point, selection_gradient=float(np.abs(gradient * inside).max()))
@@ -159,6 +201,7 @@ class Evolution:
                 step[inside] = np.linalg.solve(shift * np.eye(len(block)) - block, gradient[inside])
             length = np.abs(step).max()
             if length < tolerance:
+                self.jacobian = jacobian
                 return point, True
             arrival, following = self._step(point, step / max(length / reach, 1))
             point, step = arrival, arrival - point

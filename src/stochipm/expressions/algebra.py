@@ -40,6 +40,21 @@ def split_factors(formula: Formula, chosen: Callable[[Formula], bool]) -> tuple[
     return first, {factor: power for factor, power in powers.items() if factor not in first}
 
 
+def is_linear(formula: Formula, name: str) -> bool:
+    """Whether it is a + b x, where x is the variable of this name."""
+
+    def degree(part: Formula, of: list[int]) -> int:
+        if not of:
+            return int(name in part.names)
+        if part.function in ("+", "-", "negative"):
+            return max(of)
+        if part.function == "*" or (part.function == "/" and not of[1]):
+            return sum(of)
+        return 2  # or anything else that is not a line
+
+    return fold(formula, degree, {}, lambda part: name not in part.names) <= 1
+
+
 def split_sum(formula: Formula, first: Collection[str], second: Collection[str]) -> tuple[Formula, Formula] | None:
     """a and b with a + b = formula, where a has none of the names in `second`, and b none of those in `first`."""
 

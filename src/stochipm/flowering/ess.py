@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stochipm.evolution.ess import FLAT, RESTARTS, STATUS, Ess, Neighbourhood
-from stochipm.evolution.search import NEUTRAL, Evolution
+from stochipm.evolution.search import NEUTRAL, STEP_TOLERANCE, Evolution
 from stochipm.flowering.coordinates import Coordinates
 from stochipm.flowering.plants import flowering_model, mean_logit
 from stochipm.kernels.system import System
@@ -71,6 +71,15 @@ def _classify(search: Evolution, space: Coordinates, point: Array, converged: bo
     return ess, None
 
 
+def _after_rehearsal(search: Evolution, space: Coordinates, step: bool) -> Ess | None:
+    """Anything but a strategy that selection leads to is left to a search in the whole run."""
+    point = search.rehearse(space.origin, True, STEP_TOLERANCE["gradient"])
+    if point is None or _runaway(search, point):
+        return None
+    ess = _classify(search, space, point, True)[0]
+    return ess if ess.finite and (step or ess.convergence_stable) else None
+
+
 def find_flowering_ess(
     system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool
 ) -> Ess:
@@ -79,6 +88,9 @@ def find_flowering_ess(
     start = system.strategy(fixed)
     if flowering_model(system).life_cycle == "iteroparous":
         return Ess("no_cost", OUTCOMES["no_cost"], False, start)
+    space = Coordinates(system, start, free, step)
+    if found := _after_rehearsal(Evolution(system, space, method), space, step):
+        return found
     space = Coordinates(system, start, free, step)
     search, point = Evolution(system, space, method), space.origin
     for _ in range(1 + RESTARTS):

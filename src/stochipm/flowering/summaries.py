@@ -46,7 +46,7 @@ def with_flowering_size(resident: Stationary) -> Composition:
     )
 
 
-def first_flowering(resident: Stationary) -> dict[str, Estimate]:
+def first_flowering(resident: Stationary, errors: bool = True) -> dict[str, Estimate]:
     """A recruit's chance of ever flowering, and its age and size when it first does: the life of a monocarp."""
     system, block = resident.system, resident.system.mesh.only
     monocarp = System(
@@ -55,7 +55,7 @@ def first_flowering(resident: Stationary) -> dict[str, Estimate]:
     kernels = resident.kernels
     if flowering_model(system).life_cycle != "monocarpic":
         kernels = Kernels(monocarp, resident.strategy, kernels.totals)
-    averages = Averages(resident, kernels, {"flowers": named(system, "seen_flowering")}).over_all_years()
+    averages = Averages(resident, kernels, {"flowers": named(system, "seen_flowering")}, errors).over_all_years()
 
     def measures(means: Means) -> dict[str, float]:
         youth = Constant(averages.kernel(means, typical_newborns=True))

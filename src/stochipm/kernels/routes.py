@@ -8,8 +8,14 @@ import numpy as np
 from stochipm.expressions.algebra import factors, product, split_factors
 from stochipm.expressions.formula import ONE, Formula, variable
 from stochipm.kernels.mesh import Block, Mesh
-from stochipm.model.equations import Equations, Link
+from stochipm.model.equations import Equations, Link, state
 from stochipm.montecarlo import Array
+
+
+def scale_and_profile(rate: Formula, outside: Collection[str], states: Collection[str]) -> tuple[Formula, Formula]:
+    """The factors that depend on something `outside` and on no state, and the rest."""
+    scale, profile = split_factors(rate, lambda part: part.depends_on(outside) and not part.depends_on(states))
+    return (product(scale), product(profile)) if scale else (ONE, rate)
 
 
 class Route:
@@ -21,8 +27,7 @@ class Route:
         self.source, self.target = mesh.blocks[link.source], mesh.blocks[link.target]
         states = equations.states_of(link.source)
         outside = [*equations.totals, *equations.cycle.covariate_values()]
-        scale, profile = split_factors(link.rate, lambda part: part.depends_on(outside) and not part.depends_on(states))
-        self.scale, self.profile = (product(scale), product(profile)) if scale else (ONE, link.rate)
+        self.scale, self.profile = scale_and_profile(link.rate, outside, states)
         self.ageing = _ageing(link, self.source, self.target)
         self.fixed_size, self.fixed_quality = self._fixed_size(), self._fixed_quality()
         self.keeps_size = link.size is None and self.fixed_size is None
@@ -40,6 +45,17 @@ class Route:
             and self.target.is_one_class
             and self.keeps_quality
             and not (self.is_channel or self.keeps_size)
+        )
+        # A ladder has a matrix for each age at most, and each year takes everyone up a rung or off the top.
+        self.is_ladder = (
+            self.source is self.target
+            and self.ageing is not None
+            and len(self.ageing) > 1
+            and not self.ageing[-1].any()
+            and self.keeps_quality
+            and link.size is not None
+            and state("size", link.source) in link.destination_names
+            and state("quality", link.source) not in link.destination_names
         )
 
     def _fixed_size(self) -> Array | None:

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from stochipm.expressions.derivatives import derivative, names_in_steps
 from stochipm.expressions.formula import ZERO, Formula, number, variable
 from stochipm.expressions.values import Values
-from stochipm.kernels.kernel import Move, expected
+from stochipm.kernels.kernel import Move
 from stochipm.kernels.routes import Route
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.distributions import Destination
@@ -86,23 +87,28 @@ class _Normal:
         self._z = values[destination.midpoints] - centre
         self._coefficients = [destination.equation(text, centre=number(centre)) for text in NORMAL_COEFFICIENTS]
         self._truncated = destination.eviction == "corrected"
-        self._moments: dict[tuple[bool, int], Array] = {}
+        self._moments: dict[bool, Array] = {}
 
     def _moment(self, valued: bool, power: int) -> Array:
-        if (valued, power) not in self._moments:
+        if valued not in self._moments:  # all five at once, as reading the cells is what takes the time
             weight = self._value if valued else np.ones((1, 1, 1, 1, 1))
-            self._moments[valued, power] = expected(weight * self._z**power, self._cells)
-        return self._moments[valued, power]
+            powers = self._z[:, None] ** np.arange(5)
+            if weight.shape[3] == 1:
+                self._moments[valued] = ((weight * powers.T) @ self._cells.swapaxes(3, 4)).swapaxes(3, 4)
+            else:
+                self._moments[valued] = (weight * self._cells) @ powers
+        return self._moments[valued][..., power]
 
     def _sum(self, valued: bool, name: str, order: int) -> Array:
         """The derivative of Σ g value, or of Σ g, before truncation divides the one by the other."""
         slopes = [self._values.rate(derivative(part, name)) for part in self._coefficients]
+        moving = [power for power, part in enumerate(self._coefficients) if derivative(part, name) is not ZERO]
         total = np.zeros((1, 1, 1, 1))
         for power, part in enumerate(self._coefficients):
             if _nth(part, name, order) is not ZERO:
                 total = total + self._values.rate(_nth(part, name, order)) * self._moment(valued, power)
-        for i, j in np.ndindex(3, 3) if order == 2 else ():
-            total = total + slopes[i] * slopes[j] * self._moment(valued, i + j)
+        for i, j in combinations_with_replacement(moving, 2) if order == 2 else ():
+            total = total + (1 if i == j else 2) * slopes[i] * slopes[j] * self._moment(valued, i + j)
         return total
 
     def derivative(self, name: str, order: int) -> Array:

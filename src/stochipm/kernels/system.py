@@ -1,9 +1,9 @@
 """A model, a mesh and a run of years: all that the engines need."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from stochipm.errors import InputError
 from stochipm.expressions.values import Values
 from stochipm.kernels.memory import SHORTEST_SPAN, cells_per_year, check_memory, machine_bytes
 from stochipm.kernels.mesh import Mesh, Resolution
+from stochipm.kernels.rescaled import can_be_rescaled
 from stochipm.kernels.routes import Route, fixed_supply
 from stochipm.model.base import Model
 from stochipm.model.equations import effect, equations_of
@@ -21,6 +22,8 @@ from stochipm.model.years import Years, average_year, draw_years
 from stochipm.montecarlo import Array
 
 SPAN_BYTES = 2**22  # kernels are built a few years at a time, so that they stay in the processor's cache
+LONGEST_SPAN = 1000  # years, when none needs a matrix
+RUN_BYTES = 2**22  # of an array of states by year
 CACHE_BYTES = 2**28
 
 
@@ -40,6 +43,21 @@ class Span:
         return slice(self.start, self.stop)
 
 
+def whole_of(spans: Sequence[Span]) -> Span:
+    return Span(spans[0].start, spans[-1].stop, spans[0].batch if spans[0].batch == spans[-1].batch else None)
+
+
+def joined(spans: Sequence[Span], longest: int) -> list[Span]:
+    """Neighbours of one batch as one span, up to so many years."""
+    found = [spans[0]]
+    for span in spans[1:]:
+        if span.batch == found[-1].batch and span.stop - found[-1].start <= longest:
+            found[-1] = whole_of([found[-1], span])
+        else:
+            found.append(span)
+    return found
+
+
 class System:
     """A strategy is a vector over `traits`; `estimate` is the model's own."""
 
@@ -52,6 +70,7 @@ class System:
         self.equations = equations_of(model, years.names)
         check_memory(model.name, self.equations, resolution, len(years), machine_bytes())
         self._cells_per_year = cells_per_year(self.equations, resolution)
+        self.span_years = max(SHORTEST_SPAN, SPAN_BYTES // (8 * self._cells_per_year))
         self.mesh = Mesh(self.equations.stages, resolution)
         self.routes = [Route(link, self.equations, self.mesh) for link in self.equations.links]
         self.limited = bool(self.equations.totals)
@@ -65,7 +84,7 @@ class System:
         numbers = {name: np.float64(value) for name, value in means.items()}
         self.constants = Values(self.mesh.variables() | numbers, lasting=True)
         self.yearly_names = frozenset([*map(effect, years.names), *years.covariates])
-        self._cached: dict[int, Values] = {}
+        self._cached: dict[Span, Values] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Formulas are told apart by identity, so another process must make its own."""
@@ -89,6 +108,15 @@ class System:
     def simulated(self) -> "System":
         """A constant environment as a run of years, for what cannot be solved."""
         return self.during(self.years.repeated(*self.years.asked)) if self.years.constant else self
+
+    @cached_property
+    def rehearsal(self) -> "System | None":
+        """The first eighth of a long run, in which a search can find its way."""
+        years, counted = self.years, len(self.years) - 2 * self.years.burn_in
+        if counted < 4000 or years.period > 1:
+            return None
+        burn_in = min(years.burn_in, 100)
+        return self.during(years.take(np.arange(counted // 8 + 2 * burn_in), burn_in, years.batches // 4 or 1))
 
     def evolving(self, names: Iterable[str]) -> "System":
         """The same system, with these among its traits."""
@@ -130,7 +158,7 @@ class System:
         and each year's kind. Years of a kind may differ in their routes' scales."""
         if any(route.is_inside(self.equations.totals) for route in self.routes):
             return None
-        if len(self.years.effects) == len(self.years) > 1:
+        if len(self.years.effects) >= len(self.years) > 1:
             return None
         inside = [name for name in self.years.covariates if any(route.is_inside([name]) for route in self.routes)]
         kind = self.years.row
@@ -139,6 +167,11 @@ class System:
             kind = np.unique(kind * len(values) + places, return_inverse=True)[1]
         _, examples, kind = np.unique(kind, return_index=True, return_inverse=True)
         return (examples, kind) if 8 * len(examples) * self._cells_per_year <= CACHE_BYTES else None
+
+    @cached_property
+    def has_runs(self) -> bool:
+        """Whether no two years are alike, and yet none needs a matrix of its own."""
+        return not self.kinds and all(route.is_channel or can_be_rescaled(route) for route in self.routes)
 
     @cached_property
     def values_of_kinds(self) -> Values:
@@ -151,15 +184,15 @@ class System:
 
     def values_of_span(self, span: Span) -> Values:
         room = CACHE_BYTES // (8 * (self._cells_per_year + 8 * self.mesh.states))
-        if not (self.cache and span.stop <= room):
+        if self.has_runs or not (self.cache and span.stop <= room):
             return self.values_in(span.years)
-        if span.start not in self._cached:
-            self._cached[span.start] = Values(year_variables(self.years, span.years), self.constants, lasting=True)
-        return self._cached[span.start]
+        if span not in self._cached:
+            self._cached[span] = Values(year_variables(self.years, span.years), self.constants, lasting=True)
+        return self._cached[span]
 
     @cached_property
     def _spans(self) -> list[Span]:
-        length = max(SHORTEST_SPAN, SPAN_BYTES // (8 * self._cells_per_year))
+        length = self.span_years
         edges, spans = [0, *self.years.edges.tolist(), len(self.years)], []
         for batch, (first, stop) in enumerate(pairwise(edges), start=-1):
             counts = 0 <= batch < len(edges) - 3
@@ -170,6 +203,11 @@ class System:
     def spans(self, stop: int | None = None) -> list[Span]:
         """The years before `stop` (an edge; by default all), a span at a time."""
         return [span for span in self._spans if stop is None or span.start < stop]
+
+    def runs(self, stop: int) -> list[list[Span]]:
+        """The same spans, in groups of about one length that are short enough to hold whole."""
+        length = stop / -(-8 * stop * self.mesh.states // RUN_BYTES)
+        return [list(spans) for _, spans in groupby(self.spans(stop), lambda span: span.start // length)]
 
     def counted_spans(self) -> Iterator[Span]:
         return (span for span in self._spans if span.batch is not None)

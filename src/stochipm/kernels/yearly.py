@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.expressions.formula import Formula
+from stochipm.expressions.formula import ONE, Formula
 from stochipm.expressions.values import Values
 from stochipm.kernels.kernel import Kernel, Move
 from stochipm.kernels.system import Span, System
@@ -14,6 +14,8 @@ from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
 Totals = Mapping[str, Array]  # each by year
+FEW_KINDS = 32
+MATRIX_STATES = 128  # up to this, one product with the whole matrix is quicker than a call for each transition
 
 
 class Kernels:
@@ -54,19 +56,52 @@ class Kernels:
         """Without the scales, and with a row for each kind of year."""
         return self._profiles(self.values_of_kinds)
 
-    def unscaled(self, span: Span) -> tuple[Kernel, Array]:
+    @cached_property
+    def matrices(self) -> list[Array] | None:
+        """[to, from] for each kind of year, if that is all that years differ in, and there are enough to gain by it."""
+        system, states = self.system, self.system.mesh.states
+        if not system.kinds or states > MATRIX_STATES or any(route.scale is not ONE for route in system.routes):
+            return None
+        kinds = range(len(system.kinds[0]))
+        if len(kinds) * states > self.length:
+            return None
+        return [self.of_kinds.take(slice(kind, kind + 1)).matrix() for kind in kinds]
+
+    def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
         """The kernel without the scales, and the row of it that each of the span's years has."""
         if self.system.kinds:
             return self.of_kinds, self.system.kinds[1][span.years]
-        return self._profiles(self.values(span)), np.arange(len(span))
+        return self._profiles(values or self.values(span)), np.arange(len(span))
 
     def whole(self, span: Span) -> Kernel:
         """With a row for each year."""
         return self.scaled(span, *self.unscaled(span))
 
+    def forward(self, population: Array, years: Array) -> Array:
+        """Each row of the population through a year of its own."""
+        kinds, scales = self.system.kinds, [scale[years] for scale in self.scales]
+        if not kinds:
+            return self._profiles(self.values(years)).scaled(scales).forward(population)
+        following, kind_of = np.empty_like(population), kinds[1][years]
+        for kind in np.unique(kind_of):
+            own, kernel = kind_of == kind, self.of_kinds.take(slice(kind, kind + 1))
+            following[own] = kernel.scaled([scale[own] for scale in scales]).forward(population[own])
+        return following
+
     def scaled(self, span: Span, kernel: Kernel, rows: Array) -> Kernel:
         kernel = kernel.take(rows) if self.system.kinds else kernel
         return kernel.scaled([scale[span.years] for scale in self.scales])
+
+    def by_kind(self, span: Span, weights: Array, scale: Array, values: Values) -> tuple[Array, Values]:
+        """Weights [year, ...] times each year's scale, and the `values` of the span that they weight.
+
+        Where there are a few kinds of year, both come by kind, so that a profile is worked out once for each.
+        """
+        kinds = self.system.kinds
+        if not kinds or len(kinds[0]) > FEW_KINDS:
+            return weights * by_row(scale[span.years]), values
+        of_kind = np.arange(len(kinds[0]))[:, None] == kinds[1][span.years]
+        return np.tensordot(of_kind * scale[span.years], weights, 1), self.values_of_kinds
 
     def first(self) -> Kernel:
         """The first year's, which is all there is to a constant environment."""

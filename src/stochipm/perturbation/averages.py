@@ -10,8 +10,9 @@ import numpy as np
 from stochipm.dynamics.stationary import Stationary
 from stochipm.expressions.formula import Formula
 from stochipm.kernels.kernel import Kernel, Move
+from stochipm.kernels.rescaled import rescaled
 from stochipm.kernels.routes import Route
-from stochipm.kernels.system import Span
+from stochipm.kernels.system import LONGEST_SPAN, Span, joined
 from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array, Estimate, jackknifed
 
@@ -19,30 +20,63 @@ Means = Mapping[tuple[str, str], Array]  # by a route's name, or another's, and 
 
 
 class Averages:
-    """`kernels` may be others than the resident's, in the same years. `also` are rates of the only stage to average."""
+    """`kernels` may be others than the resident's, in the same years. `also` are rates of the only stage to average.
+    Without `errors`, all the years are one batch."""
 
     def __init__(
-        self, resident: Stationary, kernels: Kernels | None = None, also: Mapping[str, Formula] | None = None
+        self,
+        resident: Stationary,
+        kernels: Kernels | None = None,
+        also: Mapping[str, Formula] | None = None,
+        errors: bool = True,
     ) -> None:
-        self._kernels, self._years, self._also = kernels or resident.kernels, resident.batch_years, also or {}
+        self._kernels, self._also = kernels or resident.kernels, also or {}
+        self._years = resident.batch_years if errors else resident.batch_years.sum(keepdims=True)
         system = self._kernels.system
+        self._spans = [span if errors else replace(span, batch=0) for span in system.counted_spans()]
         self._yearly = frozenset() if system.years.constant else system.yearly_names | set(self._kernels.totals)
         self._sums: list[dict[tuple[str, str], Array]] = [{} for _ in self._years]
 
+    @cached_property
+    def _example(self) -> Kernel:
+        return self._kernels.unscaled(Span(0, 1, None))[0].take(slice(1))
+
     def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
         """A span's unscaled kernel, for a caller that has it at hand."""
-        self._example = kernel.take(np.zeros(1, int))
         found: dict[tuple[str, str], Array] = {}
         for move, scale in zip(kernel.moves, self._kernels.scales, strict=True):
             found |= self._summed(move, rows, scale[span.years])
+        self._keep(span, found)
+
+    def _add_rescaled(self, span: Span) -> bool:
+        """The same without building any year's matrix; or nothing, if that cannot be done."""
+        values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
+        for route, scale in zip(self._kernels.system.routes, self._kernels.scales, strict=True):
+            rate = values.rate(route.profile)
+            if route.is_channel or not self._varies(route)[0]:
+                found |= self._summed(Move.of(route, rate, values), np.arange(len(span)), scale[span.years])
+            elif cells := rescaled(route, values):
+                found[route.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
+            else:
+                return False
+        self._keep(span, found)
+        return True
+
+    def _keep(self, span: Span, found: dict[tuple[str, str], Array]) -> None:
         for name, formula in self._also.items():
             found["also", name] = self._kernels.values(span).rate(formula).mean(axis=0, keepdims=True) * len(span)
         sums = self._sums[span.batch or 0]
         sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
 
     def over_all_years(self) -> Self:
-        for span in self._kernels.system.counted_spans():
-            self.add(span, *self._kernels.unscaled(span))
+        if not self._kernels.system.has_runs:
+            for span in self._spans:
+                self.add(span, *self._kernels.unscaled(span))
+            return self
+        for long in joined(self._spans, LONGEST_SPAN):
+            if not self._add_rescaled(long):
+                for span in (span for span in self._spans if long.start <= span.start < long.stop):
+                    self.add(span, *self._kernels.unscaled(span))
         return self
 
     def _varies(self, route: Route) -> tuple[bool, bool]:

@@ -17,7 +17,7 @@ from stochipm.kernels.system import System
 from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
 from stochipm.perturbation.averages import Averages
 from stochipm.perturbation.mean_kernel import mean_kernel
-from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows
+from stochipm.perturbation.measures import Measure, Measures, Table3, logged_flows, summed_pairs
 
 KERNEL = "kernel"
 
@@ -99,27 +99,20 @@ class Elasticities:
         return cls(parts, of_mean, {key.partition(".")[2]: Measure.stored(content, key) for key in totals}, correlation)
 
 
-def _pairs(source: Array, value: Array) -> Array:
-    """Σ_t source_t(x) value_t(x, y)."""
-    if value.shape[3] > 1:
-        return (source[..., None] * value).sum(axis=0)
-    return np.moveaxis(source, 0, -1) @ np.moveaxis(value[:, :, :, 0], 0, -2)
-
-
 def _add(measures: Measures, part: Part, flow: Flow, whole: Kernel) -> None:
     """`whole` has a row for each year. Where the entries recur, years of a kind are summed first."""
     source, value = part.routes[0].source.of(flow.structure), part.arrival_value(whole, flow.value)
     if part.destination_only:
         source = source * part.moves(whole)[0].rate
-    curvature = -_pairs(source**2, value**2)
     if flow.kernels.system.kinds and (part.destination_only or all(route.scale is ONE for route in part.routes)):
-        present = np.unique(flow.rows)
-        kinds = present[:, None] == flow.rows
-        scores = np.array([_pairs(source[kind], value[kind]) for kind in kinds])
-        entries, years = part.entries(flow.kernel.take(present)), kinds.sum(axis=1).astype(float)
+        kernel, rows = flow.unscaled
+        present = np.unique(rows)
+        kinds = present[:, None] == rows
+        scores = np.array([summed_pairs(source[kind], value[kind]) for kind in kinds])
+        entries, years = part.entries(kernel.take(present)), kinds.sum(axis=1).astype(float)
+        measures.add(flow.span.batch, entries, scores, -summed_pairs(source**2, value**2), years)
     else:
-        entries, scores, years = part.entries(whole), weighted(source, value), np.ones(len(source))
-    measures.add(flow.span.batch, entries, scores, curvature, years)
+        measures.add_cells(flow.span.batch, part.entries(whole), source, value)
 
 
 def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) -> Elasticities:
@@ -130,8 +123,8 @@ def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) 
     averages = Averages(resident)
     for flow in logged_flows(resident):
         if parts:
-            averages.add(flow.span, flow.kernel, flow.rows)
-        whole = flow.kernels.scaled(flow.span, flow.kernel, flow.rows)
+            averages.add(flow.span, *flow.unscaled)
+        whole = flow.kernels.scaled(flow.span, *flow.unscaled)
         for sums, move, worth in zip(by_age, whole.moves, flow.worths, strict=True):
             sums[flow.span.batch] += (move.route.source.of(flow.structure) * move.rate * worth).sum(axis=(0, 2, 3))
         for name, part in parts.items():

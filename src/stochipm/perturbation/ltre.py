@@ -107,7 +107,7 @@ def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array
         kernel, own = resident.kernels.whole(span), kinds[span.years]
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
         worths = [move.worth(move.route.target.of(value)) for move in kernel.moves]
-        flow = Flow(resident.kernels, span, structure, value, worths, kernel, np.arange(len(span)))
+        flow = Flow(resident.kernels, span, structure, value, worths)
         scores.append(Scores(flow, system.equations, flow.values).by_year(names, 1))
         first = np.unique(own, return_index=True)[1]
         new = first[np.isnan(known[own[first]])]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochipm.dynamics.algebra import DENSE_STATES
 from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels.kernel import Kernel
@@ -54,6 +55,9 @@ def small_variance(resident: Stationary, mean: Constant) -> SmallVariance:
     rate, w, v = mean.growth_rate, mean.structure, mean.value
     first, variance, lagged = np.zeros((3, len(resident.batch_years)))
     memory = np.zeros_like(w)
+    fading = None  # Q / λ1 as a matrix, if that is small
+    if len(w) <= DENSE_STATES:
+        fading = mean.kernel.matrix() / rate - np.outer(w, v)
     for span, kernel, backward in _shocks(resident, mean):
         shock = backward @ w
         forward = kernel.forward(w[None]) / rate - w * (1 + shock[:, None])  # (I - w vᵀ) M_t w / λ1
@@ -61,7 +65,10 @@ def small_variance(resident: Stationary, mean: Constant) -> SmallVariance:
         variance[span.batch] -= shock @ shock / 2
         for left, right in zip(backward, forward, strict=True):
             lagged[span.batch] += left @ memory
-            memory = mean.kernel.forward(memory[None])[0] / rate - w * (v @ memory) + right
+            if fading is None:
+                memory = mean.kernel.forward(memory[None])[0] / rate - w * (v @ memory) + right
+            else:
+                memory = fading @ memory + right
     first, variance, lagged = (ratio_batches(sums, resident.batch_years) for sums in (first, variance, lagged))
     first, simulated = np.log(rate) + first, resident.log_lambda_batches
     approximation = first + variance + lagged

@@ -64,6 +64,13 @@ class Table3:
         return {part: cls.stored(content, part) for part in parts if f"{part}.sd" in content}
 
 
+def summed_pairs(source: Array, value: Array) -> Array:
+    """Σ_t source_t(x) value_t(x, y)."""
+    if value.shape[3] > 1:
+        return (source[..., None] * value).sum(axis=0)
+    return np.moveaxis(source, 0, -1) @ np.moveaxis(value[:, :, :, 0], 0, -2)
+
+
 class Measures:
     """Running sums over the years. Memory is that of a few dozen arrays of entries, whatever their number."""
 
@@ -78,24 +85,33 @@ class Measures:
         `scores` is summed over the years of each kind. `curvature` is summed over all of them: the score of
         the second derivative, less the square of the score. A batch's years must come together.
         """
-        if self._origin is None:  # departures from a first value keep a constant entry's variance exactly 0
-            self._origin = np.broadcast_to(entries[0], scores.shape[1:]).copy()
+        departures = self._departures(batch, entries, scores.shape, curvature)
+        self._running[0] += scores.sum(axis=0)
+        self._running[1] += np.einsum("t...,t...->...", scores, departures)
+        self._spread[0] += np.tensordot(years, departures, 1)
+        self._spread[1] += np.tensordot(years, np.square(departures, out=departures), 1)
+
+    def add_cells(self, batch: int | None, entries: Array, source: Array, value: Array) -> None:
+        """Add years whose score at the cell (x, y) is source[..., x] value[..., x, y], without spelling that out."""
+        shape = np.broadcast(source[..., None], value).shape
+        departures = self._departures(batch, entries, shape, -summed_pairs(source**2, value**2))
+        self._running[0] += summed_pairs(source, value)
+        self._spread[0] += np.tensordot(np.ones(len(source)), departures, 1)
+        self._spread[1] += np.einsum("t...,t...->...", departures, departures)
+        departures *= value
+        self._running[1] += (np.moveaxis(source, 0, -1)[..., None, :] @ np.moveaxis(departures, 0, -2))[..., 0, :]
+
+    def _departures(self, batch: int | None, entries: Array, shape: tuple[int, ...], curvature: Array) -> Array:
+        """From a first value, which keeps a constant entry's variance exactly 0."""
+        if self._origin is None:
+            self._origin = np.broadcast_to(entries[0], shape[1:]).copy()
             self._spread, self._running = (np.zeros((2, *self._origin.shape)), np.zeros((4, *self._origin.shape)))
             self._sums, self._products = np.zeros_like(self._running), np.zeros((4, *self._running.shape))
         if batch != self._batch:
             self._close_batch()
             self._batch = batch or 0
-        shape = self._origin.shape
-        departures = into_buffer(np.subtract, np.broadcast_to(entries, scores.shape), self._origin)
-        departures, flat = (
-            departures.reshape(len(years), self._origin.size),
-            scores.reshape(len(years), self._origin.size),
-        )
-        self._running[0] += (np.ones(len(years)) @ flat).reshape(shape)
-        self._running[1] += np.einsum("ti,ti->i", flat, departures).reshape(shape)
         self._running[2] += curvature
-        self._spread[0] += (years @ departures).reshape(shape)
-        self._spread[1] += (years @ np.square(departures, out=departures)).reshape(shape)
+        return into_buffer(np.subtract, np.broadcast_to(entries, shape), self._origin)
 
     def add_yearly(self, batch: int | None, entries: Array, scores: Array, second: Array | float = 0.0) -> None:
         self.add(batch, entries, scores, (second - scores**2).sum(axis=0), np.ones(len(scores)))
@@ -158,9 +174,9 @@ class Measures:
         return Table3(mean, np.sqrt(variance), **measures)
 
 
-def logged_flows(resident: Stationary) -> Iterator[Flow]:
+def logged_flows(resident: Stationary, longest: int = 0) -> Iterator[Flow]:
     batch = None
-    for flow in resident.flows():
+    for flow in resident.flows(longest):
         if flow.span.batch != batch:
             batch = flow.span.batch
             log.info("%d years to go", flow.span.stop - resident.system.years.burn_in)

@@ -21,6 +21,8 @@ from stochipm.pipeline.server import Request
 
 # A job with several threads uses them as processes.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")}
+# glibc would hand large arrays back to the system, whose fresh pages then take longer to map than to fill.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 OWN_SURROUNDINGS = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
 
 
@@ -36,7 +38,8 @@ class Server:
         # It inherits the mask, so a Ctrl-C while it starts prints no traceback.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=os.environ | ONE_THREAD)
+            environment = KEEP_MEMORY | os.environ | ONE_THREAD
+            self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=environment)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()

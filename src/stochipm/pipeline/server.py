@@ -20,6 +20,15 @@ from importlib import import_module
 from pathlib import Path
 
 LONGEST_REQUEST = 2**16  # bytes
+IMPORTED_LATE = {  # by what uses them, only once it is at work
+    "numpy": ("scipy.special",),
+    "matplotlib": (
+        "matplotlib.backends.backend_agg",
+        "matplotlib.backends.backend_pdf",
+        "fontTools.subset",
+        "PIL.PngImagePlugin",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,9 @@ def _import_for(script: Path) -> None:
         for statement in ast.parse(script.read_bytes()).body:
             if isinstance(statement, ast.ImportFrom) and str(statement.module).startswith("stochipm"):
                 import_module(str(statement.module))
+        for library in IMPORTED_LATE.keys() & sys.modules.keys():
+            for module in IMPORTED_LATE[library]:
+                import_module(module)
     gc.freeze()  # or each job would copy all the memory that its garbage collector looks at
 
 

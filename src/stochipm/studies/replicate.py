@@ -18,7 +18,7 @@ def quantities(
 ) -> tuple[str, dict[str, float]]:
     """The search's status, and each quantity. A search that fails does not cost the replicate its growth rate."""
     resident = Stationary(system)
-    values = {name: estimate.value for name, estimate in demography(resident, seed).summary.items()}
+    values = {name: estimate.value for name, estimate in demography(resident, seed, errors=False).summary.items()}
     values[VARIANCE] = lognormal_variance(for_forecasts(resident, seed)).value
     if resident.regulated:
         values[RISK] = risk_in_run(resident, threshold, horizon)

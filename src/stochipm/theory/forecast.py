@@ -1,6 +1,6 @@
 """Population forecasts: the lognormal theory, and simulation beside it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -9,6 +9,8 @@ from stochipm.dynamics.composition import composition
 from stochipm.dynamics.residents import project_resident
 from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels.accuracy import check_mesh
+from stochipm.kernels.system import SPAN_BYTES
+from stochipm.kernels.yearly import Kernels
 from stochipm.model.scenario import Start, Through
 from stochipm.model.years import Years
 from stochipm.montecarlo import BATCHES, Array, Estimate, estimate
@@ -96,6 +98,40 @@ def _course(resident: Stationary, start: Array, years: Years, given: bool) -> tu
     return trajectory.log_size[:-1] - trajectory.log_size[0], shares
 
 
+def _courses_alone(resident: Stationary, start: Array, runs: list[Years], given: bool) -> tuple[Array, Array]:
+    """[replicate, time] and [replicate, time, stage]. Replicates with the same years share a course."""
+    courses, known = [], dict[bytes, tuple[Array, Array]]()
+    for years in runs:
+        key = np.concatenate([years.effects[years.row].ravel(), *years.covariates.values()]).tobytes()
+        if key not in known:
+            known[key] = _course(resident, start, years, given and not known)
+        courses.append(known[key])
+    log_sizes, shares = zip(*courses, strict=True)
+    return np.array(log_sizes), np.array(shares)
+
+
+def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> tuple[Array, Array]:
+    """The same, side by side, for replicates that share a table of year effects and have no totals."""
+    first, horizon = runs[0], len(runs[0])
+    covariates = {name: np.concatenate([years.covariates[name] for years in runs]) for name in first.covariates}
+    system = resident.system.during(
+        replace(first, row=np.concatenate([years.row for years in runs]), covariates=covariates)
+    )
+    kernels, blocks = Kernels(system, resident.strategy), system.mesh.blocks.values()
+    growth, shares = np.ones((len(runs), horizon + 1)), np.empty((len(runs), horizon + 1, len(blocks)))
+    shares[:, 0] = [start[block.states].sum() / start.sum() for block in blocks]
+    width = max(1, SPAN_BYTES // start.nbytes // 4) if system.kinds else system.span_years
+    for some in np.array_split(np.arange(len(runs)), -(-len(runs) // width)):
+        structure = np.tile(start / start.sum(), (len(some), 1))
+        for time in range(1, horizon + 1):
+            structure = kernels.forward(structure, some * horizon + time - 1)
+            growth[some, time] = sizes = structure.sum(axis=1)
+            structure /= np.where(sizes > 0, sizes, 1)[:, None]
+            shares[some, time] = np.column_stack([structure[:, block.states].sum(axis=1) for block in blocks])
+    with np.errstate(divide="ignore"):
+        return np.cumsum(np.log(growth), axis=1), shares
+
+
 def forecast(
     resident: Stationary,
     horizon: int,
@@ -113,13 +149,11 @@ def forecast(
     elif resident.cycles:  # the mean may be the very equilibrium that the population never rests at
         population = next(resident.populations())[1][0]
         notes.append("The population cycles, so the forecast starts from one year of its simulation.")
-    courses, known = [], dict[bytes, tuple[Array, Array]]()
-    for years in futures(system.model, horizon, replicates, seed + 1, through):  # not the years that gave the theory
-        key = np.concatenate([years.effects[years.row].ravel(), *years.covariates.values()]).tobytes()
-        if key not in known:
-            known[key] = _course(resident, population, years, isinstance(through, dict) and not known)
-        courses.append(known[key])
-    log_sizes, shares = (np.array(part) for part in zip(*courses, strict=True))
+    runs = list(futures(system.model, horizon, replicates, seed + 1, through))  # not the years that gave the theory
+    if system.limited or through is not None or len(runs) == 1:
+        log_sizes, shares = _courses_alone(resident, population, runs, isinstance(through, dict))
+    else:
+        log_sizes, shares = _courses_together(resident, population, runs)
     paths, time = log_sizes[:, 1:], np.arange(1, log_sizes.shape[1])
     risk = (np.minimum.accumulate(paths, axis=1) <= np.log(threshold)).mean(axis=0)
     theory = drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance.value * time))
