@@ -25,6 +25,20 @@ def landscape(model: Model, invaders: int, residents: int = 1, years: int = 5000
     evaluate(system, grids[0], grids[1], Tiling(invaders, residents).tiles(invaders * residents * 2)[0])
 
 
+def two_traits(model: Model, points: int) -> None:
+    """Germination by flowering threshold, in a life cycle with a seed bank."""
+    system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1).evolving(["germination", "threshold"])
+    grid = Grid({}, {"germination": np.linspace(0.05, 1, points), "threshold": np.linspace(20, 90, points)})
+    evaluate(system, grid, Grid({}, {}), Tiling(points**2, 1).tiles(2 * points**2)[0])
+
+
+def with_year_types(model: Model) -> Model:
+    """Its year types, with size as the only state and no density dependence: a matrix for each."""
+    keys = model.model_dump(mode="json", exclude={"max_age", "establishment"})
+    del keys["flowering"]["age"]
+    return Model.parse(keys | {"establishment": {"probability": 0.00095}}, "benchmark")
+
+
 def stepped_landscape(model: Model, invaders: int) -> None:
     system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1)
     engine = Engine(system)

@@ -1,4 +1,4 @@
-"""Speed as ratios from one run on one core. docs/performance.md explains the cases."""
+"""Speed as ratios from one run. docs/performance.md explains the cases."""
 
 import multiprocessing
 import os
@@ -15,19 +15,24 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.cases import bare_product, elasticities, ess, landscape, stepped_landscape
+from benchmarks.cases import bare_product, elasticities, ess, landscape, stepped_landscape, two_traits, with_year_types
+from benchmarks.earlier import RELEASE, ROOT, cryptantha, one_invader_seconds, release, workflow_seconds
 from stochipm.files import write_text
 from stochipm.model.years import draw_years
 from stochipm.notebook import load_model
 from stochipm.report.tables import write_csv
 from tests.reference import Dense
 
-TEXTBOOK = Path(os.environ.get("STOCHIPM_SHARED", "../shared")) / "baseline/textbook.R"
+SHARED = Path(os.environ.get("STOCHIPM_SHARED", "../shared"))
+TEXTBOOK = SHARED / "baseline/textbook.R"
+CRYPTANTHA = SHARED / "data/censuses/dataIPMpackCryptantha.csv"
 WITH_R = TEXTBOOK.is_file() and shutil.which("Rscript") is not None
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 YEARS = 5000
 LIMITED, INDEPENDENT, ONOPORDUM = map(load_model, ("carlina_mixed", "carlina_mixed_independent", "onopordum"))
 BY_HAND = load_model(Path(__file__).parents[1] / "tests/worked/carlina.yaml")
+
+Record = Callable[[str, float, float], None]  # a case, our seconds and the baseline's
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -50,13 +55,34 @@ def baseline(mesh: int) -> float:
     return float(re.findall(r"invader-year ([\d.]+)", printed)[0]) * YEARS / 1e6
 
 
-def ratios() -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
+class Table:
+    def __init__(self) -> None:
+        self.rows: list[dict[str, Any]] = []
 
-    def record(case: str, ours: float, theirs: float) -> None:
-        rows.append({"case": case, "seconds": ours, "baseline_seconds": theirs, "ratio": theirs / ours})
-        print(f"{case:42}{ours:10.3f} s{theirs:12.3f} s{theirs / ours:12.4g} x", flush=True)
+    def record(self, case: str, ours: float, theirs: float) -> None:
+        self.rows.append({"case": case, "seconds": ours, "baseline_seconds": theirs, "ratio": theirs / ours})
+        print(f"{case:42}{ours:10.4f} s{theirs:12.4f} s{theirs / ours:12.4g} x", flush=True)
 
+
+def against_release(record: Record) -> None:
+    with release() as earlier:
+        if earlier is None:
+            print(f"Skipped: the cases against {RELEASE}, which need a git clone that has that commit.")
+            return
+        with_year_types(load_model("carlina_year_types")).save(model := earlier / "year_types.yaml")
+        sides = [partial(one_invader_seconds, checkout, model) for checkout in (ROOT, earlier)]
+        record(f"one_invader_16_year_types_vs_{RELEASE}", *in_turns(sides[0], sides[1], 3))
+        workflows: dict[str, dict[str, object]] = {"report": {}}
+        if CRYPTANTHA.is_file():
+            workflows["cryptantha"] = cryptantha(CRYPTANTHA)
+        else:
+            print(f"Skipped: the study of Cryptantha, which needs {CRYPTANTHA}.")
+        for target, config in workflows.items():
+            sides = [partial(workflow_seconds, checkout, target, config) for checkout in (ROOT, earlier)]
+            record(f"snakemake_{target}_vs_{RELEASE}", *in_turns(sides[0], sides[1], 1))
+
+
+def inner_loops(record: Record) -> None:
     cases = {
         "one_invader": (INDEPENDENT, 1, 1, 50, 15),
         "landscape": (INDEPENDENT, 1024, 1, 50, 5),
@@ -76,7 +102,9 @@ def ratios() -> list[dict[str, Any]]:
     for case, invaders in (("one_invader", 1), ("landscape", 1024)):
         sides = [partial(landscape, model, invaders) for model in (BY_HAND, LIMITED)]
         record(f"format_2_{case}_vs_format_1", *in_turns(partial(seconds, sides[0]), partial(seconds, sides[1]), 10))
-    return rows
+    with_bank = partial(seconds, partial(two_traits, load_model("carlina_seed_bank"), 32))
+    ours, plain = in_turns(with_bank, partial(seconds, partial(landscape, LIMITED, 1024)), 5)
+    record("seed_bank_two_traits_vs_landscape", ours, plain * 51 / 50)  # for each state
 
 
 def measure(work: Callable[[], object]) -> tuple[float, float]:
@@ -115,8 +143,11 @@ def main() -> None:
     )
     note = f"Baseline: {used}, timed on one invader and scaled by invader-years. A case named _vs_ has that baseline.\n"
     print(note)
+    table = Table()
     with threadpool_limits(1):
-        write_csv("results/benchmarks.csv", ratios())
+        inner_loops(table.record)
+    against_release(table.record)
+    write_csv("results/benchmarks.csv", table.rows)
     write_text("results/benchmarks_baseline.txt", note)
     write_csv("results/benchmarks_scaling.csv", scaling())
 

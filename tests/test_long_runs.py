@@ -110,7 +110,7 @@ def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
 @pytest.mark.parametrize("model", [varying(), random_model(1).replaced(establishment={"probability": 0.04})])
 def test_a_long_run_equals_the_dense_reference(model):
     system = system_of(model, 12, YEARS)
-    assert system.has_runs or Kernels(system, system.estimate).matrices
+    assert system.has_runs or Kernels(system, system.estimate).matrices is not None
     found = Engine(system).fitness(system.strategy({"intercept": -3}), Engine(system).residents(system.estimate))
     expected = Dense(model, system.years, 12, 2).log_lambda({"intercept": -3}, {})
     assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)

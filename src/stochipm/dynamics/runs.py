@@ -14,7 +14,7 @@ from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array
 
 EVERY_YEAR = slice(None)
-BLOCK_STATES = 2**15  # rates are worked out so many at a time, which keeps each step's arrays in the processor's cache
+BLOCK_STATES = 15_000  # rates are worked out so many at a time: larger arrays would each get fresh pages of memory
 
 
 @dataclass(frozen=True)

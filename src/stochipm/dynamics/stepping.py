@@ -42,9 +42,15 @@ class Trajectory:
 
 
 def _walk(kernels: Kernels, span: Span, start: Array) -> tuple[Array, Array]:
-    kinds, matrices = kernels.system.kinds, kernels.matrices
-    found = walk_by_matrices(matrices, kinds[1][span.years], start) if kinds and matrices else None
-    return found or walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], start)
+    return walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], start)
+
+
+def _all_at_once(kernels: Kernels, years: slice, start: Array) -> tuple[Array, Array] | None:
+    """The same for a whole run of years, if there is a quicker way through it."""
+    if kernels.system.kinds and kernels.matrices is not None:
+        return walk_by_matrices(kernels.matrices, kernels.system.kinds[1][years], start)
+    run = run_of(kernels, years, kernels.scales)
+    return run.project(start) if run else None
 
 
 class _Record:
@@ -72,8 +78,7 @@ def project(kernels: Kernels, start: Array | None = None, stop: int | None = Non
     system, stop = kernels.system, stop or kernels.length
     record = _Record(founder(system) if start is None else start, stop)
     for spans in system.runs(stop):
-        run = run_of(kernels, whole_of(spans).years, kernels.scales)
-        if run and (found := run.project(record.now)):
+        if found := _all_at_once(kernels, whole_of(spans).years, record.now):
             record.add(spans, *found)
             continue
         for span in spans:

@@ -13,6 +13,7 @@ from stochipm.kernels.routes import Route
 from stochipm.montecarlo import Array
 
 EXTREME = 1e100
+STRETCH_YEARS = 250
 
 
 def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
@@ -57,15 +58,24 @@ def walk(
     return as_shares(population, numbers, divisors)
 
 
-def walk_by_matrices(matrices: Sequence[Array], kinds: Array, start: Array) -> tuple[Array, Array] | None:
-    """The same, with one matrix [to, from] for each kind of year. None if numbers run to extremes."""
-    population = buffer(len(kinds) + 1, len(start))
-    population[0], years = start, list(population)
+def walk_by_matrices(matrices: Array, kinds: Array, start: Array) -> tuple[Array, Array] | None:
+    """The same, with one matrix [from, to] for each kind of year. None if numbers run to extremes within a stretch."""
+    population, growth = buffer(len(kinds) + 1, len(start)), np.empty(len(kinds))
+    stretch = np.empty((STRETCH_YEARS + 1, len(start)))
+    years, of_kind, everyone = list(stretch), list(matrices), np.ones(len(start))
+    population[0] = start
     with np.errstate(all="ignore"):
-        # years[t + 1] = matrix @ years[t]. A loop in Python would take as long again as the products.
-        deque(map(np.ndarray.dot, map(matrices.__getitem__, kinds.tolist()), years, years[1:]), maxlen=0)
-        numbers = population @ np.ones(len(start))
-    return as_shares(population, numbers) if _are_moderate(numbers) else None
+        for first in range(0, len(kinds), STRETCH_YEARS):
+            own = kinds[first : first + STRETCH_YEARS].tolist()
+            stretch[0] = population[first]
+            # years[t + 1] = years[t] @ matrix. A loop in Python would take as long again as the products.
+            deque(map(np.ndarray.dot, years, map(of_kind.__getitem__, own), years[1:]), maxlen=0)
+            sizes = stretch[: len(own) + 1] @ everyone
+            if not _are_moderate(sizes):
+                return None
+            growth[first : first + len(own)] = sizes[1:] / sizes[:-1]
+            np.multiply(stretch[1 : len(own) + 1], 1 / sizes[1:, None], out=population[first + 1 :][: len(own)])
+    return population, growth
 
 
 def walk_back(

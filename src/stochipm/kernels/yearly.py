@@ -57,15 +57,21 @@ class Kernels:
         return self._profiles(self.values_of_kinds)
 
     @cached_property
-    def matrices(self) -> list[Array] | None:
-        """[to, from] for each kind of year, if that is all that years differ in, and there are enough to gain by it."""
+    def matrices(self) -> Array | None:
+        """[kind, from, to], if the kind is all that years differ in, and each route is a channel or one matrix."""
         system, states = self.system, self.system.mesh.states
-        if not system.kinds or states > MATRIX_STATES or any(route.scale is not ONE for route in system.routes):
+        is_simple = all(route.scale is ONE and (route.is_channel or route.is_plain) for route in system.routes)
+        if not (system.kinds and is_simple and states <= MATRIX_STATES and len(system.kinds[0]) <= FEW_KINDS):
             return None
-        kinds = range(len(system.kinds[0]))
-        if len(kinds) * states > self.length:
-            return None
-        return [self.of_kinds.take(slice(kind, kind + 1)).matrix() for kind in kinds]
+        matrices = np.zeros((len(system.kinds[0]), states, states))
+        for move in self.of_kinds.moves:
+            route = move.route
+            cells = move.landing()[:, None] if route.is_channel or move.size is None else move.size[:, 0, 0]
+            target = slice(route.target.first, route.target.first + cells.shape[2])
+            matrices[:, route.source.states, target] += (
+                route.source.full(move.rate).reshape(len(move.rate), -1, 1) * cells
+            )
+        return matrices
 
     def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
         """The kernel without the scales, and the row of it that each of the span's years has."""
