@@ -4,7 +4,7 @@ READY := .venv/ready
 TOOLS := .venv/tools
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: results test test-full lint format bench validate setup
+.PHONY: results test test-full test-oldest lint format bench validate setup
 
 results: $(READY)
 	$(BIN)/snakemake $(ARGS)
@@ -15,6 +15,13 @@ test: $(TOOLS)
 # Every target at full size, and the installed package.
 test-full: $(TOOLS)
 	$(BIN)/pytest -m full $(ARGS)
+
+# The same tests, with each dependency at its lower bound in pyproject.toml.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	.venv/oldest/bin/python -m pip install --quiet --editable . --requirement envs/development.txt \
+		$$(sed -n 's/^    "\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml)
+	.venv/oldest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
