@@ -126,12 +126,13 @@ def test_lanes_that_never_meet_are_given_up():
     assert side_by_side(step, np.array([0.3, 0.7]), YEARS) is None
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 999))
 def test_replicates_side_by_side_equal_each_alone(number):
-    model = random_model(number, ["types", "random"][number % 2]).replaced(establishment={"probability": 0.04})
+    model = random_model(number, ["types", "random"][number % 2]) if number % 3 else varying()
+    model = model.replaced(establishment={"probability": 0.04})
     resident = Stationary(system_of(model, 10))
-    runs, start = list(forecast.futures(model, 6, 10, 2, None)), 3 * founder(resident.system)
+    runs, start = list(forecast.futures(model, 6, 100, 2, None)), 3 * founder(resident.system)
     together, alone = (
         forecast._courses_together(resident, start, runs),
         forecast._courses_alone(resident, start, runs, 0),

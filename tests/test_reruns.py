@@ -32,7 +32,7 @@ def test_a_second_run_does_nothing(project):
     [
         ("scripts/childs2004/figure1.py", "Observed", "Seen", {"childs2004_figure1"}),
         ("src/stochipm/figures/canvas.py", "dpi=200", "dpi=100", {"childs2004_figure1"}),
-        ("src/stochipm/dynamics/stepping.py", "2**27", "2**26", {"resident", *TARGETS[:2]}),
+        ("src/stochipm/dynamics/stepping.py", "2**28", "2**26", {"resident", *TARGETS[:2]}),
         ("src/stochipm/fit/laplace.py", "1e-10", "1e-11", set()),
         ("workflow/models/onopordum.yaml", "size: 2.91", "size: 3", {"model", "ellner2007_table1"}),
         ("workflow/models/onopordum.yaml", "assumed", "taken", set()),

@@ -38,7 +38,7 @@ DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
 make_shell_safe()
-fork_scripts_in(ROOT / "scripts")
+fork_scripts_in(ROOT / "scripts", workflow)
 
 
 def stop(message):

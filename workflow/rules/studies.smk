@@ -104,6 +104,7 @@ rule study_audit:
         "results/logs/study_audit/{study}.log",
     wildcard_constraints:
         study=one_of(plan.censuses),
+    priority: 1
     conda:
         ENVIRONMENT
     params:

@@ -20,6 +20,8 @@ from stochipm.montecarlo import Array
 
 # How far (in total variation, on average) a cohort may be from the pool when it joins. log λs errs far less.
 POOLING_TOLERANCE = 1e-5
+FEWEST_LAGS = 16  # too few are found out within their first hundred years or so
+FEWEST_RESIDENTS = 48
 
 
 def pooled_log_sizes(system: System, invaders: Array, totals: Mapping[str, Array]) -> Array | None:
@@ -33,12 +35,12 @@ def pooled_log_sizes(system: System, invaders: Array, totals: Mapping[str, Array
         return None
     by_resident = {name: values[:, :, None, None] for name, values in totals.items()}
     scale = Values(by_resident, Kernels(system, invaders[0]).values(slice(years))).rate(route.scale)[:, :, 0, 0]
-    lags = 32
-    while 1.5 * lags < scale.shape[1]:
+    lags = FEWEST_LAGS
+    while max(1.5 * lags, FEWEST_RESIDENTS) < scale.shape[1]:
         sizes = _renew(system, invaders, route, scale, lags)
         if sizes is not None:
             return sizes
-        lags += lags // 2
+        lags += lags // 4
     return None
 
 

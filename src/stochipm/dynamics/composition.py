@@ -1,7 +1,9 @@
 """What a stationary population is made of, with individuals pooled over years."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,28 +17,44 @@ from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
 Weights = Sequence[tuple[str, Formula]]  # each with the stage that it applies to
 
 
-def _split(resident: Stationary, stage: str, weight: Formula) -> tuple[Array, Formula] | None:
-    """A weight as a scale for each year and a profile, as a route's rate is; unless the totals reach inside."""
-    outside = [*resident.kernels.totals, *resident.system.years.covariates]
-    scale, profile = scale_and_profile(weight, outside, resident.system.equations.states_of(stage))
-    return None if profile.depends_on(outside) else (resident.kernels.series(scale), profile)
+def _pooled_by_year(resident: Stationary, terms: Sequence[tuple[str, Formula]]) -> list[Array]:
+    blocks = resident.system.mesh.blocks
+    sums = [np.zeros((len(resident.batch_years), *blocks[stage].shape)) for stage, _ in terms]
+    for span, population in resident.populations():
+        values = resident.kernels.values(span)
+        for total, (stage, weight) in zip(sums, terms, strict=True):
+            total[span.batch] += np.einsum("raqx,raqx->aqx", blocks[stage].of(population), values.rate(weight))
+    return sums
+
+
+def _pooled_by_kind(resident: Stationary, terms: Sequence[tuple[str, Formula]]) -> list[Array] | None:
+    """Years of a kind are summed first. None unless each weight is a yearly scale times a profile for each kind."""
+    system, kernels = resident.system, resident.kernels
+    outside = [*kernels.totals, *system.years.covariates]
+    splits = [scale_and_profile(weight, outside, system.equations.states_of(stage)) for stage, weight in terms]
+    if not system.has_few_kinds or any(profile.depends_on(outside) for _, profile in splits):
+        return None
+    scales, numbers = {scale: kernels.series(scale) for scale, _ in splits}, defaultdict[Any, Any](int)
+    for span, population in resident.populations():
+        for scale, series in scales.items():
+            numbers[scale, span.batch] += kernels.by_kind(span, population, series)
+    sums = []
+    for (stage, _), (scale, profile) in zip(terms, splits, strict=True):
+        own = system.mesh.blocks[stage].of(
+            np.array([numbers[scale, batch] for batch in range(len(resident.batch_years))])
+        )
+        sums.append(np.einsum("bkaqx,kaqx->baqx", own, kernels.values_of_kinds.rate(profile)))
+    return sums
 
 
 def pooled(resident: Stationary, weights: Mapping[str, Weights]) -> dict[str, Array]:
     """Numbers times each weight, summed over the years of each batch: [batch, state]."""
-    mesh, kernels = resident.system.mesh, resident.kernels
+    mesh, terms = resident.system.mesh, [term for by_stage in weights.values() for term in by_stage]
+    found = iter(_pooled_by_kind(resident, terms) or _pooled_by_year(resident, terms))
     sums = {name: np.zeros((len(resident.batch_years), mesh.states)) for name in weights}
-    terms = [(name, stage, weight) for name, by_stage in weights.items() for stage, weight in by_stage]
-    splits = [_split(resident, stage, weight) for _, stage, weight in terms]
-    for span, population in resident.populations():
-        yearly = kernels.values(span)
-        for (name, stage, weight), split in zip(terms, splits, strict=True):
-            block = mesh.blocks[stage]
-            numbers, values = block.of(population), yearly
-            if split and resident.system.kinds:
-                (numbers, values), weight = kernels.by_kind(span, numbers, split[0], yearly), split[1]
-            total = block.of(sums[name][span.batch])
-            total += np.einsum("raqx,raqx->aqx", numbers, values.rate(weight))
+    for name, by_stage in weights.items():
+        for stage, _ in by_stage:
+            mesh.blocks[stage].of(sums[name])[...] += next(found)
     return sums
 
 

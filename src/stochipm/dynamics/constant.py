@@ -163,13 +163,7 @@ class Constant:
         """The two eigenvectors, in the form that sensitivities use. `kernels` are those that it is the year of."""
         span, value = kernels.system.spans()[0], self.value[None] / self.growth_rate
         worths = [move.worth(move.route.target.of(value)) for move in self.kernel.moves]
-        return Flow(
-            kernels,
-            span,
-            self.structure[None],
-            value,
-            worths,
-        )
+        return Flow(kernels, span, self.structure[None], value, worths, kernels.values(span))
 
 
 def _if_mortal(summed: Array, first: Array) -> Array:

@@ -144,7 +144,7 @@ class Cohorts:
         for age, level in enumerate(tree.levels[1:]):
             numbers, table = buffer(len(level.parent), *tree.roots.shape[1:]), np.empty(len(level.parent))
             for kind, rows in level.by_type():
-                parents = self._numbers[age].take(level.parent[rows], axis=0)
+                parents = _among(self._numbers[age], level.parent[rows])
                 stay, growth = self._stay[kind, age], tree.growth[kind, age]
                 np.matmul(_flat(parents), self._output[kind, age].ravel(), out=table[rows])
                 if len(parents) > 4 * growth.shape[-1]:  # so many that it is quicker to scale the matrix
@@ -156,7 +156,7 @@ class Cohorts:
         last = tree.meetings[-1]
         table = buffer(len(last.parent), self._yields.shape[1])
         for kind, rows in last.by_type():
-            parents = _flat(self._numbers[tree.split]).take(last.parent[rows], axis=0)
+            parents = _among(_flat(self._numbers[tree.split]), last.parent[rows])
             np.matmul(parents, self._yields[kind].T, out=table[rows])
         return [*tables[: tree.split], table]
 
@@ -183,7 +183,7 @@ class Cohorts:
         table, by_yields = self._by_table(by_births, tree.split), np.empty_like(self._yields)
         for kind, rows in tree.meetings[-1].by_type():
             parents = tree.meetings[-1].parent[rows]
-            by_yields[kind] = table[rows].T @ _flat(self._numbers[tree.split]).take(parents, axis=0)
+            by_yields[kind] = table[rows].T @ _among(_flat(self._numbers[tree.split]), parents)
             _flat(by_numbers[tree.split])[parents] += table[rows] @ self._yields[kind]
         for age in range(tree.split, tree.ages):
             endings = by_yields.reshape(tree.types, -1, *state)
@@ -196,7 +196,7 @@ class Cohorts:
             level, by_offspring = tree.levels[age + 1], self._by_table(by_births, age) if age < tree.split else None
             for kind, rows in level.by_type():
                 value = _multiply(by_numbers[age + 1][rows], tree.growth[kind, age].swapaxes(1, 2))
-                parents = self._numbers[age].take(level.parent[rows], axis=0)
+                parents = _among(self._numbers[age], level.parent[rows])
                 by_stay[kind, age] += np.einsum("hqx,hqx->qx", value, parents)
                 value *= self._stay[kind, age]
                 if by_offspring is not None:
@@ -210,6 +210,11 @@ class Cohorts:
                     by_rate * self._values.rate(derivative(route.profile, system.variables[trait]))
                 ).sum()
         return gradient
+
+
+def _among(values: Array, histories: Array) -> Array:
+    """Some rows, in order. In a long run they are often all the rows, which need no copy."""
+    return values if len(histories) == len(values) else values.take(histories, axis=0)
 
 
 def _flat(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """Thousands of years at once, for a life cycle whose every transition is a channel or a rescaled normal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,9 +67,20 @@ class Run:
     def __init__(self, routes: Sequence[Route], ways: Sequence[_Channel | _Growth], years: int) -> None:
         self._routes, self._ways, self._years = routes, ways, years
 
+    def with_scale(self, channel: Route, scale: Array) -> "Run":
+        pairs = zip(self._routes, self._ways, strict=True)
+        ways = [
+            replace(way, scale=scale) if route is channel and isinstance(way, _Channel) else way for route, way in pairs
+        ]
+        return Run(self._routes, ways, self._years)
+
+    def step(self, now: Array, years: slice) -> Array:
+        """Each row of a population through a year of its own."""
+        return _following(self._ways, now, years)
+
     def project(self, start: Array) -> tuple[Array, Array] | None:
         """The structure in each year and in the next, and each year's growth."""
-        return side_by_side(lambda now, years: _following(self._ways, now, years), start, self._years)
+        return side_by_side(self.step, start, self._years)
 
     def project_supplied(self, start: Array, given: Route) -> tuple[Array, Array] | None:
         """The numbers in each year and in the next, and how many use the route that delivers as many as its scale."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.dynamics.runs import run_of
+from stochipm.dynamics.runs import Run, run_of
 from stochipm.dynamics.walk import EXTREME, as_shares, walk, walk_back, walk_by_matrices
 from stochipm.errors import InputError
 from stochipm.expressions.derivatives import derivative
@@ -15,9 +15,11 @@ from stochipm.kernels.kernel import Kernel, rows_of
 from stochipm.kernels.slopes import Slopes
 from stochipm.kernels.system import Span, System, joined, whole_of
 from stochipm.kernels.yearly import Kernels, founder
+from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-KEPT_BYTES = 2**27  # longer trajectories keep one state per span, and recompute the rest
+KEPT_BYTES = 2**28  # longer trajectories keep one state per span, and recompute the rest
+KEPT_RUNS = 3  # for the way back; each takes about 30 MB
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Trajectory:
     growth: Array  # [year]: N(t + 1) / N(t)
     first_size: float  # N(0)
     kept: dict[int, Array]  # by a span's first year: the structure in each of its years, or just the first
+    runs: dict[tuple[int, int], Run]  # by their first year and the one after their last
 
     @property
     def log_size(self) -> Array:
@@ -45,14 +48,6 @@ def _walk(kernels: Kernels, span: Span, start: Array) -> tuple[Array, Array]:
     return walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], start)
 
 
-def _all_at_once(kernels: Kernels, years: slice, start: Array) -> tuple[Array, Array] | None:
-    """The same for a whole run of years, if there is a quicker way through it."""
-    if kernels.system.kinds and kernels.matrices is not None:
-        return walk_by_matrices(kernels.matrices, kernels.system.kinds[1][years], start)
-    run = run_of(kernels, years, kernels.scales)
-    return run.project(start) if run else None
-
-
 class _Record:
     """A trajectory in the making."""
 
@@ -60,6 +55,7 @@ class _Record:
         self.first_size, self.now = float(start.sum()), start / start.sum()
         self._growth: list[Array] = []
         self._kept: dict[int, Array] = {}
+        self.runs: dict[tuple[int, int], Run] = {}
         self._keeps_all = years * start.nbytes < KEPT_BYTES
 
     def add(self, spans: Sequence[Span], structure: Array, growth: Array) -> None:
@@ -69,8 +65,14 @@ class _Record:
         self._growth.append(growth)
         self.now = structure[-1]
 
+    def run(self, kernels: Kernels, years: slice, scales: Sequence[Array]) -> Run | None:
+        run = run_of(kernels, years, scales)
+        if run and len(self.runs) < KEPT_RUNS:
+            self.runs[years.start, years.stop] = run
+        return run
+
     def trajectory(self, kernels: Kernels) -> Trajectory:
-        return Trajectory(kernels, np.concatenate(self._growth), self.first_size, self._kept)
+        return Trajectory(kernels, np.concatenate(self._growth), self.first_size, self._kept, self.runs)
 
 
 def project(kernels: Kernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
@@ -78,7 +80,12 @@ def project(kernels: Kernels, start: Array | None = None, stop: int | None = Non
     system, stop = kernels.system, stop or kernels.length
     record = _Record(founder(system) if start is None else start, stop)
     for spans in system.runs(stop):
-        if found := _all_at_once(kernels, whole_of(spans).years, record.now):
+        years, found = whole_of(spans).years, None
+        if system.kinds and kernels.matrices is not None:
+            found = walk_by_matrices(kernels.matrices, system.kinds[1][years], record.now)
+        elif run := record.run(kernels, years, kernels.scales):
+            found = run.project(record.now)
+        if found:
             record.add(spans, *found)
             continue
         for span in spans:
@@ -95,7 +102,7 @@ def project_supplied(system: System, strategy: Array, start: Array, stop: int) -
     record, size, users = _Record(start, stop), float(start.sum()), np.empty(stop)
     for spans in system.runs(stop):
         years = whole_of(spans).years
-        run = run_of(kernels, years, scales)
+        run = record.run(kernels, years, scales)
         if run and (found := run.project_supplied(size * record.now, supply.route)):
             population, users[years] = found
             sizes = population @ np.ones(len(start))
@@ -112,8 +119,11 @@ def project_supplied(system: System, strategy: Array, start: Array, stop: int) -
             users[span.years] = sizes[:-1] * np.vecdot(rate.reshape(len(rate), -1), structure[:-1, source.states])
             record.add([span], structure, yearly)
             size = float(sizes[-1]) or 1.0
-    totals = {supply.total: users * kernels.series(supply.weight)[:stop]}
-    return record.trajectory(Kernels(system, strategy, totals))
+    kernels = Kernels(system, strategy, {supply.total: users * kernels.series(supply.weight)[:stop]})
+    record.runs = {
+        years: run.with_scale(supply.route, kernels.scales[place][slice(*years)]) for years, run in record.runs.items()
+    }
+    return record.trajectory(kernels)
 
 
 @dataclass(frozen=True)
@@ -128,16 +138,12 @@ class Flow:
     structure: Array  # w_t
     value: Array  # v_{t+1}
     worths: Sequence[Array]  # by route: of one who takes it, [year, age, quality, size]
-    built: tuple[Kernel, Array] | None = None  # `unscaled`, if it is at hand
-
-    @cached_property
-    def values(self) -> Values:
-        return self.kernels.values(self.span)
+    values: Values  # of the span; it remembers the kernel's parts
 
     @cached_property
     def unscaled(self) -> tuple[Kernel, Array]:
         """The kernel without the scales, and each year's row of it."""
-        return self.built or self.kernels.unscaled(self.span, self.values)
+        return self.kernels.unscaled(self.span, self.values)
 
 
 def flows(trajectory: Trajectory, stop: int | None = None, longest: int = 0) -> Iterator[Flow]:
@@ -151,19 +157,21 @@ def flows(trajectory: Trajectory, stop: int | None = None, longest: int = 0) -> 
         years = whole_of(spans).years
         if not trajectory.growth[years].min() > 1 / EXTREME**2:
             raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
-        if run := run_of(kernels, years, kernels.scales):
+        if run := trajectory.runs.get((years.start, years.stop)) or run_of(kernels, years, kernels.scales):
             structure = np.concatenate([trajectory.structures(span) for span in spans])
             if found := run.values(later, structure):
                 later, value, worths = found
                 for span in reversed(joined(spans, longest)):
                     own = slice(span.start - years.start, span.stop - years.start)
-                    yield Flow(kernels, span, structure[own], value[own], [worth[own] for worth in worths])
+                    own_worths = [worth[own] for worth in worths]
+                    yield Flow(kernels, span, structure[own], value[own], own_worths, kernels.values(span))
                 continue
         for span in reversed(spans):
             values, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]
-            built = kernels.unscaled(span, values)
-            later, value, worths = walk_back(*built, scales, later, trajectory.growth[span.years])
-            yield Flow(kernels, span, trajectory.structures(span), value, worths, built)
+            later, value, worths = walk_back(
+                *kernels.unscaled(span, values), scales, later, trajectory.growth[span.years]
+            )
+            yield Flow(kernels, span, trajectory.structures(span), value, worths, values)
 
 
 def scores(flow: Flow, traits: Sequence[int]) -> Array:
@@ -178,7 +186,9 @@ def scores(flow: Flow, traits: Sequence[int]) -> Array:
             if name in route.link.destination_names or name in route.scale.names:
                 gradient[trait] += (numbers * slopes.first(name)).sum()
             elif name in route.profile.names:  # the usual case, in which all traits share their weights
-                if weights is None:
-                    weights, values = kernels.by_kind(flow.span, numbers * worth, scale, flow.values)
+                if weights is None and system.has_few_kinds:
+                    weights, values = kernels.by_kind(flow.span, numbers * worth, scale), kernels.values_of_kinds
+                elif weights is None:
+                    weights, values = numbers * (worth * by_row(scale[flow.span.years])), flow.values
                 gradient[trait] += np.einsum("raqx,raqx->", weights, values.rate(derivative(route.profile, name)))
     return gradient

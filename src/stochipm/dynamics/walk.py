@@ -28,7 +28,7 @@ def _are_moderate(numbers: Array) -> bool:
 def as_shares(population: Array, numbers: Array, divisors: Array | float = 1.0) -> tuple[Array, Array]:
     """The structure in each year, in the population's own memory; and each year's growth."""
     safe = np.where(numbers > 0, numbers, 1)
-    population /= safe[:, None]
+    population *= 1 / safe[:, None]
     return population, (numbers * divisors)[1:] / safe[:-1]
 
 

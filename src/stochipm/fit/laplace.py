@@ -9,9 +9,11 @@ With the peak û of f = Σ log p(y | eta) - u²/2,
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError
+from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.special import logsumexp
 
 from stochipm.expressions.values import Values
@@ -57,7 +59,18 @@ class Peak:
     loads: Array  # [slot, row]: each row's entries of A
     values: Values  # of the family's formulas there
     density: float
-    factor: tuple[Array, bool]  # of H
+    factor: Array  # Cholesky's, of H
+
+
+_triangle = cache(np.tril_indices)
+
+
+def _cholesky(upper: Array) -> Array:
+    """LAPACK's own: for matrices this small, SciPy's checks take longer than the work."""
+    factor, failed = dpotrf(upper) if len(upper) else (upper, False)
+    if failed:
+        raise LinAlgError
+    return factor
 
 
 class Likelihood:
@@ -85,7 +98,7 @@ class Likelihood:
         factors = []
         for term, triangle in zip(self.design.random, triangles, strict=True):
             factors.append(np.zeros((term.width, term.width)))
-            factors[-1][np.tril_indices(term.width)] = triangle
+            factors[-1][_triangle(term.width)] = triangle
         return Parameters(fixed, spread, root, factors)
 
     def _times(self, loads: Array, effects: Array) -> Array:
@@ -141,11 +154,11 @@ class Likelihood:
             if not (np.isfinite(density) and np.isfinite(weights).all()):
                 break
             try:
-                factor, is_curved = cho_factor(self._hessian(loads, weights), check_finite=False), True
+                factor, is_curved = _cholesky(self._hessian(loads, weights)), True
             except LinAlgError:  # far from the peak, a t's outliers can outweigh the rest
-                factor, is_curved = cho_factor(self._hessian(loads, np.abs(weights)), check_finite=False), False
+                factor, is_curved = _cholesky(self._hessian(loads, np.abs(weights))), False
             score = self._summed(loads, self._rows(values, "eta")) - self.prior * modes
-            step = cho_solve(factor, score, check_finite=False) if len(score) else score
+            step = dpotrs(factor, score)[0] if len(score) else score
             if is_curved and score @ step < (1e-18 if turn < 30 else 1e-10):
                 self.modes = modes
                 return Peak(loads, values, density, factor)
@@ -158,7 +171,7 @@ class Likelihood:
 
     def inverse(self, peak: Peak) -> Array:
         """H⁻¹, the covariance of the effects given the data."""
-        return cho_solve(peak.factor, np.eye(len(self.prior))) if len(self.prior) else np.empty((0, 0))
+        return dpotrs(peak.factor, np.eye(len(self.prior)))[0] if len(self.prior) else np.empty((0, 0))
 
     def objective(self, vector: Array) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient. The determinant moves directly, and through the peak."""
@@ -190,15 +203,15 @@ class Likelihood:
         )
         for term in self.design.random:
             by_factor = np.column_stack([next(by_load) @ term.columns for _ in range(term.width)])
-            gradient.append(by_factor[np.tril_indices(term.width)])
-        log_likelihood = peak.density - np.log(np.diag(peak.factor[0])).sum() + len(self._flat) * np.log(2 * np.pi) / 2
+            gradient.append(by_factor[_triangle(term.width)])
+        log_likelihood = peak.density - np.log(np.diag(peak.factor)).sum() + len(self._flat) * np.log(2 * np.pi) / 2
         return -float(log_likelihood), -np.concatenate(gradient)
 
     def by_quadrature(self, vector: Array, points: int) -> float:
         """Minus the log-likelihood of one random intercept, by Gauss-Hermite nodes about each level's peak."""
         given, (term,) = self.unpacked(vector), self.design.random
         try:
-            sds = 1 / np.diag(self.peak(given).factor[0])
+            sds = 1 / np.diag(self.peak(given).factor)
         except LinAlgError:
             return np.inf
         (base, loads, shared), terms = self._given(given), []

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -24,6 +25,12 @@ class Maximum:
 
 def differenced(function: Callable[[Array], float]) -> Objective:
     return lambda point: (function(point), approx_fprime(point, function, epsilon=1e-5, centered=True).ravel())
+
+
+def _remembered(objective: Objective) -> Objective:
+    """Each step of a search begins where the one before it ended."""
+    known = cache(lambda point: objective(np.array(point)))
+    return lambda point: known(tuple(point))
 
 
 def _hessian(objective: Objective, point: Array, gradient: Array) -> Array:
@@ -63,6 +70,7 @@ def _examined(objective: Objective, point: Array, least: float, zeros: Sequence[
 
 def maximise(objective: Objective, start: Array, zeros: Sequence[int]) -> Maximum:
     """The parameters at `zeros` are like standard deviations. The likelihood is even in them, so they need no bound."""
+    objective = _remembered(objective)
     with np.errstate(all="ignore"):  # the line search may try absurd values
         for _ in range(3):
             best = _examined(objective, *_descend(objective, start), zeros)

@@ -22,6 +22,7 @@ from stochipm.model.years import Years, average_year, draw_years
 from stochipm.montecarlo import Array
 
 SPAN_BYTES = 2**22  # kernels are built a few years at a time, so that they stay in the processor's cache
+FEW_KINDS = 32
 LONGEST_SPAN = 1000  # years, when none needs a matrix
 RUN_BYTES = 2**22  # of an array of states by year
 CACHE_BYTES = 2**28
@@ -167,6 +168,10 @@ class System:
             kind = np.unique(kind * len(values) + places, return_inverse=True)[1]
         _, examples, kind = np.unique(kind, return_index=True, return_inverse=True)
         return (examples, kind) if 8 * len(examples) * self._cells_per_year <= CACHE_BYTES else None
+
+    @property
+    def has_few_kinds(self) -> bool:
+        return self.kinds is not None and len(self.kinds[0]) <= FEW_KINDS
 
     @cached_property
     def has_runs(self) -> bool:

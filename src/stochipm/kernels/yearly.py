@@ -14,7 +14,6 @@ from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
 Totals = Mapping[str, Array]  # each by year
-FEW_KINDS = 32
 MATRIX_STATES = 128  # up to this, one product with the whole matrix is quicker than a call for each transition
 
 
@@ -61,7 +60,7 @@ class Kernels:
         """[kind, from, to], if the kind is all that years differ in, and each route is a channel or one matrix."""
         system, states = self.system, self.system.mesh.states
         is_simple = all(route.scale is ONE and (route.is_channel or route.is_plain) for route in system.routes)
-        if not (system.kinds and is_simple and states <= MATRIX_STATES and len(system.kinds[0]) <= FEW_KINDS):
+        if not (system.kinds and is_simple and states <= MATRIX_STATES and system.has_few_kinds):
             return None
         matrices = np.zeros((len(system.kinds[0]), states, states))
         for move in self.of_kinds.moves:
@@ -83,31 +82,20 @@ class Kernels:
         """With a row for each year."""
         return self.scaled(span, *self.unscaled(span))
 
-    def forward(self, population: Array, years: Array) -> Array:
-        """Each row of the population through a year of its own."""
-        kinds, scales = self.system.kinds, [scale[years] for scale in self.scales]
-        if not kinds:
-            return self._profiles(self.values(years)).scaled(scales).forward(population)
-        following, kind_of = np.empty_like(population), kinds[1][years]
-        for kind in np.unique(kind_of):
-            own, kernel = kind_of == kind, self.of_kinds.take(slice(kind, kind + 1))
-            following[own] = kernel.scaled([scale[own] for scale in scales]).forward(population[own])
-        return following
+    def in_years(self, years: Array) -> Kernel:
+        """With a row for each of any years."""
+        return self._profiles(self.values(years)).scaled([scale[years] for scale in self.scales])
 
     def scaled(self, span: Span, kernel: Kernel, rows: Array) -> Kernel:
         kernel = kernel.take(rows) if self.system.kinds else kernel
         return kernel.scaled([scale[span.years] for scale in self.scales])
 
-    def by_kind(self, span: Span, weights: Array, scale: Array, values: Values) -> tuple[Array, Values]:
-        """Weights [year, ...] times each year's scale, and the `values` of the span that they weight.
-
-        Where there are a few kinds of year, both come by kind, so that a profile is worked out once for each.
-        """
-        kinds = self.system.kinds
-        if not kinds or len(kinds[0]) > FEW_KINDS:
-            return weights * by_row(scale[span.years]), values
-        of_kind = np.arange(len(kinds[0]))[:, None] == kinds[1][span.years]
-        return np.tensordot(of_kind * scale[span.years], weights, 1), self.values_of_kinds
+    def by_kind(self, span: Span, values: Array, scale: Array) -> Array:
+        """Values [year, ...] times each year's scale, summed over the span's years of each kind."""
+        assert self.system.kinds
+        examples, kind = self.system.kinds
+        of_kind = np.arange(len(examples))[:, None] == kind[span.years]
+        return np.tensordot(of_kind * scale[span.years], values, 1)
 
     def first(self) -> Kernel:
         """The first year's, which is all there is to a constant environment."""

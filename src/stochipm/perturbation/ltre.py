@@ -104,10 +104,11 @@ def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array
     system, mean = resident.system, mean_kernel(resident)
     batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
     for span in system.counted_spans():
-        kernel, own = resident.kernels.whole(span), kinds[span.years]
+        values, own = resident.kernels.values(span), kinds[span.years]
+        kernel = resident.kernels.scaled(span, *resident.kernels.unscaled(span, values))
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
         worths = [move.worth(move.route.target.of(value)) for move in kernel.moves]
-        flow = Flow(resident.kernels, span, structure, value, worths)
+        flow = Flow(resident.kernels, span, structure, value, worths, values)
         scores.append(Scores(flow, system.equations, flow.values).by_year(names, 1))
         first = np.unique(own, return_index=True)[1]
         new = first[np.isnan(known[own[first]])]

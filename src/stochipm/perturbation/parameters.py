@@ -112,7 +112,7 @@ def sensitivities(resident: Stationary, functions: Mapping[str, Function]) -> Se
     moments = np.zeros((len(resident.batch_years), 3, len(names)))
     no_nudges = {nudge(rate): np.float64(0) for rate in system.equations.cycle.rates}
     for flow in logged_flows(resident, 4 * system.span_years):
-        batch, values = flow.span.batch, resident.kernels.values(flow.span.years)
+        batch, values = flow.span.batch, flow.values
         scores = Scores(flow, system.equations, values)
         first, second = scores.by_year(names, 1), scores.by_year(names, 2)
         of_parameters.add_yearly(batch, yearly_values(system, values, len(first)), first, second)

@@ -4,6 +4,7 @@ Snakemake has no setting for this, so one method of its PythonScript is wrapped.
 workflows' scripts, for conda, containers and the like, and off Linux, where forking is not safe.
 """
 
+import atexit
 import json
 import os
 import signal
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import asdict
-from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,15 @@ from stochipm.pipeline.server import Request
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")}
 # glibc would hand large arrays back to the system, whose fresh pages then take longer to map than to fill.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+MOST_ANNOUNCED = 40  # scripts; so many have imported every library
 OWN_SURROUNDINGS = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
 
 
 class Server:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._process: subprocess.Popen[bytes] | None = None
+        self._start()
+        atexit.register(lambda: self._process.kill())  # it may still be importing, for a run with nothing to do
 
     def _start(self) -> None:
         self._requests, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -48,27 +51,32 @@ class Server:
         """Wait for a job, and return its exit status; or minus the signal that ended it."""
         ours, theirs = socket.socketpair()
         with self._lock, theirs:
-            if self._process is None or self._process.poll() is not None:
+            if self._process.poll() is not None:
                 self._start()
             socket.send_fds(self._requests, [json.dumps(asdict(request)).encode()], [theirs.fileno()])
         with ours:
             return int(ours.recv(16) or -signal.SIGKILL)
 
 
-@cache
-def fork_scripts_in(folder: Path) -> None:
+def _scripts_to_run(folder: Path, workflow: Any) -> list[str]:
+    names = {job.rule.params.get("script") for job in list(workflow.dag.needrun_jobs())}
+    return [str(folder / name) for name in names if isinstance(name, str)][:MOST_ANNOUNCED]
+
+
+def fork_scripts_in(folder: Path, workflow: Any) -> None:
     if sys.platform != "linux":
         return
     from snakemake.script import PythonScript  # the library itself must import without Snakemake
 
-    usual, server = PythonScript.execute_script, Server()
+    usual, server, started = PythonScript.execute_script, Server(), count()
 
     def execute_script(script: Any, fname: str, edit: bool = False) -> None:
         original = Path(script.path.get_path_or_uri(secret_free=True)).resolve()
         if edit or not original.is_relative_to(folder) or any(getattr(script, key) for key in OWN_SURROUNDINGS):
             usual(script, fname, edit)
             return
-        status = server.run(Request(fname, str(original), str(Path.cwd()), script.resources.get("tmpdir")))
+        upcoming = _scripts_to_run(folder, workflow) if next(started) == 0 else []
+        status = server.run(Request(fname, str(original), str(Path.cwd()), script.resources.get("tmpdir"), upcoming))
         if status == -signal.SIGKILL:
             print(f"ERROR: {script.rulename}: {KILLED}", file=sys.stderr, flush=True)
         if status:

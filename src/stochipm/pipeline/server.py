@@ -8,6 +8,7 @@ import gc
 import json
 import os
 import runpy
+import select
 import signal
 import socket
 import sys
@@ -37,6 +38,7 @@ class Request:
     original: str
     folder: str
     temporary: str | None
+    upcoming: list[str]  # other scripts of the run, whose libraries can be loaded while no job waits
 
 
 @cache
@@ -88,13 +90,18 @@ def _watch(request: Request, reply: int) -> None:
 
 def serve(requests: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the system clears finished watchers away
-    with suppress(ImportError):
-        import_module("snakemake.iocontainers")  # the top of every script needs it
+    with suppress(Exception):  # what nearly every script needs is loaded while Snakemake plans its jobs
+        import_module("snakemake.iocontainers")
+        import_module("stochipm.pipeline.inputs")
+    upcoming: list[str] = []
     while True:
+        while upcoming and not select.select([requests], [], [], 0)[0]:
+            _import_for(Path(upcoming.pop()))
         message, replies, _, _ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
         if not message:
             return
         request = Request(**json.loads(message))
+        upcoming += request.upcoming
         _import_for(Path(request.original))
         if os.fork() == 0:
             try:

@@ -7,9 +7,11 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from stochipm.dynamics.composition import composition
 from stochipm.dynamics.residents import project_resident
+from stochipm.dynamics.runs import run_of
 from stochipm.dynamics.stationary import Stationary
+from stochipm.dynamics.walk import walk
 from stochipm.kernels.accuracy import check_mesh
-from stochipm.kernels.system import SPAN_BYTES
+from stochipm.kernels.system import RUN_BYTES
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.scenario import Start, Through
 from stochipm.model.years import Years
@@ -29,10 +31,10 @@ def lognormal_variance(resident: Stationary) -> Estimate:
     years, edges = resident.system.years, resident.system.years.edges
     if years.constant or resident.regulated:
         return Estimate(0.0)
-    walk = resident.log_size[edges[0] : edges[-1] + 1]
-    walk, lag = walk - resident.log_lambda * np.arange(len(walk)), max(1, round(len(walk) ** (1 / 3)))
+    path = resident.log_size[edges[0] : edges[-1] + 1]
+    path, lag = path - resident.log_lambda * np.arange(len(path)), max(1, round(len(path) ** (1 / 3)))
     lag = years.period * max(1, lag // years.period)  # a replayed sequence adds no variance over whole repeats
-    start, middle, end = walk[: -2 * lag], walk[lag:-lag], walk[2 * lag :]
+    start, middle, end = path[: -2 * lag], path[lag:-lag], path[2 * lag :]
     terms = ((end - start) ** 2 - ((middle - start) ** 2 + (end - middle) ** 2) / 2) / lag
     found = estimate(np.array([batch.mean() for batch in np.array_split(terms, min(BATCHES, len(terms)))]))
     return Estimate(max(found.value, 0.0), found.mc_se)
@@ -110,26 +112,41 @@ def _courses_alone(resident: Stationary, start: Array, runs: list[Years], given:
     return np.array(log_sizes), np.array(shares)
 
 
+def _structures(kernels: Kernels, start: Array, years: Array) -> tuple[Array, Array]:
+    """For some replicates' years [replicate, time]: their structures from time 0, and each year's growth."""
+    if kinds := kernels.system.kinds:
+        courses = [
+            walk(kernels.of_kinds, kinds[1][own], [scale[own] for scale in kernels.scales], start) for own in years
+        ]
+        return np.array([course[0] for course in courses]), np.array([course[1] for course in courses])
+    structures, growth = np.empty((len(years), years.shape[1] + 1, len(start))), np.empty(years.shape)
+    structures[:, 0] = start
+    run = run_of(kernels, slice(years[0, 0], years[-1, -1] + 1), kernels.scales)
+    for time, own in enumerate(years.T):
+        now = structures[:, time]
+        following = run.step(now, slice(time, None, years.shape[1])) if run else kernels.in_years(own).forward(now)
+        growth[:, time] = sizes = following.sum(axis=1)
+        structures[:, time + 1] = following / np.where(sizes > 0, sizes, 1)[:, None]
+    return structures, growth
+
+
 def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> tuple[Array, Array]:
-    """The same, side by side, for replicates that share a table of year effects and have no totals."""
-    first, horizon = runs[0], len(runs[0])
+    """The same as one long run, for replicates that share a table of year effects and have no totals."""
+    first, rows = runs[0], np.concatenate([years.row for years in runs])
     covariates = {name: np.concatenate([years.covariates[name] for years in runs]) for name in first.covariates}
-    system = resident.system.during(
-        replace(first, row=np.concatenate([years.row for years in runs]), covariates=covariates)
+    system = resident.system.during(replace(first, row=rows, covariates=covariates))
+    kernels, years = Kernels(system, resident.strategy), np.arange(len(rows)).reshape(len(runs), -1)
+    stages, width = (
+        [block.first for block in system.mesh.blocks.values()],
+        max(1, min(system.span_years, RUN_BYTES // (len(first) * start.nbytes))),
     )
-    kernels, blocks = Kernels(system, resident.strategy), system.mesh.blocks.values()
-    growth, shares = np.ones((len(runs), horizon + 1)), np.empty((len(runs), horizon + 1, len(blocks)))
-    shares[:, 0] = [start[block.states].sum() / start.sum() for block in blocks]
-    width = max(1, SPAN_BYTES // start.nbytes // 4) if system.kinds else system.span_years
-    for some in np.array_split(np.arange(len(runs)), -(-len(runs) // width)):
-        structure = np.tile(start / start.sum(), (len(some), 1))
-        for time in range(1, horizon + 1):
-            structure = kernels.forward(structure, some * horizon + time - 1)
-            growth[some, time] = sizes = structure.sum(axis=1)
-            structure /= np.where(sizes > 0, sizes, 1)[:, None]
-            shares[some, time] = np.column_stack([structure[:, block.states].sum(axis=1) for block in blocks])
+    growths, shares = [], []
+    for some in np.array_split(years, -(-len(runs) // width)):
+        structures, growth = _structures(kernels, start / start.sum(), some)
+        growths.append(np.insert(growth, 0, 1, axis=1))
+        shares.append(np.add.reduceat(structures, stages, axis=2))
     with np.errstate(divide="ignore"):
-        return np.cumsum(np.log(growth), axis=1), shares
+        return np.cumsum(np.log(np.concatenate(growths)), axis=1), np.concatenate(shares)
 
 
 def forecast(
