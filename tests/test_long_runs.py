@@ -19,6 +19,7 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels import system as systems
 from stochipm.kernels.rescaled import rescaled
 from stochipm.kernels.yearly import Kernels, founder
+from stochipm.perturbation.ltre import ltre
 from stochipm.theory import forecast
 
 YEARS = 700
@@ -102,6 +103,9 @@ def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
         for key, estimate in expected.items():
             assert (found[key].value, found[key].mc_se) == pytest.approx((estimate.value, estimate.mc_se), rel=1e-8)
             assert alone[key].value == pytest.approx(estimate.value, rel=1e-9)
+        for method, shares in ltre(plain).shares.items():
+            found = {term: share.value for term, share in ltre(quick).shares[method].items()}
+            assert found == pytest.approx({term: share.value for term, share in shares.items()}, abs=1e-8)
     found, expected = (to_parameters_and_rates(one).to_dict() for one in (quick, plain))
     for key in ("parameters.sensitivity", "parameters.sensitivity_added_variance", "survival.elasticity"):
         assert found[key] == pytest.approx(expected[key], rel=1e-8, abs=1e-12)

@@ -232,6 +232,11 @@ def study_stages(wildcards):
     }
 
 
+def drawn_stages(wildcards):
+    """Those of them that its figures show, which so need not wait for the rest."""
+    return {name: path for name, path in study_stages(wildcards).items() if name not in ("ltre", "limited_ess")}
+
+
 def study_landscapes(wildcards):
     return {
         f"against_{which}": f"results/landscapes/{wildcards.study}_{which}/grid.npz" for which in ("estimate", "ess")

@@ -125,6 +125,7 @@ rule study_bootstrap:
         "results/{study}/bootstrap/{index}.json",
     log:
         "results/logs/study_bootstrap/{study}.{index}.log",
+    priority: -1  # little waits for these, so they fill the cores that the other jobs leave
     conda:
         ENVIRONMENT
     resources:
@@ -222,7 +223,7 @@ rule study_tables:
 rule study_figures:
     """A study's structure, elasticities, forecast and ESS."""
     input:
-        unpack(study_stages),
+        unpack(drawn_stages),
         unpack(study_landscapes),
         ess_resident=lambda w: f"results/models/{w.study}/resident/{plan.studies[w.study].search}.npz",
     output:
@@ -242,7 +243,7 @@ rule study_figures:
 rule life_cycle_figures:
     """The same for a model of format 2, with its rates."""
     input:
-        unpack(study_stages),
+        unpack(drawn_stages),
         model="results/models/{study}/model.yaml",
     output:
         **named_figures("results/{study}", ["structure", "rates", "elasticities", "forecast"]),

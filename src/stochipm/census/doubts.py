@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom, chi2, fisher_exact, norm
+from scipy.special import bdtrc, chdtrc, ndtr
 
 from stochipm.census.blanks import fill_advice
 from stochipm.census.ledger import Ledger
@@ -77,7 +77,7 @@ def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
     if len(counts) < 2 or overall in (0, 1):
         return []
     statistic = (counts["size"] * (counts["mean"] - overall) ** 2).sum() / (overall * (1 - overall))
-    if chi2.sf(statistic, len(counts) - 1) > UNLIKELY:
+    if chdtrc(len(counts) - 1, statistic) > UNLIKELY:
         return []
     lowest = counts[counts["size"].cumsum().shift(fill_value=0) < len(events) / 5]
     usual = lowest["sum"].sum() / lowest["size"].sum()
@@ -179,9 +179,15 @@ def _heavy_tailed(sizes: pd.Series, adult_size: float) -> bool:
     if (sizes > 0).all():
         sizes, adult_size = np.log(sizes), np.log(adult_size)
     centre = sizes.median()
-    spread = max(centre - sizes.quantile(norm.cdf(-1)), 1e-9)
-    expected, found = min(2 * norm.sf(adult_size, centre, spread), 1), (sizes > adult_size).sum()
-    return bool(found > 0.05 * len(sizes) and binom.sf(found - 1, len(sizes), expected) < UNLIKELY)
+    spread = max(centre - sizes.quantile(ndtr(-1)), 1e-9)
+    expected, found = min(2 * ndtr((centre - adult_size) / spread), 1), (sizes > adult_size).sum()
+    return bool(found > 0.05 * len(sizes) and bdtrc(found - 1, len(sizes), expected) < UNLIKELY)
+
+
+def _fisher_chance(table: list[list[int]]) -> float:
+    from scipy.stats import fisher_exact  # slow to import, and seldom needed
+
+    return float(fisher_exact(table).pvalue)
 
 
 def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFrame:
@@ -192,7 +198,7 @@ def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFr
     gone = ((entries["survived"] == 0) | entries["vanished"])[at_risk]
     counts = gone.groupby([plots[at_risk].rename("plot"), entries["year"][at_risk]]).agg(gone="sum", plants="size")
     elsewhere = (gone.sum() - counts["gone"] + 1) / (len(gone) - counts["plants"] + 2)
-    chance = binom.sf(counts["gone"] - 1, counts["plants"], elsewhere)
+    chance = bdtrc(counts["gone"].to_numpy(int) - 1, counts["plants"].to_numpy(int), elsewhere.to_numpy(float))
     sudden = (counts["plants"] >= FEWEST) & (counts["gone"] >= NEARLY_ALL * counts["plants"]) & (chance < UNLIKELY)
     return counts.assign(sudden=sudden & (len(counts) > 1)).reset_index()
 
@@ -255,7 +261,7 @@ def _informative_gaps(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> b
             continue
         (rarer, few), (commoner, many) = sorted(zip(kinds, missing, strict=True), key=lambda pair: pair[1].mean())
         table = [[part.sum(), (~part).sum()] for part in missing]
-        if many.sum() >= FEWEST and many.mean() > few.mean() + 0.05 and fisher_exact(table).pvalue < 10 * UNLIKELY:
+        if many.sum() >= FEWEST and many.mean() > few.mean() + 0.05 and _fisher_chance(table) < 10 * UNLIKELY:
             found = True
             remarks.warn(
                 f"Sizes are missing more often for {commoner} ({many.mean():.0%}, {many.sum():,} rows) than for "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.expressions.formula import Formula, fold
+from stochipm.expressions.formula import Formula
 from stochipm.expressions.operations import OPERATIONS
 from stochipm.montecarlo import Array
 
@@ -27,29 +27,38 @@ class Values:
     def __getitem__(self, formula: Formula) -> Any:
         if formula in self._known:
             return self._known[formula]
-        if self._is_wider(formula):
-            return self._compute(formula, [])
-        steps = dict(self._known)
+        if self._wider is not None and formula.names.isdisjoint(self._names):
+            return self._wider[formula]
         with np.errstate(all="ignore"):
-            result = fold(formula, self._compute, steps, self._is_wider)
+            steps = self._work_out(formula)
         if not self._lasting:
-            for part, value in list(steps.items())[len(self._known) :]:
+            for part, value in steps.items():
                 if getattr(value, "ndim", 0) <= RATE_AXES:  # the steps towards a distribution are too large to keep
                     self._known[part] = value
-        self._known[formula] = result
-        return result
+        self._known[formula] = steps[formula]
+        return steps[formula]
 
-    def _is_wider(self, formula: Formula) -> bool:
-        return self._wider is not None and formula.names.isdisjoint(self._names)
-
-    def _compute(self, part: Formula, arguments: list[Any]) -> Any:
-        if arguments:
-            return OPERATIONS[part.function](*arguments)
-        if part.function == "number":
-            return part.value
-        if self._wider is not None and self._is_wider(part):
-            return self._wider[part]
-        return self._variables[part.value]
+    def _work_out(self, formula: Formula) -> dict[Formula, Any]:
+        """It and the parts that it needs. This is `fold` without its calls, as fits spend much of their time here."""
+        steps: dict[Formula, Any] = {}
+        waiting = [formula]
+        while waiting:
+            part = waiting.pop()
+            if part in steps:
+                continue
+            if part in self._known:
+                steps[part] = self._known[part]
+            elif part.function == "number":
+                steps[part] = part.value
+            elif self._wider is not None and part.names.isdisjoint(self._names):
+                steps[part] = self._wider[part]
+            elif not part.arguments:
+                steps[part] = self._variables[part.value]
+            elif missing := [argument for argument in part.arguments if argument not in steps]:
+                waiting += [part, *missing]
+            else:
+                steps[part] = OPERATIONS[part.function](*map(steps.__getitem__, part.arguments))
+        return steps
 
     def rate(self, formula: Formula) -> Array:
         """With the axes [year, age, quality, size], each of length 1 if it makes no difference."""

@@ -1,6 +1,7 @@
 """The one style of all figures. Whatever a panel draws it also records, so the CSV is the figure's numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from string import ascii_lowercase
 from typing import Any
 
@@ -49,6 +50,19 @@ rcParams.update(
 def _rounded(value: Any) -> Any:
     """Seven figures are plenty to redraw a plot, and halve the size of the report that embeds them."""
     return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """A PDF places each glyph itself, yet trimming a font's tables for that takes a third of the time to save it."""
+    from fontTools.subset import Options  # matplotlib's, and slow to import
+
+    dropped, added = getattr(Options, "_drop_tables_default", []), ["GDEF", "GPOS", "GSUB", "MATH"]
+    dropped += added
+    try:
+        yield
+    finally:
+        del dropped[-len(added) :]
 
 
 class Panel:
@@ -207,7 +221,7 @@ class Canvas:
         with atomic(output[f"{prefix}png"]) as path:
             self.figure.savefig(path, dpi=200)
         self.figure.set_layout_engine("none")
-        with atomic(output[f"{prefix}pdf"]) as path:
+        with atomic(output[f"{prefix}pdf"]) as path, _without_layout_tables():
             self.figure.savefig(path, metadata={"CreationDate": None})
         write_csv(output[f"{prefix}csv"], self.rows)
 

@@ -34,14 +34,14 @@ def _fill(value: Any, fit: Mapping[str, Any], source: str) -> Any:
     return found
 
 
-def build_model(recipes: list[Mapping[str, Any]], fit: Mapping[str, Any], source: str) -> Model:
+def build_model(recipes: list[Mapping[str, Any]], fit: Mapping[str, Any], source: str, checked: bool = True) -> Model:
     """Lay recipes over one another, the base first. `vary_only` keeps only the named sources of variation."""
     content: dict[str, Any] = {}
     for recipe in recipes:
         content = merge(content, _fill(recipe, fit, source))
     content.pop("base", None)
     sources = content.pop("vary_only", None)
-    model = Model.parse(content, source)
+    model = (Model.parse if checked else Model.unchecked)(content, source)
     if sources is None:
         return model
     if not isinstance(model, FloweringModel):
@@ -69,5 +69,5 @@ class Recipes(dict[str, dict[str, Any]]):
     def layers(self, model: str) -> list[Mapping[str, Any]]:
         return [self[name] for name in self.lineage(model)]
 
-    def build(self, model: str, fit: Mapping[str, Any]) -> Model:
-        return build_model(self.layers(model), fit, f"model {model}")
+    def build(self, model: str, fit: Mapping[str, Any], checked: bool = True) -> Model:
+        return build_model(self.layers(model), fit, f"model {model}", checked)

@@ -1,15 +1,18 @@
 """Life table response experiments: what makes λ vary between years (Rees & Ellner 2009, eqs 14-16)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from stochipm.dynamics.constant import Constant
+from stochipm.dynamics.lanes import FEWEST_YEARS
+from stochipm.dynamics.runs import EVERY_YEAR, run_of
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow
 from stochipm.expressions.operations import spline_basis
-from stochipm.kernels.kernel import Kernel
 from stochipm.kernels.slopes import without_derivatives
 from stochipm.kernels.system import System
 from stochipm.model.years import year_covariance
@@ -18,7 +21,7 @@ from stochipm.perturbation.mean_kernel import mean_kernel
 from stochipm.perturbation.parameters import NO_DERIVATIVE, Scores
 from stochipm.results import Result
 
-POWER_STEPS = 150
+POWER_STEPS, STEPS_A_LOOK = 150, 5
 SMOOTH_BASIS, SURFACE_BASIS = 8, 5  # cubic B-splines for one coefficient, and per margin for two
 YEARS_PER_COLUMN = 2  # a regression needs more distinct years than it has columns, with room to spare
 METHODS = {"linear": "linear regression", "gam": "GAM"}
@@ -84,38 +87,45 @@ def _sources(system: System) -> tuple[dict[str, Array], list[tuple[str, str]]]:
     return series, pairs
 
 
-def _growth_rates(kernel: Kernel, years: int, guess: Array) -> Array:
-    """Each year's own λ, by stepping them all together; any that are slow to settle are solved alone."""
-    structure = np.tile(guess, (years, 1))
-    for _ in range(POWER_STEPS):
-        following = kernel.forward(structure)
-        growth = following.sum(axis=1)
-        settled = np.abs(following - growth[:, None] * structure).sum(axis=1) < 1e-13 * growth
-        if settled.all() or not growth.all():
-            break
-        structure = 0.2 * structure + 0.8 * following / growth[:, None]  # keeping some damps cycles
-    for year in np.flatnonzero(~settled):
-        growth[year] = Constant(kernel.take(slice(year, year + 1))).growth_rate
-    return growth
+def _growth_rates(step: Callable[[Array], Array], years: int, guess: Array) -> Array:
+    """Each year's own λ, by stepping them all together; NaN for any that is slow to settle."""
+    structure, everyone = np.tile(guess, (years, 1)), np.ones(len(guess))
+    for turn in range(POWER_STEPS):
+        following = step(structure)
+        growth = following @ everyone
+        if turn % STEPS_A_LOOK == STEPS_A_LOOK - 1 or not growth.all():
+            settled = np.abs(following - growth[:, None] * structure) @ everyone < 1e-13 * growth
+            if settled.all() or not growth.all():
+                break
+        structure *= 0.2  # keeping some damps cycles
+        structure += following * (0.8 / growth[:, None])
+    return np.where(settled, growth, np.nan)
 
 
 def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array, Array, Array]:
     """Each counted year's batch, its own λ, and its scores at the mean kernel's w and v. Years of a kind share a λ."""
-    system, mean = resident.system, mean_kernel(resident)
+    system, kernels, mean = resident.system, resident.kernels, mean_kernel(resident)
     batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
+    first, last = system.years.edges[[0, -1]]
+    for start in range(first, last, FEWEST_YEARS) if system.has_runs else ():
+        years = slice(start, min(start + FEWEST_YEARS, last))
+        if run := run_of(kernels, years, kernels.scales):
+            known[kinds[years]] = _growth_rates(partial(run.step, years=EVERY_YEAR), FEWEST_YEARS, mean.structure)
     for span in system.counted_spans():
-        values, own = resident.kernels.values(span), kinds[span.years]
-        kernel = resident.kernels.scaled(span, *resident.kernels.unscaled(span, values))
+        values, own = kernels.values(span), kinds[span.years]
+        kernel = kernels.scaled(span, *kernels.unscaled(span, values))
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
         worths = [move.worth(move.route.target.of(value)) for move in kernel.moves]
-        flow = Flow(resident.kernels, span, structure, value, worths, values)
-        scores.append(Scores(flow, system.equations, flow.values).by_year(names, 1))
-        first = np.unique(own, return_index=True)[1]
-        new = first[np.isnan(known[own[first]])]
-        if len(new):
-            known[own[new]] = _growth_rates(kernel.take(new), len(new), mean.structure)
+        scores.append(
+            Scores(Flow(kernels, span, structure, value, worths, values), system.equations, values).by_year(names, 1)
+        )
+        examples = np.unique(own, return_index=True)[1]
+        if len(new := examples[np.isnan(known[own[examples]])]):
+            known[own[new]] = _growth_rates(kernel.take(new).forward, len(new), mean.structure)
+        for year in new[np.isnan(known[own[new]])]:
+            known[own[year]] = Constant(kernel.take(slice(year, year + 1))).growth_rate
         batches += [span.batch] * len(span)
-    return np.array(batches), known[kinds[slice(*system.years.edges[[0, -1]])]], np.vstack(scores)
+    return np.array(batches), known[kinds[first:last]], np.vstack(scores)
 
 
 def ltre(resident: Stationary) -> Ltre:

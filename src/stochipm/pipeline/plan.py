@@ -192,8 +192,11 @@ class Plan:
         return uses_fit(self.recipe(model))
 
     def _build_previews(self, fit: Mapping[str, Any]) -> dict[str, Model]:
-        """Every model that needs no census of the user's, built now so that its mistakes stop the run early."""
-        previews = {name: self.recipes.build(name, fit) for name in self.recipes}
+        """Every model that needs no census of the user's, built now so that its mistakes stop the run early.
+
+        The slower checks of our own models are left to their jobs.
+        """
+        previews = {name: self.recipes.build(name, fit, checked=False) for name in self.recipes}
         for name, study in self.studies.items():
             if isinstance(study, ModelEntry):
                 previews[name] = Model.parse(self._model_files[name], study.model)
