@@ -18,7 +18,7 @@ import sys, timeit
 from benchmarks.cases import landscape
 from stochipm import load_model
 model = load_model(sys.argv[1])
-print(min(timeit.repeat(lambda: landscape(model, 1), number=1, repeat=20)))
+print(min(timeit.repeat(lambda: landscape(model, 1, years=int(sys.argv[2])), number=1, repeat=10)))
 """
 
 
@@ -39,9 +39,11 @@ def _using(checkout: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(checkout / "src"), "OPENBLAS_NUM_THREADS": "1"}
 
 
-def one_invader_seconds(checkout: Path, model: Path) -> float:
+def one_invader_seconds(checkout: Path, model: Path, years: int) -> float:
     return float(
-        subprocess.check_output([sys.executable, "-c", ONE_INVADER, model], cwd=checkout, env=_using(checkout))
+        subprocess.check_output(
+            [sys.executable, "-c", ONE_INVADER, model, str(years)], cwd=checkout, env=_using(checkout)
+        )
     )
 
 

@@ -70,8 +70,9 @@ def against_release(record: Record) -> None:
             print(f"Skipped: the cases against {RELEASE}, which need a git clone that has that commit.")
             return
         with_year_types(load_model("carlina_year_types")).save(model := earlier / "year_types.yaml")
-        sides = [partial(one_invader_seconds, checkout, model) for checkout in (ROOT, earlier)]
-        record(f"one_invader_16_year_types_vs_{RELEASE}", *in_turns(sides[0], sides[1], 3))
+        for case, years in (("one_invader_16_year_types", YEARS), ("the_same_for_100000_years", 100_000)):
+            sides = [partial(one_invader_seconds, checkout, model, years) for checkout in (ROOT, earlier)]
+            record(f"{case}_vs_{RELEASE}", *in_turns(sides[0], sides[1], 3))
         workflows: dict[str, dict[str, object]] = {"report": {}}
         if CRYPTANTHA.is_file():
             workflows["cryptantha"] = cryptantha(CRYPTANTHA)
@@ -79,7 +80,7 @@ def against_release(record: Record) -> None:
             print(f"Skipped: the study of Cryptantha, which needs {CRYPTANTHA}.")
         for target, config in workflows.items():
             sides = [partial(workflow_seconds, checkout, target, config) for checkout in (ROOT, earlier)]
-            record(f"snakemake_{target}_vs_{RELEASE}", *in_turns(sides[0], sides[1], 1))
+            record(f"snakemake_{target}_vs_{RELEASE}", *in_turns(sides[0], sides[1], 1 if target == "report" else 3))
 
 
 def inner_loops(record: Record) -> None:
@@ -90,7 +91,7 @@ def inner_loops(record: Record) -> None:
     }
     for case, (model, invaders, residents, mesh, rounds) in cases.items():
         work, pairs = partial(landscape, model, invaders, residents, YEARS, mesh), invaders * residents
-        ours, theirs = in_turns(partial(seconds, work), partial(baseline, mesh), rounds)
+        ours, theirs = in_turns(partial(seconds, work, 5 if pairs == 1 else 1), partial(baseline, mesh), rounds)
         record(case, ours, theirs * pairs)
         columns = min(pairs, 256)
         record(

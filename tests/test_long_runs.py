@@ -14,6 +14,7 @@ from stochipm.analyses.sensitivities import to_parameters_and_rates
 from stochipm.dynamics import stepping
 from stochipm.dynamics.invasion import Engine
 from stochipm.dynamics.lanes import side_by_side
+from stochipm.dynamics.matrices import matrices_of
 from stochipm.dynamics.runs import run_of
 from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels import system as systems
@@ -111,10 +112,16 @@ def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
         assert found[key] == pytest.approx(expected[key], rel=1e-8, abs=1e-12)
 
 
-@pytest.mark.parametrize("model", [varying(), random_model(1).replaced(establishment={"probability": 0.04})])
+@pytest.mark.parametrize(
+    "model",
+    [
+        varying(),
+        *(random_model(1).replaced(establishment=how) for how in ({"probability": 0.04}, {"recruits": [9, 40]})),
+    ],
+)
 def test_a_long_run_equals_the_dense_reference(model):
     system = system_of(model, 12, YEARS)
-    assert system.has_runs or Kernels(system, system.estimate).matrices is not None
+    assert system.has_runs or matrices_of(Kernels(system, system.estimate))
     found = Engine(system).fitness(system.strategy({"intercept": -3}), Engine(system).residents(system.estimate))
     expected = Dense(model, system.years, 12, 2).log_lambda({"intercept": -3}, {})
     assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)

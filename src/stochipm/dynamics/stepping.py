@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from stochipm.dynamics.matrices import matrices_of
 from stochipm.dynamics.runs import Run, run_of
-from stochipm.dynamics.walk import EXTREME, as_shares, walk, walk_back, walk_by_matrices
+from stochipm.dynamics.walk import EXTREME, as_shares, walk, walk_back
 from stochipm.errors import InputError
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.values import Values
@@ -78,11 +79,12 @@ class _Record:
 def project(kernels: Kernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
     """Project a strategy that has no effect on the totals: a rare invader, or a density-independent population."""
     system, stop = kernels.system, stop or kernels.length
-    record = _Record(founder(system) if start is None else start, stop)
+    record, matrices = _Record(founder(system) if start is None else start, stop), matrices_of(kernels)
     for spans in system.runs(stop):
         years, found = whole_of(spans).years, None
-        if system.kinds and kernels.matrices is not None:
-            found = walk_by_matrices(kernels.matrices, system.kinds[1][years], record.now)
+        if matrices:
+            scale = kernels.series(matrices.channel.scale) if matrices.channel else None
+            found = matrices.project(record.now, years, scale)
         elif run := record.run(kernels, years, kernels.scales):
             found = run.project(record.now)
         if found:
@@ -100,10 +102,14 @@ def project_supplied(system: System, strategy: Array, start: Array, stop: int) -
     place = system.routes.index(supply.route)
     scales = [kernels.series(supply.places if route is supply.route else route.scale) for route in system.routes]
     record, size, users = _Record(start, stop), float(start.sum()), np.empty(stop)
+    matrices = matrices_of(kernels)
     for spans in system.runs(stop):
-        years = whole_of(spans).years
-        run = record.run(kernels, years, scales)
-        if run and (found := run.project_supplied(size * record.now, supply.route)):
+        years, found = whole_of(spans).years, None
+        if matrices:
+            found = matrices.project_supplied(size * record.now, years, scales[place])
+        elif run := record.run(kernels, years, scales):
+            found = run.project_supplied(size * record.now, supply.route)
+        if found:
             population, users[years] = found
             sizes = population @ np.ones(len(start))
             record.add(spans, *as_shares(population, sizes))

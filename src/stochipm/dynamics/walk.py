@@ -1,6 +1,5 @@
 """One strategy through a span, one year at a time: the projection that defines the model, and its adjoint."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,6 @@ from stochipm.kernels.routes import Route
 from stochipm.montecarlo import Array
 
 EXTREME = 1e100
-STRETCH_YEARS = 250
 
 
 def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
@@ -21,7 +19,7 @@ def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
     return {block: list(states[:, block.states]) for block in set(blocks)}
 
 
-def _are_moderate(numbers: Array) -> bool:
+def are_moderate(numbers: Array) -> bool:
     return bool(numbers.min() > 1 / EXTREME and numbers.max() < EXTREME)
 
 
@@ -53,29 +51,9 @@ def walk(
                     divisors[year] = population[year].sum() or 1.0
                     population[year] /= divisors[year]
             numbers = population @ np.ones(len(start))
-        if given or _are_moderate(numbers):
+        if given or are_moderate(numbers):
             break
     return as_shares(population, numbers, divisors)
-
-
-def walk_by_matrices(matrices: Array, kinds: Array, start: Array) -> tuple[Array, Array] | None:
-    """The same, with one matrix [from, to] for each kind of year. None if numbers run to extremes within a stretch."""
-    population, growth = buffer(len(kinds) + 1, len(start)), np.empty(len(kinds))
-    stretch = np.empty((STRETCH_YEARS + 1, len(start)))
-    years, of_kind, everyone = list(stretch), list(matrices), np.ones(len(start))
-    population[0] = start
-    with np.errstate(all="ignore"):
-        for first in range(0, len(kinds), STRETCH_YEARS):
-            own = kinds[first : first + STRETCH_YEARS].tolist()
-            stretch[0] = population[first]
-            # years[t + 1] = years[t] @ matrix. A loop in Python would take as long again as the products.
-            deque(map(np.ndarray.dot, years, map(of_kind.__getitem__, own), years[1:]), maxlen=0)
-            sizes = stretch[: len(own) + 1] @ everyone
-            if not _are_moderate(sizes):
-                return None
-            growth[first : first + len(own)] = sizes[1:] / sizes[:-1]
-            np.multiply(stretch[1 : len(own) + 1], 1 / sizes[1:, None], out=population[first + 1 :][: len(own)])
-    return population, growth
 
 
 def walk_back(

@@ -201,7 +201,8 @@ class System:
         edges, spans = [0, *self.years.edges.tolist(), len(self.years)], []
         for batch, (first, stop) in enumerate(pairwise(edges), start=-1):
             counts = 0 <= batch < len(edges) - 3
-            cuts = np.linspace(first, stop, 2 + (stop - first) * 3 // (4 * length), dtype=int).tolist()
+            pieces = 1 + (stop - first) * 3 // (4 * length)
+            cuts = [first + (stop - first) * piece // pieces for piece in range(pieces + 1)]
             spans += [Span(start, end, batch if counts else None) for start, end in pairwise(cuts) if start < end]
         return spans
 

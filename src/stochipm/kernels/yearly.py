@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.expressions.formula import ONE, Formula
+from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.kernels.kernel import Kernel, Move
 from stochipm.kernels.system import Span, System
@@ -14,7 +14,6 @@ from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
 Totals = Mapping[str, Array]  # each by year
-MATRIX_STATES = 128  # up to this, one product with the whole matrix is quicker than a call for each transition
 
 
 class Kernels:
@@ -54,23 +53,6 @@ class Kernels:
     def of_kinds(self) -> Kernel:
         """Without the scales, and with a row for each kind of year."""
         return self._profiles(self.values_of_kinds)
-
-    @cached_property
-    def matrices(self) -> Array | None:
-        """[kind, from, to], if the kind is all that years differ in, and each route is a channel or one matrix."""
-        system, states = self.system, self.system.mesh.states
-        is_simple = all(route.scale is ONE and (route.is_channel or route.is_plain) for route in system.routes)
-        if not (system.kinds and is_simple and states <= MATRIX_STATES and system.has_few_kinds):
-            return None
-        matrices = np.zeros((len(system.kinds[0]), states, states))
-        for move in self.of_kinds.moves:
-            route = move.route
-            cells = move.landing()[:, None] if route.is_channel or move.size is None else move.size[:, 0, 0]
-            target = slice(route.target.first, route.target.first + cells.shape[2])
-            matrices[:, route.source.states, target] += (
-                route.source.full(move.rate).reshape(len(move.rate), -1, 1) * cells
-            )
-        return matrices
 
     def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
         """The kernel without the scales, and the row of it that each of the span's years has."""

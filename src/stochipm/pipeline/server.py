@@ -93,6 +93,8 @@ def serve(requests: socket.socket) -> None:
     with suppress(Exception):  # what nearly every script needs is loaded while Snakemake plans its jobs
         import_module("snakemake.iocontainers")
         import_module("stochipm.pipeline.inputs")
+        if not select.select([requests], [], [], 0)[0]:
+            import_module("pandas")
     upcoming: list[str] = []
     while True:
         while upcoming and not select.select([requests], [], [], 0)[0]:

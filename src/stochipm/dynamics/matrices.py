@@ -1,0 +1,87 @@
+"""A small model in a few kinds of year: one matrix for each kind, and one product a year."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import daxpy
+
+from stochipm.buffers import buffer
+from stochipm.dynamics.walk import are_moderate
+from stochipm.expressions.formula import ONE
+from stochipm.kernels.routes import Route
+from stochipm.kernels.yearly import Kernels
+from stochipm.montecarlo import Array
+
+MOST_STATES = 128  # beyond this, a call for each transition is as quick
+STRETCH_YEARS = 250  # between rescalings
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """One channel may have a scale that changes every year. It is then kept out of `cells`."""
+
+    kinds: Array  # [year]
+    cells: Array  # [kind, from, to]
+    channel: Route | None
+    rate: Array  # [kind, from]: of that channel
+    landing: Array  # [kind, to]
+
+    def project(self, start: Array, years: slice, scale: Array | None) -> tuple[Array, Array] | None:
+        """The structure in each year and in the next, and each year's growth. None if numbers run to extremes."""
+        kinds, states = self.kinds[years].tolist(), len(start)
+        population, growth = buffer(len(kinds) + 1, states), np.empty(len(kinds))
+        # A last column counts those who take the channel.
+        matrices = list(self.cells if scale is None else np.concatenate([self.cells, self.rate[..., None]], axis=2))
+        stretch, everyone = np.empty((STRETCH_YEARS + 1, matrices[0].shape[1])), np.ones(states)
+        numbers, landings = stretch[:, :states], list(self.landing)
+        nows, followings = list(numbers), list(stretch[1:])
+        population[0] = start
+        with np.errstate(all="ignore"):
+            for first in range(0, len(kinds), STRETCH_YEARS):
+                own, numbers[0] = kinds[first : first + STRETCH_YEARS], population[first]
+                products = map(np.ndarray.dot, nows, map(matrices.__getitem__, own), followings)
+                if scale is None:
+                    deque(products, maxlen=0)  # a loop in Python would take as long again as the products
+                else:
+                    for following, kind, by in zip(
+                        products, own, scale[years][first:][: len(own)].tolist(), strict=True
+                    ):
+                        daxpy(landings[kind], following, states, by * following.item(states))
+                sizes = numbers[: len(own) + 1] @ everyone
+                if not are_moderate(sizes):
+                    return None
+                growth[first : first + len(own)] = sizes[1:] / sizes[:-1]
+                np.multiply(numbers[1 : len(own) + 1], 1 / sizes[1:, None], out=population[first + 1 :][: len(own)])
+        return population, growth
+
+    def project_supplied(self, start: Array, years: slice, places: Array) -> tuple[Array, Array]:
+        """The numbers in each year and in the next, and how many use the channel, which delivers to so many places."""
+        kinds, states = self.kinds[years], len(start)
+        table = buffer(len(kinds) + 1, states + 1)  # a last column holds the places, and a last row delivers them
+        matrices, population = list(np.concatenate([self.cells, self.landing[:, None]], axis=1)), table[:, :states]
+        population[0], table[:-1, states] = start, places[years]
+        deque(map(np.ndarray.dot, table, map(matrices.__getitem__, kinds.tolist()), population[1:]), maxlen=0)
+        return population, (population[:-1] @ self.rate.T)[np.arange(len(kinds)), kinds]
+
+
+def matrices_of(kernels: Kernels) -> Matrices | None:
+    """None unless each route is a channel or one matrix, and at most one channel has a scale."""
+    system, states = kernels.system, kernels.system.mesh.states
+    scaled = [route for route in system.routes if route.scale is not ONE]
+    if not (system.kinds and system.has_few_kinds and states <= MOST_STATES and len(scaled) <= 1):
+        return None
+    if not all(route.is_channel or (route.is_plain and route not in scaled) for route in system.routes):
+        return None
+    examples, kinds = system.kinds
+    cells, (rates, landings) = np.zeros((len(examples), states, states)), np.zeros((2, len(examples), states))
+    for move in kernels.of_kinds.moves:
+        route = move.route
+        rate = route.source.full(move.rate).reshape(len(move.rate), -1)
+        destination = move.landing()[:, None] if route.is_channel or move.size is None else move.size[:, 0, 0]
+        target = slice(route.target.first, route.target.first + destination.shape[2])
+        if route in scaled:
+            rates[:, route.source.states], landings[:, target] = rate, destination[:, 0]
+        else:
+            cells[:, route.source.states, target] += rate[..., None] * destination
+    return Matrices(kinds, cells, scaled[0] if scaled else None, rates, landings)
