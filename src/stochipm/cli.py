@@ -59,7 +59,7 @@ def run(arguments: list[str]) -> None:
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
             arguments[place + 1] = str(root / profile)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile"), *arguments]
+    command = [sys.executable, "-m", "stochipm.pipeline.interrupts", "--snakefile", str(root / "Snakefile"), *arguments]
     os.execv(sys.executable, command)
 
 

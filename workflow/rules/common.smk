@@ -9,6 +9,7 @@ from stochipm.errors import InputError
 from stochipm.padrino.tables import table_files as padrino_files
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.interpreter import make_shell_safe
+from stochipm.pipeline.interrupts import quiet_interrupts
 from stochipm.pipeline.launcher import fork_scripts_in
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
 from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
@@ -37,6 +38,7 @@ DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FI
 DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
+quiet_interrupts()
 make_shell_safe()
 fork_scripts_in(ROOT / "scripts", workflow)
 
