@@ -21,6 +21,9 @@ KNOWN_TO_DIFFER = {
     "childs2004.table1.flowering_size",
     "childs2004.text.ess_advantage",
     "ellner2007.figure2.estimate_fitness",
+    "childs2004.text.step_is_ess",
+    "rees2009.text.step_is_ess",
+    "rees2009.figure3.seed_variance_peak",
     "rees2009.table5.variance.bg",
     "rees2009.table6.mean.aR",
 }

@@ -64,7 +64,8 @@ def test_published_values_are_those_of_the_reference_list():
         for path in (ROOT / "workflow/published").iterdir()
         for key, entry in yaml.safe_load(path.read_text()).items()
     }
-    assert ours == {row.id: [row.published, row.tolerance] for row in pd.read_csv(shared("published.csv")).itertuples()}
+    listed = pd.concat(pd.read_csv(shared(name)) for name in ("published.csv", "published-claims.csv"))
+    assert ours == {row.id: [row.published, row.tolerance] for row in listed.itertuples()}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Our value for each published one."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import compare, ess_values, exact, under
+from stochipm.report.replication import compare, ess_values, exact, step_is_ess, under
 from stochipm.report.rows import total_elasticity
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -27,6 +27,7 @@ def main(job: Job) -> None:
     searches = ess_values(job.read("constrained"), job.read("step"))
     text = {
         "step_threshold": searches["step_threshold"],
+        "step_is_ess": step_is_ess(job.read("step")),
         "look_ahead": exact(job.read("average_year")["look_ahead"]),
         "ess_advantage": job.read("advantage")["lambda_s"],
         "fine_tuning": job.read("fine_tuning")["lambda_s"],

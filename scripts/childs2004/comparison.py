@@ -6,7 +6,7 @@ import numpy as np
 
 from stochipm.model.terms import logistic
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import claim, compare, ess_values, exact, under
+from stochipm.report.replication import claim, compare, ess_values, exact, step_is_ess, under
 from stochipm.report.rows import total_elasticity
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -42,6 +42,7 @@ def main(job: Job) -> None:
         f"than {np.exp(grid['log_lambda_s'].max()):.3f}, so the gap is not a matter of where the ESS lies."
     )
     values |= under("table1", summary) | under("table2", searches) | {"text.ess_advantage": advantage}
+    values["text.step_is_ess"] = step_is_ess(job.read("step"))
     for name in ("constant", "stochastic"):
         values[f"text.fecundity_elasticity_{name}"] = total_elasticity(job.read(f"{name}_elasticities"), "fecundity")
     values["figure2.years_selecting_larger"] = exact(

@@ -7,7 +7,7 @@ from refit import refitted
 from symbols import SYMBOLS
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import claim, compare, ess_values, exact, under
+from stochipm.report.replication import claim, compare, ess_values, exact, step_is_ess, under
 from stochipm.report.rows import parameter_rows
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -48,6 +48,14 @@ def main(job: Job) -> None:
     for method, shares in job.read("ltre")["shares"].items():
         values |= {f"table7.{method}.{keys[term]}": share for term, share in shares.items() if term in keys}
     values |= under("text", ess_values(job.read("ess"), job.read("step")))
+    values["text.step_is_ess"] = step_is_ess(job.read("step"))
+    by_size = np.abs(parameters["seeds.sensitivity_variance"].sum(axis=(0, 1)))
+    values["figure3.seed_variance_peak"] = {
+        "value": float(np.exp(parameters["size"][by_size.argmax()])),
+        "mc_se": None,
+        "cause": "Our curve is over the parent's size. The authors' public script transposes the perturbation, so "
+        "theirs seems to be over the recruit's.",
+    }
     estimate, ess = (
         max(np.exp(job.read(f"{name}{count}")["log_lambda_s"]["value"]) for count in (6, 7))
         for name in ("estimate", "ess")

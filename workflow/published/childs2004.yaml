@@ -19,3 +19,4 @@ text.fecundity_elasticity_stochastic: ["Fecundity's share of the elasticity, wit
 figure2.years_selecting_larger: ["Number of year types that favour waiting longer", 8, 1]
 figure5.early_flowering_recruitment: ["Claim: varying recruitment makes flowering at once (β₀ = 0) costlier", 1, 0]
 figure5.early_flowering_survival: ["Claim: varying survival makes flowering at once (β₀ = 0) cheaper", 1, 0]
+text.step_is_ess: ["Claim: with its size slope free, flowering evolves to a step function", 1, 0]

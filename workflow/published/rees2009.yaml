@@ -98,3 +98,5 @@ text.ess_flowering_size: ["ESS with βₛ fixed: flowering size (mm)", 51.0, 1.5
 text.step_flowering_size: ["Step function: flowering size (mm)", 58, 3]
 figure6.estimate_invaded: ["Claim: some spline invades the estimated strategy, with λs over 1.01", 1, 0]
 figure6.ess_resists: ["Claim: against the ESS, no spline's λs passes 1.002", 1, 0]
+text.step_is_ess: ["Claim: with its size slope free, flowering evolves to a step function", 1, 0]
+figure3.seed_variance_peak: ["Size at which variance in seed output matters most (mm)", 20, 5]

@@ -63,5 +63,15 @@ def ess_values(constrained: Mapping[str, Any], step: Mapping[str, Any]) -> dict[
     return values
 
 
+def step_is_ess(step: Mapping[str, Any]) -> dict[str, Any]:
+    """The claim, from a search that ended at the best step function or could have."""
+    holds = step["status"] == "step_function" and step["uninvadable"]
+    cause = (
+        "Gradual flowering invades the best step function: the fittest that we tried has ln λs = "
+        f"{step['best_invader_log_lambda_s'] or 0:.2g}."
+    )
+    return claim(holds, "") | ({"cause": cause} if step["status"] == "step_function" else {})
+
+
 def under(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{prefix}.{key}": value for key, value in values.items()}
