@@ -1,9 +1,7 @@
 """What a stationary population is made of, with individuals pooled over years."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -34,15 +32,16 @@ def _pooled_by_kind(resident: Stationary, terms: Sequence[tuple[str, Formula]]) 
     splits = [scale_and_profile(weight, outside, system.equations.states_of(stage)) for stage, weight in terms]
     if not system.has_few_kinds or any(profile.depends_on(outside) for _, profile in splits):
         return None
-    scales, numbers = {scale: kernels.series(scale) for scale, _ in splits}, defaultdict[Any, Any](int)
+    assert system.kinds
+    scales = {scale: kernels.series(scale) for scale, _ in splits}
+    shape = len(resident.batch_years), len(system.kinds[0]), system.mesh.states
+    numbers = {scale: np.zeros(shape) for scale in scales}
     for span, population in resident.populations():
         for scale, series in scales.items():
-            numbers[scale, span.batch] += kernels.by_kind(span, population, series)
+            numbers[scale][span.batch] += kernels.by_kind(span, population, series)
     sums = []
     for (stage, _), (scale, profile) in zip(terms, splits, strict=True):
-        own = system.mesh.blocks[stage].of(
-            np.array([numbers[scale, batch] for batch in range(len(resident.batch_years))])
-        )
+        own = system.mesh.blocks[stage].of(numbers[scale])
         sums.append(np.einsum("bkaqx,kaqx->baqx", own, kernels.values_of_kinds.rate(profile)))
     return sums
 

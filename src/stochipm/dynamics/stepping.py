@@ -83,7 +83,7 @@ def project(kernels: Kernels, start: Array | None = None, stop: int | None = Non
     for spans in system.runs(stop):
         years, found = whole_of(spans).years, None
         if matrices:
-            scale = kernels.series(matrices.channel.scale) if matrices.channel else None
+            scale = kernels.scales[system.routes.index(matrices.channel)] if matrices.channel else None
             found = matrices.project(record.now, years, scale)
         elif run := record.run(kernels, years, kernels.scales):
             found = run.project(record.now)
@@ -180,21 +180,32 @@ def flows(trajectory: Trajectory, stop: int | None = None, longest: int = 0) -> 
             yield Flow(kernels, span, trajectory.structures(span), value, worths, values)
 
 
+def _weights_of_profile(flow: Flow, weights: Array, scale: Array) -> tuple[Array, Values]:
+    """Weights [year, ...] times the scale, and the values that go with them: by kind of year, if there are few."""
+    kernels = flow.kernels
+    if kernels.system.has_few_kinds:
+        return kernels.by_kind(flow.span, weights, scale), kernels.values_of_kinds
+    weights *= by_row(scale[flow.span.years])
+    return weights, flow.values
+
+
 def scores(flow: Flow, traits: Sequence[int]) -> Array:
     """The span's share of d log N / d trait, for the traits at these places. The rest are left at 0."""
-    kernels, system = flow.kernels, flow.kernels.system
+    system = flow.kernels.system
     gradient = np.zeros(len(system.traits))
-    for route, worth, scale in zip(system.routes, flow.worths, kernels.scales, strict=True):
-        numbers, weights = route.source.of(flow.structure), None
+    for route, worth, scale in zip(system.routes, flow.worths, flow.kernels.scales, strict=True):
+        numbers = route.source.of(flow.structure)
         slopes = Slopes(route, route.link, flow.values, route.target.of(flow.value), worth)
+        in_profile_only = []  # the usual case, in which the traits share their weights
         for trait in traits:
             name = system.variables[trait]
             if name in route.link.destination_names or name in route.scale.names:
                 gradient[trait] += (numbers * slopes.first(name)).sum()
-            elif name in route.profile.names:  # the usual case, in which all traits share their weights
-                if weights is None and system.has_few_kinds:
-                    weights, values = kernels.by_kind(flow.span, numbers * worth, scale), kernels.values_of_kinds
-                elif weights is None:
-                    weights, values = numbers * (worth * by_row(scale[flow.span.years])), flow.values
-                gradient[trait] += np.einsum("raqx,raqx->", weights, values.rate(derivative(route.profile, name)))
+            elif name in route.profile.names:
+                in_profile_only.append(trait)
+        if in_profile_only:
+            weights, values = _weights_of_profile(flow, numbers * worth, scale)
+            for trait in in_profile_only:
+                slope = values.rate(derivative(route.profile, system.variables[trait]))
+                gradient[trait] += np.einsum("raqx,raqx->", weights, slope)
     return gradient

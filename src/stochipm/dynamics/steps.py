@@ -6,7 +6,6 @@ It is given each year's row of the kernel and its scale, and each year's states 
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -54,12 +53,9 @@ def _through_channel(move: Move, rows: Sequence[int], scales: Scales, source: St
 
 def _through_matrix(move: Move, rows: Sequence[int], scales: Scales, source: States, target: States) -> Course:
     """following += scale matrix (rate now)"""
-    assert move.size is not None
-    leaving: States = map(np.multiply, _rates(move, rows), source)
-    if 4 * move.rows < len(rows):  # with a few kinds of year, their matrices can take the rate
-        move, leaving = replace(move, size=move.rate[..., None] * move.size), source
-    for scale, matrix, now, following in zip(scales, _matrices(move, rows), leaving, target, strict=True):
-        dgemv(scale, matrix, now, 1.0, following, 0, 1, 0, 1, 0, 1)  # the last says: in place; names are slow
+    matrices = _matrices(move, rows)
+    for scale, rate, matrix, now, following in zip(scales, _rates(move, rows), matrices, source, target, strict=True):
+        dgemv(scale, matrix, rate * now, 1.0, following, 0, 1, 0, 1, 0, 1)  # the last says: in place; names are slow
         yield
 
 

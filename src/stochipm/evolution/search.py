@@ -185,10 +185,11 @@ class Evolution:
     ) -> tuple[Array, bool]:
         """Broyden's method for the root of the selection gradient, which invasion nears only slowly."""
         gradient, last, reach = self.gradient(point)[1], np.inf, 1.0
-        if jacobian is not None:  # it has no column for a coordinate that was pressed against a bound
-            jacobian = (
-                None if (np.diag(jacobian) == -1)[self.space.interior(point, gradient)].any() else jacobian.copy()
-            )
+        if jacobian is not None:
+            jacobian = jacobian.copy()
+            unmeasured = np.diag(jacobian) == -1  # as `derivative` leaves a coordinate that was pressed against a bound
+            if (unmeasured & self.space.interior(point, gradient)).any():
+                jacobian = None
         for _ in range(patience * MOST_ROUNDS):
             inside = self.space.interior(point, gradient)
             self.record("gradient", point, selection_gradient=float(np.abs(gradient * inside).max()))

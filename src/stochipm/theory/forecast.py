@@ -136,10 +136,8 @@ def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> 
     covariates = {name: np.concatenate([years.covariates[name] for years in runs]) for name in first.covariates}
     system = resident.system.during(replace(first, row=rows, covariates=covariates))
     kernels, years = Kernels(system, resident.strategy), np.arange(len(rows)).reshape(len(runs), -1)
-    stages, width = (
-        [block.first for block in system.mesh.blocks.values()],
-        max(1, min(system.span_years, RUN_BYTES // (len(first) * start.nbytes))),
-    )
+    stages = [block.first for block in system.mesh.blocks.values()]
+    width = max(1, min(system.span_years, RUN_BYTES // (len(first) * start.nbytes)))  # replicates at a time
     growths, shares = [], []
     for some in np.array_split(years, -(-len(runs) // width)):
         structures, growth = _structures(kernels, start / start.sum(), some)
