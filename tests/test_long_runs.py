@@ -127,6 +127,18 @@ def test_a_long_run_equals_the_dense_reference(model):
     assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)
 
 
+@pytest.mark.parametrize("recruits", [None, [9, 40]])
+@pytest.mark.parametrize("log_seeds", [0, 30])
+def test_sizes_at_a_few_years_are_those_of_the_whole_trajectory(recruits, log_seeds):
+    """So many seeds overflow between rescalings, and must be stepped year by year."""
+    model = random_model(1).replaced(establishment={"recruits": recruits} if recruits else {"probability": 0.04})
+    system = system_of(model, 12, YEARS).evolving(["seeds.intercept"])
+    totals, edges = Engine(system).residents(system.estimate).totals_of(0), np.array([0, 1, 250, 333, 701])
+    kernels = Kernels(system, system.strategy({"seeds.intercept": log_seeds}), totals)
+    expected = stepping.project(kernels, 3 * founder(system)).log_size[edges]
+    assert stepping.log_sizes_at(kernels, 3 * founder(system), edges) == pytest.approx(expected, rel=1e-12)
+
+
 def test_lanes_that_never_meet_are_given_up():
     """A strict biennial remembers for ever how its two cohorts began."""
     births = np.random.default_rng(1).uniform(1, 3, YEARS)

@@ -14,7 +14,7 @@ import numpy as np
 from stochipm.dynamics.batch import batch_log_sizes
 from stochipm.dynamics.cohorts import pooled_log_sizes
 from stochipm.dynamics.residents import Residents, project_resident, simulate_residents, steady_residents
-from stochipm.dynamics.stepping import Trajectory, flows, project, scores
+from stochipm.dynamics.stepping import Trajectory, flows, log_sizes_at, project, scores
 from stochipm.errors import InputError
 from stochipm.kernels.accuracy import check_bounds, check_strategies
 from stochipm.kernels.system import LONGEST_SPAN, System
@@ -91,7 +91,7 @@ class Engine:
         totals = {name: values[:, None] for name, values in self._latest.kernels.totals.items()}
         return steady_residents(self.system, totals, self._latest.log_size[self.edges, None])
 
-    def _trajectory(self, strategy: Array, totals: Totals) -> Trajectory:
+    def _as_resident(self, strategy: Array, totals: Totals) -> Trajectory | None:
         """A selection gradient sets a resident against itself, so its own trajectory serves if it began like an
         invader's. From another start, the two would differ by more than a small change in strategy makes."""
         latest = self._latest
@@ -99,12 +99,15 @@ class Engine:
             same = all(np.array_equal(latest.kernels.totals[name], values) for name, values in totals.items())
             if same and np.allclose(latest.kept[0][0], self._founder / self._founder.sum(), 1e-12, 0):
                 return latest
-        return project(Kernels(self.system, strategy, totals), self._founder, self.stop)
+        return None
 
     def _log_sizes(self, invaders: Array, residents: Residents) -> Array:
         system, count = self.system, residents.count
         if len(invaders) == count == 1:
-            return self._trajectory(invaders[0], residents.totals_of(0)).log_size[self.edges, None, None]
+            totals = residents.totals_of(0)
+            if own := self._as_resident(invaders[0], totals):
+                return own.log_size[self.edges, None, None]
+            return log_sizes_at(Kernels(system, invaders[0], totals), self._founder, self.edges)[:, None, None]
         pooled = pooled_log_sizes(system, invaders, residents.totals) if count > 1 else None
         if pooled is not None:
             return pooled
@@ -116,7 +119,9 @@ class Engine:
         return np.concatenate(sizes, axis=1).reshape(-1, len(invaders), count)
 
     def _growth_and_gradient(self, invader: Array, totals: Totals, traits: Sequence[int]) -> tuple[float, Array]:
-        trajectory = self._trajectory(invader, totals)
+        trajectory = self._as_resident(invader, totals)
+        if trajectory is None:
+            trajectory = project(Kernels(self.system, invader, totals), self._founder, self.stop)
         first, last = trajectory.log_size[self.edges[[0, -1]]]
         gradient = np.zeros(len(invader))
         if np.isneginf(last):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.dynamics.matrices import matrices_of
+from stochipm.dynamics.matrices import Matrices, matrices_of
 from stochipm.dynamics.runs import Run, run_of
 from stochipm.dynamics.walk import EXTREME, as_shares, walk, walk_back
 from stochipm.errors import InputError
@@ -76,6 +76,17 @@ class _Record:
         return Trajectory(kernels, np.concatenate(self._growth), self.first_size, self._kept, self.runs)
 
 
+def _scale_of_channel(matrices: Matrices, kernels: Kernels) -> Array | None:
+    return kernels.scales[kernels.system.routes.index(matrices.channel)] if matrices.channel else None
+
+
+def log_sizes_at(kernels: Kernels, start: Array, edges: Array) -> Array:
+    """As `project`, for when only log N in a few years is wanted."""
+    matrices = matrices_of(kernels)
+    found = matrices.log_sizes(start, edges, _scale_of_channel(matrices, kernels)) if matrices else None
+    return project(kernels, start, int(edges[-1])).log_size[edges] if found is None else found
+
+
 def project(kernels: Kernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
     """Project a strategy that has no effect on the totals: a rare invader, or a density-independent population."""
     system, stop = kernels.system, stop or kernels.length
@@ -83,8 +94,7 @@ def project(kernels: Kernels, start: Array | None = None, stop: int | None = Non
     for spans in system.runs(stop):
         years, found = whole_of(spans).years, None
         if matrices:
-            scale = kernels.scales[system.routes.index(matrices.channel)] if matrices.channel else None
-            found = matrices.project(record.now, years, scale)
+            found = matrices.project(record.now, years, _scale_of_channel(matrices, kernels))
         elif run := record.run(kernels, years, kernels.scales):
             found = run.project(record.now)
         if found:

@@ -39,6 +39,8 @@ class Evolution:
         self.papers_stop: Array | None = None
         self.jacobian: Array | None = None  # of the selection gradient, where `polish` last ended
         self._latest: tuple[bytes, Residents] | None = None
+        self._met: Residents | None = None
+        self._fitness: dict[tuple[float, ...], float] = {}  # against that resident, since scans repeat many invaders
         self._latest_gradient: tuple[bytes, Residents, tuple[float, Array]] | None = None
 
     def resident(self, point: Array) -> Residents:
@@ -77,12 +79,14 @@ class Evolution:
 
     def fitness(self, points: Array, resident: Residents) -> Array:
         """An invader whose rates are impossible has none."""
-        strategies = np.array([self.space.strategy(point) for point in points])
-        possible = np.array([is_possible(self.system, strategy, resident.first_totals) for strategy in strategies])
-        fitness = np.full(len(points), -np.inf)
-        if possible.any():
-            fitness[possible] = self.engine.fitness(strategies[possible], resident).log_lambda[:, 0]
-        return fitness
+        if self._met is not resident:
+            self._met, self._fitness = resident, {}
+        strategies = [tuple(self.space.strategy(point)) for point in points]
+        new = [strategy for strategy in dict.fromkeys(strategies) if strategy not in self._fitness]
+        possible = [strategy for strategy in new if is_possible(self.system, np.array(strategy), resident.first_totals)]
+        found = self.engine.fitness(np.array(possible), resident).log_lambda[:, 0] if possible else []
+        self._fitness |= dict.fromkeys(new, -np.inf) | dict(zip(possible, found, strict=True))
+        return np.array([self._fitness[strategy] for strategy in strategies])
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:
         """Fitness and its gradient; against `point` itself by default, which gives the selection gradient."""

@@ -166,7 +166,10 @@ class System:
         for name in inside:
             values, places = np.unique(self.years.covariates[name], return_inverse=True)
             kind = np.unique(kind * len(values) + places, return_inverse=True)[1]
-        _, examples, kind = np.unique(kind, return_index=True, return_inverse=True)
+        occurs = np.bincount(kind) > 0
+        kind = (np.cumsum(occurs) - 1)[kind]  # numbered without gaps
+        examples = np.empty(occurs.sum(), int)
+        examples[kind] = np.arange(len(kind))
         return (examples, kind) if 8 * len(examples) * self._cells_per_year <= CACHE_BYTES else None
 
     @property
