@@ -20,6 +20,7 @@ from stochipm.evolution.tiling import Tiling
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import thresholds
 from stochipm.flowering.splines import best_spline_invader
+from stochipm.model.translate import translate
 
 
 def test_the_constant_ess_maximises_r0():
@@ -101,6 +102,20 @@ def test_no_finite_ess_is_said_so(changes, status):
     ess = search_ess(system)
     assert (ess.status, ess.finite) == (status, False)
     assert "no finite ESS" in describe_ess(system, ess).message
+
+
+@pytest.mark.parametrize(
+    ("life_cycle", "changes", "is_free"),
+    [
+        ("iteroparous", {}, True),
+        ("monocarpic", {}, False),
+        ("iteroparous", {"rates": {"seed_output": "flowering * (1 - flowering) * seeds"}}, False),
+        ("iteroparous", {"bounds": {"flowering.intercept": [-3, 3]}}, False),
+    ],
+)
+def test_a_life_cycle_in_which_flowering_is_free_needs_no_search(life_cycle, changes, is_free):
+    system = system_of(translate(plain_model(life_cycle=life_cycle)).updated(changes))
+    assert (search_ess(system).status == "no_cost") == is_free
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import scores
 from stochipm.errors import InputError
 from stochipm.evolution.ess import Ess, OtherPoint, find_ess
-from stochipm.flowering.ess import find_flowering_ess
-from stochipm.flowering.plants import has_flowering, plant_block, thresholds
+from stochipm.flowering.ess import find_flowering_ess, without_cost
+from stochipm.flowering.plants import INTERCEPT, flowering_is_free, has_flowering, plant_block, thresholds
 from stochipm.kernels.system import System
 from stochipm.model.spec import FloweringModel
 from stochipm.model.traits import traits_of
@@ -34,6 +34,10 @@ def search_ess(
         return find_flowering_ess(system, free, fixed, method, step)
     if step:
         raise InputError("step: is for the flowering terms of a format 1 model. Remove it.")
+    if free == [INTERCEPT] and system.definitions[INTERCEPT].upper == np.inf:
+        start = system.strategy(fixed)
+        if flowering_is_free(system, start):
+            return without_cost(start)
     return find_ess(system, free, fixed, method)
 
 

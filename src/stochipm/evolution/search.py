@@ -84,8 +84,10 @@ class Evolution:
         strategies = [tuple(self.space.strategy(point)) for point in points]
         new = [strategy for strategy in dict.fromkeys(strategies) if strategy not in self._fitness]
         possible = [strategy for strategy in new if is_possible(self.system, np.array(strategy), resident.first_totals)]
-        found = self.engine.fitness(np.array(possible), resident).log_lambda[:, 0] if possible else []
-        self._fitness |= dict.fromkeys(new, -np.inf) | dict(zip(possible, found, strict=True))
+        self._fitness |= dict.fromkeys(new, -np.inf)
+        if possible:
+            found = self.engine.fitness(np.array(possible), resident).log_lambda[:, 0]
+            self._fitness |= dict(zip(possible, found, strict=True))
         return np.array([self._fitness[strategy] for strategy in strategies])
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:

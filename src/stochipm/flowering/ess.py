@@ -27,6 +27,10 @@ def _without_ess(search: Evolution, point: Array, status: str) -> Ess:
     return Ess(status, OUTCOMES[status], False, search.space.strategy(point), search.path, search.papers_stop)
 
 
+def without_cost(strategy: Array) -> Ess:
+    return Ess("no_cost", OUTCOMES["no_cost"], False, strategy)
+
+
 def _runaway(search: Evolution, point: Array) -> Ess | None:
     """The strategy of all flowering, or none, if selection leads to it and nothing invades it."""
     space = search.space
@@ -87,7 +91,7 @@ def find_flowering_ess(
     without them. `step` searches among step functions only."""
     start = system.strategy(fixed)
     if flowering_model(system).life_cycle == "iteroparous":
-        return Ess("no_cost", OUTCOMES["no_cost"], False, start)
+        return without_cost(start)
     space = Coordinates(system, start, free, step)
     if found := _after_rehearsal(Evolution(system, space, method), space, step):
         return found

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stochipm.errors import Undefined
+from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.kernels.mesh import Block
@@ -12,6 +13,8 @@ from stochipm.model.base import Model
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import design
 from stochipm.montecarlo import Array
+
+INTERCEPT = "flowering.intercept"
 
 
 def flowering_model(system: System) -> FloweringModel:
@@ -61,6 +64,22 @@ def thresholds(system: System, strategy: Array) -> Array:
         for cell in np.flatnonzero((row[:-1] < 0) & (row[1:] >= 0))[:1]:
             found[age] = np.interp(0, row[cell : cell + 2], block.size[cell : cell + 2])
     return found
+
+
+def flowering_is_free(system: System, strategy: Array) -> bool:
+    """Whether more flowering only ever adds births, so that nothing can make it pay to flower less."""
+    if not has_flowering(system) or INTERCEPT not in system.variables:
+        return False
+    links = [link for link in system.equations.links if INTERCEPT in link.names]
+    if not links or any(not link.births or INTERCEPT in link.destination_names for link in links):
+        return False
+    average, totals = system.average_year, dict.fromkeys(system.equations.totals, np.ones(1))
+    for shift in np.linspace(-20, 20, 9):
+        shifted = strategy + shift * (np.array(system.variables) == INTERCEPT)
+        values = Kernels(average, shifted, totals).values(slice(1))
+        if not all((values.rate(derivative(link.rate, INTERCEPT)) >= 0).all() for link in links):
+            return False
+    return True
 
 
 def constant_establishment(model: Model) -> dict[str, float | None]:
