@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: results test test-full test-oldest lint format bench validate setup
 
 results: $(READY)
-	$(BIN)/snakemake $(ARGS)
+	$(BIN)/stochipm run $(ARGS)
 
 test: $(TOOLS)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

@@ -92,9 +92,10 @@ def random_model(number, environment=None):
 
 
 class Project:
-    """A folder in which to run the workflow. With `copy`, it is a checkout of its own that a test may edit."""
+    """A folder in which to run the workflow. With `copy`, it is a checkout of its own that a test may edit.
+    With `quiet`, the command is `stochipm run`."""
 
-    def __init__(self, folder, config=None, copy=False):
+    def __init__(self, folder, config=None, copy=False, quiet=False):
         self.folder, self.environment = Path(folder), ENVIRONMENT
         self.command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
         self.folder.mkdir(exist_ok=True)
@@ -103,6 +104,8 @@ class Project:
                 shutil.copytree(ROOT / part, self.folder / part)
             shutil.copy(ROOT / "Snakefile", self.folder)
             self.command, self.environment = self.command[:3], ENVIRONMENT | {"PYTHONPATH": str(self.folder / "src")}
+        if quiet:
+            self.command = [sys.executable, "-c", "from stochipm.cli import main; main()", "run"]
         self.configure(config or {})
 
     def configure(self, config):

@@ -104,10 +104,10 @@ def test_names_that_differ_only_in_case_are_refused():
         Plan(ROOT, [{"studies": {"Example": {"model": "milkvetch"}}}])
 
 
-@pytest.fixture(scope="module")
-def checkout(tmp_path_factory):
+@pytest.fixture(scope="module", params=["snakemake", "stochipm run"])
+def checkout(tmp_path_factory, request):
     """Its table's script starts with whatever a test puts in its place."""
-    project = Project(tmp_path_factory.mktemp("checkout"), copy=True)
+    project = Project(tmp_path_factory.mktemp("checkout"), copy=True, quiet=request.param != "snakemake")
     script = project.folder / "scripts/ellner2007/table1.py"
     text = script.read_text()
 
@@ -129,7 +129,7 @@ def checkout(tmp_path_factory):
 )
 def test_a_failure_of_the_machine_is_not_called_our_fault(checkout, statement, message):
     output = checkout(statement).run(TABLE, fails=True)
-    assert message in output and "fault in stochipm" not in output
+    assert output.count(message) == 1 and "fault in stochipm" not in output
 
 
 def test_ctrl_c_ends_every_process_and_prints_no_traceback(checkout):

@@ -14,9 +14,9 @@ from stochipm.pipeline.sources import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors yaml_limits schema files montecarlo buffers results expressions model census fit kernels dynamics "
-    "perturbation evolution theory flowering analyses studies audit padrino report figures pipeline notebook cli "
-    "__init__"
+    "version errors yaml_limits schema files montecarlo buffers results expressions model census fit drafting "
+    "kernels dynamics perturbation evolution theory flowering analyses studies audit padrino report figures pipeline "
+    "notebook cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 

@@ -2,7 +2,8 @@
 
 from stochipm.analyses.ess import describe_ess, search_ess
 from stochipm.pipeline.inputs import load_system
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 
 
 @script

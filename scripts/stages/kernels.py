@@ -5,7 +5,8 @@ from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
 from stochipm.pipeline.inputs import load_model
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 
 
 @script

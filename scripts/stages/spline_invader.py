@@ -2,7 +2,8 @@
 
 from stochipm.flowering.splines import best_spline_invader
 from stochipm.pipeline.inputs import load_strategy, load_system
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 
 
 @script

@@ -5,7 +5,8 @@ from stochipm.census.study import CensusStudy
 from stochipm.fit.diagnostics import alternatives
 from stochipm.fit.study import fit_rates
 from stochipm.kernels.mesh import Resolution
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.schema import as_lines
 from stochipm.studies.assemble import assemble

@@ -10,7 +10,8 @@ from stochipm.census.readings import readings_from_dict
 from stochipm.census.study import CensusStudy
 from stochipm.figures.audit import audit_figure
 from stochipm.fit.study import fit_rates
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.studies.assemble import assemble
 from stochipm.studies.bootstrap import Simulation

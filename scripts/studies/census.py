@@ -7,7 +7,8 @@ from stochipm.census.listing import ledger_table, plots_table
 from stochipm.census.readings import readings_to_dict
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv, write_frame
 
 MOST_LEVELS = 30

@@ -6,7 +6,8 @@ from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, Undefined
 from stochipm.figures.groups import groups_figure
-from stochipm.pipeline.job import Job, log, script
+from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.studies.bootstrap import Simulation
 from stochipm.studies.coefficients import COLUMNS

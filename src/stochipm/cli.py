@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from pathlib import Path
 
+from stochipm.drafting.project import init_plain, init_with_census
 from stochipm.errors import InputError
 from stochipm.pipeline.sources import read_papers, workflow_root
 from stochipm.schema import read_yaml
@@ -14,25 +16,28 @@ from stochipm.version import __version__
 DESCRIPTION = "Stochastic integral projection models and the evolution of flowering strategies."
 EXAMPLES = """examples:
   stochipm init my-project         write my-project/config.yaml
+  stochipm init --census herb.csv  draft the study 'herb' in config.yaml
+  stochipm check herb              show how its census is read
+  stochipm run herb                analyse it: open results/herb/report.html
   stochipm run                     make everything, here: open results/report.html
   stochipm run childs2004_figure4  make one figure
-  stochipm run my_plant            analyse the census of the study 'my_plant' in config.yaml
+  stochipm run --full-output       show all that Snakemake says
   stochipm run -n                  show what would run; any Snakemake argument works
 """
 
 
-def init(folder: Path) -> None:
-    config = folder / "config.yaml"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if config.exists():
-            print(f"{config} exists, and was left as it is.")
-            return
-        with config.open("xb") as file:
-            file.write((workflow_root() / "config.yaml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{config}: cannot be written ({error.strerror}). Choose another folder.") from None
-    print(f"Wrote {config}. Edit it if you like; then, in that folder: stochipm run")
+def init(folder: Path, census: Path | None) -> str:
+    template = (workflow_root() / "config.yaml").read_bytes()
+    return init_plain(folder, template) if census is None else init_with_census(folder, census, template, taken_names())
+
+
+def taken_names() -> set[str]:
+    """Those of the workflow's own targets, models and studies."""
+    workflow = workflow_root() / "workflow"
+    rules = "".join(path.read_text("utf-8") for path in workflow.glob("rules/*.smk"))
+    names = [*re.findall(r"^rule (\w+):", rules, re.MULTILINE), *re.findall(r"results/(\w+)/", rules)]
+    names += [*(path.stem for path in workflow.glob("models/*.yaml")), *read_yaml(workflow / "variants.yaml")]
+    return {*names, *targets(), *read_yaml(workflow / "defaults.yaml")["studies"]}
 
 
 def targets() -> dict[str, str]:
@@ -59,7 +64,7 @@ def run(arguments: list[str]) -> None:
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
             arguments[place + 1] = str(root / profile)
-    command = [sys.executable, "-m", "stochipm.pipeline.interrupts", "--snakefile", str(root / "Snakefile"), *arguments]
+    command = [sys.executable, "-m", "stochipm.pipeline.start", "--snakefile", str(root / "Snakefile"), *arguments]
     os.execv(sys.executable, command)
 
 
@@ -73,11 +78,19 @@ def obey(arguments: list[str]) -> None:
     commands = parser.add_subparsers(dest="command", title="commands")
     initial = commands.add_parser("init", help="write a config.yaml, unless there is one")
     initial.add_argument("folder", nargs="?", default=".", type=Path, metavar="DIR", help="where (default: here)")
+    initial.add_argument("--census", type=Path, metavar="FILE", help="draft a study of this census")
+    checking = commands.add_parser("check", help="show how a study's census is read, its ledger and its warnings")
+    checking.add_argument("study", nargs="?", metavar="STUDY", help="which (default: all in config.yaml)")
     commands.add_parser("run", help="run the workflow here, with any Snakemake arguments")
     commands.add_parser("targets", help="list what can be made")
     options = parser.parse_args(arguments)
     if options.command == "init":
-        init(options.folder)
+        print(init(options.folder, options.census))
+    elif options.command == "check":
+        from stochipm.pipeline.check import check  # slow to import
+
+        for line in check(options.study):
+            print(line)
     elif options.command == "targets":
         print("\n".join(f"{name:32}{about}" for name, about in targets().items()))
     else:

@@ -1,5 +1,6 @@
 """A study's columns as one table of numbers, with a row for each row of its files and, if wide, each year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,6 +10,7 @@ import pandas as pd
 from stochipm.census.cells import Cells
 from stochipm.census.derive import column_of, derive
 from stochipm.census.remarks import Remarks
+from stochipm.census.sheets import Sheet
 from stochipm.census.spelling import NO_LABEL, label_of, loosely
 from stochipm.census.stack import read_stack
 from stochipm.census.study import YEAR, CensusStudy, as_list
@@ -43,10 +45,10 @@ class Rows:
     levels: list[str]  # of the column `by`
 
 
-def read_rows(study: CensusStudy, remarks: Remarks) -> Rows:
+def read_rows(study: CensusStudy, remarks: Remarks, sheets: Sequence[Sheet] = ()) -> Rows:
     covariates = read_covariates(study, remarks)
     named = [name for name in study.variables if name not in covariates.names]
-    cells, years = _read_cells(study, remarks, [*named, *covariates.keys, *as_list(study.by)])
+    cells, years = _read_cells(study, remarks, [*named, *covariates.keys, *as_list(study.by)], sheets)
     table = pd.concat([_values(cells, study, year) for year in _each(years)], ignore_index=True)
     repeats = len(table) // len(cells.places)
     for role in ("id", "plot"):
@@ -71,12 +73,14 @@ def _each(years: list[int]) -> list[int | None]:
     return [*years] or [None]
 
 
-def _read_cells(study: CensusStudy, remarks: Remarks, also: list[str]) -> tuple[Cells, list[int]]:
+def _read_cells(
+    study: CensusStudy, remarks: Remarks, also: list[str], sheets: Sequence[Sheet]
+) -> tuple[Cells, list[int]]:
     """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
     named, derivations = study.columns.named(), study.derivations()
     used = [*(name for names in named.values() for name in names), *study.where, *derivations, *also]
     wanted = [source for name in used for source in study.made_from(name) if source != YEAR or name == YEAR]
-    stack = read_stack(list(dict.fromkeys(wanted)), remarks, study.sheet, study.encoding)
+    stack = read_stack(list(dict.fromkeys(wanted)), remarks, study.sheet, study.encoding, sheets)
     cells = Cells(stack, remarks, study.decimal)
     years = sorted({year for name in study.made_from(study.columns.size) for year in stack.years.get(name, [])})
     for name, found in stack.years.items():

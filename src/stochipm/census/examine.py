@@ -1,5 +1,6 @@
 """From a study's files to all that is known of its census."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from stochipm.census.account import Account, Problem, Tally
@@ -13,6 +14,7 @@ from stochipm.census.identity import identify
 from stochipm.census.ledger import Ledger, make_ledger
 from stochipm.census.readings import Reading
 from stochipm.census.remarks import Remarks
+from stochipm.census.sheets import Sheet
 from stochipm.census.study import CensusStudy
 
 
@@ -25,9 +27,10 @@ class Examined:
     other_readings: list[Reading]
 
 
-def examine(study: CensusStudy) -> Examined:
+def examine(study: CensusStudy, sheets: Sequence[Sheet] = ()) -> Examined:
+    """`sheets` stand in for its file."""
     remarks = Remarks(study.files)
-    rows = read_rows(study, remarks)
+    rows = read_rows(study, remarks, sheets)
     refuse_columns_without_no(rows.table, study)
     filled = blanks_for_no(rows.table, study, remarks)
     ledger = make_ledger(identify(with_no(rows.table, filled), study, remarks), study, remarks)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from stochipm.census.formats import sheets_in
 from stochipm.census.headers import Header, best_header
 from stochipm.census.remarks import name_lines
 from stochipm.census.sheets import Cell, Rows, Sheet, UnsavedFormula, text_of
@@ -43,9 +42,9 @@ class Table:
         return InputError(f"{self.path}, line {self.header.line}: has no column '{name}'. {advice}")
 
 
-def read_table(path: Path, wanted: Sequence[str], sheet: str | None = None, encoding: str | None = None) -> Table:
+def read_table(path: Path, sheets: Sequence[Sheet], wanted: Sequence[str], sheet: str | None = None) -> Table:
     """Read those of the `wanted` columns that the file has. A name that holds {year} stands for a column per year."""
-    chosen, header = _choose_sheet(path, sheets_in(path, encoding), wanted, sheet)
+    chosen, header = _choose_sheet(path, list(sheets), wanted, sheet)
     if not any(header.names):
         raise InputError(f"{path}: is empty. It needs a header line and a row for each plant.")
     positions = {(name, year): place for name in wanted for year, place in header.positions(name, path).items()}

@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 
 from stochipm.census.dates import full_years
+from stochipm.census.formats import sheets_in
 from stochipm.census.read import Column, Table, read_table
 from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
-from stochipm.census.sheets import Cell, limit_rows
+from stochipm.census.sheets import Cell, Sheet, limit_rows
 from stochipm.census.spelling import label_of, tidy
 from stochipm.census.study import YEAR
 from stochipm.montecarlo import Array
@@ -60,8 +61,15 @@ def in_year(name: str, year: int | None) -> str:
     return name.replace(YEAR, str(year))
 
 
-def read_stack(wanted: Sequence[str], remarks: Remarks, sheet: str | None = None, encoding: str | None = None) -> Stack:
-    tables = [read_table(Path(file), wanted, sheet, encoding) for file in remarks.files]
+def read_stack(
+    wanted: Sequence[str],
+    remarks: Remarks,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    sheets: Sequence[Sheet] = (),
+) -> Stack:
+    """`sheets` are those of a single file, if they are in memory already."""
+    tables = [read_table(path, sheets or sheets_in(path, encoding), wanted, sheet) for path in map(Path, remarks.files)]
     limit_rows(listed(remarks.files), sum(len(table.lines) for table in tables))
     _check_columns(tables, wanted, remarks)
     for table in tables:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from stochipm.census.cells import Cells
 from stochipm.census.derive import column_of
+from stochipm.census.formats import sheets_in
 from stochipm.census.read import read_table
 from stochipm.census.remarks import Remarks, listed
 from stochipm.census.stack import read_stack
@@ -53,7 +54,8 @@ def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
         return Covariates([], [], pd.DataFrame())
     plots = as_list(study.columns.plot)
     dated = list(dict.fromkeys(["year", *as_list(study.columns.year)]))
-    held = read_table(Path(study.covariates), list(dict.fromkeys([*dated, *plots, "plot", *study.variables])))
+    path = Path(study.covariates)
+    held = read_table(path, sheets_in(path, None), list(dict.fromkeys([*dated, *plots, "plot", *study.variables])))
     present = [name for name, _ in held.columns]
     year = next((name for name in dated if name in present), None)
     if year is None:

@@ -17,11 +17,3 @@ def quiet_interrupts() -> None:
             at_exit(unraisable)
 
     sys.excepthook, sys.unraisablehook = report_uncaught, report_at_exit
-
-
-if __name__ == "__main__":  # as `stochipm run` starts Snakemake
-    quiet_interrupts()
-    from snakemake.cli import main
-
-    sys.argv[0] = "snakemake"
-    main()

@@ -1,6 +1,5 @@
 """What every rule's script shares: a log, plain errors, and the stage files."""
 
-import logging
 import signal
 import sys
 import time
@@ -11,8 +10,7 @@ from typing import Any
 from stochipm.errors import InputError
 from stochipm.files import digest, read_stage, write_stage
 from stochipm.pipeline.failures import of_the_machine
-
-log = logging.getLogger("stochipm")
+from stochipm.pipeline.logs import log, start_log
 
 
 class Job:
@@ -57,18 +55,6 @@ class Job:
             log.warning("%s: %s", subject, warning)
 
 
-def _start_log(path: str) -> None:
-    terminal = logging.StreamHandler()
-    terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
-    terminal.setLevel(logging.WARNING)
-    log.handlers, log.propagate = [terminal], False
-    log.setLevel(logging.INFO)
-    logging.raiseExceptions = False  # on a full disk, the terminal still gets the message
-    record = logging.FileHandler(path, "w", encoding="utf-8")
-    record.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    log.addHandler(record)
-
-
 def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
     """Run `main` if Snakemake started this file. Imported by hand, the script is just a function."""
     snakemake = main.__globals__.get("snakemake")
@@ -76,7 +62,7 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
         return main
     started = time.perf_counter()
     try:
-        _start_log(snakemake.log[0])
+        start_log(snakemake.log[0])
         log.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
         job = Job(snakemake)
         main(job)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.census.study import CensusStudy
+from stochipm.drafting.questions import refuse_unanswered
 from stochipm.errors import InputError, suggest
 from stochipm.evolution.tiling import Tiling
 from stochipm.files import digest
@@ -145,6 +146,7 @@ class Plan:
     def _study(self, name: str, entry: dict[str, Any]) -> CensusEntry | ModelEntry:
         _check_name("studies", name, [*self.recipes, "models", "landscapes", "logs"])
         source = f"config: studies.{name}"
+        refuse_unanswered(entry, source)
         if "model" in entry and "census" not in entry:
             given = ModelEntry.parse(entry, source)
             self._model_files[name] = self._read_model(Path(given.model))

@@ -1,0 +1,91 @@
+"""`stochipm check`: how a study's files are read, without running the workflow."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochipm.census.examine import Examined, examine
+from stochipm.census.listing import plots_table
+from stochipm.census.remarks import listed
+from stochipm.census.study import LAYOUTS, CensusStudy
+from stochipm.errors import InputError, suggest
+from stochipm.kernels.accuracy import check_mesh
+from stochipm.kernels.system import System
+from stochipm.model.base import Model
+from stochipm.pipeline.plan import SIMULATED, Plan
+from stochipm.pipeline.sources import workflow_root
+from stochipm.schema import read_yaml
+
+CONFIG = Path("config.yaml")
+
+
+def check(name: str | None) -> Iterator[str]:
+    """Lines about one study, or about all those in this folder's config."""
+    if not CONFIG.is_file():
+        raise InputError(f"there is no {CONFIG} in {Path.cwd()}. Draft one with: stochipm init --census FILE")
+    config = read_yaml(CONFIG)
+    plan = Plan(workflow_root(), [_only(name, config)])
+    if name and name not in plan.studies:
+        raise InputError(f"there is no study '{name}'. {suggest(name, plan.studies)}")
+    names = [name] if name else [own for own in config.get("studies") or () if own in plan.studies]
+    if not names:
+        raise InputError(f"{CONFIG} has no study. Draft one with: stochipm init --census FILE")
+    for name in names:
+        yield f"Study {name}"
+        yield from _of_census(plan.censuses[name]) if name in plan.censuses else _of_model(plan, name)
+        yield f"\nFor the results, and any warnings about the model: stochipm run {name}\n"
+
+
+def _only(name: str | None, config: Mapping[str, Any]) -> Mapping[str, Any]:
+    """So that another study's mistakes do not hide this one."""
+    studies = config.get("studies")
+    if not (isinstance(studies, dict) and isinstance(study := studies.get(name), dict)):
+        return config
+    sources = [match[1] for match in SIMULATED.finditer(str(study.get("census")))]
+    kept = {own: entry for own, entry in studies.items() if own == name or own in sources}
+    return {**config, "studies": kept, "landscapes": None}
+
+
+def _of_model(plan: Plan, name: str) -> Iterator[str]:
+    model, run = Model.parse(plan.recipe(name)[-1], name), plan.run(name)
+    system = System.drawn(model, run, 100, 0, plan.settings.seed)
+    check_mesh(system)
+    yield f"Its model file is sound, and a mesh of {run.mesh} is fine enough to run it."
+    yield from (f"  {route.name}: {route.source.name} -> {route.target.name}" for route in system.routes)
+
+
+def _of_census(study: CensusStudy) -> Iterator[str]:
+    for file in study.files:
+        if SIMULATED.fullmatch(file) and not Path(file).is_file():
+            raise InputError(f"{file} has not been simulated yet. Make it with: stochipm run {file}")
+    examined = examine(study)
+    account = examined.account
+    yield f"\n{study.source} was read as {LAYOUTS[study.layout][0]}:"
+    for role, columns in study.columns.named().items():
+        shown = [f"{column} = {study.derive[column]}" if column in study.derive else column for column in columns]
+        yield f"  {role:10} {', '.join(shown)}"
+    yield from (f"  {note}" for note in account.notes)
+    yield f"\nThe ledger has {account.transitions:,} transitions and {account.recruits:,} recruits."
+    yield from _by_year(examined)
+    yield "\nRows for each rate:"
+    for tally in account.ledger:
+        if tally.outcome == "used":
+            others = [other for other in account.ledger if other.rate == tally.rate and other is not tally]
+            reasons = "; ".join(f"{other.rows:,} {other.outcome.removeprefix('left out: ')}" for other in others)
+            yield f"  {tally.rate:13}{tally.rows:>7,} used" + (f". Left out: {reasons}" if reasons else "")
+    warnings = [*map(str, account.findings), *account.warnings]
+    yield "\n" + ("\n".join(f"WARNING: {warning}" for warning in warnings) or "The census gives no warning.")
+    for reading in examined.other_readings:
+        yield f"Guessed, and the run will give λ both ways: {reading.guess.taken}."
+
+
+def _by_year(examined: Examined) -> Iterator[str]:
+    plots = plots_table(examined.ledger)
+    years = plots.drop(columns="plot").groupby("year").sum(min_count=1).rename(columns={"censused": "plots"})
+    if len(examined.ledger.plants.plots) > 1:
+        yield f"Its plots are {listed(examined.ledger.plants.plots)}."
+    yield "Deaths and recruits are those since the year before, and a dash is unknown:"
+    shown = years.astype(object).map(lambda count: "-" if pd.isna(count) else f"{count:,}").reset_index()
+    yield from (f"  {line}" for line in shown.to_string(index=False).splitlines())
