@@ -14,6 +14,7 @@ from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels, Totals, totals_of, weights_of
 from stochipm.montecarlo import Array
 
+HOPELESS = 1e-3  # survivors and offspring of one individual
 LOG_NUMBERS = np.log(10) * np.arange(-12, 18, 0.5)  # where to look for λ = 1
 SMALLEST_TOTAL = 1e-280
 
@@ -99,6 +100,9 @@ class _Balance:
         """A crowd that makes rates impossible counts as one that cannot replace itself."""
         possible = all(move.rate.min() >= 0 for move in year.kernel.moves)
         with np.errstate(all="ignore"):
+            most = year.kernel.backward(np.ones((1, self._system.mesh.states))).max()  # λ is no larger
+            if possible and 1e-200 < most < HOPELESS:  # the eigenvalue would be slow to find, and no use
+                return float(np.log(most))
             return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else -500.0
 
     def growth_at(self, population: Array) -> float:
