@@ -108,6 +108,7 @@ def test_no_finite_ess_is_said_so(changes, status):
     ("life_cycle", "changes", "is_free"),
     [
         ("iteroparous", {}, True),
+        ("iteroparous", {"environment": {"year_sd": {"flowering.intercept": 1}}}, True),
         ("monocarpic", {}, False),
         ("iteroparous", {"rates": {"seed_output": "flowering * (1 - flowering) * seeds"}}, False),
         ("iteroparous", {"bounds": {"flowering.intercept": [-3, 3]}}, False),

@@ -70,10 +70,10 @@ def flowering_is_free(system: System, strategy: Array) -> bool:
     """Whether more flowering only ever adds births, so that nothing can make it pay to flower less."""
     if not has_flowering(system) or INTERCEPT not in system.variables:
         return False
-    links = [link for link in system.equations.links if INTERCEPT in link.names]
+    average, totals = system.average_year, dict.fromkeys(system.equations.totals, np.ones(1))
+    links = [link for link in average.equations.links if INTERCEPT in link.names]
     if not links or any(not link.births or INTERCEPT in link.destination_names for link in links):
         return False
-    average, totals = system.average_year, dict.fromkeys(system.equations.totals, np.ones(1))
     for shift in np.linspace(-20, 20, 9):
         shifted = strategy + shift * (np.array(system.variables) == INTERCEPT)
         values = Kernels(average, shifted, totals).values(slice(1))
