@@ -1,7 +1,6 @@
 """Draw any landscape."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.landscapes import axes_of, fitness_contours, fitness_curves, invasibility
+from stochipm.figures.landscapes import invasibility, landscape_figure
 from stochipm.pipeline.job import Job, script
 
 
@@ -10,11 +9,5 @@ def main(job: Job) -> None:
     grid = job.read("grid")
     if grid["pairwise"]:
         invasibility(grid, job.output)
-        return
-    canvas = Canvas(1, 1)
-    if len(axes_of(grid, "invader")) == 2:
-        fitness_contours(canvas.panels[0], grid)
     else:
-        fitness_curves(canvas.panels[0], grid)
-        canvas.legend(3)
-    canvas.save(job.output)
+        landscape_figure(grid).save(job.output)

@@ -5,7 +5,7 @@ import numpy as np
 from stochipm.figures.canvas import Canvas
 from stochipm.figures.forecasts import forecast_figure
 from stochipm.figures.landscapes import fitness_curves
-from stochipm.figures.perturbations import FUNCTIONS, transition_surface
+from stochipm.figures.perturbations import FUNCTIONS, scale_of, transition_surface
 from stochipm.figures.structure import flowering_curve, size_density
 from stochipm.pipeline.job import Job, script
 from stochipm.studies.outlook import as_it_is, why_withheld
@@ -29,7 +29,7 @@ def elasticities(job: Job) -> Canvas:
     kernel, functions, canvas = job.read("elasticities"), job.read("sensitivities"), Canvas(1, 2, 2.9)
     left, right = canvas.panels
     parts = [kernel[key] for part in ("kernel", "survival", "fecundity") if (key := f"{part}.elasticity") in kernel]
-    unit = "size" if kernel["size_transform"] == "none" else "ln size"
+    unit = scale_of(kernel)
     transition_surface(left, kernel, np.sum(parts, axis=0), f"Elasticity (per unit {unit}²)")
     left.label(title="Size transitions")
     for style, (function, label) in enumerate(FUNCTIONS.items()):

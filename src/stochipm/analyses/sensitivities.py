@@ -1,7 +1,7 @@
 """Table 3 of Rees & Ellner (2009) for all that a model names."""
 
 from stochipm.dynamics.stationary import Stationary
-from stochipm.flowering.outputs import FUNCTIONS, kernel_parts
+from stochipm.flowering.outputs import FUNCTIONS, perturbed_parts
 from stochipm.model.spec import FloweringModel
 from stochipm.perturbation.kernel import Elasticities, elasticities, usual_parts
 from stochipm.perturbation.parameters import Sensitivities, sensitivities, usual_functions
@@ -10,7 +10,7 @@ from stochipm.perturbation.parameters import Sensitivities, sensitivities, usual
 def to_transitions(resident: Stationary) -> Elasticities:
     system = resident.system
     return elasticities(
-        resident, kernel_parts(system) if isinstance(system.model, FloweringModel) else usual_parts(system)
+        resident, perturbed_parts(system) if isinstance(system.model, FloweringModel) else usual_parts(system)
     )
 
 

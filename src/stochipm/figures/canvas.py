@@ -1,7 +1,9 @@
 """The one style of all figures. Whatever a panel draws it also records, so the CSV is the figure's numbers."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from io import BytesIO
 from string import ascii_lowercase
 from typing import Any
 
@@ -12,6 +14,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from stochipm.figures.fonts import with_fonts_for
 from stochipm.files import atomic
 from stochipm.montecarlo import Array
 from stochipm.report.tables import write_csv
@@ -23,28 +26,27 @@ MARKERS = "osD^vP"
 FILLS = ("#C8C8C8", "#0072B2")
 SMOOTH_POINTS = 45  # the contours of a coarser grid are drawn through a bicubic spline
 GUIDE = "#777777"
+MOST_PANELS = 24
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0, 0.85, 256)))
 
-rcParams.update(
-    {
-        "font.size": 8,
-        "axes.titlesize": 8.5,
-        "axes.titlelocation": "left",
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.linewidth": 0.6,
-        "axes.formatter.limits": (-4, 5),
-        "axes.formatter.useoffset": False,
-        "xtick.major.width": 0.6,
-        "ytick.major.width": 0.6,
-        "lines.linewidth": 1.3,
-        "legend.frameon": False,
-        "legend.fontsize": 7.5,
-        "legend.handlelength": 2.6,
-        "text.parse_math": False,  # a user's "$" is text
-        "pdf.fonttype": 42,
-    }
-)
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "legend.handlelength": 2.6,
+    "text.parse_math": False,  # a user's "$" is text
+    "pdf.fonttype": 42,
+}
 
 
 def _rounded(value: Any) -> Any:
@@ -63,6 +65,13 @@ def _without_layout_tables() -> Iterator[None]:
         yield
     finally:
         del dropped[-len(added) :]
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, without pyplot."""
+        self.savefig(image := BytesIO(), format="png", dpi=130)
+        return image.getvalue()
 
 
 class Panel:
@@ -198,7 +207,8 @@ class Canvas:
     """Lettered panels, one or two journal columns wide."""
 
     def __init__(self, rows: int, columns: int, height: float = 2.6, panels: int | None = None) -> None:
-        self.figure = Figure(figsize=(4.6 if columns == 1 else 7.2, rows * height + 0.35), layout="constrained")
+        rcParams.update(STYLE)
+        self.figure = _Figure(figsize=(4.6 if columns == 1 else 7.2, rows * height + 0.35), layout="constrained")
         self.figure.get_layout_engine().set(wspace=0.05)  # type: ignore[union-attr, call-arg]
         self.rows: list[dict[str, Any]] = []
         grid, count = self.figure.add_gridspec(rows, columns), panels or rows * columns
@@ -218,12 +228,18 @@ class Canvas:
 
     def save(self, output: Any, prefix: str = "") -> None:
         """Write the outputs named `png`, `pdf` and `csv`. With no date in them, reruns give the same bytes."""
-        with atomic(output[f"{prefix}png"]) as path:
-            self.figure.savefig(path, dpi=200)
-        self.figure.set_layout_engine("none")
-        with atomic(output[f"{prefix}pdf"]) as path, _without_layout_tables():
-            self.figure.savefig(path, metadata={"CreationDate": None})
+        with with_fonts_for(self.figure):
+            with atomic(output[f"{prefix}png"]) as path:
+                self.figure.savefig(path, dpi=200)
+            self.figure.set_layout_engine("none")
+            with atomic(output[f"{prefix}pdf"]) as path, _without_layout_tables():
+                self.figure.savefig(path, metadata={"CreationDate": None})
         write_csv(output[f"{prefix}csv"], self.rows)
+
+
+def some_panels(panels: int, columns: int = 2, height: float = 2.3) -> Canvas:
+    panels = min(max(panels, 1), MOST_PANELS)
+    return Canvas(math.ceil(panels / columns), min(panels, columns), height, panels)
 
 
 def notice(text: str) -> Canvas:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.figures.canvas import COLOURS, GUIDE, Canvas
-from stochipm.figures.life_cycle import MOST_PANELS, named_bars
+from stochipm.figures.canvas import COLOURS, GUIDE, MOST_PANELS, Canvas
+from stochipm.figures.life_cycle import named_bars
 
 
 def groups_figure(by: str, rows: Sequence[Mapping[str, Any]], shares: Sequence[Mapping[str, Any]]) -> Canvas:

@@ -69,6 +69,17 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     panel.axes.set(xlabel=_name(grid, "Invader", trait), ylabel="Invader λₛ (per year)")
 
 
+def landscape_figure(grid: Stage) -> Canvas:
+    """Contours over two traits, or curves along one."""
+    canvas = Canvas(1, 1)
+    if len(axes_of(grid, "invader")) == 2:
+        fitness_contours(canvas.panels[0], grid)
+    else:
+        fitness_curves(canvas.panels[0], grid)
+        canvas.legend(3)
+    return canvas
+
+
 def invasibility(grid: Stage, output: Any) -> None:
     """Who invades whom, and which pairs invade each other. The CSV is the grid, a row for each pair."""
     ((trait, values),) = axes_of(grid, "invader").items()

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas, Panel, notice
-from stochipm.figures.perturbations import transition_surface
+from stochipm.figures.canvas import Canvas, Panel, notice, some_panels
+from stochipm.figures.perturbations import scale_of, transition_surface
 from stochipm.files import Stage
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.montecarlo import Array
 from stochipm.perturbation.kernel import Elasticities
 from stochipm.perturbation.parameters import Sensitivities
 
-MOST_PANELS = 24
 AXES = {"age": 0, "quality": 1, "size": 2}
 
 
@@ -56,12 +55,7 @@ class Stages:
     def per_size(self, stage: str) -> tuple[float, str]:
         """A cell's width, and what it is a width of."""
         axis = self.size_axis(stage)
-        return axis["size"][1] - axis["size"][0], "size" if axis["size_transform"] == "none" else "ln size"
-
-
-def _canvas(panels: int, columns: int = 2, height: float = 2.3) -> Canvas:
-    panels = min(max(panels, 1), MOST_PANELS)
-    return Canvas(math.ceil(panels / columns), min(panels, columns), height, panels)
+        return axis["size"][1] - axis["size"][0], scale_of(axis)
 
 
 def named_bars(panel: Panel, values: dict[str, float], label: str, logarithmic: bool = False) -> None:
@@ -83,7 +77,7 @@ def structure_figure(stages: Stages) -> Canvas:
     """A row for the stages, and one for each state of each: numbers on the left, and value on the right."""
     states = [(name, state) for name, stage in stages.model.stages.items() for state in stage.states]
     by_stage = stages.several or not states
-    canvas = _canvas(2 * (len(states) + by_stage))
+    canvas = some_panels(2 * (len(states) + by_stage))
     pairs = zip(canvas.panels[::2], canvas.panels[1::2], strict=True)
     if by_stage:
         left, right = next(pairs)
@@ -125,7 +119,7 @@ def rates_figure(stages: Stages, sensitivities: Sensitivities) -> Canvas:
                 curves.append((rate, stage, changing[0], table))
     if not curves:
         return notice("No named rate differs among individuals.")
-    canvas = _canvas(len(curves), 3, 1.9)
+    canvas = some_panels(len(curves), 3, 1.9)
     for panel, (rate, stage, state, table) in zip(canvas.panels, curves, strict=False):
         x = stages.x(panel, stage, state)
         mean, sd = stages.mean_by(table.mean, stage, state), stages.mean_by(table.sd, stage, state)
@@ -151,7 +145,7 @@ def elasticities_figure(stages: Stages, elasticities: Elasticities) -> Canvas:
         for stage, names in leaving.items()
     }
     within = {stage: names for stage, names in within.items() if names and sum(cells[name].sum() for name in names) > 0}
-    canvas = _canvas(1 + len(leaving) + len(within), height=2.7)
+    canvas = some_panels(1 + len(leaving) + len(within), height=2.7)
     panels = iter(canvas.panels)
     first = next(panels)
     named_bars(first, {name: float(own.sum()) for name, own in cells.items()}, "Elasticity")

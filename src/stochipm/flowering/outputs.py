@@ -11,7 +11,7 @@ from stochipm.perturbation.parameters import Function
 FUNCTIONS = {rate: Function(rate, STAGE) for rate in ("survival", "flowering", "seeds")}
 
 
-def kernel_parts(system: System) -> dict[str, Part]:
+def perturbed_parts(system: System) -> dict[str, Part]:
     """P and F, or their sum where size is the only state; and the growth function."""
     living, births = system.routes
     whole = (

@@ -12,6 +12,7 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow
 from stochipm.expressions.formula import ONE
 from stochipm.kernels.kernel import Kernel, Move, weighted
+from stochipm.kernels.mesh import Block
 from stochipm.kernels.routes import Route
 from stochipm.kernels.system import System
 from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
@@ -76,6 +77,23 @@ class Elasticities:
     mean_kernel: dict[str, Array]  # by part: the elasticities of λ1
     totals: dict[str, Measure]  # `survival`, `fecundity`, each of those `_by_age`, and `transition.<name>`
     correlation: Measure | None = None  # Rees & Ellner (2009), Table 4
+
+    def by_transition(self) -> dict[str, float]:
+        kinds = {key.partition("."): total for key, total in self.totals.items()}
+        return {name: total.value.item() for (kind, _, name), total in kinds.items() if kind == "transition"}
+
+    def by_size(self, system: System) -> dict[Block, Array]:
+        """For each stage that has a size, the elasticity to all that its individuals of each size do."""
+        if KERNEL in self.parts or "survival" in self.parts:
+            whole = [self.parts[name] for name in (KERNEL, "survival", "fecundity") if name in self.parts]
+            leaving = [(system.mesh.only, table) for table in whole]
+        else:
+            leaving = [(route.source, self.parts[f"transition.{route.name}"]) for route in system.routes]
+        sums: dict[Block, Array] = {}
+        for block, table in leaving:
+            if block.stage.size:
+                sums[block] = sums.get(block, np.zeros(len(block.size))) + table.elasticity.value.sum(axis=(0, 1, 3))
+        return sums
 
     def to_dict(self) -> dict[str, Array]:
         content: dict[str, Array] = {}

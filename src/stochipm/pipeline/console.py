@@ -17,7 +17,6 @@ from stochipm.pipeline.logs import QUIET, messages_in
 
 STEPS = 10  # lines of progress, where there is no terminal
 BAR = 24
-MOST_WARNINGS = 30
 MOST_FILES = 8
 NOTHING_TO_DO = "Nothing to be done"
 
@@ -108,8 +107,6 @@ class LogHandler(LogHandlerBase):
             idle = [line for line in self._held if line.startswith(NOTHING_TO_DO)]
             return list(self._snakemakes_errors) or idle or list(filter(None, self._held))
         warnings = [f"WARNING: {warning}" for warning in self._warnings]
-        if len(warnings) > MOST_WARNINGS:
-            warnings[MOST_WARNINGS:] = [f"{len(warnings) - MOST_WARNINGS:,} more warnings are in results/logs/."]
         if len(self._finished) < self._total:
             stopped = f"Stopped after {len(self._finished):,} of {self._total:,} jobs, which are kept."
             advice = "Run again to go on; add --full-output to see all that Snakemake says."

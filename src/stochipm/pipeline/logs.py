@@ -3,11 +3,13 @@
 import logging
 import os
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 QUIET = "STOCHIPM_QUIET"  # set by a run that shows the logs' warnings itself
+RUN = "STOCHIPM_RUN"  # the start of a path that no other run uses
 ENTRY = re.compile(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d+ ([A-Z]+) ", re.MULTILINE)
 
 log = logging.getLogger("stochipm")
@@ -24,10 +26,21 @@ class _Record(logging.FileHandler):
             self._terminal.handle(record)
 
 
+def is_news(record: logging.LogRecord) -> bool:
+    """False for a warning that is to be given `once`, if another job of this run has given it."""
+    if getattr(record, "once", False) and RUN in os.environ:
+        try:
+            Path(f"{os.environ[RUN]}.{zlib.crc32(record.getMessage().encode())}").touch(exist_ok=False)
+        except OSError as error:
+            return not isinstance(error, FileExistsError)
+    return True
+
+
 def start_log(path: str) -> None:
     terminal = logging.StreamHandler()
     terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     terminal.setLevel(logging.WARNING)
+    terminal.addFilter(is_news)
     log.handlers, log.propagate = [terminal], False
     log.setLevel(logging.INFO)
     record = _Record(path, terminal)

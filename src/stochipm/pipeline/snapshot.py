@@ -5,9 +5,11 @@ import os
 import pickle
 from itertools import count
 from pathlib import Path
+from uuid import uuid4
 
 from stochipm.errors import InputError
 from stochipm.files import atomic
+from stochipm.pipeline.logs import RUN
 from stochipm.pipeline.plan import Plan
 
 FOLDER = Path(".snakemake/stochipm")
@@ -25,7 +27,7 @@ def keep_for_jobs(plan: Plan, variable: str) -> None:
     if not path.exists():
         with atomic(path) as scratch:
             scratch.write_bytes(content)
-    os.environ[variable] = str(path)
+    os.environ[variable], os.environ[RUN] = str(path), str(FOLDER / uuid4().hex)
 
 
 def as_submitted(variable: str) -> Plan:

@@ -1,0 +1,66 @@
+"""Fonts for labels in scripts that matplotlib's own font lacks, such as Japanese."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+
+from matplotlib import font_manager, rc_context
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+
+log = logging.getLogger(__name__)
+
+NO_FONT = (
+    "No installed font has all the letters of your labels, so figures show boxes in their place. Install one that "
+    "does, such as Noto Sans CJK, and remake the figures with --forceall; or write the labels in Latin letters."
+)
+
+
+@cache
+def _letters_of(path: str) -> frozenset[int]:
+    with suppress(OSError, RuntimeError, ValueError):
+        font = FT2Font(path)
+        if font.scalable and "lastresort" not in font.family_name.replace(" ", "").lower():  # which draws only boxes
+            return frozenset(font.get_charmap())
+    return frozenset()
+
+
+@cache
+def _families_with(letters: frozenset[int]) -> tuple[list[str], bool]:
+    """Installed families that have some of them, and whether they have all. Matplotlib's list may be out of date."""
+    families, lacking = [], set(letters)
+    plainest_first = sorted(font_manager.findSystemFonts(), key=lambda p: ("Sans" not in p, "Regular" not in p, p))
+    for path in plainest_first:
+        if lacking and lacking & _letters_of(path):
+            with suppress(OSError, RuntimeError, ValueError, NotImplementedError):
+                font_manager.fontManager.addfont(path)
+                families.append(FT2Font(path).family_name)
+                lacking -= _letters_of(path)
+    return families, not lacking
+
+
+def choose_fonts(figure: Figure) -> bool | None:
+    """Whether fonts were found for all the letters that the usual one lacks; None if it lacks none."""
+    texts = figure.findobj(Text)
+    usual = _letters_of(font_manager.findfont(font_manager.FontProperties()))
+    lacking = frozenset(ord(letter) for text in texts for letter in text.get_text() if letter.isprintable()) - usual
+    if not lacking:
+        return None
+    families, are_enough = _families_with(lacking)
+    for text in texts:
+        text.set_fontfamily([*text.get_fontfamily(), *families])
+    return are_enough
+
+
+@contextmanager
+def with_fonts_for(figure: Figure) -> Iterator[None]:
+    are_enough = choose_fonts(figure)
+    if are_enough is False:
+        log.warning(NO_FONT, extra={"once": True})
+    # A PDF can hold only a TrueType font whole.
+    with warnings.catch_warnings(), rc_context({} if are_enough is None else {"pdf.fonttype": 3}):
+        warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
+        yield
