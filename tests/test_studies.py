@@ -1,5 +1,7 @@
 """Studies through the whole workflow."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,10 @@ def summary(project, study):
     return table.set_index("quantity")
 
 
+def sections(page):
+    return re.findall(r'<section id="(.*?)"', page)
+
+
 def test_a_census_with_awkward_names_and_ages(tmp_path):
     model = bundled("example_plant")
     census = simulate_census(model, draw_years(model, 26, 0, 1), 6, np.random.default_rng(1))
@@ -44,6 +50,13 @@ def test_a_census_with_awkward_names_and_ages(tmp_path):
     project.run("my-plant")
     page = (project / "my-plant/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
+    assert sections(page)[:6] == ["brief", "doubts", "life-cycle", "audit", "elasticities", "ltre"]
+    for words in (
+        "flowering by logistic regression on size and age",
+        "200 years after a burn-in of 20",
+        "12 bootstrap",
+    ):
+        assert words in page.partition('id="methods"')[2]
     found = summary(project, "my-plant")
     assert found["value"]["lambda_s"] == pytest.approx(np.exp(found["value"]["log_lambda_s"]))
     assert found["value"]["lambda_s"] < found["value"]["lambda"]
@@ -96,7 +109,11 @@ def test_a_model_file_needs_no_census(tmp_path):
     project.run("plant")
     s, p = 1 / (1 + np.exp([-0.5, 0.4]))
     assert summary(project, "plant")["value"]["lambda"] == pytest.approx(s + s * p * 0.15 * np.exp(3))
-    assert "no finite ESS: flowering costs nothing" in (project / "plant/report.html").read_text()
+    page = (project / "plant/report.html").read_text()
+    assert "no finite ESS: flowering costs nothing" in page
+    assert f"λ = {s + s * p * 0.15 * np.exp(3):.3f}" in page.partition('id="doubts"')[0]
+    assert sections(page) == ["brief", "doubts", "life-cycle", "elasticities", "results", "provenance", "methods"]
+    assert "midpoint rule on 30 points" in page and "environment was constant" in page
 
 
 @pytest.mark.full

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochipm.model.terms import logistic
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import claim, compare, ess_values, exact, step_is_ess, under
+from stochipm.report.replication import claim, compare, ess_values, exact, fitted, step_is_ess, under
 from stochipm.report.rows import total_elasticity
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -19,12 +19,12 @@ def at_zero(grid: dict[str, Any]) -> float:
 @script
 def main(job: Job) -> None:
     tests, summary, resident = job.read("fit")["tests"], job.read("summary")["summary"], job.read("resident")
-    fitted = {
+    estimates = {
         "growth_year_f": "growth_year",
         "survival_size_chi2": "survival_size_after_year",
         "survival_year_chi2": "survival_year",
     }
-    values = under("fit", {key: exact(tests[name]["statistic"]) for key, name in fitted.items()})
+    values = under("fit", {key: fitted(tests[name]["statistic"]) for key, name in estimates.items()})
     weights = (resident["plants"] * logistic(resident["logit_flowering"])).sum(axis=(0, 1))
     summary["flowering_size"]["cause"] = (
         "We count only the plants that survive to flower, as eq. 2.9 of the 2003 paper does. Without that "

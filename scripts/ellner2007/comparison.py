@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import claim, compare
+from stochipm.report.replication import Basis, claim, compare
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
 
@@ -40,4 +40,4 @@ def main(job: Job) -> None:
             quality["value"] > 2 * quality["mc_se"], f"It is {quality['value']:.2f}, against 0."
         ),
     }
-    write_csv(job.output[0], compare("ellner2007", read_yaml(job.shipped("published")), values, stored=False))
+    write_csv(job.output[0], compare("ellner2007", read_yaml(job.shipped("published")), values, False, Basis.PUBLISHED))

@@ -7,7 +7,7 @@ from refit import refitted
 from symbols import SYMBOLS
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.replication import claim, compare, ess_values, exact, step_is_ess, under
+from stochipm.report.replication import Basis, claim, compare, ess_values, fitted, step_is_ess, under
 from stochipm.report.rows import parameter_rows
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -24,8 +24,8 @@ COLUMNS = {
 @script
 def main(job: Job) -> None:
     fit, kernel, parameters = job.read("fit"), job.read("elasticities"), job.read("sensitivities")
-    values = under("fit", {f"growth_{name}": exact(value) for name, value in fit["growth_years"].items()})
-    values |= under("table2", {key: exact(value) for key, (value, _) in refitted(fit).items()})
+    values = under("fit", {f"growth_{name}": fitted(value) for name, value in fit["growth_years"].items()})
+    values |= under("table2", {key: fitted(value) for key, (value, _) in refitted(fit).items()})
     for (i, first), (j, second) in combinations(enumerate(("e", "eS", "emu", "esigma")), 2):
         values[f"table4.{first}_{second}"] = {key: kernel[f"correlation.{key}"][i, j] for key in ("value", "mc_se")}
     for prefix, measure in COLUMNS.items():
@@ -35,10 +35,8 @@ def main(job: Job) -> None:
                 "mc_se": row[f"{measure}_mc_se"],
             }
     values["table5.variance.bg"]["cause"] = (
-        "Ours is the exact derivative, by a formula that direct perturbation confirms (Table 3). The paper used "
-        "5% finite "
-        "differences and a run a tenth as long, which is three times as noisy. Both can add to the gap; we "
-        "cannot say how much."
+        "Ours is the exact derivative. The paper used 5% finite differences, which give −1.63, and a run a tenth as "
+        "long, in which the estimate has an sd of 0.12. Its value is 1.7 of those sds away."
     )
     values["table6.mean.aR"]["cause"] = (
         "A misprint in the paper: its own total, 3.06, less its elasticity to the sd, −0.02, is 3.08."
@@ -53,8 +51,8 @@ def main(job: Job) -> None:
     values["figure3.seed_variance_peak"] = {
         "value": float(np.exp(parameters["size"][by_size.argmax()])),
         "mc_se": None,
-        "cause": "Our curve is over the parent's size. The authors' public script transposes the perturbation, so "
-        "theirs seems to be over the recruit's.",
+        "cause": "Our curve is over the parent's size. The authors' public script transposes the perturbation, so that "
+        "theirs follows the recruit's. When we transpose it, our peak too moves to the size of small recruits.",
     }
     estimate, ess = (
         max(np.exp(job.read(f"{name}{count}")["log_lambda_s"]["value"]) for count in (6, 7))
@@ -62,4 +60,7 @@ def main(job: Job) -> None:
     )
     values["figure6.estimate_invaded"] = claim(estimate > 1.01, f"The best has λs = {estimate:.4f}.")
     values["figure6.ess_resists"] = claim(ess <= 1.002, f"The best has λs = {ess:.4f}.")
-    write_csv(job.output[0], compare("rees2009", read_yaml(job.shipped("published")), values, job.params.stored))
+    write_csv(
+        job.output[0],
+        compare("rees2009", read_yaml(job.shipped("published")), values, job.params.stored, Basis.PUBLISHED),
+    )

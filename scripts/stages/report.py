@@ -1,106 +1,76 @@
-"""The replication report."""
+"""The replication report. The page itself is workflow/report/replication.html."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from stochipm.files import write_text
 from stochipm.pipeline.job import Job, script
-from stochipm.report.html import bullets, details, download, image, link, page, section, table, tag, versions
-from stochipm.report.replication import STORED_NOTE
+from stochipm.report.html import render
+from stochipm.report.replication import Basis
 from stochipm.report.tables import read_csv, show
 
+TITLE = "Flowering strategies in a variable world: four papers, recomputed"
+SETTINGS = ("mesh", "quality_nodes", "years", "burn_in")
+
 Rows = list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+    about: Mapping[str, Any]
+    rows: Rows
+
+    def rows_of(self, item: str | None) -> Rows:
+        """Those of a figure or table; or, for None, those of no item."""
+        items = [row["id"].split(".")[1] for row in self.rows]
+        placed = [own if own in self.about["items"] else None for own in items]
+        return [row for row, own in zip(self.rows, placed, strict=True) if own == item]
 
 
 def tally(rows: Rows) -> str:
     return f"{sum(row['verdict'] == 'reproduced' for row in rows)} of {len(rows)}"
 
 
-def comparison(rows: Rows, title: str) -> str:
-    """The stored fit is mentioned once, at the top, and not in every row."""
-    shown = [row | {"note": row["note"].removesuffix(STORED_NOTE)} for row in rows]
-    shown = [{key: value for key, value in row.items() if key != "id"} for row in shown]
-    return details(f"{title}: {tally(rows)} reproduced", table(shown), len(rows) <= 8) * bool(rows)
-
-
-def paper_section(folder: Path, paper: str, about: Mapping[str, Any], rows: Rows) -> str:
-    parts = []
-    placed: Rows = []
-    for name, item in about["items"].items():
-        stem, own = folder / paper / name, [row for row in rows if row["id"].split(".")[1] == name]
-        data, placed = stem.with_suffix(".csv"), placed + own
-        shown = image(stem.with_suffix(".png"), item["title"]) if item["kind"] == "figure" else table(read_csv(data))
-        command, numbers = tag("code", f"snakemake {paper}_{name}"), download(data, f"{paper}_{name}.csv")
-        remake = f"<p class=small>Remake it with {command}. Data: {numbers}</p>"
-        parts.append(
-            section(
-                f"{paper}_{name}",
-                item["title"],
-                tag("p", item["caption"]),
-                shown,
-                comparison(own, "Published values"),
-                remake,
-                level=3,
-            )
-        )
-    rest = comparison([row for row in rows if row not in placed], "Published fits and statements in the text")
-    return section(
-        paper, about["short"], tag("p", about["citation"], "small"), tag("p", about["summary"]), rest, *parts
-    )
-
-
-def provenance(job: Job) -> str:
-    fit, shown = job.read("fit"), ("mesh", "quality_nodes", "years", "burn_in")
-    models = [{"model": name} | {key: run[key] for key in shown} for name, run in job.params.models.items()]
-    grids = [
-        {"landscape": name, "model": grid["model"], "axes": str(grid["axes"]), "points_per_axis": grid["points"]}
-        for name, grid in job.params.grids.items()
-    ]
-    source = "the stored fit" if job.params.stored else "a refit of the census"
-    return section(
-        "provenance",
-        "How this was made",
-        tag(
-            "p",
-            f"The seed was {job.params.seed}, and the Carlina models came from {source}. Constant environments "
-            "are solved exactly, whatever their years.",
-        ),
-        details("Settings", table(models) + table(grids)),
-        table(versions()),
-        tag("p", f"{fit['credit'].split(' Remake')[0]} The SHA-256 checksums of its files:"),
-        "".join(
-            f"<p class=small>{tag('span', name)}<br>{tag('code', digest)}</p>" for name, digest in fit["sha256"].items()
-        ),
-    )
+def without_ids(rows: Rows) -> Rows:
+    return [{column: cell for column, cell in row.items() if column != "id"} for row in rows]
 
 
 @script
 def main(job: Job) -> None:
-    rows, papers = read_csv(job.input.replication), job.params.papers
-    by_paper = {paper: [row for row in rows if row["id"].startswith(f"{paper}.")] for paper in papers}
-    differing = [
-        f"{papers[paper]['short']}. {row['quantity']}: published {show(row['published'])}, computed "
-        f"{show(row['computed'], row['mc_se'])}. {row['note'].removesuffix(STORED_NOTE)}"
-        for paper, own in by_paper.items()
-        for row in own
-        if row["verdict"] == "differs"
+    rows, stored = read_csv(job.input.replication), job.params.stored
+    kinds = {
+        basis.heading(stored): [row for row in rows if row["note"].endswith(basis.note(stored))] for basis in Basis
+    }
+    for basis in Basis:  # it is said once, at the top
+        rows = [row | {"note": row["note"].removesuffix(basis.note(stored))} for row in rows]
+    papers = [
+        Paper(name, about, [row for row in rows if row["id"].startswith(f"{name}.")])
+        for name, about in job.params.papers.items()
     ]
-    stored = " The Carlina results rest on the stored fit of the census." * job.params.stored
-    contents = [link(paper, f"{about['short']} ({tally(by_paper[paper])})") for paper, about in papers.items()]
-    text = page(
-        "Flowering strategies in a variable world: four papers, recomputed",
+    grids = [
+        {"landscape": name, "model": grid["model"], "axes": str(grid["axes"]), "points_per_axis": grid["points"]}
+        for name, grid in job.params.grids.items()
+    ]
+    page = render(
+        job.shipped("template"),
+        TITLE,
         job.shipped("stylesheet"),
-        tag("p", f"{tally(rows)} published values and claims are reproduced within their tolerance.", "lead"),
-        tag("p", f"Throughout, ± is one Monte Carlo standard error.{stored}"),
-        f"<nav>{''.join(contents)}{link('provenance', 'How this was made')}</nav>",
-        section(
-            "differences",
-            "What differs, and why",
-            bullets(differing),
-            f"<p class=small>All values: {download(job.input.replication)}</p>",
-        ),
-        *(paper_section(Path(job.output[0]).parent, paper, about, by_paper[paper]) for paper, about in papers.items()),
-        provenance(job),
+        title=TITLE,
+        rows=rows,
+        kinds=kinds,
+        papers=papers,
+        replication=job.input.replication,
+        results=Path(job.output[0]).parent,
+        models=[{"model": name} | {key: run[key] for key in SETTINGS} for name, run in job.params.models.items()],
+        grids=grids,
+        fit=job.read("fit"),
+        stored=stored,
+        seed=job.params.seed,
+        tally=tally,
+        without_ids=without_ids,
+        show=show,
     )
-    write_text(job.output[0], text)
+    write_text(job.output[0], page)

@@ -1,22 +1,40 @@
 """A study's report. The page itself is workflow/report/study.html."""
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import yaml
 
 from stochipm.analyses.demography import Demography
 from stochipm.analyses.ess import EssReport
 from stochipm.analyses.resident import ResidentSummary
 from stochipm.census.account import Account
+from stochipm.census.study import CensusStudy
 from stochipm.files import write_text
+from stochipm.kernels.system import System
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.perturbation.kernel import Elasticities
 from stochipm.perturbation.ltre import Ltre
 from stochipm.perturbation.parameters import Sensitivities
-from stochipm.pipeline.inputs import load_model
+from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
+from stochipm.report.brief import (
+    Summary,
+    Value,
+    elasticity_sentences,
+    evolution_sentences,
+    growth_sentences,
+    joined_notes,
+    regulated_sentences,
+    risk_sentences,
+    size_sentence,
+    variation_sentences,
+)
 from stochipm.report.equations import equations_of_file
 from stochipm.report.html import render
 from stochipm.report.meanings import meaning
+from stochipm.report.methods import of_analyses, of_census, of_model, of_years
 from stochipm.report.tables import read_csv
 from stochipm.schema import as_lines
 from stochipm.studies.bootstrap import RISK
@@ -24,7 +42,25 @@ from stochipm.studies.outlook import as_it_is, coverage_doubt, why_withheld
 from stochipm.studies.rejections import Rejections
 
 
-def about_census(job: Job) -> dict[str, Any]:
+@dataclass(frozen=True)
+class AboutCensus:
+    study: CensusStudy
+    account: Account
+    fit: dict[str, Any]
+    audit: dict[str, Any]
+    rejected: Rejections
+    guesses: list[dict[str, str]]
+
+    @property
+    def doubtful_rows(self) -> int:
+        return len({line for finding in self.account.findings for line in finding.lines})
+
+    @property
+    def findings(self) -> list[str]:
+        return [text[0].upper() + text[1:] for text in map(str, self.account.findings)]
+
+
+def about_census(job: Job) -> AboutCensus:
     guesses = [
         {
             "as read": guess["taken"],
@@ -34,28 +70,68 @@ def about_census(job: Job) -> dict[str, Any]:
         }
         for guess in read_csv(job.input.guesses)
     ]
-    account = Account.from_dict(job.read("checks"))
-    return {
-        "account": account,
-        "doubtful_rows": sum(len(finding.lines) for finding in account.findings),
-        "findings": [text[0].upper() + text[1:] for text in map(str, account.findings)],
-        "audit": job.read("audit"),
-        "guesses": guesses,
-        "plots": read_csv(job.input.plots),
-        "fit_notes": job.read("fit")["notes"],
-    }
+    return AboutCensus(
+        CensusStudy(**job.params.census),
+        Account.from_dict(job.read("checks")),
+        job.read("fit"),
+        job.read("audit"),
+        Rejections.from_dict(job.read("rejections_stage")),
+        guesses,
+    )
+
+
+def on_growth(
+    job: Job, summary: Summary, symbol: str, is_regulated: bool, system: System, census: AboutCensus | None
+) -> list[str]:
+    if is_regulated:
+        sentences = regulated_sentences(summary, "all_seeds" in system.equations.totals)
+    else:
+        is_disowned = census is not None and (census.rejected.spoil_forecasts or census.audit["disagrees"])
+        of_all_years = bool(job.read("bootstrap")["sampled_years"])
+        sentences = growth_sentences(summary["lambda_s"], symbol, is_disowned, of_all_years)
+    if census and census.audit["observed_growth"] is not None:
+        sentences.append(f"The number counted changed by a factor of {census.audit['observed_growth']:.2f} a year.")
+    return sentences
+
+
+def on_what_matters(job: Job, summary: Summary, symbol: str, system: System) -> list[str]:
+    elasticities = Elasticities.from_dict(job.read("elasticities_stage"))
+    sentences = elasticity_sentences(elasticities.by_transition(), summary, symbol)
+    by_size = elasticities.by_size(system)
+    if by_size:
+        block = max(by_size, key=lambda own: by_size[own].sum())
+        if by_size[block].sum() > 0.2:
+            who = f"the elasticity of '{block.name}'" if len(system.mesh.blocks) > 1 else "it"
+            sentences.append(size_sentence(block, np.maximum(by_size[block], 0), who))
+    return sentences + variation_sentences(Ltre.from_dict(job.read("ltre_stage")))
 
 
 @script
 def main(job: Job) -> None:
-    study, model, summary = job.params.study, load_model(job), read_csv(job.input.summary)
-    values = {row["quantity"]: float(row["value"] or "nan") for row in summary}
+    study, system, rows = job.params.study, load_system(job), read_csv(job.input.summary)
+    census, general = about_census(job) if job.params.census else None, isinstance(system.model, LifeCycle)
+    rejections, bootstrap = job.read_if_any("rejections_stage"), job.read("bootstrap")
+    demography, forecast = Demography.from_dict(job.read("demography_stage")), as_it_is(job.read("forecast_stage"))
+    resident = ResidentSummary.from_dict(job.read("summary_stage"))
     ess = EssReport.from_dict(job.read("ess_stage")) if job.input.ess_stage else None
-    general, rejections = isinstance(model, LifeCycle), job.read_if_any("rejections_stage")
-    withheld = why_withheld(rejections)
+    search = job.read("ess_stage")["search"] if ess and ess.status != "no_cost" else None
+    withheld, is_regulated = why_withheld(rejections), demography.limited_by_microsites
     # With establishment frozen, a regulated population runs a risk that it does not have.
-    hidden = {f"{RISK}_fixed_establishment", RISK if withheld else None}
-    summary = [row for row in summary if row["quantity"] not in hidden]
+    rows = [row for row in rows if row["quantity"] not in (f"{RISK}_fixed_establishment", RISK if withheld else None)]
+    summary = {row["quantity"]: Value.of(row) for row in rows}
+    symbol = "λ" if system.years.constant else "λs"
+    growth = on_growth(job, summary, symbol, is_regulated, system, census)
+    if not system.years.constant and "through" not in study["forecast"]:
+        growth += risk_sentences(summary, forecast)
+    evolution, traits = [], []
+    if ess and search:
+        unit = next((stage.size.unit for stage in system.equations.stages.values() if stage.size), "")
+        flowering_size = resident.summary.get("flowering_size")
+        evolution = evolution_sentences(ess, summary, search["free"], is_regulated, flowering_size, unit)
+        traits = [system.variables[system.trait_index(trait)] for trait in search["free"]]
+    was_simulated = len(job.read("resident_stage")["log_size"]) > 2
+    methods = of_census(census.study, census.account, census.fit["regressions"]) if census else []
+    methods += of_model(system) + of_years(system, was_simulated, study, job.seed)
     page = render(
         job.shipped("template"),
         f"Study: {job.wildcards.study}",
@@ -65,26 +141,35 @@ def main(job: Job) -> None:
         files=job.input,
         simulated=job.params.simulated,
         general=general,
-        citation=model.citation if isinstance(model, LifeCycle) else "",
-        equations=equations_of_file(model) if isinstance(model, LifeCycle) else None,
-        census=about_census(job) if "census" in study else None,
-        results=[row | {"quantity": meaning(row["quantity"], general), "name": row["quantity"]} for row in summary],
-        has_errors=any(float(row["mc_se"] or 0) > 1e-9 for row in summary),
-        evicted=max(values.get("survivors_evicted", 0), values.get("recruits_evicted", 0)),
-        bootstrap=job.read("bootstrap"),
-        resident=ResidentSummary.from_dict(job.read("summary_stage")),
-        demography=Demography.from_dict(job.read("demography_stage")),
+        citation=system.model.citation if isinstance(system.model, LifeCycle) else "",
+        symbol=symbol,
+        growth=growth,
+        what_matters=on_what_matters(job, summary, f"a rare type's {symbol}" if is_regulated else symbol, system),
+        evolution=evolution,
+        no_search=ess.message if ess and not search else None,
+        is_crowded=system.limited,
+        methods=methods + of_analyses(study, bootstrap, search, traits),
+        parameters=[{"parameter": name, "mean": value} for name, value in system.coefficients.items()],
+        equations=equations_of_file(system.equations.cycle),
+        census=census,
+        fit_notes=joined_notes(census.fit["notes"]) if census else [],
+        results=[row | {"quantity": meaning(row["quantity"], general), "name": row["quantity"]} for row in rows],
+        has_errors=any(value.mc_se > 1e-9 for value in summary.values()),
+        evicted=max(value.value if name.endswith("_evicted") else 0 for name, value in summary.items()),
+        bootstrap=bootstrap,
+        warnings=resident.warnings + (census.account.warnings + census.audit["warnings"] if census else []),
+        demography=demography,
+        is_regulated=is_regulated,
         sensitivities=Sensitivities.from_dict(job.read("sensitivities_stage")),
         ltre=Ltre.from_dict(job.read("ltre_stage")),
-        forecast=as_it_is(job.read("forecast_stage")),
+        forecast=forecast,
         withheld=withheld,
-        rejected=rejections and Rejections.from_dict(rejections),
+        was_simulated=was_simulated,
         as_lines=as_lines,
         limited_ess=job.read_if_any("limited_ess_stage"),
         groups=job.read_if_any("groups"),
-        coverage=coverage_doubt(job.read("bootstrap").get("sampled_years"), rejections),
-        ess=ess,
-        seed=job.seed,
+        coverage=coverage_doubt(bootstrap.get("sampled_years"), rejections) if bootstrap["intervals"] else None,
+        ess=ess if search else None,
         settings=yaml.safe_dump(study if ess else study | {"search": None}, sort_keys=False, allow_unicode=True),
     )
     write_text(job.output[0], page)

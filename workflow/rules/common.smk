@@ -20,7 +20,6 @@ ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 SCOPE = workflow.modifier  # it renames rules and moves paths, if another workflow uses this one as a module
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
-STYLESHEET = "workflow/report/style.css"
 # A job with this input waits for the check of the mesh, but is not redone with it, as when a label changes.
 MESH_CHECKED = ancient("results/models/{study}/kernels.npz")
 FIT = "results/carlina/fit.json"
@@ -116,6 +115,12 @@ def code(script, **shipped):
     their dates and places; this way, by their content."""
     digest = code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()])
     return {"script": script, "shipped": shipped, "code": digest}
+
+
+def page(template, *included):
+    """The files that a page is made from."""
+    parts = {name: f"workflow/report/{name}.html" for name in ("pieces", *included)}
+    return {"template": f"workflow/report/{template}.html", "stylesheet": "workflow/report/style.css"} | parts
 
 
 def of_the_user(path):

@@ -64,6 +64,6 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
         conda:
             ENVIRONMENT
         params:
-            **code("dormancy/report.py", template="workflow/report/dormancy.html", stylesheet=STYLESHEET),
+            **code("dormancy/report.py", **page("dormancy")),
         script:
             "../../scripts/{params.script}"

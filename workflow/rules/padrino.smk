@@ -19,7 +19,7 @@ if "padrino" not in plan.studies:
             ENVIRONMENT
         threads: 8
         params:
-            **code("padrino/models.py", template="workflow/report/padrino.html", stylesheet=STYLESHEET),
+            **code("padrino/models.py", **page("padrino")),
             folder=settings.padrino,
             years=settings.padrino_years,
             seed=settings.seed,

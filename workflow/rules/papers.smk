@@ -77,7 +77,7 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/report.py", stylesheet=STYLESHEET),
+        **code("stages/report.py", **page("replication")),
         papers=lambda w: PAPERS,
         models=lambda w: {name: plan.run(name).model_dump() for name in PAPERS_MODELS},
         grids=lambda w: {

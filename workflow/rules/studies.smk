@@ -278,6 +278,25 @@ rule life_cycle_ess_figure:
         "../../scripts/{params.script}"
 
 
+rule study_overview_figures:
+    """A study's life cycle as a graph, its kernel, and its sensitivities and LTRE as plots."""
+    input:
+        **system("{study}"),
+        elasticities="results/models/{study}/elasticities.npz",
+        sensitivities="results/models/{study}/sensitivities.npz",
+        ltre="results/models/{study}/ltre.json",
+    output:
+        **named_figures("results/{study}", ["life_cycle", "kernel", "sensitivities_figure", "ltre_figure"]),
+    log:
+        "results/logs/study_overview_figures/{study}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        **code("studies/overview_figures.py"),
+    script:
+        "../../scripts/{params.script}"
+
+
 rule study_report:
     """A study's report: one self-contained page."""
     input:
@@ -285,7 +304,8 @@ rule study_report:
         unpack(study_figure_files),
         unpack(lambda w: {f"{name}_stage": path for name, path in study_stages(w).items()}),
         **rules.study_tables.output,
-        model="results/models/{study}/model.yaml",
+        **rules.study_overview_figures.output,
+        **system("{study}"),
     output:
         report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
     log:
@@ -293,7 +313,8 @@ rule study_report:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/report.py", template="workflow/report/study.html", stylesheet=STYLESHEET),
+        **code("studies/report.py", **page("study", "study_tables")),
+        census=lambda w: w.study in plan.censuses and study_of(w.study) | plan.labels(w.study),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         simulated=lambda w: plan.simulated(w.study),
         caption="The whole report of a study, on one page.",

@@ -23,6 +23,7 @@ class Verdict:
     projected_growth: float
     summary: str
     warnings: list[str]
+    disagrees: bool = False  # about the growth in numbers
 
 
 def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
@@ -51,6 +52,7 @@ def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
     elif abs(observed.mean() - projected.mean()) > tolerance:
         summary += f" They disagree by more than chance and the size structure explain: {from_start}."
         warnings.append(f"{summary} Do not rely on {symbol} until the cause is found.")
+        return Verdict(seen, run_on, summary, warnings, disagrees=True)
     else:
         summary += f" The size structure explains the difference: {from_start}."
         if gap > FAR_FROM_STABLE:

@@ -18,8 +18,10 @@ def operator(text: str) -> str:
     return f"<mo>{escape(SIGNS.get(text, text))}</mo>"
 
 
-def _bracketed(inside: str) -> str:
-    return f"<mrow><mo>(</mo>{inside}<mo>)</mo></mrow>"
+def bracketed(inside: str) -> str:
+    """Browsers would also stretch the brackets for an underscore."""
+    mark = "<mo>" if "<mfrac>" in inside else "<mo stretchy=false>"
+    return f"<mrow>{mark}(</mo>{inside}{mark})</mo></mrow>"
 
 
 def _binding(node: Node) -> int:
@@ -30,7 +32,7 @@ def _binding(node: Node) -> int:
 
 def _within(node: Node, loosest: int) -> str:
     """With brackets, if it binds less tightly than `loosest`."""
-    return _bracketed(typeset(node)) if _binding(node) < loosest else typeset(node)
+    return bracketed(typeset(node)) if _binding(node) < loosest else typeset(node)
 
 
 def plain_text(node: Node) -> str:
@@ -70,6 +72,6 @@ def typeset(node: Node) -> str:
     if function in ("negative", "not"):
         return f"<mrow>{operator('-' if function == 'negative' else '¬')}{_within(first, POWER)}</mrow>"
     if function in BINDING:
-        right = _bracketed(typeset(last)) if _binding(last) == SIGN else _within(last, BINDING[function] + 1)
+        right = bracketed(typeset(last)) if _binding(last) == SIGN else _within(last, BINDING[function] + 1)
         return f"<mrow>{_within(first, BINDING[function])}{operator(function)}{right}</mrow>"
-    return f"<mrow>{name(function)}{_bracketed('<mo>,</mo>'.join(map(typeset, node.arguments)))}</mrow>"
+    return f"<mrow>{name(function)}{bracketed('<mo>,</mo>'.join(map(typeset, node.arguments)))}</mrow>"

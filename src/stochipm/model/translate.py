@@ -30,13 +30,13 @@ WORDING = {
 def _predictor(model: FloweringModel, rate: str, rates: dict[str, str]) -> str:
     """A regression's linear predictor. A spline's terms are summed in `rates`, as they may be many."""
     terms = [term for term in getattr(model, rate) if term not in VARIANCE_TERMS]
-    parts = [f"{rate}.{term} * {TERMS[term]}" for term in terms if not is_spline(term)]
+    parts = [f"{rate}.{term} * {TERMS[term]}".removesuffix(" * 1") for term in terms if not is_spline(term)]
     count, earlier = sum(map(is_spline, terms)), "0"
     for j in range(1, count + 1):
         basis = f"spline(size, {j}, {count}, {model.size.lower!r}, {model.size.upper!r})"
         rates[f"{rate}_spline{j}"] = f"{earlier} + {rate}.spline{j} * {basis}"
         earlier = f"{rate}_spline{j}"
-    return " + ".join([*parts, earlier])
+    return " + ".join([*parts, earlier] if count or not parts else parts)
 
 
 def translate(model: FloweringModel) -> LifeCycle:

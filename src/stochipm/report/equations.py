@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from stochipm.expressions.parse import parse
-from stochipm.expressions.typeset import name, operator, typeset
+from stochipm.expressions.typeset import bracketed, name, operator, typeset
 from stochipm.model.equations import CALLABLE
 from stochipm.model.life_cycle import LifeCycle, Transition
 
@@ -47,8 +47,7 @@ def equations_of_file(model: LifeCycle) -> Typeset:
     definitions = [_math(name(rate), operator("="), _written(text)) for rate, text in model.rates.items()]
     for total, weights in model.totals.items():
         sums = [
-            f"<munder><mo>∑</mo>{name(stage)}</munder><mrow><mo>(</mo>{_written(text)}<mo>)</mo></mrow>"
-            for stage, text in weights.items()
+            f"<munder><mo>∑</mo>{name(stage)}</munder>{bracketed(_written(text))}" for stage, text in weights.items()
         ]
         definitions.append(_math(name(total), operator("="), operator("+").join(sums)))
     return Typeset([_row(label, transition) for label, transition in model.transitions.items()], definitions)

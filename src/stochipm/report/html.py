@@ -1,32 +1,21 @@
 """Pieces of a self-contained HTML page. Every function escapes the text that it is given."""
 
 import base64
+import csv
+import gzip
 from collections.abc import Callable, Sequence
 from html import escape
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from stochipm.report.tables import Row, displayed, number, read_csv
 
-
-def tag(name: str, text: str, css: str = "") -> str:
-    return f"<{name}{f' class={css}' * bool(css)}>{escape(text)}</{name}>"
+LARGEST_PLAIN = 100_000  # bytes of a file to download; a larger one is compressed
 
 
-def section(anchor: str, title: str, *parts: str, level: int = 2) -> str:
-    return f'<section id="{escape(anchor)}">{tag(f"h{level}", title)}\n' + "\n".join(parts) + "</section>"
-
-
-def link(anchor: str, text: str) -> str:
-    return f'<a href="#{escape(anchor)}">{escape(text)}</a>'
-
-
-def bullets(lines: Sequence[str]) -> str:
-    return f"<ul>{''.join(tag('li', line) for line in lines)}</ul>" * bool(lines)
-
-
-def details(summary: str, content: str, opened: bool = False) -> str:
-    return f"<details{' open' * opened}>{tag('summary', summary)}{content}</details>"
+def _tag(name: str, text: str, css: str = "") -> str:
+    return f"<{name} class={css}>{escape(text)}</{name}>" if css else f"<{name}>{escape(text)}</{name}>"
 
 
 def table(rows: Sequence[Row], labels: Sequence[str] = ()) -> str:
@@ -38,42 +27,58 @@ def table(rows: Sequence[Row], labels: Sequence[str] = ()) -> str:
         return "differs" if cell == "differs" else "prose" * (len(cell) > 36 and " " in cell)
 
     numeric = [any(kind(row[column]) == "number" for row in cells) for column in range(len(headings))]
-    head = "".join(tag("th", heading, "number" * right) for heading, right in zip(headings, numeric, strict=True))
-    body = "\n".join(f"<tr>{''.join(tag('td', cell, kind(cell)) for cell in row)}</tr>" for row in cells)
+    head = "".join(_tag("th", heading, "number" * right) for heading, right in zip(headings, numeric, strict=True))
+    body = "\n".join(f"<tr>{''.join(_tag('td', cell, kind(cell)) for cell in row)}</tr>" for row in cells)
     return f'<div class=scroll tabindex="0"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
-def _data(path: str | Path, kind: str) -> str:
-    return f"data:{kind};base64,{base64.b64encode(Path(path).read_bytes()).decode()}"
+def _data(content: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def image(path: str | Path, description: str) -> str:
-    width = int.from_bytes(Path(path).read_bytes()[16:20])  # from the PNG header; shown at one scale for all
-    return f'<img src="{_data(path, "image/png")}" alt="{escape(description)}" width="{round(0.6 * width)}">'
+    """In 256 colours, which are plenty for a plot and a third of its size. All are shown at one scale."""
+    from PIL import Image  # matplotlib's, and only pages need it
+
+    with Image.open(path) as picture:
+        few_colours = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few_colours.save(content := BytesIO(), "png")
+    source, width = _data(content.getvalue(), "image/png"), round(0.6 * few_colours.width)
+    return f'<img src="{source}" alt="{escape(description)}" width="{width}">'
 
 
 def download(path: str | Path, name: str | None = None) -> str:
-    name = escape(name or Path(path).name)
-    return f'<a download="{name}" href="{_data(path, "text/plain;charset=utf-8")}">{name}</a>'
+    name, content, kind = escape(name or Path(path).name), Path(path).read_bytes(), "text/plain;charset=utf-8"
+    if len(content) > LARGEST_PLAIN:
+        name, content, kind = f"{name}.gz", gzip.compress(content, 6, mtime=0), "application/gzip"
+    return f'<a download="{name}" href="{_data(content, kind)}">{name}</a>'
 
 
-def page(title: str, stylesheet: str | Path, *parts: str) -> str:
-    return _document(title, stylesheet, f"{tag('h1', title)}\n" + "\n".join(parts))
+def has_series(path: str | Path) -> bool:
+    """Whether a figure's CSV records anything drawn."""
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return any(next(csv.DictReader(file), {}).values())
 
 
 def render(template: str | Path, title: str, stylesheet: str | Path, /, **content: Any) -> str:
     """A page from a Jinja template, which escapes all that it is given."""
-    from jinja2 import Environment, StrictUndefined
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
     from markupsafe import Markup
 
     def as_markup(piece: Callable[..., str]) -> Callable[..., Markup]:
         return lambda *arguments: Markup(piece(*arguments))
 
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=FileSystemLoader(Path(template).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.globals |= {piece.__name__: as_markup(piece) for piece in (table, image, download)}
-    environment.globals |= {"read_csv": read_csv, "versions": versions}
+    environment.globals |= {"read_csv": read_csv, "has_series": has_series, "versions": versions}
     environment.filters["with_commas"] = "{:,}".format
-    return _document(title, stylesheet, environment.from_string(Path(template).read_text("utf-8")).render(content))
+    return _document(title, stylesheet, environment.get_template(Path(template).name).render(content))
 
 
 def _document(title: str, stylesheet: str | Path, body: str) -> str:
@@ -83,7 +88,7 @@ def _document(title: str, stylesheet: str | Path, body: str) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
         "'unsafe-inline'\">"
-        f"{tag('title', title)}<style>{Path(stylesheet).read_text(encoding='utf-8')}</style></head>\n"
+        f"{_tag('title', title)}<style>{Path(stylesheet).read_text(encoding='utf-8')}</style></head>\n"
         f"<body><main>{body}</main></body></html>\n"
     )
 

@@ -2,13 +2,28 @@
 
 import math
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 from stochipm.report.rows import trait_estimates
 from stochipm.report.tables import number
 
-STORED_NOTE = "Rests on the stored fit."
+FITS = {True: "the stored fit", False: "a refit"}
 COLUMNS = ("id", "quantity", "published", "computed", "mc_se", "tolerance", "verdict", "note")
+
+
+class Basis(Enum):
+    """What a computed value rests on: as a row's note, and as the heading of a count."""
+
+    REGRESSION = "Read from {fit}.", "regression values, read from {fit} of the Carlina census"
+    FIT = "Rests on {fit}.", "results computed from {fit}"
+    PUBLISHED = "From published coefficients.", "results computed from the papers' published coefficients"
+
+    def note(self, stored: bool) -> str:
+        return self.value[0].format(fit=FITS[stored])
+
+    def heading(self, stored: bool) -> str:
+        return self.value[1].format(fit=FITS[stored])
 
 
 def exact(value: Any) -> dict[str, Any]:
@@ -16,15 +31,24 @@ def exact(value: Any) -> dict[str, Any]:
     return {"value": number(value), "mc_se": 0.0}
 
 
+def fitted(value: Any) -> dict[str, Any]:
+    """A coefficient or test statistic of a regression."""
+    return exact(value) | {"basis": Basis.REGRESSION}
+
+
 def claim(holds: Any, evidence: str) -> dict[str, Any]:
     return {"value": int(holds), "mc_se": None, "note": evidence}
 
 
 def compare(
-    paper: str, published: Mapping[str, Any], computed: Mapping[str, Mapping[str, Any]], stored: bool
+    paper: str,
+    published: Mapping[str, Any],
+    computed: Mapping[str, Mapping[str, Any]],
+    stored: bool,
+    basis: Basis = Basis.FIT,
 ) -> list[dict[str, Any]]:
     """`published` has [quantity, value, tolerance] by id. A computed value may bring a `note`, and a `cause`
-    that is shown only if it differs."""
+    that is shown only if it differs. It has the paper's `basis`, unless it brings its own."""
     rows = []
     for key, (quantity, value, tolerance) in published.items():
         ours = computed[key]
@@ -38,7 +62,7 @@ def compare(
                 else "No cause is known; check the data and settings."
             )
             notes.append(ours.get("cause") or unexplained)
-        notes.append(STORED_NOTE * stored)
+        notes.append(ours.get("basis", basis).note(stored))
         values = (
             f"{paper}.{key}",
             quantity,
