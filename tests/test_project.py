@@ -16,7 +16,7 @@ from stochipm.report.replication import compare
 LAYERS = (
     "version errors yaml_limits schema files montecarlo buffers results expressions model census fit drafting "
     "kernels dynamics perturbation evolution theory flowering analyses studies audit padrino report figures pipeline "
-    "notebook cli __init__"
+    "plots notebook from_table cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 
@@ -72,8 +72,8 @@ def test_published_values_are_those_of_the_reference_list():
     ("value", "verdict", "note"), [(1.1, "reproduced", ""), (1.11, "differs", "Why."), (None, "differs", "Why.")]
 )
 def test_a_verdict_follows_the_numbers(value, verdict, note):
-    (row,) = compare("paper", {"x": ["X", 1.0, 0.1]}, {"x": {"value": value, "mc_se": 0, "cause": "Why."}}, False)
-    assert (row["verdict"], row["note"]) == (verdict, note)
+    (row,) = compare("paper", {"x": ["X", 1.0, 0.1]}, {"x": {"value": value, "mc_se": 0, "cause": "Why."}}, True)
+    assert (row["verdict"], row["note"]) == (verdict, f"{note} Rests on the stored fit.".strip())
 
 
 def test_init_overwrites_nothing(tmp_path, capsys):

@@ -1,8 +1,7 @@
 """Simulate a resident."""
 
 from stochipm.analyses.doubts import doubts_about
-from stochipm.analyses.resident import ResidentSummary, summarise
-from stochipm.dynamics.composition import reproductive_value
+from stochipm.analyses.resident import ResidentSummary, state_arrays, summarise
 from stochipm.dynamics.stationary import Stationary
 from stochipm.flowering.outputs import resident_arrays
 from stochipm.model.spec import FloweringModel
@@ -14,16 +13,12 @@ from stochipm.pipeline.job import Job, script
 def main(job: Job) -> None:
     system = load_system(job)
     resident = Stationary(system, load_strategy(job, system))
-    found, mesh = summarise(resident), system.mesh
-    arrays = mesh.by_stage("plants", found.population) | mesh.by_stage(
-        "reproductive_value", reproductive_value(resident)
-    )
+    found = summarise(resident)
+    arrays = state_arrays(resident, found)
     arrays |= {f"total.{name}": total for name, total in resident.kernels.totals.items()}
     if isinstance(system.model, FloweringModel):
         arrays |= resident_arrays(resident, found.weighted["flowering"].sum(axis=0) / resident.batch_years.sum())
-    job.write(
-        arrays | mesh.axes() | {"log_size": resident.log_size, "burn_in": resident.system.years.burn_in}, "arrays"
-    )
+    job.write(arrays | {"log_size": resident.log_size, "burn_in": resident.system.years.burn_in}, "arrays")
     warnings = doubts_about(resident)
     job.warn(job.wildcards.model, warnings)
     job.write(ResidentSummary(system.named(resident.strategy), found.summary(), warnings).to_dict(), "summary")

@@ -8,7 +8,6 @@ from stochipm.kernels.mesh import Resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
-from stochipm.schema import as_lines
 from stochipm.studies.assemble import assemble
 from stochipm.studies.rejections import find_rejections
 
@@ -27,7 +26,5 @@ def main(job: Job) -> None:
     found = find_rejections(
         census, study, assemble(name, census, study, fit_rates(census, study), resolution).fits, resolution
     )
-    job.warn(name, [rejection.finding for rejection in found.rejections])
-    if found.mend:
-        job.warn(name, [f"The census rejects this model. To mend it, set these in the study:\n{as_lines(found.mend)}"])
+    job.warn(name, found.warnings())
     job.write(found.to_dict(), "rejections")

@@ -3,11 +3,11 @@
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.diagnostics import fit_against_data
-from stochipm.fit.study import cautions, fit_rates
+from stochipm.fit.study import fit_rates
 from stochipm.kernels.mesh import Resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
-from stochipm.studies.assemble import age_doubts, assemble
+from stochipm.studies.assemble import assemble, fit_notes
 from stochipm.studies.coefficients import COLUMNS, coefficient_rows
 
 
@@ -16,7 +16,7 @@ def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
     fits = fit_rates(census, study)
     found = assemble(job.wildcards.study, census, study, fits, Resolution(**job.params.resolution))
-    notes = cautions(census, study, found.fits, found.size.limits) + found.notes + age_doubts(found, study)
+    notes = fit_notes(census, study, found)
     job.warn(job.wildcards.study, notes)
     shown = {rate: fit_against_data(fit, census, study) for rate, fit in fits.items()}
     job.format = found.model.format

@@ -10,14 +10,15 @@ from stochipm.errors import InputError
 from stochipm.version import __version__
 
 if TYPE_CHECKING:
+    from stochipm.from_table import fit_model
     from stochipm.model.base import Model
     from stochipm.notebook import Population, load_model
 
-__all__ = ["InputError", "Model", "Population", "__version__", "load_model"]
+__all__ = ["InputError", "Model", "Population", "__version__", "fit_model", "load_model"]
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that a short job does not pay for pandas and scipy."""
     if name not in __all__:
         raise AttributeError(f"module 'stochipm' has no attribute {name!r}")
-    return getattr(import_module("stochipm.notebook"), name)
+    return getattr(import_module("stochipm.from_table" if name == "fit_model" else "stochipm.notebook"), name)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from stochipm.analyses.demography import demography
 from stochipm.analyses.doubts import doubts_about
 from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.analyses.landscape import axis
 from stochipm.analyses.resident import for_forecasts, summarise
 from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.engines import engine_for
@@ -30,10 +31,13 @@ from stochipm.model.traits import traits_of
 from stochipm.montecarlo import Array, Estimate, antilog
 from stochipm.perturbation.kernel import elasticities
 from stochipm.perturbation.parameters import sensitivities
-from stochipm.pipeline.settings import Forecast, Run, Search, Seed
+from stochipm.pipeline.settings import Forecast, Landscape, Run, Search, Seed
 from stochipm.pipeline.sources import stored_fit, workflow_root
 from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
 from stochipm.theory.forecast import forecast, lognormal_variance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def load_model(source: str | Path) -> Model:
@@ -191,6 +195,38 @@ class Population:
         _warn(found.notes)
         rows = parameter_rows(found.to_dict(), PARAMETER_MEASURES)
         return pd.DataFrame(rows, columns=None if rows else ["coefficient"]).set_index("coefficient")
+
+    def plot(self, what: str = "kernel", traits: str | Sequence[str] | Mapping[str, Any] | None = None) -> "Figure":
+        """The mean `kernel`, the `structure`, the `life_cycle` as a graph, or the `landscape` of invaders' fitness.
+
+        A landscape is over one or two `traits`: their names, or {name: [lowest, highest]}.
+        """
+        from stochipm.figures.landscapes import landscape_figure  # matplotlib is slow to import
+        from stochipm.plots import OF_A_RESIDENT, finished
+
+        if what == "landscape":
+            grid = self._landscape("intercept" if traits is None else traits)
+            return finished(lambda: landscape_figure(grid))
+        if what not in OF_A_RESIDENT:
+            raise InputError(f"plot: there is no '{what}'. {suggest(what, [*OF_A_RESIDENT, 'landscape'])}")
+        if traits is not None:
+            raise InputError("plot: traits are only for the landscape. Remove them.")
+        resident = self._resident
+        return finished(lambda: OF_A_RESIDENT[what](resident))
+
+    def _landscape(self, traits: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+        names = [traits] if isinstance(traits, str) else traits
+        given = dict.fromkeys(names) if isinstance(names, list | tuple) else names
+        limits = Landscape.parse({"model": "", "axes": given}, "plot").axes
+        system, points = self._system.evolving(limits), 65 if len(limits) == 1 else 21
+        axes = {
+            system.traits[system.trait_index(trait)]: axis(system, system.estimate, trait, own, points)
+            for trait, own in limits.items()
+        }
+        mesh = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+        fitness = self.invade(mesh)["log_lambda_s"].to_numpy().reshape([points] * len(axes))
+        grid = {f"invader.{trait}": values for trait, values in axes.items()}
+        return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 
 def _warn(messages: Iterable[str], depth: int = 3) -> None:

@@ -1,10 +1,11 @@
 """A resident's population, and the same model without its density dependence."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from stochipm.dynamics.composition import Composition, composition
+from stochipm.dynamics.composition import Composition, composition, reproductive_value
 from stochipm.dynamics.stationary import Stationary
 from stochipm.flowering.plants import has_flowering
 from stochipm.flowering.summaries import flowering_composition, with_flowering_size
@@ -26,6 +27,13 @@ def summarise(resident: Stationary) -> Composition:
     if isinstance(resident.system.model, FloweringModel):
         return flowering_composition(resident)
     return with_flowering_size(resident) if has_flowering(resident.system) else composition(resident)
+
+
+def state_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
+    """Each stage's numbers and reproductive values, with its axes."""
+    mesh = resident.system.mesh
+    values = mesh.by_stage("reproductive_value", reproductive_value(resident))
+    return mesh.by_stage("plants", found.population) | values | mesh.axes()
 
 
 def frozen(resident: Stationary, seed: int) -> Stationary:

@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochipm.census.sheets import Cell, Rows, Sheet, limit_rows
+from stochipm.census.frames import frame_sheet
+from stochipm.census.sheets import Sheet
 from stochipm.errors import InputError
 
 RDA_STARTS = tuple(b"RD%s%d" % (kind, version) for kind in (b"X", b"A", b"B") for version in (2, 3))
@@ -33,9 +33,7 @@ def r_sheets(source: str, content: bytes, encoding: str | None) -> list[Sheet]:
     frames = {str(name): frame for name, frame in objects.items() if isinstance(frame, pd.DataFrame)}
     if not frames:
         raise InputError(f"{source}: holds no data frame. In R, save the census as one, with as.data.frame().")
-    return [
-        Sheet(name, partial(_rows, source, frame[:1]), partial(_rows, source, frame)) for name, frame in frames.items()
-    ]
+    return [frame_sheet(source, name, frame) for name, frame in frames.items()]
 
 
 def _dates(days: Any, attributes: Mapping[str, Any]) -> Any:
@@ -47,20 +45,3 @@ def _times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
     times = pd.to_datetime(np.ma.filled(np.ma.asarray(seconds, float), np.nan), unit="s", utc=True)
     zone = str(np.ravel(attributes.get("tzone", ""))[0])
     return pd.array(times.tz_convert(zone or "UTC").strftime("%Y-%m-%d"), dtype="string")
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, bytes):  # text in an encoding that the file does not state
-        return value.decode("cp1252", errors="backslashreplace")
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, int | float | np.integer | np.floating):
-        return "" if np.isnan(value) else float(value)
-    return "" if value is None or value is pd.NA else str(value)
-
-
-def _rows(source: str, frame: pd.DataFrame) -> Rows:
-    limit_rows(source, len(frame))
-    yield 0, [str(name) for name in frame.columns]
-    for line, row in enumerate(frame.itertuples(index=False, name=None), 1):
-        yield line, [_cell(value) for value in row]

@@ -90,8 +90,8 @@ def _lines(key: str, setting: Setting, indent: int) -> list[str]:
     return [*textwrap.wrap(remark, WIDTH, initial_indent=start, subsequent_indent=start), line]
 
 
-def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
-    """`source` names the file that the sheets are from."""
+def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, dict[str, Guess]]:
+    """The keys that say how to read the file that `source` names, and the guesses behind them."""
     found, draft = survey(source, sheets), Draft()
     guesses = Roles(found).guesses
     draft.add("census", source)
@@ -99,6 +99,11 @@ def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
         draft.add("sheet", found.sheet, "GUESS: it has the most headers of a census")
     _add_columns(draft, guesses, found)
     _add_reading(draft, guesses, found)
+    return draft, guesses
+
+
+def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
+    draft, guesses = draft_reading(source, sheets)
     examined = _try_reading(draft, sheets)
     _add_biology(draft, guesses, examined)
     if examined:

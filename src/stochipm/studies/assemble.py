@@ -13,6 +13,7 @@ from stochipm.errors import InputError
 from stochipm.fit.establishment import Recruitment, recruitment_of
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, solve
 from stochipm.fit.regression import Regression
+from stochipm.fit.study import cautions
 from stochipm.kernels.mesh import Resolution
 from stochipm.kernels.system import System
 from stochipm.model.base import Model
@@ -148,6 +149,10 @@ def age_doubts(found: Assembled, study: CensusStudy) -> list[str]:
         f"{share:.1%} of the model's plants are in its last age class, {block.stage.ages}, where they all die. That "
         "lowers λ. Raise max_age, which by default is twice the oldest age known."
     ]
+
+
+def fit_notes(census: Census, study: CensusStudy, found: Assembled) -> list[str]:
+    return cautions(census, study, found.fits, found.size.limits) + found.notes + age_doubts(found, study)
 
 
 def assemble(

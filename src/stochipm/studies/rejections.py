@@ -20,7 +20,7 @@ from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, Problem, solve, with_y
 from stochipm.fit.regression import Regression
 from stochipm.kernels.mesh import Resolution
 from stochipm.results import Result
-from stochipm.schema import merge
+from stochipm.schema import as_lines, merge
 from stochipm.studies.assemble import recruitment
 
 DECISIVE = 10  # in AIC
@@ -52,6 +52,12 @@ class Rejections(Result):
     @property
     def spoil_forecasts(self) -> bool:
         return any(rejection.of_years for rejection in self.rejections)
+
+    def warnings(self) -> list[str]:
+        findings = [rejection.finding for rejection in self.rejections]
+        if not self.mend:
+            return findings
+        return [*findings, f"The census rejects this model. To mend it, set these in the study:\n{as_lines(self.mend)}"]
 
 
 def _better(gain: float) -> str:

@@ -1,0 +1,73 @@
+"""From a pandas table of plants to a fitted model, by the same steps and checks as a study of the workflow."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochipm.audit.whole import audit
+from stochipm.census.examine import examine
+from stochipm.census.frames import frame_sheet
+from stochipm.census.sheets import Sheet
+from stochipm.drafting.draft import draft_reading
+from stochipm.drafting.questions import open_questions
+from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import InputError
+from stochipm.fit.study import fit_rates
+from stochipm.kernels.accuracy import check_mesh
+from stochipm.model.base import Model
+from stochipm.pipeline.settings import CensusEntry
+from stochipm.schema import as_lines, merge
+from stochipm.studies.assemble import assemble, fit_notes
+from stochipm.studies.bootstrap import Simulation
+from stochipm.studies.rejections import find_rejections
+
+SOURCE = "the table"
+OF_THE_WORKFLOW = ("census", "sheet", "encoding", "by", "bootstrap", "search", "forecast", "description")
+
+
+def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **settings: Any) -> Model:
+    """Fit a census. `columns` and `settings` are the keys of a study, of which `life_cycle` and `mortality` are needed.
+
+    Without `columns` they are guessed. Every doubt that a study's report would raise comes as a warning.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"fit_model needs a pandas table, not {type(table).__name__}. Read a file with pd.read_csv().")
+    for key in OF_THE_WORKFLOW:
+        if key in settings:
+            raise InputError(f"fit_model: '{key}' is only for a study in config.yaml. Remove it.")
+    named_levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    sheets = [frame_sheet(SOURCE, "", table.reset_index(named_levels) if named_levels else table)]
+    keys = _with_guesses(settings, sheets) if columns is None else settings | {"columns": columns}
+    study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
+    examined = examine(study, sheets)
+    _warn([*(f"{SOURCE}, {finding}" for finding in examined.account.findings), *examined.account.warnings])
+
+    census, simulation = examined.census, Simulation(study, study.years, study.burn_in, seed=1)
+    assembled = assemble("fitted", census, study, fit_rates(census, study), study)
+    _warn(fit_notes(census, study, assembled))
+    _warn(find_rejections(census, study, assembled.fits, study).warnings())
+    system = simulation.drawn(assembled.model)
+    check_mesh(system)
+    resident = Stationary(system)
+    growth_rate = None if resident.regulated else float(np.exp(resident.log_lambda))
+    _warn(audit(census, examined.other_readings, study, assembled, simulation, growth_rate).warnings)
+    return assembled.model
+
+
+def _with_guesses(settings: dict[str, Any], sheets: list[Sheet]) -> dict[str, Any]:
+    guessed = draft_reading(SOURCE, sheets)[0].keys()
+    guessed = {key: value for key, value in guessed.items() if key != "census"}
+    keys = merge(guessed, settings)
+    if questions := open_questions(keys):
+        raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
+    shown = {key: keys[key] for key in guessed}
+    warnings.warn(f"These were guessed. Check them, and pass them to silence this:\n{as_lines(shown)}", stacklevel=3)
+    return keys
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
