@@ -18,7 +18,7 @@ field_data: null
 # landscapes:
 #   rees2009_pairwise: {points: 200}
 
-# Your own census. `snakemake my_plant` then writes results/my_plant/report.html.
+# Your own census; `stochipm init --census FILE` drafts this. `stochipm run my_plant` writes results/my_plant/report.html.
 # studies:
 #   my_plant:
 #     census: data/my_plant.csv

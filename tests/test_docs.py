@@ -7,6 +7,7 @@ import subprocess
 import pandas as pd
 import pytest
 import yaml
+from PIL import Image
 from support import ENVIRONMENT, ROOT, Project, shared
 
 from stochipm import Model, Population
@@ -49,6 +50,13 @@ def test_the_model_that_is_built_step_by_step_gives_what_the_page_says():
             assert round(found["value"][name], len(stated.partition(".")[2])) == float(stated.replace("−", "-"))
             checked += 1
     assert checked == 7
+
+
+def test_the_readmes_figure_is_of_its_model():
+    model = Model.parse(yaml.safe_load(blocks(PAGES[0], "yaml")[0]), "README.md")
+    labels = [text.get_text() for text in Population(model).plot("life_cycle").axes[0].texts]
+    with Image.open(ROOT / "docs/life-cycle.png") as figure:
+        assert figure.info["Description"] == repr(labels)
 
 
 def test_links_lead_somewhere():

@@ -51,7 +51,7 @@ def everything(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     call(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
     results, stochipm = install(folder, *folder.glob("*.whl"))
-    stochipm("run")
+    assert len(stochipm("run").splitlines()) < 48
     return results, stochipm
 
 
@@ -71,7 +71,11 @@ def test_the_papers_are_reproduced_but_for_the_known_differences(everything):
     differing = table[table["verdict"] != "reproduced"]
     assert set(differing["id"]) == KNOWN_TO_DIFFER
     assert not differing["note"].str.contains("No cause").any()
-    assert f"{len(table) - len(differing)} of {len(table)}" in (ROOT / "README.md").read_text()
+    bases = table.groupby(table["note"].str.rpartition(". ")[2])
+    assert len(bases) == 3
+    for rows in (table, *(own for _, own in bases)):
+        tally = f"{(rows['verdict'] == 'reproduced').sum()} of {len(rows)}"
+        assert tally in (ROOT / "README.md").read_text() and tally in (everything[0] / "report.html").read_text()
 
 
 def test_the_papers_resolution_agrees_with_the_default(everything):
@@ -84,11 +88,11 @@ def test_the_papers_resolution_agrees_with_the_default(everything):
 
 def test_reports_are_self_contained(everything):
     results, stochipm = everything
-    for name, images in (("report.html", 20), ("example/report.html", 6)):
+    for name, images in (("report.html", 20), ("example/report.html", 10)):
         page = (results / name).read_text()
         assert page.count("<img") == images
         assert not re.findall(r'(?:src|href)="(?!data:|#)', page)
-    assert "This census is simulated" in page
+    assert "This census is simulated" in page and (results / "report.html").stat().st_size < 5e6
     stochipm("run", "--report", "workflow.html")
     assert "Childs et al. 2004" in (results.parent / "workflow.html").read_text()
 
