@@ -34,8 +34,8 @@ def test_yaml_examples_are_valid(tmp_path, monkeypatch):
     examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml") if not text.startswith("#")]
     models = [Model.parse(example, "docs") for example in examples if {"life_cycle", "stages"} & set(example)]
     next(model for model in models if model.format == 1).save("plant.yaml")
-    (tmp_path / "plants.csv").touch()
-    (tmp_path / "weather.csv").touch()
+    for name in ("plants", "thistle", "weather"):
+        (tmp_path / f"{name}.csv").touch()
     plans = [Plan(ROOT, [example]) for example in examples if not {"life_cycle", "stages"} & set(example)]
     assert len(plans) >= 5
 

@@ -79,6 +79,21 @@ def status_of(rows):
     return words.mask(rows["flowered"] == 1, "flowering").mask(rows["dead"] == 1, "DEAD")
 
 
+def with_lookalikes(rows):
+    """Columns of other things, named much as ours are, and before them."""
+    noise, plot_year = rows["tag"] * rows["year"] % 11, rows.groupby(["plot", "year"])
+    of_parts = dict.fromkeys(("dead_leaves", "new_leaves", "flowers_eaten", "new_tag"), noise % 2)
+    of_others = dict.fromkeys(("seeds_per_fruit", "seeds_aborted", "seed_stalk_cm", "mother_size"), noise)
+    of_plots = {"n_seeds": plot_year["seeds"].transform("sum"), "PopSize": plot_year["tag"].transform("size")}
+    of_life = {"year_tagged": rows.groupby("tag")["year"].transform("min"), "adult_size": rows["tag"] % 17 + 0.5}
+    return pd.concat([pd.DataFrame(of_parts | of_others | of_plots | of_life), rows], axis=1)
+
+
+BACKWARDS = {name: f"{name}_prev" for name in ("size", "flowered", "seeds", "recruit")} | {"size_next": "size"}
+STEPS = {name: f"{name}2" for name in ("year", "size", "flowered", "seeds")} | {
+    "size_next": "size3",
+    "survived": "alive3",
+}
 WAYS = {
     "a column per year": lambda: wide(LONG),
     "years of two digits": lambda: wide(LONG).rename(columns=lambda name: name.replace("_20", "")),
@@ -91,6 +106,17 @@ WAYS = {
     "dates": lambda: LONG.assign(year=LONG["year"].astype(str) + "-06-14").rename(columns={"year": "when"}),
     "tags that restart": lambda: LONG.assign(tag=LONG.groupby("plot")["tag"].rank(method="dense").astype(int)),
     "logs beside sizes": lambda: LONG.assign(log_size=LONG["size"] ** 0.1).iloc[:, ::-1],
+    "two diameters": lambda: LONG.rename(columns={"size": "diam1"}).assign(diam2=LONG["size"] * 0.9),
+    "ticks": lambda: LONG.assign(dead=LONG["dead"].map({1: "x"}), flowered=LONG["flowered"].map({0: "nein", 1: "ja"})),
+    "last year's size too": lambda: LONG.assign(size_prev=LONG.groupby("tag")["size"].shift()).iloc[:, ::-1],
+    "lookalikes": lambda: with_lookalikes(LONG),
+    "pairs, lookalikes": lambda: with_lookalikes(PAIRS),
+    "pairs, looking back": lambda: PAIRS.rename(columns=BACKWARDS),
+    "pairs, old and new": lambda: PAIRS.rename(columns={"size": "old_size", "size_next": "new_size"}),
+    "pairs, three steps": lambda: PAIRS.rename(columns=STEPS).assign(
+        size1=PAIRS["size"] / 2, flowered3=PAIRS["survived"]
+    ),
+    "pairs, 0 for dead": lambda: PAIRS.fillna({"size_next": 0}).drop(columns="survived"),
     "pairs, died": lambda: PAIRS.assign(died=1 - PAIRS["survived"]).drop(columns="survived"),
     "pairs, fate": lambda: PAIRS.assign(fate=PAIRS["survived"].map({0: "dead", 1: "alive"})).drop(columns="survived"),
     "pairs, no fate": lambda: PAIRS.drop(columns="survived"),
@@ -109,6 +135,23 @@ def test_a_plant_that_was_not_found_is_not_taken_for_a_survivor(tmp_path):
     fate = PAIRS["survived"].map({0: "dead", 1: "rosette"}).mask(lost, "not found")
     found = draft(saved(PAIRS.drop(columns="survived").assign(fate=fate), tmp_path))
     assert rows_used(found) == truth(PAIRS.assign(survived=PAIRS["survived"].mask(lost)), tmp_path)
+
+
+def test_next_years_flowering_is_not_taken_for_this_years(tmp_path):
+    names = {"size": "size_t"} | {name: f"{name}_t1" for name in ("flowered", "seeds")} | {"size_next": "size_t1"}
+    for written in (names, {"size": "size_prev", "size_next": "size"}):
+        assert draft(saved(PAIRS.rename(columns=written), tmp_path))["columns"]["flowered"] == "<answer>"
+
+
+def test_letters_and_fates_are_told_by_what_follows(tmp_path):
+    rows = plant_years(observed(grow(dormancy=0.1)), deaths=True)
+    status = pd.Series("V", rows.index).mask(rows["dormant"] == 1, "D").mask(rows["dead"] == 1, "X")
+    found = draft(saved(rows.drop(columns=["dormant", "dead"]).assign(status=status), tmp_path))
+    assert found["derive"] == {"is_dead": 'status == "X"', "is_dormant": 'status == "D"'}
+    rows = transitions(observed(grow(monocarpic=True))).drop(columns="dormant")
+    fate = rows["survived"].map({0: "died", 1: "rosette"}).mask(rows["flowered"] == 1, "bolted")
+    found = draft(saved(rows.drop(columns=["survived", "flowered"]).assign(fate=fate), tmp_path))
+    assert rows_used(found) == truth(rows, tmp_path)
 
 
 def test_the_header_and_sheet_are_found(tmp_path):

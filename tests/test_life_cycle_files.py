@@ -179,4 +179,4 @@ def test_rows_are_drawn_whole_or_replayed(tmp_path):
     ("text", "brackets"), [("a - (b - c)", 1), ("(a - b) - c", 0), ("(a + b) / c", 0), ("(-a)^2", 1), ("a * -b", 1)]
 )
 def test_equations_keep_the_brackets_that_matter(text, brackets):
-    assert typeset(parse(text)).count("<mo>(</mo>") == brackets
+    assert typeset(parse(text)).count(">(</mo>") == brackets

@@ -37,6 +37,9 @@ def test_a_table_gives_the_growth_rate_of_a_plain_analysis(way):
 def test_guesses_and_doubts_are_warnings():
     with pytest.warns(UserWarning, match="These were guessed(?s:.*)id: tag"):
         assert fit_model(ROWS, **PERENNIAL) == fit_model(ROWS, LONG, **PERENNIAL)
+    with pytest.warns(UserWarning, match="These were guessed"):
+        renamed = ROWS.rename(columns={"size": "q"}).assign(height=ROWS["size"] % 7 + 1)
+        assert fit_model(renamed, {"size": "q"}, size_name="size", **PERENNIAL) == fit_model(ROWS, LONG, **PERENNIAL)
     newcomers = ROWS[ROWS["year"] == 2011].assign(year=2013, tag=lambda rows: rows["tag"] + 10_000)
     with pytest.warns(UserWarning) as caught:
         fit_model(pd.concat([ROWS, newcomers]), LONG, **PERENNIAL)
@@ -48,7 +51,7 @@ def test_guesses_and_doubts_are_warnings():
 @pytest.mark.parametrize(
     ("arguments", "settings", "message"),
     [
-        ((ROWS, LONG), {}, "life_cycle: this key is required"),
+        ((ROWS, LONG), {}, "life_cycle: Is flowering"),
         ((ROWS, LONG), PERENNIAL | {"by": "plot"}, "only for a study"),
         ((ROWS, LONG | {"size": "sise"}), PERENNIAL, "Did you mean 'size'"),
         ((ROWS.astype(str).replace(str(ROWS["size"][2]), "big"), LONG), PERENNIAL, "the table, line 3, column 'size'"),
@@ -83,7 +86,8 @@ def test_a_landscape_is_of_the_invaders_fitness():
     for arguments, message in (
         (["kernal"], "Did you mean"),
         (["landscape", "bloom"], "bloom"),
-        (["landscape", 3], "axes"),
+        (["landscape", 3], "one or two traits"),
+        ([["kernel"]], "there is no"),
     ):
         with pytest.raises(InputError, match=message):
             population.plot(*arguments)

@@ -59,7 +59,7 @@ def test_the_source_of_variation_is_named_only_if_it_stands_out(shares, expected
 
 def test_the_sizes_that_matter_are_quartiles_as_measured():
     block = system_of(plain_model(size={"lower": 0, "upper": 4, "name": "width", "unit": "mm"})).mesh.only
-    assert size_sentence(block, np.ones(20), "it").endswith("a width of 2.7 to 20 mm.")
+    assert size_sentence(block, np.ones(20), "it").endswith("whose width is 2.7 to 20 mm.")
 
 
 @pytest.mark.parametrize("name", ["carlina_mixed_independent", "milkvetch"])

@@ -22,6 +22,7 @@ from stochipm.pipeline.job import Job, script
 from stochipm.report.brief import (
     Summary,
     Value,
+    counted_sentence,
     elasticity_sentences,
     evolution_sentences,
     growth_sentences,
@@ -90,7 +91,7 @@ def on_growth(
         of_all_years = bool(job.read("bootstrap")["sampled_years"])
         sentences = growth_sentences(summary["lambda_s"], symbol, is_disowned, of_all_years)
     if census and census.audit["observed_growth"] is not None:
-        sentences.append(f"The number counted changed by a factor of {census.audit['observed_growth']:.2f} a year.")
+        sentences.append(counted_sentence(census.audit["observed_growth"], census.audit["agrees"]))
     return sentences
 
 
@@ -101,7 +102,7 @@ def on_what_matters(job: Job, summary: Summary, symbol: str, system: System) -> 
     if by_size:
         block = max(by_size, key=lambda own: by_size[own].sum())
         if by_size[block].sum() > 0.2:
-            who = f"the elasticity of '{block.name}'" if len(system.mesh.blocks) > 1 else "it"
+            who = f"the elasticity of '{block.name}'" if len(system.mesh.blocks) > 1 else "the elasticity"
             sentences.append(size_sentence(block, np.maximum(by_size[block], 0), who))
     return sentences + variation_sentences(Ltre.from_dict(job.read("ltre_stage")))
 

@@ -12,7 +12,7 @@ from stochipm.census.examine import examine
 from stochipm.census.frames import frame_sheet
 from stochipm.census.sheets import Sheet
 from stochipm.drafting.draft import draft_reading
-from stochipm.drafting.questions import open_questions
+from stochipm.drafting.questions import UNANSWERED, open_questions
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.fit.study import fit_rates
@@ -31,7 +31,8 @@ OF_THE_WORKFLOW = ("census", "sheet", "encoding", "by", "bootstrap", "search", "
 def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **settings: Any) -> Model:
     """Fit a census. `columns` and `settings` are the keys of a study, of which `life_cycle` and `mortality` are needed.
 
-    Without `columns` they are guessed. Every doubt that a study's report would raise comes as a warning.
+    Unless `columns` has `size` and `flowered`, the rest are guessed.
+    Every doubt that a study's report would raise comes as a warning.
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"fit_model needs a pandas table, not {type(table).__name__}. Read a file with pd.read_csv().")
@@ -40,7 +41,11 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
             raise InputError(f"fit_model: '{key}' is only for a study in config.yaml. Remove it.")
     named_levels = [name for name in table.index.names if name is not None and name not in table.columns]
     sheets = [frame_sheet(SOURCE, "", table.reset_index(named_levels) if named_levels else table)]
-    keys = _with_guesses(settings, sheets) if columns is None else settings | {"columns": columns}
+    keys = dict.fromkeys(("life_cycle", "mortality"), UNANSWERED) | settings | {"columns": columns or {}}
+    if isinstance(keys["columns"], Mapping) and not {"size", "flowered"} <= set(keys["columns"]):
+        keys = _with_guesses(keys, sheets)
+    if questions := open_questions(keys):
+        raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
     study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
     examined = examine(study, sheets)
     _warn([*(f"{SOURCE}, {finding}" for finding in examined.account.findings), *examined.account.warnings])
@@ -61,8 +66,8 @@ def _with_guesses(settings: dict[str, Any], sheets: list[Sheet]) -> dict[str, An
     guessed = draft_reading(SOURCE, sheets)[0].keys()
     guessed = {key: value for key, value in guessed.items() if key != "census"}
     keys = merge(guessed, settings)
-    if questions := open_questions(keys):
-        raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
+    if open_questions(keys):
+        return keys
     shown = {key: keys[key] for key in guessed}
     warnings.warn(f"These were guessed. Check them, and pass them to silence this:\n{as_lines(shown)}", stacklevel=3)
     return keys

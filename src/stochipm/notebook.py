@@ -206,8 +206,8 @@ class Population:
 
         if what == "landscape":
             grid = self._landscape("intercept" if traits is None else traits)
-            return finished(lambda: landscape_figure(grid))
-        if what not in OF_A_RESIDENT:
+            return finished(lambda: landscape_figure(grid, mark_resident=True))
+        if not isinstance(what, str) or what not in OF_A_RESIDENT:
             raise InputError(f"plot: there is no '{what}'. {suggest(what, [*OF_A_RESIDENT, 'landscape'])}")
         if traits is not None:
             raise InputError("plot: traits are only for the landscape. Remove them.")
@@ -217,7 +217,10 @@ class Population:
     def _landscape(self, traits: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
         names = [traits] if isinstance(traits, str) else traits
         given = dict.fromkeys(names) if isinstance(names, list | tuple) else names
-        limits = Landscape.parse({"model": "", "axes": given}, "plot").axes
+        try:
+            limits = Landscape.parse({"model": "", "axes": given}, "plot").axes
+        except InputError:
+            raise InputError("plot: give one or two traits, as names or as {name: [lowest, highest]}.") from None
         system, points = self._system.evolving(limits), 65 if len(limits) == 1 else 21
         axes = {
             system.traits[system.trait_index(trait)]: axis(system, system.estimate, trait, own, points)
@@ -226,6 +229,7 @@ class Population:
         mesh = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
         fitness = self.invade(mesh)["log_lambda_s"].to_numpy().reshape([points] * len(axes))
         grid = {f"invader.{trait}": values for trait, values in axes.items()}
+        grid |= {f"base.{trait}": system.estimate[system.trait_index(trait)] for trait in axes}
         return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 

@@ -23,7 +23,8 @@ class Verdict:
     projected_growth: float
     summary: str
     warnings: list[str]
-    disagrees: bool = False  # about the growth in numbers
+    agrees: bool = False  # about the growth in numbers; if neither, the size structure explains the difference
+    disagrees: bool = False
 
 
 def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
@@ -60,7 +61,7 @@ def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
                 f"{summary} So {symbol} describes a mix of sizes, or a number of plants, far from any that was "
                 "censused. It is not the present trend."
             )
-    return Verdict(seen, run_on, summary, warnings)
+    return Verdict(seen, run_on, summary, warnings, agrees=bool(gap <= tolerance))
 
 
 def _misses(projection: Projection) -> list[str]:

@@ -14,8 +14,9 @@ from stochipm.census.examine import Examined, examine
 from stochipm.census.remarks import listed
 from stochipm.census.sheets import Sheet
 from stochipm.census.study import CensusStudy
+from stochipm.drafting.guesses import Guesses
 from stochipm.drafting.questions import QUESTIONS, UNANSWERED
-from stochipm.drafting.roles import Guess, Roles
+from stochipm.drafting.roles import guess_roles
 from stochipm.drafting.survey import Column, Survey, survey
 from stochipm.drafting.vocabulary import OF_LOGS
 from stochipm.errors import InputError
@@ -90,10 +91,10 @@ def _lines(key: str, setting: Setting, indent: int) -> list[str]:
     return [*textwrap.wrap(remark, WIDTH, initial_indent=start, subsequent_indent=start), line]
 
 
-def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, dict[str, Guess]]:
+def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, Guesses]:
     """The keys that say how to read the file that `source` names, and the guesses behind them."""
     found, draft = survey(source, sheets), Draft()
-    guesses = Roles(found).guesses
+    guesses = guess_roles(found)
     draft.add("census", source)
     if found.sheet:
         draft.add("sheet", found.sheet, "GUESS: it has the most headers of a census")
@@ -111,7 +112,7 @@ def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
     return draft
 
 
-def _add_columns(draft: Draft, guesses: dict[str, Guess], found: Survey) -> None:
+def _add_columns(draft: Draft, guesses: Guesses, found: Survey) -> None:
     needed = ["size", "flowered"]
     if found.years is None and "size_next" not in guesses:
         needed += ["id", "year"]
@@ -128,13 +129,17 @@ def _add_columns(draft: Draft, guesses: dict[str, Guess], found: Survey) -> None
             draft.add(f"derive.{guess.columns[0].header}", guess.columns[0].expression, "GUESS")
 
 
-def _add_reading(draft: Draft, guesses: dict[str, Guess], found: Survey) -> None:
+def _add_reading(draft: Draft, guesses: Guesses, found: Survey) -> None:
     used = {role: guess.columns[0] for role, guess in guesses.items() if role not in ("id", "plot")}
     for role, column in used.items():
         if column.codes:
             draft.add(f"missing.{role}", list(column.codes), "GUESS: a code for unknown")
         if column.unknown:
-            draft.add(f"missing.{column.unknown[0]}", column.unknown[1], "GUESS: these say nothing of the plant")
+            draft.add(f"missing.{column.source}", list(column.unknown), "GUESS: these say nothing of the plant")
+    if "size_next" in used:
+        zero = used["size_next"].numbers == 0
+        if zero.any() and (used["survived"].numbers[zero] == 0).all():
+            draft.add("missing.size_next", [*used["size_next"].codes, 0], "GUESS: only the dead have a next size of 0")
     if any(column.has_doubtful_mark for column in used.values()):
         draft.ask("decimal")
     if "size" in used:
@@ -142,9 +147,8 @@ def _add_reading(draft: Draft, guesses: dict[str, Guess], found: Survey) -> None
     if "age" in used and (used["age"].numbers == 0).any():
         draft.add("recruit_age", 0, "GUESS: the youngest plants are 0")
     for column in found.columns:
-        if column.name.means("species") and len(column.distinct) > 1:
+        if column.name.means_only("species", "sex") and len(column.distinct) > 1:
             draft.ask(f"where.{column.header}", evidence=f"The file has {listed(column.distinct, 20)}.")
-            break
 
 
 def _add_scale(draft: Draft, used: dict[str, Column]) -> None:
@@ -176,12 +180,12 @@ def _try_reading(draft: Draft, sheets: Sequence[Sheet]) -> Examined | None:
         return None
 
 
-def _add_biology(draft: Draft, guesses: dict[str, Guess], examined: Examined | None) -> None:
+def _add_biology(draft: Draft, guesses: Guesses, examined: Examined | None) -> None:
     evidence = ""
     if examined:
         entries = examined.ledger.entries
-        fates = entries["survived"][entries["flowered"] == 1].dropna()
-        evidence = f"Of {len(fates):,} that flowered and whose fate is known, {fates.sum():,.0f} count as survivors."
+        later = entries["size_next"][(entries["flowered"] == 1) & entries["followed"]]
+        evidence = f"Of {len(later):,} that flowered, {(later > 0).sum():,} were measured again a year later."
     draft.ask("life_cycle", evidence=evidence)
     draft.ask("mortality")
     if "seeds" not in guesses:
@@ -195,7 +199,7 @@ def _add_biology(draft: Draft, guesses: dict[str, Guess], examined: Examined | N
 def _add_recommendations(draft: Draft, examined: Examined) -> None:
     years = len(examined.census.followed_years)
     if years >= FEWEST_RANDOM_YEARS:
-        draft.add("year_effects", "random", f"RECOMMENDED: {years} steps can show how years vary")
+        draft.add("year_effects", "random", f"RECOMMENDED: {years} steps give some idea of how years vary")
     elif years > 1:
         draft.add("year_effects", "fixed", f"RECOMMENDED: {years} steps are too few for random effects")
     if "columns.seeds" in draft.settings:

@@ -10,10 +10,11 @@ QUESTIONS = {
     "life_cycle": "Is flowering, or breeding, fatal? Answer monocarpic if so, and iteroparous if not.",
     "mortality": "Could a plant that flowered at a census die of other causes before the next? Answer "
     "after_flowering if so, as when size and flowering are scored together; before_flowering if only survivors flower.",
-    "where": "Which species is this study of?",
+    "where": "Which species, or which sex, is this study of? A model usually counts females. Give a label or a list.",
     "decimal": "Is the decimal mark '.' or ','? Some numbers, such as 1,234, could be read either way.",
     "columns.size": "Which column holds size?",
-    "columns.flowered": "Which column says whether a plant flowered, or counts its flowers?",
+    "columns.flowered": "Which column says whether a plant flowered, or counts its flowers? For a column of codes, "
+    "such as 1 and 2, name one that you make with derive: {bloom: code == 2}.",
     "columns.id": "Which column, or list of columns, tells plants apart?",
     "columns.year": "Which column holds the year or date?",
     "given.seeds": "How many seeds does a flowering plant set? Give a line for the log of that, on the model's "

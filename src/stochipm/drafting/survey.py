@@ -19,7 +19,7 @@ from stochipm.census.sheets import Sheet, text_of
 from stochipm.census.spelling import NO_VALUE, YES_OR_NO, tidy
 from stochipm.census.stack import read_stack
 from stochipm.census.study import YEAR
-from stochipm.drafting.vocabulary import MEANINGS, Name
+from stochipm.drafting.vocabulary import MEANINGS, OF_ONE_EVENT, Name
 from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
@@ -39,7 +39,8 @@ class Column:
     codes: tuple[int, ...] = ()  # the numbers in it that can only mean unknown
     has_doubtful_mark: bool = False
     expression: str | None = None
-    unknown: tuple[str, list[str]] | None = None  # the column that it is derived from, and its words for no answer
+    source: str | None = None  # the column of words that it is derived from
+    unknown: Sequence[str] = ()  # the words there that are no answer
 
     @cached_property
     def values(self) -> Array:
@@ -96,7 +97,7 @@ def _find_header(source: str, sheets: Sequence[Sheet]) -> tuple[Sheet, list[str]
         return sum(Name.of(cell).means(*MEANINGS) > 0 for cell in words) - numbers, len(words)
 
     if not lines:
-        raise InputError(f"{source}: holds no table. It needs a header line and a row for each plant.")
+        raise InputError(f"{source}: holds no table of several columns. It needs a header and a row for each plant.")
     sheet, row = max(lines, key=merit)
     return sheet, [cell for cell, times in Counter(row).items() if cell and times == 1 and YEAR not in cell]
 
@@ -111,9 +112,16 @@ def _column(header: str, cells: Cells, with_points: Cells) -> Column:
     if texts and texts <= WORDS["alive"].keys():
         numbers = cells.flags(header, WORDS["dead" if name.means("dead") else "alive"])
         name = name if name.means("alive", "dead") else replace(name, words=("alive",))
-    codes = [code for code in (*CODES, *([999, 9999] if name.means("age") else [])) if (numbers == code).any()]
+    codes = [code for code in CODES if (numbers == code).any()] + _nines(name, numbers)
     numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
     return Column(header, name, numbers, labels, _years(header, name, texts, cells), tuple(codes), doubtful)
+
+
+def _nines(name: Name, numbers: Array) -> list[int]:
+    """A 99 or a 999 is a code if it recurs, and stands well above all else."""
+    largest = np.nanmax(numbers, initial=0)
+    is_apart = np.max(numbers[numbers < largest], initial=0) < 0.6 * largest and (numbers == largest).sum() > 2
+    return [int(largest)] if largest in (99, 999, 9999) and (is_apart or (name.means("age") and largest > 99)) else []
 
 
 def _years(header: str, name: Name, texts: set[str], cells: Cells) -> Array | None:
@@ -136,8 +144,6 @@ def _years(header: str, name: Name, texts: set[str], cells: Cells) -> Array | No
 
 def _by_year(columns: Sequence[Column], sheet: str | None) -> Survey | None:
     """The layout with a column per year: None unless some amount has headers that differ only in a year."""
-    if any(column.years is not None and column.name.means("year") and column.name.step < 0 for column in columns):
-        return None
     families: dict[str, dict[int, Column]] = defaultdict(dict)
     for column in columns:
         for number in re.finditer(r"(?<!\d)(\d{4}|\d\d?)(?!\d)", column.header):
@@ -154,6 +160,10 @@ def _by_year(columns: Sequence[Column], sheet: str | None) -> Survey | None:
     if len(years) < 2 or (len(years) == 2 and years[-1] < 10):  # size1 and size2 are one transition
         return None
     yearly = {column for family in dated.values() for column in family.values()}
+    for column in columns:  # with one of years, numbers in headers are steps of a transition
+        is_year = column.years is not None and column.name.means("year") and not column.name.has(OF_ONE_EVENT)
+        if is_year and column not in yearly:
+            return None
     stacked = [_stacked(template, family, years) for template, family in dated.items() if set(family) <= set(years)]
     lasting = [
         replace(column, numbers=np.tile(column.numbers, len(years)), labels=np.tile(column.labels, len(years)))

@@ -8,6 +8,7 @@ from typing import Self
 # For each meaning, its words from the likeliest down. Each is a regular expression for one whole word.
 MEANINGS = {
     "species": ["species|spp?|taxon|taxa|especie|espece|art"],
+    "sex": ["sex|sexo|sexe|geschlecht"],
     "year": ["years?|yr|ano|anio|annee|jahr|jaar|年度?", "census|season|dates?|fecha|datum|time|visit|survey|y"],
     "plot": [
         "plots?|parcelas?|parcelle|placette|flaeche|flache",
@@ -27,28 +28,40 @@ MEANINGS = {
     "recruit": [r"recruit\w*|seedlings?|sdlg?|sprouts?|newborn|germinant|plantul\w*|keimling|実生", "new|first|born"],
     "flowered": [
         r"flower\w*|flow|flwr?\w*|fl|flr|bloom\w*|bolt\w*|flor\w*|fleur\w*|blu(h|eh)\w*|開花",
-        r"repro?d?\w{0,7}|fertile|fruiting|fruited|fcode|fec\w*|bre[e]?d\w*|gravid|pregnant|infl\w*",
+        r"repro?d?\w{0,7}|fertile|fruiting|fruited|fcode|fec\w*|bre[e]?d\w*|lambed|calved|nested|gravid|pregnant|infl\w*",
     ],
     "seeds": [
-        r"\w*seeds?|semillas?|graines?|samen|eggs|offspring|young|lambs|calves|clutch|litter|種子\w*",
+        r"\w*seeds?|semillas?|graines?|samen|eggs|offspring|young|lambs|calves|pups|chicks|clutch|litter|種子\w*",
         r"\w*fruits?|frutos?|fruechte|fruchte|pods?|capsules?|siliques?|berries|cones|果実\w*",
         r"n?flowers|flow|flores|fleurs|bluten|heads|capitula|stalks|spikes|umbels|infl\w*|fec\w*",
     ],
     "size": [
-        r"sizes?|sz|tamano|talla|taille|gr(o|oe)sse|サイズ",
+        r"size[sabc]?|sz|tamano|talla|taille|gr(o|oe)sse|サイズ",
         r"area|volume?|vol|biomass|mass|weight|wt|cover|peso",
         r"diam\w*|dbh|durchmesser|width|ancho|breite|girth|直径",
         r"length|len|longest\w*|height|ht|altura|hauteur|hohe|longitud|longueur|svl|高さ",
-        r"leaf|leaves|hojas|feuilles|rosettes?|stems|tillers|shoots|ramets",
+        r"leaf|leaves|lvs|hojas|feuilles|rosettes?|stems|tillers|shoots|ramets",
     ],
-    "surroundings": [r"x|lat\w*|long?|longitude|elev\w*|temp\w*|prec\w*|rain\w*|soil|dist\w*|compass|slope|density"],
+    "surroundings": [
+        r"x|lat\w*|long?|longitude|elev\w*|temp\w*|prec\w*|rain\w*|soil|dist\w*|compass|slope|density|depth|canopy"
+    ],
 }
 HOLD_PLOTS = r"sites?|sitio|pop\w*|locat\w*|block|transect"
-OF_LOGS = r"log\w*|ln|lg"
+OF_LOGS = r"log\w*|ln|lg|z"
+OF_ONE_EVENT = r"birth|born|cohort|planted|sown|tagged|marked|found|death|died|first|last"
+OF_MEASURES = r"height|length|ht|diam\w*|width|mass|weight|date|day|doy|depth|prop\w*|rate|percent|pct"
+# Words that make a column one of somebody else, or of only a part of what is wanted.
+ASIDES = (
+    r"mother|father|dam|sire|parent|birth|neighbo\w*|stand|veg|"
+    r"abort\w*|eaten|predat\w*|damag\w*|graz\w*|empty|non|not"
+)
 UNITS = r"(?:[mcd]?m|[mk]?g)[23]?"
 BEFORE = r"(prev(ious)?|prior|lag|t minus 1|tm 1)\b( year| yr)?|last ?(year|yr)"
-NEXT = r"(next|nxt|t plus 1|tp 1|\b(end|final|following|after|siguiente|suivante?))\b( year| yr)?|\bnext|翌年"
-NOW = r"\b(begin|start|initial|now|current|this|t)\b"
+NEXT = (
+    r"(next|nxt|t plus 1|tp 1|\b(end|final|following|after|siguiente|suivante?))\b( year| yr)?"
+    r"|new(?= (size|diam|len|height|area|mass|weight))|翌年"
+)
+NOW = r"\b(begin|start|initial|now|old|current|this|t)\b"
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,15 @@ class Name:
         """0 if it has no word for any of these; otherwise up to 1, for the likeliest words."""
         ranks = [rank for meaning in meanings for rank, words in enumerate(MEANINGS[meaning]) if self.has(words)]
         return 1 - min(ranks) / 10 if ranks else 0
+
+    def means_only(self, *meanings: str) -> float:
+        """As `means`, but 0 if it also has a word for something else, as dead_leaves does."""
+        return 0 if self.is_aside or self.means_other_than(*meanings, "id", "year") else self.means(*meanings)
+
+    @property
+    def is_aside(self) -> bool:
+        is_ratio = "per" in self.words[:-1] and not re.fullmatch(r"plant|ind\w*|female", self.words[-1])
+        return is_ratio or self.has(ASIDES)
 
     def means_other_than(self, *meanings: str) -> bool:
         return self.means(*(meaning for meaning in MEANINGS if meaning not in meanings)) > 0

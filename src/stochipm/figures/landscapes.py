@@ -69,13 +69,19 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     panel.axes.set(xlabel=_name(grid, "Invader", trait), ylabel="Invader λₛ (per year)")
 
 
-def landscape_figure(grid: Stage) -> Canvas:
+def landscape_figure(grid: Stage, mark_resident: bool = False) -> Canvas:
     """Contours over two traits, or curves along one."""
-    canvas = Canvas(1, 1)
-    if len(axes_of(grid, "invader")) == 2:
-        fitness_contours(canvas.panels[0], grid)
+    canvas, axes = Canvas(1, 1), axes_of(grid, "invader")
+    panel, resident = canvas.panels[0], [grid[f"base.{trait}"] for trait in axes if mark_resident]
+    if len(axes) == 2:
+        fitness_contours(panel, grid)
+        if resident:
+            panel.points(resident[:1], resident[1:], "Resident", 2, hollow=True)
     else:
-        fitness_curves(canvas.panels[0], grid)
+        fitness_curves(panel, grid, "Invaders" if resident else "Resident")
+        if resident:
+            panel.axes.axvline(resident[0], color=COLOURS[2], linewidth=0.8, linestyle="--", label="Resident")
+    if resident or len(axes) == 1:
         canvas.legend(3)
     return canvas
 

@@ -67,7 +67,7 @@ def _of_census(study: CensusStudy) -> Iterator[str]:
         shown = [f"{column} = {study.derive[column]}" if column in study.derive else column for column in columns]
         yield f"  {role:10} {', '.join(shown)}"
     yield from (f"  {note}" for note in account.notes)
-    yield f"\nThe ledger has {account.transitions:,} transitions and {account.recruits:,} recruits."
+    yield f"\nThe ledger has {account.transitions:,} records of a plant in a year, and {account.recruits:,} recruits."
     yield from _by_year(examined)
     yield "\nRows for each rate:"
     for tally in account.ledger:

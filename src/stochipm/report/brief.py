@@ -110,6 +110,12 @@ def growth_sentences(growth: Value, symbol: str, is_disowned: bool, of_all_years
     return [*sentences, "There is no interval, so this takes every coefficient as exactly known."]
 
 
+def counted_sentence(observed: float, agrees: bool) -> str:
+    pace = rounded(100 * abs(observed - 1), 2)
+    counted = f"In the census itself, numbers {'rose' if observed > 1 else 'fell'} by {pace}% a year"
+    return f"{counted}, which is within chance of that." if agrees else f"{counted}."
+
+
 def regulated_sentences(summary: Summary, by_microsites: bool) -> list[str]:
     level = f"about {rounded(summary['mean_plants'].value, 2)} individuals in an average year"
     if by_microsites:
@@ -158,7 +164,7 @@ def size_sentence(block: Block, by_size: Array, who: str) -> str:
     sizes = block.as_measured(quartiles)
     lower, upper = (rounded(size, 2 if np.ptp(sizes) > 0.2 * np.abs(sizes).max() else 4) for size in sizes)
     size = block.stage.size
-    return f"The middle half of {who} comes from a {size.name} of {lower} to {f'{upper} {size.unit}'.strip()}."
+    return f"Half of {who} lies in individuals whose {size.name} is {lower} to {f'{upper} {size.unit}'.strip()}."
 
 
 def variation_sentences(ltre: Ltre) -> list[str]:

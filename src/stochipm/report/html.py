@@ -38,7 +38,7 @@ def _data(content: bytes, kind: str) -> str:
 
 def image(path: str | Path, description: str) -> str:
     """In 256 colours, which are plenty for a plot and a third of its size. All are shown at one scale."""
-    from PIL import Image  # matplotlib's, and only pages need it
+    from PIL import Image  # only pages need it
 
     with Image.open(path) as picture:
         few_colours = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)

@@ -15,7 +15,7 @@ COLUMNS = ("id", "quantity", "published", "computed", "mc_se", "tolerance", "ver
 class Basis(Enum):
     """What a computed value rests on: as a row's note, and as the heading of a count."""
 
-    REGRESSION = "Read from {fit}.", "regression values, read from {fit} of the Carlina census"
+    REGRESSION = "Read from {fit}.", "regression values, read from {fit} of the census"
     FIT = "Rests on {fit}.", "results computed from {fit}"
     PUBLISHED = "From published coefficients.", "results computed from the papers' published coefficients"
 
