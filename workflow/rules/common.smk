@@ -10,7 +10,7 @@ from stochipm.padrino.tables import table_files as padrino_files
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.interpreter import make_shell_safe
 from stochipm.pipeline.interrupts import quiet_interrupts
-from stochipm.pipeline.launcher import fork_scripts_in
+from stochipm.pipeline.launcher import fork_scripts_in, leave_promptly
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
 from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
 from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
@@ -245,9 +245,11 @@ def drawn_stages(wildcards):
 
 
 def study_landscapes(wildcards):
-    return {
-        f"against_{which}": f"results/landscapes/{wildcards.study}_{which}/grid.npz" for which in ("estimate", "ess")
-    }
+    """A plant that microsites do not limit has the same landscape whoever is resident."""
+    name, census = wildcards.study, plan.censuses.get(wildcards.study)
+    is_free = census and not census.is_general and census.establishment != "microsites"
+    residents = {"estimate": "estimate", "ess": "estimate" if is_free else "ess"}
+    return {f"against_{key}": f"results/landscapes/{name}_{resident}/grid.npz" for key, resident in residents.items()}
 
 
 def named_figures(stem, names):
@@ -303,3 +305,4 @@ def finish_workflow(for_cluster):
         except OSError as error:
             stop(of_the_machine(error) or f"{error.filename}: cannot be written ({error.strerror}).")
         workflow.register_envvars(PLAN_VARIABLE)
+        workflow.onsuccess(lambda log: leave_promptly())

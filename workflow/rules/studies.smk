@@ -125,7 +125,7 @@ rule study_bootstrap:
         "results/{study}/bootstrap/{index}.json",
     log:
         "results/logs/study_bootstrap/{study}.{index}.log",
-    priority: -1  # little waits for these, so they fill the cores that the other jobs leave
+    priority: 2  # the longest go first, so that the short jobs fill the cores at the end
     conda:
         ENVIRONMENT
     resources:

@@ -5,6 +5,7 @@ workflows' scripts, for conda, containers and the like, and off Linux, where for
 """
 
 import atexit
+import gc
 import json
 import os
 import signal
@@ -56,6 +57,14 @@ class Server:
             socket.send_fds(self._requests, [json.dumps(asdict(request)).encode()], [theirs.fileno()])
         with ours:
             return int(ours.recv(16) or -signal.SIGKILL)
+
+
+def leave_promptly() -> None:
+    """Once all is made, Python would wait a second for the scheduler's timer, and then search for garbage."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    atexit.register(gc.freeze)
 
 
 def _scripts_to_run(folder: Path, workflow: Any) -> list[str]:
