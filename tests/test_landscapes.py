@@ -103,7 +103,7 @@ def test_slurm_gives_the_local_grid_and_remakes_only_a_cancelled_tile(on_slurm, 
 
 
 def test_slurm_jobs_see_the_config_that_they_were_submitted_with(on_slurm, local, tmp_path):
-    project = Project(tmp_path, CONFIG)
+    project = Project(tmp_path, CONFIG, quiet=True)
     process = project.start(GRID, *on_slurm, "--set-resources", "landscape_tile:slurm_extra='--hold'")
     while not (jobs := queued_from(tmp_path)):
         assert process.poll() is None, process.stdout.read()
@@ -111,6 +111,6 @@ def test_slurm_jobs_see_the_config_that_they_were_submitted_with(on_slurm, local
     project.configure(CONFIG | {"landscapes": {"rees2009_pairwise": {"points": 60, "axes": {"intercept": [-20, -5]}}}})
     slurm("scontrol", "release", *jobs)
     output = process.communicate(timeout=900)[0]
-    assert process.returncode == 0, output
+    assert process.returncode == 0 and output.endswith(f"Open {GRID}\n"), output
     np.testing.assert_allclose(*(np.load(one.folder / GRID)["log_lambda_s"] for one in (project, local)), atol=1e-12)
     assert project.pending(GRID) == {"landscape_tile", "landscape"}

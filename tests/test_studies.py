@@ -43,11 +43,13 @@ def test_a_census_with_awkward_names_and_ages(tmp_path):
         "year_effects": "random",
         "terms": {"flowering": ["size", "age"], "growth": ["size", "size2"]},
         "size_name": HOSTILE,
+        "size_unit": "\U00030001",  # a letter that no font has
         "description": HOSTILE,
         "bootstrap": {"replicates": 12, "years": 60},
     }
     project = Project(tmp_path, {"studies": {"my-plant": study}})
-    project.run("my-plant")
+    output = project.run("my-plant")
+    assert output.count("No installed font") == 1 and "Glyph" not in output
     page = (project / "my-plant/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
     assert sections(page)[:6] == ["brief", "doubts", "life-cycle", "audit", "elasticities", "ltre"]
@@ -179,6 +181,7 @@ def test_silwood_is_told_what_it_lacks_and_runs_once_given_it(tmp_path):
     project.configure({"studies": {"ragwort": study | {"given": given}}})
     project.run("ragwort")
     assert summary(project, "ragwort")["value"]["lambda"] > 0
+    assert "assumed values for seeds" in (project / "ragwort/report.html").read_text().partition('id="doubts"')[0]
     assert (
         pd.read_csv(project / "ragwort/rows.csv").query("rate == 'survival' and outcome == 'used'")["rows"].item()
         == 148

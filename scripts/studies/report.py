@@ -26,6 +26,7 @@ from stochipm.report.brief import (
     elasticity_sentences,
     evolution_sentences,
     growth_sentences,
+    in_words,
     joined_notes,
     regulated_sentences,
     risk_sentences,
@@ -35,7 +36,7 @@ from stochipm.report.brief import (
 from stochipm.report.equations import equations_of_file
 from stochipm.report.html import render
 from stochipm.report.meanings import meaning
-from stochipm.report.methods import of_analyses, of_census, of_model, of_years
+from stochipm.report.methods import assumed_by, of_analyses, of_census, of_model, of_years
 from stochipm.report.tables import read_csv
 from stochipm.schema import as_lines
 from stochipm.studies.bootstrap import RISK
@@ -92,6 +93,10 @@ def on_growth(
         sentences = growth_sentences(summary["lambda_s"], symbol, is_disowned, of_all_years)
     if census and census.audit["observed_growth"] is not None:
         sentences.append(counted_sentence(census.audit["observed_growth"], census.audit["agrees"]))
+    if census and (assumed := assumed_by(census.study)):
+        sentences.append(
+            f"The model rests on assumed values for {in_words(assumed)}, whose error no interval includes."
+        )
     return sentences
 
 

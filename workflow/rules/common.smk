@@ -12,7 +12,7 @@ from stochipm.pipeline.interpreter import make_shell_safe
 from stochipm.pipeline.interrupts import quiet_interrupts
 from stochipm.pipeline.launcher import fork_scripts_in, leave_promptly
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
-from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
+from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, name_the_run, next_variable
 from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
 from stochipm.schema import read_yaml
 
@@ -39,6 +39,7 @@ BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_ty
 
 quiet_interrupts()
 make_shell_safe()
+name_the_run()
 fork_scripts_in(ROOT / "scripts", workflow)
 
 

@@ -69,7 +69,7 @@ def guess_id(guesses: Guesses) -> None:
 
 
 def guess_plot(guesses: Guesses) -> None:
-    whole = [column for column in _places(guesses) if (column.labels != "").all()]
+    whole = [column for column in _places(guesses) if (column.labels != "").mean() > 0.98]  # a run names the blanks
     for plot in whole:
         chosen = [plot]
         for site in (site for site in whole if site.name.has(HOLD_PLOTS) and site is not plot):

@@ -21,13 +21,18 @@ def next_variable() -> str:
     return f"STOCHIPM_PLAN_{next(_USES)}"
 
 
+def name_the_run() -> None:
+    """Before any job's process starts."""
+    os.environ.setdefault(RUN, str(FOLDER / uuid4().hex))
+
+
 def keep_for_jobs(plan: Plan, variable: str) -> None:
     content = pickle.dumps(plan)
     path = FOLDER / f"{hashlib.sha256(content).hexdigest()[:20]}.pickle"
     if not path.exists():
         with atomic(path) as scratch:
             scratch.write_bytes(content)
-    os.environ[variable], os.environ[RUN] = str(path), str(FOLDER / uuid4().hex)
+    os.environ[variable] = str(path)
 
 
 def as_submitted(variable: str) -> Plan:

@@ -44,6 +44,10 @@ def _regression(rate: str, study: CensusStudy, fitted: Mapping[str, Any]) -> str
     return text
 
 
+def assumed_by(study: CensusStudy) -> list[str]:
+    return [key.replace("_", " ") for key in study.given.model_dump(exclude_none=True)]
+
+
 def of_census(study: CensusStudy, account: Account, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
     dated = study.layout == "wide" or study.columns.year
     when = f" in the years {min(account.years)} to {max(account.years)}" if dated and len(account.years) > 1 else ""
@@ -67,7 +71,7 @@ def of_census(study: CensusStudy, account: Account, regressions: Mapping[str, Ma
         sentences.append(f"For {in_words(study.year_slopes)}, the slope on size varied between years too.")
     if study.correlated_years:
         sentences.append("The random year effects of different rates were correlated.")
-    if given := [key.replace("_", " ") for key in study.given.model_dump(exclude_none=True)]:
+    if given := assumed_by(study):
         sentences.append(f"We assumed values, not estimated from this census, for {in_words(given)}.")
     if not study.model:
         fatal = "fatal" if study.life_cycle == "monocarpic" else "not fatal"
