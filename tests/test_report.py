@@ -13,12 +13,14 @@ from support import bundled, plain_model, system_of
 from stochipm import Model
 from stochipm.analyses.demography import demography
 from stochipm.analyses.kernel_views import kernel_views
+from stochipm.analyses.sensitivities import to_transitions
 from stochipm.dynamics.stationary import Stationary
 from stochipm.figures import fonts
 from stochipm.figures.canvas import Canvas
 from stochipm.figures.graph import graph_figure
 from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Estimate
+from stochipm.perturbation.kernel import Elasticities
 from stochipm.perturbation.ltre import Ltre
 from stochipm.pipeline import logs
 from stochipm.report.brief import Value, growth_sentences, size_sentence, variation_sentences
@@ -96,6 +98,12 @@ def test_a_graph_has_every_transition_and_no_text_over_another(stages, data):
     boxes = [text.get_window_extent() for text in canvas.panels[0].axes.texts]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(canvas.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_elasticities_stored_without_transitions_still_label_the_graph():
+    content = to_transitions(Stationary(system_of(plain_model()))).to_dict()
+    earlier = {key: values for key, values in content.items() if "transition" not in key}
+    assert Elasticities.from_dict(earlier).by_transition() == Elasticities.from_dict(content).by_transition()
 
 
 def labelled(text, folder):

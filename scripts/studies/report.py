@@ -88,11 +88,11 @@ def on_growth(
     if is_regulated:
         sentences = regulated_sentences(summary, "all_seeds" in system.equations.totals)
     else:
-        is_disowned = census is not None and (census.rejected.spoil_forecasts or census.audit["disagrees"])
-        of_all_years = bool(job.read("bootstrap")["sampled_years"])
+        is_disowned = census is not None and (census.rejected.spoil_forecasts or census.audit.get("disagrees", False))
+        of_all_years = bool(job.read("bootstrap").get("sampled_years"))
         sentences = growth_sentences(summary["lambda_s"], symbol, is_disowned, of_all_years)
     if census and census.audit["observed_growth"] is not None:
-        sentences.append(counted_sentence(census.audit["observed_growth"], census.audit["agrees"]))
+        sentences.append(counted_sentence(census.audit["observed_growth"], census.audit.get("agrees", False)))
     if census and (assumed := assumed_by(census.study)):
         sentences.append(
             f"The model rests on assumed values for {in_words(assumed)}, whose error no interval includes."

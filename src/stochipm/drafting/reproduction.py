@@ -1,5 +1,7 @@
 """Guessing the columns of flowering and of seeds."""
 
+import numpy as np
+
 from stochipm.drafting.guesses import BY_CONTENTS, NEARLY_ALL, Guess, Guesses, share
 from stochipm.drafting.survey import Column
 from stochipm.drafting.vocabulary import OF_MEASURES
@@ -27,7 +29,7 @@ def guess_reproduction(guesses: Guesses) -> None:
             return name.means("flowered") or 2 * BY_CONTENTS
         if name.means_other_than() or not (no.any() and (yes & guesses.measured).any()):
             return 0
-        return BY_CONTENTS * bool(sizes[yes & guesses.measured].mean() > 1.1 * sizes[no].mean())
+        return BY_CONTENTS * bool(np.median(sizes[yes & guesses.measured]) > 1.1 * np.median(sizes[no]))
 
     def count_of_flowers(column: Column) -> float:
         is_sound = _is_count(column) and not column.name.means("plot", "dead") and not (column.numbers > 0).all()

@@ -80,7 +80,10 @@ class Elasticities:
 
     def by_transition(self) -> dict[str, float]:
         kinds = {key.partition("."): total for key, total in self.totals.items()}
-        return {name: total.value.item() for (kind, _, name), total in kinds.items() if kind == "transition"}
+        named = {name: total for (kind, _, name), total in kinds.items() if kind == "transition"}
+        # A stored file of format 1 may have only the sums, which are of its two transitions.
+        named = named or {"growth": self.totals["survival"], "recruitment": self.totals["fecundity"]}
+        return {name: total.value.item() for name, total in named.items()}
 
     def by_size(self, system: System) -> dict[Block, Array]:
         """For each stage that has a size, the elasticity to all that its individuals of each size do."""

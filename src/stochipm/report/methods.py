@@ -134,7 +134,7 @@ def of_analyses(
         how = "following the selection gradient" if search["method"] == "gradient" else "repeated invasion"
         sentences.append(f"We searched for the uninvadable value of {in_words(traits)} by {how}.")
     if bootstrap["intervals"]:
-        years = bootstrap["sampled_years"]
+        years = bootstrap.get("sampled_years")
         unit = f"the {years} whole years, widened by Student's t" if years else "individuals within years"
         sentences.append(
             f"Intervals are from {bootstrap['replicates']} bootstrap resamples of {unit}, each refitted and run for "
