@@ -112,6 +112,13 @@ def on_what_matters(job: Job, summary: Summary, symbol: str, system: System) -> 
     return sentences + variation_sentences(Ltre.from_dict(job.read("ltre_stage")))
 
 
+def on_evolution(
+    ess: EssReport, free: list[str], summary: Summary, resident: ResidentSummary, system: System, is_regulated: bool
+) -> list[str]:
+    unit = next((stage.size.unit for stage in system.equations.stages.values() if stage.size), "")
+    return evolution_sentences(ess, summary, free, is_regulated, resident.summary.get("flowering_size"), unit)
+
+
 @script
 def main(job: Job) -> None:
     study, system, rows = job.params.study, load_system(job), read_csv(job.input.summary)
@@ -129,12 +136,9 @@ def main(job: Job) -> None:
     growth = on_growth(job, summary, symbol, is_regulated, system, census)
     if not system.years.constant and "through" not in study["forecast"]:
         growth += risk_sentences(summary, forecast)
-    evolution, traits = [], []
-    if ess and search:
-        unit = next((stage.size.unit for stage in system.equations.stages.values() if stage.size), "")
-        flowering_size = resident.summary.get("flowering_size")
-        evolution = evolution_sentences(ess, summary, search["free"], is_regulated, flowering_size, unit)
-        traits = [system.variables[system.trait_index(trait)] for trait in search["free"]]
+    free = search["free"] if search else []
+    evolution = on_evolution(ess, free, summary, resident, system, is_regulated) if ess and free else []
+    traits = [system.variables[system.trait_index(trait)] for trait in free]
     was_simulated = len(job.read("resident_stage")["log_size"]) > 2
     methods = of_census(census.study, census.account, census.fit["regressions"]) if census else []
     methods += of_model(system) + of_years(system, was_simulated, study, job.seed)

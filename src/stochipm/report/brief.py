@@ -113,7 +113,7 @@ def growth_sentences(growth: Value, symbol: str, is_disowned: bool, of_all_years
 def counted_sentence(observed: float, agrees: bool) -> str:
     pace = rounded(100 * abs(observed - 1), 2)
     counted = f"In the census itself, numbers {'rose' if observed > 1 else 'fell'} by {pace}% a year"
-    return f"{counted}, which is within chance of that." if agrees else f"{counted}."
+    return f"{counted}, which agrees with the model to within chance." if agrees else f"{counted}."
 
 
 def regulated_sentences(summary: Summary, by_microsites: bool) -> list[str]:
