@@ -18,6 +18,7 @@ from stochipm.errors import InputError
 from stochipm.fit.study import fit_rates
 from stochipm.kernels.accuracy import check_mesh
 from stochipm.model.base import Model
+from stochipm.notebook import warn_of
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
 from stochipm.studies.assemble import assemble, fit_notes
@@ -48,17 +49,17 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
         raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
     study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
     examined = examine(study, sheets)
-    _warn([*(f"{SOURCE}, {finding}" for finding in examined.account.findings), *examined.account.warnings])
+    warn_of([*(f"{SOURCE}, {finding}" for finding in examined.account.findings), *examined.account.warnings])
 
     census, simulation = examined.census, Simulation(study, study.years, study.burn_in, seed=1)
     assembled = assemble("fitted", census, study, fit_rates(census, study), study)
-    _warn(fit_notes(census, study, assembled))
-    _warn(find_rejections(census, study, assembled.fits, study).warnings())
+    warn_of(fit_notes(census, study, assembled))
+    warn_of(find_rejections(census, study, assembled.fits, study).warnings())
     system = simulation.drawn(assembled.model)
     check_mesh(system)
     resident = Stationary(system)
     growth_rate = None if resident.regulated else float(np.exp(resident.log_lambda))
-    _warn(audit(census, examined.other_readings, study, assembled, simulation, growth_rate).warnings)
+    warn_of(audit(census, examined.other_readings, study, assembled, simulation, growth_rate).warnings)
     return assembled.model
 
 
@@ -71,8 +72,3 @@ def _with_guesses(settings: dict[str, Any], sheets: list[Sheet]) -> dict[str, An
     shown = {key: keys[key] for key in guessed}
     warnings.warn(f"These were guessed. Check them, and pass them to silence this:\n{as_lines(shown)}", stacklevel=3)
     return keys
-
-
-def _warn(messages: list[str]) -> None:
-    for message in messages:
-        warnings.warn(message, stacklevel=3)

@@ -85,7 +85,7 @@ class Population:
     @cached_property
     def _resident(self) -> Stationary:
         resident = Stationary(self._system)
-        _warn(doubts_about(resident), 5)
+        warn_of(doubts_about(resident), 5)
         return resident
 
     def summary(self) -> pd.DataFrame:
@@ -96,7 +96,7 @@ class Population:
     def demography(self) -> pd.DataFrame:
         """λ, λs, σ², R0, generation time and lifespan. Any density dependence is frozen, and `attrs` says so."""
         found = demography(self._resident, self._seed)
-        _warn(found.notes)
+        warn_of(found.notes)
         variance = lognormal_variance(for_forecasts(self._resident, self._seed))
         table = _table(found.summary | {"variance_of_log_size": variance})
         table.attrs = {"frozen": found.limited_by_microsites}
@@ -143,7 +143,7 @@ class Population:
         strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
         background = engine.residents(system.strategy(resident))
         if background.adrift:
-            _warn([ADRIFT.format("the resident")])
+            warn_of([ADRIFT.format("the resident")])
         fitness = engine.fitness(strategies, background)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
@@ -161,7 +161,7 @@ class Population:
         )
         system = self._system.evolving(search.free)
         found = describe_ess(system, search_ess(system, **search.model_dump()))
-        _warn(found.warnings if found.is_ess else [found.message, *found.warnings])
+        warn_of(found.warnings if found.is_ess else [found.message, *found.warnings])
         flowering = traits_of(system.model) if isinstance(system.model, FloweringModel) else {}
         traits = found.traits() if found.finite else {}
         traits = {f"flowering.{name}" if name in flowering else name: value for name, value in traits.items()}
@@ -192,7 +192,7 @@ class Population:
     def sensitivities(self) -> pd.DataFrame:
         """Sensitivities and elasticities of a rare type's λs to every parameter."""
         found = sensitivities(self._resident, {})
-        _warn(found.notes)
+        warn_of(found.notes)
         rows = parameter_rows(found.to_dict(), PARAMETER_MEASURES)
         return pd.DataFrame(rows, columns=None if rows else ["coefficient"]).set_index("coefficient")
 
@@ -233,7 +233,7 @@ class Population:
         return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 
-def _warn(messages: Iterable[str], depth: int = 3) -> None:
+def warn_of(messages: Iterable[str], depth: int = 3) -> None:
     for message in messages:
         warnings.warn(message, stacklevel=depth)
 

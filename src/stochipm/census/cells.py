@@ -27,6 +27,10 @@ from stochipm.montecarlo import Array
 DAY_NUMBERS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
 
 
+def in_expression(header: str) -> str:
+    return header if re.fullmatch(r"[^\W\d][\w.]*", header) else f"`{header}`"
+
+
 class Cells:
     """A census's columns by type. An unknown number is NaN, and an unknown label is empty."""
 
@@ -98,8 +102,7 @@ class Cells:
         )
 
     def _as_name(self, name: str) -> str:
-        header = self.columns[name].header
-        return header if re.fullmatch(r"[^\W\d][\w.]*", header) else f"`{header}`"
+        return in_expression(self.columns[name].header)
 
     def numbers(self, name: str, or_flags: bool = False, strict: bool = True) -> Array:
         """With `or_flags`, yes is 1 and no is 0. Unless `strict`, a word is NaN."""

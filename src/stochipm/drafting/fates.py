@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochipm.census.cells import in_expression
 from stochipm.drafting.guesses import NEARLY_ALL, Guess, Guesses, share
-from stochipm.drafting.states import derived, in_expression
+from stochipm.drafting.states import derived
 from stochipm.drafting.survey import Column
 from stochipm.montecarlo import Array
 

@@ -36,8 +36,10 @@ def _places(guesses: Guesses) -> list[Column]:
     for column in guesses.columns:
         name = column.name
         is_lasting = YEAR not in column.header and not name.time
-        if name.means("plot") and not name.means_other_than("plot", "id") and is_lasting and len(column.distinct) > 1:
-            places += [column] if len(name.words) < 3 and name.words[0] not in ("n", "num") else []
+        is_named = name.means("plot") and not name.means_other_than("plot", "id")
+        is_a_count = len(name.words) > 2 or name.words[:1] in (("n",), ("num",))
+        if is_named and is_lasting and not is_a_count and len(column.distinct) > 1:
+            places.append(column)
     return sorted(places, key=lambda column: -column.name.means("plot"))
 
 

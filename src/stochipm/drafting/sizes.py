@@ -5,7 +5,7 @@ import pandas as pd
 
 from stochipm.drafting.guesses import BY_CONTENTS, Guess, Guesses, share
 from stochipm.drafting.survey import Column
-from stochipm.drafting.vocabulary import OF_LOGS
+from stochipm.drafting.vocabulary import OF_LOGS, Name
 
 
 def _next_of(size: Column, guesses: Guesses) -> Column | None:
@@ -16,11 +16,8 @@ def _next_of(size: Column, guesses: Guesses) -> Column | None:
         name = other.name
         is_twin = name.words == own.words or (name.words == ("size",) and name.time > own.time)
         some_died = share(np.nan_to_num(other.numbers) == 0, present) > 0.01
-        if (
-            other.is_amount
-            and is_twin
-            and (name.time > own.time or (name.time == own.time and name.step > own.step and some_died))
-        ):
+        is_next_step = name.time == own.time and name.step > own.step and some_died
+        if other.is_amount and is_twin and (name.time > own.time or is_next_step):
             later.append(other)
     return min(later, key=lambda column: (column.name.time, column.name.step), default=None)
 
@@ -38,6 +35,20 @@ def _starts_a_transition(column: Column, guesses: Guesses) -> bool:
     return share(~np.isnan(column.numbers), first) > 0.5 and _next_of(column, guesses) is not None
 
 
+def _preference(name: Name, step_of_year: int) -> float:
+    """Among columns that are all named as sizes."""
+    preference = 0.0
+    if name.has("total"):
+        preference += 0.05
+    if name.has(OF_LOGS):
+        preference -= 0.15
+    if name.step >= 0 and name.step == step_of_year:  # as size2 is beside year2
+        preference += 0.02
+    if name.time < 0:  # it starts the transition
+        preference += 0.02
+    return preference
+
+
 def guess_sizes(guesses: Guesses) -> None:
     step_of_year = guesses.column("year").name.step if "year" in guesses else -1
 
@@ -51,8 +62,7 @@ def guess_sizes(guesses: Guesses) -> None:
             return 0
         has_next = _next_of(column, guesses) is not None
         if name.means("size") and not name.means("surroundings"):
-            hints = 0.05 * name.has("total") - 0.15 * name.has(OF_LOGS) + 0.02 * (name.step == step_of_year >= 0)
-            return name.means("size") + has_next + hints - 0.02 * name.time
+            return name.means("size") + has_next + _preference(name, step_of_year)
         if name.means_other_than() or column.years is not None or not _varies_among_plants(column, guesses):
             return 0
         return BY_CONTENTS * (has_next + len(column.values) / len(column.labels)) / 2

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochipm.census.cells import in_expression
 from stochipm.census.spelling import tidy
 from stochipm.drafting.survey import Column
 from stochipm.drafting.vocabulary import Name
@@ -24,10 +25,6 @@ YES, NO = ("ja", "j", "si", "sí", "sim", "oui", "x", "✓"), ("nein", "nee", "n
 NAMED_AS_STATE = "status|state|stage|fate|class|estado|etat|stade"
 UNKNOWN = r"miss\w*|lost|unk\w*|not[ _-]?(found|seen|\w+ed)|no[ _-]?(data|tag)|tag[ _-]?lost|nf|tnf"
 NEGATIONS = r"no[nt]?\w*|pre\w*|un\w+|ir\w+"
-
-
-def in_expression(header: str) -> str:
-    return header if re.fullmatch(r"[A-Za-z][\w.]*", header, re.ASCII) else f"`{header}`"
 
 
 def derived(header: str, like: Column, meaning: str, numbers: Array, expression: str) -> Column:
@@ -64,7 +61,7 @@ def states_in(columns: Sequence[Column], returns: Array) -> Iterator[Column]:
                 numbers = np.where(np.isin(column.labels, ["", *unknown]), np.nan, np.isin(column.labels, labels))
                 if labels == column.distinct:  # a tick, and otherwise a blank
                     test, numbers = f"fill({test}, 0)", np.nan_to_num(numbers)
-                header += {-1: "_before", 0: "", 1: "_next"}[column.name.time] + f"_{column.name.step}".replace(
-                    "_-1", ""
-                )
+                header += {-1: "_before", 0: "", 1: "_next"}[column.name.time]
+                if column.name.step >= 0:
+                    header += f"_{column.name.step}"
                 yield replace(derived(header, column, state, numbers, test), source=column.header, unknown=unknown)

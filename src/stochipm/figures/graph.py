@@ -58,9 +58,8 @@ def arrows_of(cycle: LifeCycle, elasticities: Mapping[str, float]) -> list[Arrow
     arrows = []
     for (source, target, births), names in joined.items():
         elasticity = sum(elasticities[name] for name in names)
-        if len(cycle.stages) == 1 and [cycle.transitions[name].births for name in names] == [
-            "seed_output * establishment"
-        ]:
+        is_by_seed = [cycle.transitions[name].births for name in names] == ["seed_output * establishment"]
+        if len(cycle.stages) == 1 and is_by_seed:
             course = [source, "flowering plants", "new seeds", target]
             steps = zip(course, course[1:], ("flowering", "seeds", "establishment"), strict=False)
             arrows += [Arrow(start, end, True, [rate], elasticity) for start, end, rate in steps]
@@ -95,15 +94,23 @@ def _boxes(cycle: LifeCycle, arrows: Sequence[Arrow], spread: float) -> dict[str
     return boxes
 
 
+def _direction_of_loop(arrow: Arrow, centre: Array, has_twin: bool, is_alone: bool) -> float:
+    """Away from the ring. A stage's loops of survival and of births lie apart."""
+    if is_alone:
+        return 2 * np.pi if has_twin and arrow.births else np.pi
+    outwards = float(np.arctan2(centre[1], centre[0]))
+    if not has_twin:
+        return outwards
+    return outwards + 0.75 if arrow.births else outwards - 0.75
+
+
 def _course(arrow: Arrow, arrows: Sequence[Arrow], boxes: Mapping[str, Box]) -> Array:
     """Points along a cubic curve, from the edge of one box to the edge of the other."""
     source, target = boxes[arrow.source], boxes[arrow.target]
     has_twin = sum((other.source, other.target) == (arrow.source, arrow.target) for other in arrows) > 1
     start, end = source.centre, target.centre
     if source is target:
-        outwards = np.arctan2(start[1], start[0]) if len(boxes) > 1 else np.pi
-        spread = np.pi if len(boxes) == 1 else 1.5
-        angle = outwards + (spread * arrow.births - spread / 2 * (len(boxes) > 1)) * has_twin
+        angle = _direction_of_loop(arrow, start, has_twin, is_alone=len(boxes) == 1)
         reach = 1.5 * (0.6 + np.abs(source.half * [np.cos(angle), np.sin(angle)]).max())
         first, second = (start + reach * np.array([np.cos(angle + turn), np.sin(angle + turn)]) for turn in (0.5, -0.5))
     else:
@@ -111,7 +118,10 @@ def _course(arrow: Arrow, arrows: Sequence[Arrow], boxes: Mapping[str, Box]) -> 
         apart = abs(list(boxes).index(arrow.source) - list(boxes).index(arrow.target))
         has_return = any((other.target, other.source) == (arrow.source, arrow.target) for other in arrows)
         is_curved = has_return or apart in (1, len(boxes) - 1)  # one that crosses the ring alone goes straight
-        bend = to_the_left * (0.18 * is_curved + 0.24 * (has_twin and arrow.births))
+        curve = 0.18 if is_curved else 0.0
+        if has_twin and arrow.births:
+            curve += 0.24
+        bend = to_the_left * curve
         first, second = (start + share * (end - start) + bend for share in (0.3, 0.7))
     t = STEPS
     points = (1 - t) ** 3 * start + 3 * t * (1 - t) ** 2 * first + 3 * t**2 * (1 - t) * second + t**3 * end

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochipm.figures.canvas import COLOURS, GUIDE, MARKERS, Canvas, Panel, notice
 from stochipm.montecarlo import Array
-from stochipm.perturbation.ltre import Ltre
+from stochipm.perturbation.ltre import Ltre, is_one_share
 from stochipm.perturbation.parameters import Sensitivities
 
 MOST_ROWS = 20
@@ -54,7 +54,7 @@ def ltre_figure(found: Ltre) -> Canvas:
     if not found.shares:
         return notice("No parameter varies between years.")
     terms = list(dict.fromkeys(term for shares in found.shares.values() for term in shares))
-    terms = [term for term in terms if term != "r2" and not term.endswith("all terms")]
+    terms = [term for term in terms if is_one_share(term)]
     numbers = np.full((len(found.shares), 2, len(terms)), np.nan)  # [method, value or error, term]
     for own, shares in zip(numbers, found.shares.values(), strict=True):
         for column, term in enumerate(terms):

@@ -79,8 +79,8 @@ class Elasticities:
     correlation: Measure | None = None  # Rees & Ellner (2009), Table 4
 
     def by_transition(self) -> dict[str, float]:
-        kinds = {key.partition("."): total for key, total in self.totals.items()}
-        named = {name: total for (kind, _, name), total in kinds.items() if kind == "transition"}
+        prefix = "transition."
+        named = {key.removeprefix(prefix): total for key, total in self.totals.items() if key.startswith(prefix)}
         # A stored file of format 1 may have only the sums, which are of its two transitions.
         named = named or {"growth": self.totals["survival"], "recruitment": self.totals["fecundity"]}
         return {name: total.value.item() for name, total in named.items()}

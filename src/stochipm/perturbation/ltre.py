@@ -67,6 +67,11 @@ def _shares(parts: dict[str, Array], pairs: list[tuple[str, str]]) -> dict[str, 
     return shares | ({"survival, all terms": sum(survival)} if len(survival) > 1 else {})
 
 
+def is_one_share(term: str) -> bool:
+    """Not r², nor a sum of other terms."""
+    return term != "r2" and not term.endswith("all terms")
+
+
 @dataclass(frozen=True)
 class Ltre(Result):
     """By method and term. `a & b` is twice the covariance of two that are correlated, and `a x b` an interaction."""

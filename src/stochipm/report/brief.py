@@ -11,7 +11,7 @@ import numpy as np
 from stochipm.analyses.ess import EssReport
 from stochipm.kernels.mesh import Block
 from stochipm.montecarlo import Array, Estimate
-from stochipm.perturbation.ltre import Ltre
+from stochipm.perturbation.ltre import Ltre, is_one_share
 from stochipm.report.tables import number
 from stochipm.studies.bootstrap import RISK
 from stochipm.theory.forecast import Forecast
@@ -171,7 +171,7 @@ def variation_sentences(ltre: Ltre) -> list[str]:
     """A rate's coefficients count together, with their covariances."""
     by_source, shared = defaultdict[str, float](float), 0.0
     for term, share in next(iter(ltre.shares.values()), {}).items():
-        if term == "r2" or term.endswith("all terms"):
+        if not is_one_share(term):
             continue
         source, *others = {part.partition(".")[0] for part in term.split(" & ")}
         if others:
