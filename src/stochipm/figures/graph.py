@@ -204,11 +204,12 @@ def graph_figure(cycle: LifeCycle, elasticities: Mapping[str, float]) -> Canvas:
         texts.append(Box(key.text, np.array([right + 0.5 + key.half[0], 0])))
         _write(axes, texts[-1], plain, multialignment="left")
     corners = [box.centre + sign * box.half for box in texts for sign in (-1, 1)]
-    _frame(canvas, np.vstack([*layout.courses, *corners]))
+    remark = "The key gives elasticities" if layout.key else "Numbers are elasticities"
+    _frame(canvas, np.vstack([*layout.courses, *corners]), remark)
     return canvas
 
 
-def _frame(canvas: Canvas, points: Array) -> None:
+def _frame(canvas: Canvas, points: Array, remark: str) -> None:
     """Fit the page to what was drawn, at its true size, with a legend below."""
     axes = canvas.panels[0].axes
     centre, size = (points.min(axis=0) + points.max(axis=0)) / 2, np.maximum(np.ptp(points, axis=0) + 0.4, [4, 1])
@@ -219,5 +220,5 @@ def _frame(canvas: Canvas, points: Array) -> None:
     axes.set_axis_off()
     axes.plot([], [], color=COLOURS[0], label="Survival")
     axes.plot([], [], color=COLOURS[1], linestyle=DASHES[4], label="Reproduction")
-    axes.plot([], [], " ", label="Numbers are elasticities")
+    axes.plot([], [], " ", label=remark)
     axes.legend(loc="lower center", ncols=3, columnspacing=1, handlelength=2)
