@@ -6,7 +6,7 @@ The names below are the whole public library; see docs/library.md. The subpackag
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.version import __version__
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from stochipm.model.base import Model
     from stochipm.notebook import Population, load_model
 
-__all__ = ["InputError", "Model", "Population", "__version__", "fit_model", "load_model"]
+__all__ = ["InputError", "Model", "Population", "ResultWarning", "__version__", "fit_model", "load_model"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,10 @@
-"""The errors that users are meant to see."""
+"""The errors and warnings that users are meant to see."""
 
 import difflib
 from collections.abc import Iterable
+from dataclasses import dataclass
+
+EVERY_QUANTITY = ("all",)
 
 
 class InputError(ValueError):
@@ -10,6 +13,46 @@ class InputError(ValueError):
 
 class Undefined(InputError):
     """A quantity has no meaning for this model. The message says why."""
+
+
+class NumericalError(InputError):
+    """A calculation failed on input that may be sound, as when a fit does not converge.
+
+    It is an InputError only because programs catch it under that name. A check that meets one was not made: see
+    `not_checked`.
+    """
+
+
+@dataclass(unsafe_hash=True)
+class ResultWarning(UserWarning):
+    """A reason to doubt a result. As text, it is the cause and then the advice.
+
+    Parameters
+    ----------
+    cause
+        What was found, in whole sentences.
+    advice
+        What to do about it, in whole sentences.
+    quantities
+        The results that it touches, named as in summary.csv, or ("all",).
+    """
+
+    cause: str
+    advice: str = ""
+    quantities: tuple[str, ...] = EVERY_QUANTITY
+
+    def __post_init__(self) -> None:
+        self.quantities = tuple(self.quantities)
+        self.args = (str(self),)
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.advice}".rstrip()
+
+
+def not_checked(what: str, reason: object, quantities: tuple[str, ...] = EVERY_QUANTITY) -> ResultWarning:
+    """The warning for a check that could not be made. `what` follows 'It could not be checked', as 'whether …' does."""
+    cause = f"It could not be checked {what}: {str(reason).rstrip('.')}."
+    return ResultWarning(cause, "Do not take this check as passed.", quantities)
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

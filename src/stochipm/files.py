@@ -6,13 +6,13 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.version import FORMAT, __version__
 
 Stage = Mapping[str, Any]  # what a stage file holds
@@ -72,8 +72,10 @@ def _plain(value: Any) -> Any:
     """JSON has no arrays, NaN or infinity: undefined numbers become null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, ResultWarning):  # stage files hold warnings as text
+        return str(value)
     if is_dataclass(value) and not isinstance(value, type):
-        value = asdict(value)
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -19,7 +19,7 @@ from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.engines import engine_for
 from stochipm.dynamics.residents import ADRIFT
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import InputError, suggest
+from stochipm.errors import InputError, ResultWarning, suggest
 from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.mesh import Mesh
 from stochipm.kernels.system import System
@@ -233,7 +233,7 @@ class Population:
         return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 
-def warn_of(messages: Iterable[str], depth: int = 3) -> None:
+def warn_of(messages: Iterable[ResultWarning | str], depth: int = 3) -> None:
     for message in messages:
         warnings.warn(message, stacklevel=depth)
 

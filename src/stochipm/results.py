@@ -8,6 +8,7 @@ from typing import Any, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from stochipm.errors import ResultWarning
 from stochipm.montecarlo import Array
 
 
@@ -29,6 +30,8 @@ def _restored(kind: Any, value: Any) -> Any:
         return array if array.dtype.kind == "i" else array.astype(float)
     if kind is float and value is None:  # JSON has no NaN
         return math.nan
+    if kind is ResultWarning:  # stage files hold warnings as text
+        return ResultWarning(value) if isinstance(value, str) else value
     if get_origin(kind) is UnionType:
         (other,) = set(get_args(kind)) - {NoneType}
         return None if value is None else _restored(other, value)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.files import digest, read_stage, write_stage
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.logs import log, start_log
@@ -50,7 +50,7 @@ class Job:
     def write(self, content: Mapping[str, Any], name: str | int = 0) -> None:
         write_stage(self.output[name], content, self.seed, self.format)
 
-    def warn(self, subject: str, warnings: Iterable[str]) -> None:
+    def warn(self, subject: str, warnings: Iterable[ResultWarning | str]) -> None:
         for warning in warnings:
             log.warning("%s: %s", subject, warning)
 
