@@ -10,13 +10,13 @@ from openpyxl import Workbook
 from support import bundled, shared
 
 from stochipm import InputError
-from stochipm.census import sheets
 from stochipm.census.examine import examine
 from stochipm.census.simulate import simulate_census
 from stochipm.census.study import CensusStudy
 from stochipm.fit.study import cautions, fit_rates
 from stochipm.model.years import draw_years
 from stochipm.studies.plant import flowering_plant
+from stochipm.tables import sheets
 
 CLEAN = """id,year,größe,next size,survived,flowered,seeds
 a,2001,10.5,14.25,1,0,NA

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from support import ROOT, Project, shared
 
 from stochipm.census.examine import examine
-from stochipm.census.formats import sheets_in
 from stochipm.census.study import CensusStudy
 from stochipm.cli import main
 from stochipm.drafting.draft import LENIENT, draft_study
 from stochipm.schema import read_yaml
+from stochipm.tables.formats import sheets_in
 
 SEEN = observed(grow().assign(recruit=lambda rows: rows["recruit"] * (1 - rows["flowered"])))  # a status is one word
 LONG = plant_years(SEEN, deaths=True).drop(columns="dormant")

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from stochipm import InputError
 from stochipm.census.columns import read_rows
-from stochipm.census.remarks import Remarks
 from stochipm.expressions.functions import apply
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Number, names_in, with_parts
 from stochipm.expressions.typeset import plain_text
+from stochipm.tables.remarks import Remarks
 
 NAN = math.nan
 

@@ -20,9 +20,9 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from stochipm import InputError
-from stochipm.census import sheets
 from stochipm.census.columns import read_rows
-from stochipm.census.remarks import Remarks
+from stochipm.tables import sheets
+from stochipm.tables.remarks import Remarks
 
 TABLE = plant_years(observed(grow(founders=12, years=3)), deaths=True)[["plot", *LONG.values()]].astype(
     {"plot": object}

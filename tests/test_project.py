@@ -14,7 +14,7 @@ from stochipm.pipeline.sources import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors yaml_limits schema files montecarlo buffers results expressions model census fit drafting "
+    "version errors yaml_limits schema files montecarlo buffers results expressions tables model census fit drafting "
     "kernels dynamics perturbation evolution theory flowering analyses studies audit padrino report figures pipeline "
     "plots notebook from_table cli __init__"
 )

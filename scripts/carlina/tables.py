@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from stochipm.census.cells import Cells
-from stochipm.census.remarks import Remarks
-from stochipm.census.stack import read_stack
 from stochipm.errors import InputError
 from stochipm.fit.rates import fit_rate
 from stochipm.fit.regression import Regression
+from stochipm.tables.cells import Cells
+from stochipm.tables.remarks import Remarks
+from stochipm.tables.stack import read_stack
 
 COLUMNS = {
     "growth": {"year": "yeart", "age": "age", "size": "lst", "response": "lst1"},

@@ -9,8 +9,6 @@ import pandas as pd
 
 from stochipm.audit.whole import audit
 from stochipm.census.examine import examine
-from stochipm.census.frames import frame_sheet
-from stochipm.census.sheets import Sheet
 from stochipm.drafting.draft import draft_reading
 from stochipm.drafting.questions import UNANSWERED, open_questions
 from stochipm.dynamics.stationary import Stationary
@@ -24,6 +22,8 @@ from stochipm.schema import as_lines, merge
 from stochipm.studies.assemble import assemble, fit_notes
 from stochipm.studies.bootstrap import Simulation
 from stochipm.studies.rejections import find_rejections
+from stochipm.tables.frames import frame_sheet
+from stochipm.tables.sheets import Sheet
 
 SOURCE = "the table"
 OF_THE_WORKFLOW = ("census", "sheet", "encoding", "by", "bootstrap", "search", "forecast", "description")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from stochipm.audit.projection import Comparison, Projection
-from stochipm.census.remarks import listed
+from stochipm.tables.remarks import listed
 
 FALSE_ALARMS = 0.002  # of each kind of check, over all its years, if the model is right
 SMALLEST_GAP = {"year": 0.1, "total": 0.03, "size": 0.02, "growth": 0.02}  # any misfit shows in a large census

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
+from stochipm.tables.remarks import Remarks, listed
 
 FEWEST_BLANKS = 10
 

@@ -9,12 +9,12 @@ from stochipm.census.data import RESPONSE, Census
 from stochipm.census.further import Further
 from stochipm.census.ledger import Ledger
 from stochipm.census.predictors import meanings_of
-from stochipm.census.remarks import Remarks
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import Remarks
 
 # Of flowering plants. A few monocarps that live on are no reason to model the species as one that does.
 MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}

@@ -7,17 +7,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from stochipm.census.cells import Cells
 from stochipm.census.derive import column_of, derive
-from stochipm.census.remarks import Remarks
-from stochipm.census.sheets import Sheet
-from stochipm.census.spelling import NO_LABEL, label_of, loosely
-from stochipm.census.stack import read_stack
-from stochipm.census.study import YEAR, CensusStudy, as_list
+from stochipm.census.study import CensusStudy, as_list
 from stochipm.census.variables import Covariates, read_covariates, read_variables
 from stochipm.errors import InputError, suggest
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import Cells
+from stochipm.tables.remarks import Remarks
+from stochipm.tables.sheets import YEAR, Sheet
+from stochipm.tables.spelling import NO_LABEL, label_of, loosely
+from stochipm.tables.stack import read_stack
 
 VALUES = ("size", "size_next", "age", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
 WORDS = {

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from stochipm.census.cells import Cells
-from stochipm.census.spelling import NO_LABEL, label_of
-from stochipm.census.stack import in_year
-from stochipm.census.study import YEAR, CensusStudy
+from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.functions import COMPARISONS, apply
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, names_in, walk
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import Cells
+from stochipm.tables.sheets import YEAR
+from stochipm.tables.spelling import NO_LABEL, label_of
+from stochipm.tables.stack import in_year
 
 
 def column_of(study: CensusStudy, name: str, year: int | None) -> str:

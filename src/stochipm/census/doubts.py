@@ -10,11 +10,11 @@ from scipy.special import bdtrc, chdtrc, ndtr
 from stochipm.census.blanks import fill_advice
 from stochipm.census.ledger import Ledger
 from stochipm.census.masks import among, flowers_fatally
-from stochipm.census.remarks import Remarks, listed
-from stochipm.census.spelling import NO_LABEL, tidy
 from stochipm.census.status import Status
 from stochipm.census.study import CensusStudy
 from stochipm.model.terms import AGE_TERMS
+from stochipm.tables.remarks import Remarks, listed
+from stochipm.tables.spelling import NO_LABEL, tidy
 
 FEWEST = 5  # plants, for any pattern
 UNLIKELY = 0.001

@@ -13,9 +13,9 @@ from stochipm.census.guesses import Guesses
 from stochipm.census.identity import identify
 from stochipm.census.ledger import Ledger, make_ledger
 from stochipm.census.readings import Reading
-from stochipm.census.remarks import Remarks
-from stochipm.census.sheets import Sheet
 from stochipm.census.study import CensusStudy
+from stochipm.tables.remarks import Remarks
+from stochipm.tables.sheets import Sheet
 
 
 @dataclass(frozen=True)

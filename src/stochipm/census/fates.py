@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.masks import flowers_fatally
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.status import ALIVE, UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.census.visits import Visits
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import Remarks, listed
 
 EXPECTED_DEATHS = 5  # where so many are expected, it is no chance that none is recorded
 COLUMNS = [

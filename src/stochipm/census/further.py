@@ -7,11 +7,11 @@ from stochipm.census.account import Tally
 from stochipm.census.columns import Rows
 from stochipm.census.ledger import Ledger
 from stochipm.census.predictors import is_unknown, values_of
-from stochipm.census.remarks import Remarks
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.census.variables import with_variables
 from stochipm.errors import InputError
+from stochipm.tables.remarks import Remarks
 
 MANY_LEFT_OUT = 0.05
 

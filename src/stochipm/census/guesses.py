@@ -13,12 +13,12 @@ from stochipm.census.identity import identify
 from stochipm.census.ledger import Ledger, Overruled, make_ledger
 from stochipm.census.masks import flowers_fatally
 from stochipm.census.readings import Guess
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
 from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import Remarks, listed
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.masks import among, flowers_fatally
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
+from stochipm.tables.remarks import Remarks, listed
 
 NEARLY_ALL = 0.95
 MANY = 10  # plants, too many to share one fate by chance

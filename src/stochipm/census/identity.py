@@ -7,9 +7,9 @@ import pandas as pd
 
 from stochipm.census.columns import VALUES
 from stochipm.census.masks import among
-from stochipm.census.remarks import FILE_STRIDE, Remarks
 from stochipm.census.study import CensusStudy
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import FILE_STRIDE, Remarks
 
 BEYOND_ALL_IDS = 10**12
 REPEATED = "a plant and year that occur more than once"

@@ -9,13 +9,13 @@ from stochipm.census.fates import settle_fates
 from stochipm.census.habits import mend_habits, placeholder_fates
 from stochipm.census.identity import Plants
 from stochipm.census.presence import Doubtful, Presence, settle_presence
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.sightings import sightings_of
 from stochipm.census.status import ALIVE, SEEN
 from stochipm.census.study import CensusStudy
 from stochipm.census.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import Remarks, listed
 
 MOST_ENTRIES = 50_000_000
 NEARLY_ALL = 0.9

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.ledger import Ledger
-from stochipm.census.remarks import FILE_STRIDE
 from stochipm.census.status import Status
+from stochipm.tables.remarks import FILE_STRIDE
 
 
 def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:

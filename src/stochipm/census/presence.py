@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.masks import among, flowers_fatally
-from stochipm.census.remarks import Remarks
 from stochipm.census.sightings import Sightings
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
+from stochipm.tables.remarks import Remarks
 
 PADDED_BEFORE = 0.8  # of the censuses before plants first appear
 PADDED_AFTER = 0.5  # of the censuses just after plants are last seen

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.remarks import Remarks
 from stochipm.census.study import CensusStudy
+from stochipm.tables.remarks import Remarks
 
 SIZES_AGREE = 0.01
 

@@ -15,13 +15,13 @@ from stochipm.model.outline import check_outline, left_to_the_census, uses_rate
 from stochipm.model.scale import Transform
 from stochipm.model.terms import AGE_TERMS, RATES, USUAL_FAMILY
 from stochipm.schema import Schema
+from stochipm.tables.sheets import YEAR
 
 RateName = Literal["survival", "flowering", "growth", "seeds", "recruit_size"]
 SizedRate = Literal["survival", "flowering", "growth", "seeds"]
 Layout = Literal["transitions", "plant_years", "wide"]
 OneOrMore = str | Annotated[list[str], Field(min_length=1)]
 FamilyName = Literal["binomial", "poisson", "negative_binomial", "normal", "t"]
-YEAR = "{year}"
 OTHER_FAMILY = {"growth": "t", "recruit_size": "t", "seeds": "negative_binomial"}
 
 # Each layout in words, the keys of `columns` that it needs, and those that it has no use for.

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stochipm.census.cells import Cells
 from stochipm.census.derive import column_of
-from stochipm.census.formats import sheets_in
-from stochipm.census.read import read_table
-from stochipm.census.remarks import Remarks, listed
-from stochipm.census.stack import read_stack
 from stochipm.census.study import CensusStudy, as_list
 from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import Cells
+from stochipm.tables.formats import sheets_in
+from stochipm.tables.read import read_table
+from stochipm.tables.remarks import Remarks, listed
+from stochipm.tables.stack import read_stack
 
 
 @dataclass(frozen=True)

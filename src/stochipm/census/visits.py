@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.masks import flowers_fatally
-from stochipm.census.remarks import Remarks, listed
 from stochipm.census.study import CensusStudy
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import Remarks, listed
 
 FEW_PLANTS = 10
 

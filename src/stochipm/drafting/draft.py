@@ -11,8 +11,6 @@ import numpy as np
 import yaml
 
 from stochipm.census.examine import Examined, examine
-from stochipm.census.remarks import listed
-from stochipm.census.sheets import Sheet
 from stochipm.census.study import CensusStudy
 from stochipm.drafting.guesses import Guesses
 from stochipm.drafting.questions import QUESTIONS, UNANSWERED
@@ -21,6 +19,8 @@ from stochipm.drafting.survey import Column, Survey, survey
 from stochipm.drafting.vocabulary import OF_LOGS
 from stochipm.errors import InputError
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS
+from stochipm.tables.remarks import listed
+from stochipm.tables.sheets import Sheet
 
 ROLES = "id plot year year_next age size size_next survived alive dead dormant flowered seeds recruit"
 WIDTH = 116

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochipm.census.cells import in_expression
 from stochipm.drafting.guesses import NEARLY_ALL, Guess, Guesses, share
 from stochipm.drafting.states import derived
 from stochipm.drafting.survey import Column
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import in_expression
 
 
 def _died(column: Column) -> Array:

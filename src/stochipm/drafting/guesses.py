@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stochipm.census.study import YEAR
 from stochipm.drafting.survey import Column, Survey
 from stochipm.montecarlo import Array
+from stochipm.tables.sheets import YEAR
 
 NEARLY_ALL = 0.9  # field files have slips
 BY_CONTENTS = 0.1  # the merit of a column whose name says nothing

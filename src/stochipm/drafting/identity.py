@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.study import YEAR
 from stochipm.drafting.guesses import BY_CONTENTS, NEARLY_ALL, Guess, Guesses, repeats, share
 from stochipm.drafting.survey import Column
 from stochipm.drafting.vocabulary import HOLD_PLOTS, OF_ONE_EVENT
+from stochipm.tables.sheets import YEAR
 
 SMALLEST_PLOT = 10  # rows a year; a smaller unit is often empty, which would pass for not censused
 

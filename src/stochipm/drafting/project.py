@@ -44,10 +44,10 @@ def init_plain(folder: Path, template: bytes) -> str:
 
 
 def init_with_census(folder: Path, census: Path, template: bytes, taken: Collection[str]) -> str:
-    from stochipm.census.formats import sheets_in  # these are slow to import
     from stochipm.census.study import as_list
     from stochipm.drafting.draft import draft_study
     from stochipm.drafting.questions import open_questions
+    from stochipm.tables.formats import sheets_in  # these are slow to import
 
     config, name = folder / "config.yaml", study_name(census, taken)
     draft = draft_study(str(census), sheets_in(census, None))

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochipm.census.cells import in_expression
-from stochipm.census.spelling import tidy
 from stochipm.drafting.survey import Column
 from stochipm.drafting.vocabulary import Name
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import in_expression
+from stochipm.tables.spelling import tidy
 
 MOST_STATES = 12
 STATES = {

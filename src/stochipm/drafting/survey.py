@@ -10,19 +10,18 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from stochipm.census.cells import Cells
 from stochipm.census.columns import WORDS
-from stochipm.census.dates import full_years, is_date, year_of_season
-from stochipm.census.headers import HEADER_LINES
-from stochipm.census.remarks import Remarks
-from stochipm.census.sheets import Sheet, text_of
-from stochipm.census.spelling import NO_VALUE, YES_OR_NO, tidy
-from stochipm.census.stack import read_stack
-from stochipm.census.study import YEAR
 from stochipm.drafting.vocabulary import MEANINGS, OF_ONE_EVENT, Name
 from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
+from stochipm.tables.cells import Cells
+from stochipm.tables.dates import full_years, is_date, year_of_season
+from stochipm.tables.headers import HEADER_LINES
+from stochipm.tables.remarks import Remarks
+from stochipm.tables.sheets import YEAR, Sheet, text_of
+from stochipm.tables.spelling import NO_VALUE, YES_OR_NO, tidy
+from stochipm.tables.stack import read_stack
 
 FEWEST_COLUMNS = 2
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from stochipm.census.text import decode
 from stochipm.errors import InputError
+from stochipm.tables.text import decode
 
 Row = Mapping[str, str]  # an unknown cell is empty
 

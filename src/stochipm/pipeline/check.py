@@ -8,7 +8,6 @@ import pandas as pd
 
 from stochipm.census.examine import Examined, examine
 from stochipm.census.listing import plots_table
-from stochipm.census.remarks import listed
 from stochipm.census.study import LAYOUTS, CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.kernels.accuracy import check_mesh
@@ -17,6 +16,7 @@ from stochipm.model.base import Model
 from stochipm.pipeline.plan import SIMULATED, Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
+from stochipm.tables.remarks import listed
 
 CONFIG = Path("config.yaml")
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from stochipm.census.headers import Header, best_header
-from stochipm.census.remarks import name_lines
-from stochipm.census.sheets import Cell, Rows, Sheet, UnsavedFormula, text_of
 from stochipm.errors import InputError, suggest
 from stochipm.montecarlo import Array
+from stochipm.tables.headers import Header, best_header
+from stochipm.tables.remarks import name_lines
+from stochipm.tables.sheets import Cell, Rows, Sheet, UnsavedFormula, text_of
 
 MOST_GROUPS = 300  # a column with more labels is unlikely to be of plots
 ROWS_AT_ONCE = 20_000

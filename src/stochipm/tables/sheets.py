@@ -8,6 +8,7 @@ from stochipm.errors import InputError
 LARGEST_BYTES = 500 * 2**20
 LARGEST_UNPACKED_BYTES = 2000 * 2**20  # of a workbook, most of which is markup
 MOST_ROWS = 5_000_000
+YEAR = "{year}"  # in a name, it stands for a column for each year
 
 
 class UnsavedFormula(str):

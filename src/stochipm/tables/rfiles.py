@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.census.frames import frame_sheet
-from stochipm.census.sheets import Sheet
 from stochipm.errors import InputError
+from stochipm.tables.frames import frame_sheet
+from stochipm.tables.sheets import Sheet
 
 RDA_STARTS = tuple(b"RD%s%d" % (kind, version) for kind in (b"X", b"A", b"B") for version in (2, 3))
 RDS_STARTS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")

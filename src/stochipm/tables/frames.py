@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.census.sheets import Cell, Rows, Sheet, limit_rows
+from stochipm.tables.sheets import Cell, Rows, Sheet, limit_rows
 
 
 def frame_sheet(source: str, name: str, frame: pd.DataFrame) -> Sheet:

@@ -6,10 +6,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stochipm.census.dates import AmbiguousDates, census_years, full_years, is_date, year_of_season
-from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
-from stochipm.census.sheets import text_of
-from stochipm.census.spelling import (
+from stochipm.errors import InputError
+from stochipm.montecarlo import Array
+from stochipm.tables.dates import AmbiguousDates, census_years, full_years, is_date, year_of_season
+from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
+from stochipm.tables.sheets import text_of
+from stochipm.tables.spelling import (
     NO_LABEL,
     NO_VALUE,
     YES_OR_NO,
@@ -20,9 +22,7 @@ from stochipm.census.spelling import (
     tidy,
     yes_or_no,
 )
-from stochipm.census.stack import Stack, Stacked
-from stochipm.errors import InputError
-from stochipm.montecarlo import Array
+from stochipm.tables.stack import Stack, Stacked
 
 DAY_NUMBERS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
 

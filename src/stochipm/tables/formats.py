@@ -11,11 +11,11 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from stochipm.census.rfiles import RDA_STARTS, RDS_STARTS, r_sheets
-from stochipm.census.sheets import LARGEST_BYTES, Sheet, limit_bytes
-from stochipm.census.text import text_sheets
-from stochipm.census.workbooks import workbook_sheets
 from stochipm.errors import InputError
+from stochipm.tables.rfiles import RDA_STARTS, RDS_STARTS, r_sheets
+from stochipm.tables.sheets import LARGEST_BYTES, Sheet, limit_bytes
+from stochipm.tables.text import text_sheets
+from stochipm.tables.workbooks import workbook_sheets
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from stochipm.census.sheets import Rows, text_of
-from stochipm.census.study import YEAR
 from stochipm.errors import InputError
+from stochipm.tables.sheets import YEAR, Rows, text_of
 
 HEADER_LINES = 50  # how far down the header may be
 

@@ -8,14 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from stochipm.census.dates import full_years
-from stochipm.census.formats import sheets_in
-from stochipm.census.read import Column, Table, read_table
-from stochipm.census.remarks import FILE_STRIDE, Remarks, listed
-from stochipm.census.sheets import Cell, Sheet, limit_rows
-from stochipm.census.spelling import label_of, tidy
-from stochipm.census.study import YEAR
 from stochipm.montecarlo import Array
+from stochipm.tables.dates import full_years
+from stochipm.tables.formats import sheets_in
+from stochipm.tables.read import Column, Table, read_table
+from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
+from stochipm.tables.sheets import YEAR, Cell, Sheet, limit_rows
+from stochipm.tables.spelling import label_of, tidy
 
 
 @dataclass(frozen=True)

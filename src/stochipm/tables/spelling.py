@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from stochipm.census.sheets import Cell, text_of
+from stochipm.tables.sheets import Cell, text_of
 
 NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-", "--", "–", "—", ".", "?", "\\n"}
 NO_VALUE = NO_LABEL | {"null", "none", "nd", "n.d."}  # a treatment may be called None, and a site ND

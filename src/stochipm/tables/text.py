@@ -5,8 +5,8 @@ import csv
 import io
 from functools import partial
 
-from stochipm.census.sheets import Rows, Sheet, limit_rows
 from stochipm.errors import InputError
+from stochipm.tables.sheets import Rows, Sheet, limit_rows
 
 DELIMITERS = ",;\t|"
 TOP_CHARACTERS = 2**18

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
-from stochipm.census.markup import Survey, survey_sheet
-from stochipm.census.sheets import LARGEST_UNPACKED_BYTES, Cell, Rows, Sheet, limit_rows
 from stochipm.errors import InputError
+from stochipm.tables.markup import Survey, survey_sheet
+from stochipm.tables.sheets import LARGEST_UNPACKED_BYTES, Cell, Rows, Sheet, limit_rows
 
 MOST_CELLS = 100_000_000
 Result = TypeVar("Result")

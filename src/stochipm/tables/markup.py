@@ -11,7 +11,7 @@ from typing import IO
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from stochipm.census.sheets import UnsavedFormula
+from stochipm.tables.sheets import UnsavedFormula
 
 UNSAVED = UnsavedFormula("=")
 
