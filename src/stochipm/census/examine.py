@@ -57,5 +57,5 @@ def _account(census: Census, tallies: list[Tally], study: CensusStudy, remarks: 
         ledger=tallies,
         findings=problems,
         notes=remarks.notes,
-        warnings=remarks.warnings,
+        warnings=[str(warning) for warning in remarks.warnings],
     )

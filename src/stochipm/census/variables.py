@@ -85,7 +85,7 @@ def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
     for name in names:
         table = table.assign(**_kept(cells, name, name))
     for warning in own.warnings:
-        remarks.warn(f"{study.covariates}: {warning}")
+        remarks.warn(f"{study.covariates}: {warning.cause}", warning.advice, warning.quantities)
     return Covariates(names, list(keys), table.astype({"year": int}))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochipm.errors import EVERY_QUANTITY, ResultWarning
 from stochipm.montecarlo import Array
 
 # A row's place is one number: its line, plus this for each file before its own.
@@ -26,7 +27,7 @@ class Remarks:
 
     files: list[str]
     findings: list[Finding] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def find(self, rows: pd.DataFrame, where: "pd.Series[bool] | Array", problem: str, action: str) -> None:
@@ -40,7 +41,8 @@ class Remarks:
         self.findings = [finding for finding in self.findings if finding not in same]
         self.findings.append(Finding(problem, action, np.union1d(earlier, places).astype(int).tolist()))
 
-    def warn(self, warning: str) -> None:
+    def warn(self, cause: str, advice: str = "", quantities: tuple[str, ...] = EVERY_QUANTITY) -> None:
+        warning = ResultWarning(cause, advice, quantities)
         if warning not in self.warnings:
             self.warnings.append(warning)
 
