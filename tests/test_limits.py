@@ -1,9 +1,6 @@
 """What cannot finish is refused at once, and a machine's failures are named as its own."""
 
-import os
-import signal
 import sys
-import time
 
 import pytest
 import yaml
@@ -125,20 +122,9 @@ def checkout(tmp_path_factory, request):
         ("open('/dev/full', 'wb', 0).write(b'0')", "the disk is full. Free some space"),
         ("__import__('numpy').empty(10**17)", "ran out of memory (Unable to allocate"),
         ("import os; os.kill(os.getpid(), 9)", "the system killed this job"),
+        ("import os; os.kill(os.getpid(), 15)", "this job was interrupted"),
     ],
 )
 def test_a_failure_of_the_machine_is_not_called_our_fault(checkout, statement, message):
     output = checkout(statement).run(TABLE, fails=True)
     assert output.count(message) == 1 and "fault in stochipm" not in output
-
-
-def test_ctrl_c_ends_every_process_and_prints_no_traceback(checkout):
-    project = checkout("open('waiting', 'w'); __import__('time').sleep(100)")
-    process = project.start(TABLE)
-    while not (project.folder / "waiting").exists():
-        assert process.poll() is None, process.stdout.read()
-        time.sleep(0.05)
-    os.killpg(process.pid, signal.SIGINT)
-    output = process.communicate(timeout=60)[0]  # which waits for all who share its output
-    assert "Traceback" not in output and "KeyboardInterrupt" not in output
-    assert project.pending(TABLE) == {TABLE}

@@ -1,16 +1,18 @@
-"""The `stochipm` command: the packaged workflow, in any folder."""
+"""The `stochipm` command: the packaged workflow, in any folder.
+
+Each command imports what it needs, so that `main` is ready for Ctrl-C before the slow imports begin.
+"""
 
 import argparse
-import os
 import re
-import signal
 import sys
 from pathlib import Path
 
-from stochipm.drafting.project import init_plain, init_with_census
 from stochipm.errors import InputError
-from stochipm.pipeline.sources import read_papers, workflow_root
-from stochipm.schema import read_yaml
+from stochipm.pipeline.interpreter import ignore_working_folder
+from stochipm.pipeline.interrupts import stop_at_interrupts
+from stochipm.pipeline.start import start_snakemake
+from stochipm.pipeline.terminal import spell_out_missing_characters
 from stochipm.version import __version__
 
 DESCRIPTION = "Stochastic integral projection models and the evolution of flowering strategies."
@@ -27,12 +29,18 @@ EXAMPLES = """examples:
 
 
 def init(folder: Path, census: Path | None) -> str:
+    from stochipm.drafting.project import init_plain, init_with_census
+    from stochipm.pipeline.sources import workflow_root
+
     template = (workflow_root() / "config.yaml").read_bytes()
     return init_plain(folder, template) if census is None else init_with_census(folder, census, template, taken_names())
 
 
 def taken_names() -> set[str]:
     """Those of the workflow's own targets, models and studies."""
+    from stochipm.pipeline.sources import workflow_root
+    from stochipm.schema import read_yaml
+
     workflow = workflow_root() / "workflow"
     rules = "".join(path.read_text("utf-8") for path in workflow.glob("rules/*.smk"))
     names = [*re.findall(r"^rule (\w+):", rules, re.MULTILINE), *re.findall(r"results/(\w+)/", rules)]
@@ -41,6 +49,9 @@ def taken_names() -> set[str]:
 
 
 def targets() -> dict[str, str]:
+    from stochipm.pipeline.sources import read_papers, workflow_root
+    from stochipm.schema import read_yaml
+
     listed = read_yaml(workflow_root() / "workflow/targets.yaml")
     for paper, about in read_papers(workflow_root()).items():
         listed[paper] = f"All of {about['short']}:"
@@ -50,6 +61,8 @@ def targets() -> dict[str, str]:
 
 def check_config_files(arguments: list[str]) -> None:
     """Snakemake reads these before the Snakefile can, and would never finish one whose aliases multiply."""
+    from stochipm.schema import read_yaml
+
     parser = argparse.ArgumentParser("stochipm run", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="*", default=[], action="extend")
     for path in parser.parse_known_args(arguments)[0].configfile:
@@ -58,14 +71,15 @@ def check_config_files(arguments: list[str]) -> None:
 
 def run(arguments: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
+    from stochipm.pipeline.sources import workflow_root
+
     root = workflow_root()
     check_config_files(arguments)
     for place, argument in enumerate(arguments[:-1]):  # a bundled profile, by the name it has in a checkout
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
             arguments[place + 1] = str(root / profile)
-    command = [sys.executable, "-m", "stochipm.pipeline.start", "--snakefile", str(root / "Snakefile"), *arguments]
-    os.execv(sys.executable, command)
+    start_snakemake(["--snakefile", str(root / "Snakefile"), *arguments])
 
 
 def obey(arguments: list[str]) -> None:
@@ -87,7 +101,7 @@ def obey(arguments: list[str]) -> None:
     if options.command == "init":
         print(init(options.folder, options.census))
     elif options.command == "check":
-        from stochipm.pipeline.check import check  # slow to import
+        from stochipm.pipeline.check import check
 
         for line in check(options.study):
             print(line)
@@ -98,9 +112,12 @@ def obey(arguments: list[str]) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # this process is the command's own, and not that of a program which calls it
+        stop_at_interrupts()
+        ignore_working_folder()
+        arguments = sys.argv[1:]
+    spell_out_missing_characters()
     try:
-        obey(sys.argv[1:] if arguments is None else arguments)
+        obey(arguments)
     except InputError as error:
         sys.exit(f"ERROR: {error}")
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)

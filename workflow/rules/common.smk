@@ -5,18 +5,22 @@ import re
 import sys
 from pathlib import Path
 
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
+# Snakemake has put this folder first on Python's path, and in a clone the user's own files are in it.
+sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != ROOT]
+
+from stochipm.pipeline.snakemake_hooks import fork_scripts_in, keep_on_login_node, leave_promptly, prepare_run
+
+prepare_run(workflow, ROOT)
+
 from stochipm.errors import InputError
 from stochipm.padrino.tables import table_files as padrino_files
 from stochipm.pipeline.failures import of_the_machine
-from stochipm.pipeline.interpreter import make_shell_safe
-from stochipm.pipeline.interrupts import quiet_interrupts
-from stochipm.pipeline.launcher import fork_scripts_in, leave_promptly
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
 from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, name_the_run, next_variable
 from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
 from stochipm.schema import read_yaml
 
-ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 SCOPE = workflow.modifier  # it renames rules and moves paths, if another workflow uses this one as a module
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
@@ -37,16 +41,19 @@ DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FI
 DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
 
-quiet_interrupts()
-make_shell_safe()
 name_the_run()
-fork_scripts_in(ROOT / "scripts", workflow)
 
 
 def stop(message):
     """Snakemake would wrap an exception in a trace of the rule files, which hides the message."""
     print(f"ERROR: {message}", file=sys.stderr, flush=True)
     os._exit(1)
+
+
+try:
+    fork_scripts_in(ROOT / "scripts", workflow)
+except InputError as error:
+    stop(error)
 
 
 def dormancy_searches():
@@ -299,7 +306,7 @@ def is_a_rule(name):
 def finish_workflow(for_cluster):
     """A cluster job costs seconds before it starts, so all other rules stay local."""
     submitted = list(map(SCOPE.modify_rulename, for_cluster))
-    workflow.localrules(*(rule.name for rule in SCOPE.rules if rule.name not in submitted))
+    keep_on_login_node(workflow, [rule for rule in SCOPE.rules if rule.name not in submitted])
     if workflow.is_main_process:
         try:
             keep_for_jobs(plan, PLAN_VARIABLE)

@@ -1,6 +1,7 @@
 """Failures that are the machine's, and neither the user's nor ours."""
 
 import errno
+import signal
 from concurrent.futures.process import BrokenProcessPool
 
 LESS_MEMORY = "Run fewer jobs at once (--cores 1), give the job more memory, or lower 'mesh', 'years' or 'replicates'."
@@ -10,6 +11,13 @@ NO_ROOM = {
     errno.EDQUOT: "your disk quota is full",
     errno.EFBIG: "the disk takes no file as large as this job writes",
 }
+
+
+def of_exit_status(status: int) -> str | None:
+    """Why a job ended, if a signal left it no chance to say. The status is then minus the signal's number."""
+    if status in (-signal.SIGINT, -signal.SIGTERM):
+        return "this job was interrupted."
+    return KILLED if status == -signal.SIGKILL else None
 
 
 def of_the_machine(error: BaseException | None) -> str | None:

@@ -1,6 +1,7 @@
 """A process that has the libraries loaded, and forks itself for each job. Importing them takes longer than most jobs.
 
-Every job still has a process of its own. `launcher.py` starts this, and it ends when Snakemake does.
+Every job still has a process of its own. `launcher.py` starts this, and it ends when Snakemake does. It ignores
+interrupts, so that it can always report how a job ended.
 """
 
 import ast
@@ -19,6 +20,9 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+
+from stochipm.pipeline.interrupts import INTERRUPTS
+from stochipm.pipeline.terminal import spell_out_missing_characters
 
 LONGEST_REQUEST = 2**16  # bytes
 IMPORTED_LATE = {  # by what uses them, only once it is at work
@@ -57,15 +61,13 @@ def _import_for(script: Path) -> None:
 def _run(request: Request) -> int:
     """The job itself. Return its exit status."""
     try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, INTERRUPTS)
         os.chdir(request.folder)
         if request.temporary:
             os.environ["TMPDIR"] = tempfile.tempdir = request.temporary
         runpy.run_path(request.script, run_name="__main__")
     except SystemExit as stop:
         return int(bool(stop.code))
-    except KeyboardInterrupt:
-        return 128 + signal.SIGINT
     except Exception:
         traceback.print_exc()
         return 1
@@ -115,7 +117,8 @@ def serve(requests: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # for the jobs, which so end without a traceback
+    spell_out_missing_characters()
     serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)  # unloading the libraries would keep the terminal waiting

@@ -3,8 +3,6 @@
 import sys
 from importlib import import_module
 
-from stochipm.pipeline.interrupts import quiet_interrupts
-
 FULL_OUTPUT = "--full-output"
 # With any of these, the user has asked Snakemake itself to say more or less.
 OWN_OUTPUT = "--logger --verbose --quiet -q --printshellcmds -p --debug-dag --dry-run --dryrun -n --show-failed-logs"
@@ -18,16 +16,12 @@ def with_logger(arguments: list[str]) -> list[str]:
     return ["--logger=stochipm", *arguments]
 
 
-def main() -> None:
-    quiet_interrupts()
-    from snakemake.cli import main as snakemake  # slow to import, and Ctrl-C is quiet only from here on
+def start_snakemake(arguments: list[str]) -> None:
+    """Run Snakemake in this process, which it ends with its own exit status."""
+    from snakemake.cli import main as snakemake  # slow to import
     from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
     plugins = LoggerPluginRegistry()
     plugins.register_plugin(f"{plugins.module_prefix}stochipm", import_module("stochipm.pipeline.console"))
-    sys.argv = ["snakemake", *with_logger(sys.argv[1:])]
+    sys.argv = ["snakemake", *with_logger(arguments)]
     snakemake()
-
-
-if __name__ == "__main__":
-    main()
