@@ -23,7 +23,7 @@ rule all:
     default_target: SCOPE.is_main_snakefile()
     input:
         rules.report.output,
-        expand("results/{study}/report.html", study=plan.studies),
+        expand("results/{study}/{file}", study=plan.studies, file=["report.html", "provenance.json"]),
 
 
 finish_workflow(for_cluster=["landscape_tile", "study_bootstrap", "field_bootstrap"])

@@ -61,9 +61,9 @@ def test_a_log_gives_back_whole_messages_and_a_full_disk_loses_none(tmp_path, mo
     monkeypatch.setattr(logs.log, "handlers", [])
     monkeypatch.setattr(logs.log, "propagate", True)
     logs.start_log(tmp_path / "log")
-    logs.log.warning("Set these:\nyears: 9")
+    logs.log.error("Set these:\nyears: 9")
     logs.log.info("on")
-    assert list(logs.messages_in([tmp_path / "log", tmp_path / "none"], "WARNING")) == ["Set these:\nyears: 9"]
+    assert list(logs.errors_in([tmp_path / "log", tmp_path / "none"])) == ["Set these:\nyears: 9"]
     assert capsys.readouterr().err == ""
     logs.log.handlers[0].stream.close()
     logs.log.error("no room")

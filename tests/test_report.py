@@ -22,7 +22,6 @@ from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Estimate
 from stochipm.perturbation.kernel import Elasticities
 from stochipm.perturbation.ltre import Ltre
-from stochipm.pipeline import logs
 from stochipm.report.brief import Value, growth_sentences, size_sentence, variation_sentences
 
 
@@ -123,10 +122,9 @@ def test_japanese_is_drawn_if_a_font_has_it(tmp_path, caplog):
 
 
 @pytest.mark.filterwarnings("error")
-def test_letters_that_no_font_has_give_one_warning_in_a_run(tmp_path, monkeypatch, caplog):
+def test_letters_that_no_font_has_give_a_warning(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(fonts, "_families_with", lambda letters: ([], False))
-    monkeypatch.setenv(logs.RUN, str(tmp_path / "run"))
     for text in ("葉幅", "高さ", "width"):
         labelled(text, tmp_path)
     warned = [record for record in caplog.records if record.levelno == logging.WARNING]
-    assert [logs.is_news(record) for record in warned] == [True, False]
+    assert [record.msg for record in warned] == [fonts.NO_FONT] * 2

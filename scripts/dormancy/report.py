@@ -8,4 +8,7 @@ from stochipm.report.html import render
 @script
 def main(job: Job) -> None:
     title = "Seed dormancy and delayed flowering"
-    write_text(job.output[0], render(job.shipped("template"), title, job.shipped("stylesheet"), files=job.input))
+    page = render(
+        job.shipped("template"), title, job.shipped("stylesheet"), files=job.input, warnings=job.all_warnings()
+    )
+    write_text(job.output[0], page)

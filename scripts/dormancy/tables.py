@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from stochipm.analyses.ess import EssReport
+from stochipm.errors import ResultWarning
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
 from stochipm.schema import read_yaml
@@ -46,4 +47,5 @@ def main(job: Job) -> None:
     found = checks(rows, EssReport.from_dict(job.read("paper")), read_yaml(job.shipped("published")))
     write_csv(job.output.ess, rows)
     write_csv(job.output.checks, found)
-    job.warn("dormancy", [f"this check differs. {row['check']}." for row in found if row["verdict"] == "differs"])
+    differing = [row["check"] for row in found if row["verdict"] == "differs"]
+    job.warn("dormancy", [ResultWarning(f"this check differs. {check}.") for check in differing])

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from stochipm.errors import ResultWarning
 from stochipm.figures.canvas import GUIDE, Canvas, notice
 from stochipm.files import write_text
 from stochipm.padrino.outcomes import Outcome
@@ -75,6 +76,9 @@ def main(job: Job) -> None:
     for item, row in zip(items, rows, strict=True):
         species[row["species"]].append(row | {"paper": item.variant.entry.paper})
         ids[row["status"]].add(row["ipm_id"])
+    if ids["failed"] or ids["faulty"]:
+        counts = f"{len(ids['failed'])} could not be run, and {len(ids['faulty'])} have faults"
+        job.warn("padrino", [ResultWarning(f"of its models {counts}.", f"See 'note' in {job.output.table}.")])
     page = render(
         job.shipped("template"),
         "The models of PADRINO",
@@ -85,9 +89,7 @@ def main(job: Job) -> None:
         ids=ids,
         gaps=[abs(row["lambda"] - row["published"]) for row in compared],
         figure=job.output.png,
+        warnings=job.all_warnings(),
         show=show,
     )
     write_text(job.output.page, page)
-    if ids["failed"] or ids["faulty"]:
-        counts = f"{len(ids['failed'])} could not be run, and {len(ids['faulty'])} have faults"
-        job.warn("padrino", [f"of its models {counts}. See 'note' in {job.output.table}."])

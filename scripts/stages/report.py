@@ -7,6 +7,7 @@ from typing import Any
 
 from stochipm.files import write_text
 from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.provenance import write_provenance
 from stochipm.report.html import render
 from stochipm.report.replication import Basis
 from stochipm.report.tables import read_csv, show
@@ -50,9 +51,11 @@ def main(job: Job) -> None:
         Paper(name, about, [row for row in rows if row["id"].startswith(f"{name}.")])
         for name, about in job.params.papers.items()
     ]
+    provenance = write_provenance(job)
+    settings = provenance["settings"]
     grids = [
         {"landscape": name, "model": grid["model"], "axes": str(grid["axes"]), "points_per_axis": grid["points"]}
-        for name, grid in job.params.grids.items()
+        for name, grid in settings["landscapes"].items()
     ]
     page = render(
         job.shipped("template"),
@@ -63,14 +66,18 @@ def main(job: Job) -> None:
         kinds=kinds,
         papers=papers,
         replication=job.input.replication,
-        results=Path(job.output[0]).parent,
-        models=[{"model": name} | {key: run[key] for key in SETTINGS} for name, run in job.params.models.items()],
+        results=Path(job.output.page).parent,
+        models=[{"model": name} | {key: run[key] for key in SETTINGS} for name, run in settings["models"].items()],
         grids=grids,
         fit=job.read("fit"),
         stored=stored,
         seed=job.params.seed,
+        warnings=job.all_warnings(),
+        provenance=provenance,
+        provenance_file=job.output.provenance,
+        commands=job.params.commands,
         tally=tally,
         without_ids=without_ids,
         show=show,
     )
-    write_text(job.output[0], page)
+    write_text(job.output.page, page)

@@ -1,5 +1,6 @@
 """A study's report. The page itself is workflow/report/study.html."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from stochipm.analyses.ess import EssReport
 from stochipm.analyses.resident import ResidentSummary
 from stochipm.census.account import Account
 from stochipm.census.study import CensusStudy
+from stochipm.errors import ResultWarning
 from stochipm.files import write_text
 from stochipm.kernels.system import System
 from stochipm.model.life_cycle import LifeCycle
@@ -19,6 +21,8 @@ from stochipm.perturbation.ltre import Ltre
 from stochipm.perturbation.parameters import Sensitivities
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
+from stochipm.pipeline.provenance import write_provenance
+from stochipm.pipeline.records import JobWarning
 from stochipm.report.brief import (
     Summary,
     Value,
@@ -27,7 +31,6 @@ from stochipm.report.brief import (
     evolution_sentences,
     growth_sentences,
     in_words,
-    joined_notes,
     regulated_sentences,
     risk_sentences,
     size_sentence,
@@ -42,6 +45,8 @@ from stochipm.schema import as_lines
 from stochipm.studies.bootstrap import RISK
 from stochipm.studies.outlook import as_it_is, coverage_doubt, why_withheld
 from stochipm.studies.rejections import Rejections
+
+HEADLINE = {"all", "lambda", "log_lambda", "lambda_s", "log_lambda_s", RISK}  # what the first sentences quote
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,31 @@ class AboutCensus:
     @property
     def findings(self) -> list[str]:
         return [text[0].upper() + text[1:] for text in map(str, self.account.findings)]
+
+
+class Doubts:
+    """The warnings of every job behind the report. They head the page, and are left out of the sections below."""
+
+    def __init__(self, study: str, warnings: list[JobWarning]) -> None:
+        self._warnings = warnings
+        self.of_headline: list[str] = []
+        self.others: list[str] = []
+        for entry in warnings:
+            is_of_study = entry.subject in (study, "")
+            is_of_headline = is_of_study and not HEADLINE.isdisjoint(entry.warning.quantities)
+            text = str(entry.warning) if is_of_study else str(entry).removeprefix(f"{study}, ")
+            (self.of_headline if is_of_headline else self.others).append(text)
+
+    def without(self, notes: Iterable[ResultWarning | str]) -> list[str]:
+        """Those of a stage file's notes that are not among the warnings."""
+        given = [str(entry).lower() for entry in self._warnings]
+        return [str(note) for note in notes if not any(str(note).lower() in text for text in given)]
+
+
+def is_a_rejection(warning: ResultWarning, census: AboutCensus | None) -> bool:
+    """These have a box of their own, with the lines that mend them."""
+    findings = [rejection.finding for rejection in census.rejected.rejections] if census else []
+    return bool(findings) and (str(warning) in findings or warning.cause.startswith("The census rejects this model"))
 
 
 def about_census(job: Job) -> AboutCensus:
@@ -142,6 +172,10 @@ def main(job: Job) -> None:
     was_simulated = len(job.read("resident_stage")["log_size"]) > 2
     methods = of_census(census.study, census.account, census.fit["regressions"]) if census else []
     methods += of_model(system) + of_years(system, was_simulated, study, job.seed)
+    warnings = [entry for entry in job.all_warnings() if not is_a_rejection(entry.warning, census)]
+    doubts, provenance = Doubts(job.wildcards.study, warnings), write_provenance(job)
+    # Stage files that an earlier release stored have warnings, but no record of them.
+    stored = [*resident.warnings, *([*census.account.warnings, *census.audit["warnings"]] if census else [])]
     page = render(
         job.shipped("template"),
         f"Study: {job.wildcards.study}",
@@ -162,12 +196,16 @@ def main(job: Job) -> None:
         parameters=[{"parameter": name, "mean": value} for name, value in system.coefficients.items()],
         equations=equations_of_file(system.equations.cycle),
         census=census,
-        fit_notes=joined_notes(census.fit["notes"]) if census else [],
+        fit_notes=census.fit["notes"] if census else [],
         results=[row | {"quantity": meaning(row["quantity"], general), "name": row["quantity"]} for row in rows],
         has_errors=any(value.mc_se > 1e-9 for value in summary.values()),
         evicted=max(value.value if name.endswith("_evicted") else 0 for name, value in summary.items()),
         bootstrap=bootstrap,
-        warnings=resident.warnings + (census.account.warnings + census.audit["warnings"] if census else []),
+        warnings=doubts.of_headline + doubts.without(stored),
+        other_warnings=doubts.others,
+        unsaid=doubts.without,
+        provenance=provenance,
+        provenance_file=job.output.provenance,
         demography=demography,
         is_regulated=is_regulated,
         sensitivities=Sensitivities.from_dict(job.read("sensitivities_stage")),
@@ -180,6 +218,6 @@ def main(job: Job) -> None:
         groups=job.read_if_any("groups"),
         coverage=coverage_doubt(bootstrap.get("sampled_years"), rejections) if bootstrap["intervals"] else None,
         ess=ess if search else None,
-        settings=yaml.safe_dump(study if ess else study | {"search": None}, sort_keys=False, allow_unicode=True),
+        settings=yaml.safe_dump(provenance["settings"], sort_keys=False, allow_unicode=True),
     )
-    write_text(job.output[0], page)
+    write_text(job.output.page, page)

@@ -7,6 +7,7 @@ from typing import Any
 
 from stochipm.analyses.demography import Demography
 from stochipm.analyses.resident import ResidentSummary
+from stochipm.errors import ResultWarning
 from stochipm.files import Stage
 from stochipm.montecarlo import Estimate
 from stochipm.perturbation.kernel import Elasticities
@@ -64,7 +65,8 @@ def bootstrapped(job: Job, values: Mapping[str, Mapping[str, float]]) -> dict[st
     replicates = [row for batch in batches for row in batch["replicates"]]
     years, outcomes = batches[0].get("sampled_years") if batches else None, Counter(row["status"] for row in replicates)
     if failed := sum(count for status, count in outcomes.items() if status.startswith("failed")):
-        job.warn(job.wildcards.study, [f"{failed} of {len(replicates)} bootstrap replicates failed; see the report."])
+        cause = f"{failed} of {len(replicates)} bootstrap replicates failed, and the intervals leave them out."
+        job.warn(job.wildcards.study, [ResultWarning(cause, "The report says why they failed.")])
     known = {name: value["value"] for name, value in values.items() if value["value"] is not None}
     found = study_intervals(replicates, known, years, forecast.threshold, len(forecast.time))
     if job.params.given_start and RISK in found:  # the replicates' risk is from the stationary population

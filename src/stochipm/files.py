@@ -16,6 +16,7 @@ from stochipm.errors import InputError, ResultWarning
 from stochipm.version import FORMAT, __version__
 
 Stage = Mapping[str, Any]  # what a stage file holds
+PARTIAL = ".partial."  # in the name of a file that is being written
 CODES = (-99, -999, -9999)  # what people write for unknown, and never mean as a number
 
 
@@ -24,7 +25,7 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block finishes."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.partial.{path.name}")
+    scratch = path.with_name(f".{os.getpid()}{PARTIAL}{path.name}")
     try:
         yield scratch
         scratch.replace(path)

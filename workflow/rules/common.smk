@@ -14,14 +14,19 @@ from stochipm.pipeline.snakemake_hooks import fork_scripts_in, keep_on_login_nod
 prepare_run(workflow, ROOT)
 
 from stochipm.errors import InputError
+from stochipm.files import digest
 from stochipm.padrino.tables import table_files as padrino_files
 from stochipm.pipeline.failures import of_the_machine
+from stochipm.pipeline.invocation import COMMAND_LINE, OWN_CONFIG, Invocation, from_here
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
-from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, name_the_run, next_variable
+from stochipm.pipeline.run import WorkflowRun
+from stochipm.pipeline.snakemake_records import go_by_records
+from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
 from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
 from stochipm.schema import read_yaml
 
 SCOPE = workflow.modifier  # it renames rules and moves paths, if another workflow uses this one as a module
+RESULTS_FOLDER = str(SCOPE.modify_path("results/", "output"))
 ENVIRONMENT = str(ROOT / "envs/stochipm.yaml")
 CAPTION = str(ROOT / "workflow/report/caption.rst")
 # A job with this input waits for the check of the mesh, but is not redone with it, as when a label changes.
@@ -40,8 +45,6 @@ FIELD_SHA256 = {
 DOWNLOADS = {table: f"results/carlina/census/{name}" for table, name in FIELD_FILES.items()}
 DORMANCY = read_yaml(ROOT / "workflow/dormancy.yaml")
 BOOTSTRAPPED = {"childs2003": "carlina_constant", "childs2004": "carlina_year_types"}
-
-name_the_run()
 
 
 def stop(message):
@@ -78,21 +81,23 @@ def dormancy_settings(layers):
 
 
 def read_config():
-    """Its layers. As a module, the workflow has only the config that it is handed."""
-    if not SCOPE.is_main_snakefile():
-        return [config]
-    # Snakemake has read its --configfile arguments, but lets a repeated key through and takes the label 010 for 8.
+    """Its layers, and where they came from. As a module, the workflow has only the config that it is handed."""
     given = workflow.config_settings
-    own = [read_yaml("config.yaml")] if Path("config.yaml").exists() else []
-    return [*own, config, *map(read_yaml, given.configfiles), dict(given.config)]
+    files, typed = list(map(from_here, given.configfiles)), list(given.config_args)
+    if not SCOPE.is_main_snakefile():
+        return [config], Invocation.of_module(from_here(workflow.main_snakefile), files, typed)
+    # Snakemake has read its --configfile arguments, but lets a repeated key through and takes the label 010 for 8.
+    own = {OWN_CONFIG: read_yaml(OWN_CONFIG)} if Path(OWN_CONFIG).exists() else {}
+    added = {file: read_yaml(file) for file in files} | {COMMAND_LINE: dict(given.config)}
+    return [*own.values(), config, *added.values()], Invocation.of_own_run(own | added, files, typed)
 
 
 def load_plan():
     try:
         if not workflow.is_main_process:
             return as_submitted(PLAN_VARIABLE)
-        layers = read_config()
-        return Plan(ROOT, [dormancy_settings(layers), *layers])
+        layers, invocation = read_config()
+        return Plan(ROOT, [dormancy_settings(layers), *layers], invocation)
     except InputError as error:
         stop(error)
 
@@ -120,9 +125,15 @@ wildcard_constraints:
 
 def code(script, **shipped):
     """The params that name a rule's script and the workflow's files that it reads. As inputs they would be judged by
-    their dates and places; this way, by their content."""
-    digest = code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()])
-    return {"script": script, "shipped": shipped, "code": digest}
+    their dates and places; this way, by their content. The last two are for the job's record."""
+    checksum = code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()])
+    return {
+        "script": script,
+        "shipped": shipped,
+        "code": checksum,
+        "results_folder": lambda wildcards: RESULTS_FOLDER,
+        "defined_in": lambda wildcards: plan.invocation.defined_in(dict(wildcards.items())),
+    }
 
 
 def page(template, *included):
@@ -140,11 +151,49 @@ def census_files(study):
     return [file if SIMULATED.fullmatch(file) else of_the_user(file) for file in plan.censuses[study].inputs]
 
 
-def census_contents(study):
+def contents_of(files):
+    """The checksums of those that are the user's."""
     try:
-        return plan.contents(file for file in plan.censuses[study].inputs if not SIMULATED.fullmatch(file))
+        return plan.contents(file for file in files if not SIMULATED.fullmatch(file))
     except InputError as error:
         stop(error)
+
+
+def census_contents(study):
+    return contents_of(plan.censuses[study].inputs)
+
+
+def command_for(rule, output):
+    """The command that makes a rule's output with this run's settings."""
+    target = rule if SCOPE.is_main_snakefile() else str(SCOPE.modify_path(output, "output"))
+    return plan.invocation.command(target)
+
+
+def study_provenance(wildcards):
+    study = wildcards.study
+    return {"command": command_for(study, f"results/{study}/report.html"), "settings": plan.settings_of(study)}
+
+
+def papers_provenance(wildcards):
+    patterns = ["models/*.yaml", "variants.yaml", "papers/*.yaml", "published/*.yaml"]
+    files = [path for pattern in patterns for path in sorted((ROOT / "workflow").glob(pattern))]
+    files += [] if settings.field_data else [ROOT / STORED_FIT]
+    searches = read_yaml(ROOT / "workflow/defaults.yaml")["searches"]
+    return {
+        "command": command_for("report", "results/report.html"),
+        "settings": {
+            "seed": settings.seed,
+            "field_data": settings.field_data,
+            "models": {name: plan.run(name).model_dump(mode="json") for name in PAPERS_MODELS},
+            "searches": {name: settings.searches[name].model_dump(mode="json") for name in searches},
+            "landscapes": {
+                name: grid.model_dump(mode="json")
+                for name, grid in settings.landscapes.items()
+                if grid.model in PAPERS_MODELS
+            },
+        },
+        "workflow_files": {path.relative_to(ROOT).as_posix(): digest(path) for path in files},
+    }
 
 
 def study_of(name):
@@ -303,14 +352,18 @@ def is_a_rule(name):
     return SCOPE.modify_rulename(name) in [rule.name for rule in SCOPE.rules]
 
 
+def keep_plan():
+    try:
+        keep_for_jobs(plan, PLAN_VARIABLE)
+    except OSError as error:
+        stop(of_the_machine(error) or f"{error.filename}: cannot be written ({error.strerror}).")
+    workflow.register_envvars(PLAN_VARIABLE)
+
+
 def finish_workflow(for_cluster):
     """A cluster job costs seconds before it starts, so all other rules stay local."""
     submitted = list(map(SCOPE.modify_rulename, for_cluster))
     keep_on_login_node(workflow, [rule for rule in SCOPE.rules if rule.name not in submitted])
     if workflow.is_main_process:
-        try:
-            keep_for_jobs(plan, PLAN_VARIABLE)
-        except OSError as error:
-            stop(of_the_machine(error) or f"{error.filename}: cannot be written ({error.strerror}).")
-        workflow.register_envvars(PLAN_VARIABLE)
+        go_by_records(workflow, list(SCOPE.rules), WorkflowRun(plan, RESULTS_FOLDER), before_real_run=keep_plan)
         workflow.onsuccess(lambda log: leave_promptly())

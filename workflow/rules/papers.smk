@@ -71,7 +71,8 @@ rule report:
         replication=rules.replication.output[0],
         fit=FIT,
     output:
-        "results/report.html",
+        page="results/report.html",
+        provenance="results/provenance.json",
     log:
         "results/logs/report.log",
     conda:
@@ -79,11 +80,12 @@ rule report:
     params:
         **code("stages/report.py", **page("replication")),
         papers=lambda w: PAPERS,
-        models=lambda w: {name: plan.run(name).model_dump() for name in PAPERS_MODELS},
-        grids=lambda w: {
-            name: grid.model_dump(mode="json")
-            for name, grid in settings.landscapes.items()
-            if grid.model != DORMANCY["model"]
+        provenance=papers_provenance,
+        contents=field_contents(),
+        commands=lambda w: {
+            f"{paper}_{name}": command_for(f"{paper}_{name}", f"results/{paper}/{name}.csv")
+            for paper, about in PAPERS.items()
+            for name in about["items"]
         },
         stored=not settings.field_data,
         seed=settings.seed,

@@ -298,7 +298,7 @@ rule study_overview_figures:
 
 
 rule study_report:
-    """A study's report: one self-contained page."""
+    """A study's report, on one self-contained page, and all that its numbers follow from."""
     input:
         unpack(census_outputs),
         unpack(study_figure_files),
@@ -307,7 +307,8 @@ rule study_report:
         **rules.study_overview_figures.output,
         **system("{study}"),
     output:
-        report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
+        page=report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
+        provenance="results/{study}/provenance.json",
     log:
         "results/logs/study_report/{study}.log",
     conda:
@@ -317,6 +318,8 @@ rule study_report:
         census=lambda w: w.study in plan.censuses and study_of(w.study) | plan.labels(w.study),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         simulated=lambda w: plan.simulated(w.study),
+        provenance=study_provenance,
+        contents=lambda w: contents_of(plan.files_of(w.study)),
         caption="The whole report of a study, on one page.",
     script:
         "../../scripts/{params.script}"
@@ -331,3 +334,4 @@ for study in plan.studies:
             study
         input:
             f"results/{study}/report.html",
+            f"results/{study}/provenance.json",

@@ -11,11 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from stochipm.errors import ResultWarning
+
 log = logging.getLogger(__name__)
 
-NO_FONT = (
-    "No installed font has all the letters of your labels, so figures show boxes in their place. Install one that "
-    "does, such as Noto Sans CJK, and remake the figures with --forceall; or write the labels in Latin letters."
+NO_FONT = ResultWarning(
+    "No installed font has all the letters of your labels, so figures show boxes in their place.",
+    "Install one that does, such as Noto Sans CJK, and remake the figures with --forceall; or write the labels in "
+    "Latin letters.",
+    quantities=(),
 )
 
 
@@ -59,7 +63,7 @@ def choose_fonts(figure: Figure) -> bool | None:
 def with_fonts_for(figure: Figure) -> Iterator[None]:
     are_enough = choose_fonts(figure)
     if are_enough is False:
-        log.warning(NO_FONT, extra={"once": True})
+        log.warning(NO_FONT)
     # A PDF can hold only a TrueType font whole.
     with warnings.catch_warnings(), rc_context({} if are_enough is None else {"pdf.fonttype": 3}):
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")

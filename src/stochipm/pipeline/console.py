@@ -1,6 +1,6 @@
 """A quiet run: progress, then the warnings and what to open. This module is a Snakemake logger plugin.
 
-It reads each job's warnings and errors from its log, so those of cluster jobs reach the terminal too.
+It reads a failed job's error from its log, so those of cluster jobs reach the terminal too.
 """
 
 import logging
@@ -9,16 +9,21 @@ import shutil
 import sys
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from stochipm.pipeline.logs import QUIET, messages_in
+from stochipm.pipeline.logs import QUIET, errors_in
+
+if TYPE_CHECKING:
+    from stochipm.pipeline.run import WorkflowRun
 
 STEPS = 10  # lines of progress, where there is no terminal
 BAR = 24
 MOST_FILES = 8
 NOTHING_TO_DO = "Nothing to be done"
+NO_LOG_FILE = "Failed to setup log file"  # Snakemake's own, in a read-only project; it carries on
 
 
 class Progress:
@@ -57,7 +62,7 @@ class LogHandler(LogHandlerBase):
         self._running: dict[int, logging.LogRecord] = {}
         self._finished: list[logging.LogRecord] = []
         self._total = 0
-        self._warnings: dict[str, None] = {}
+        self._failed: set[int] = set()
         self._errors: dict[str, None] = {}  # ours, and shown already
         self._snakemakes_errors: dict[str, None] = {}
         self._is_closed = False
@@ -65,32 +70,40 @@ class LogHandler(LogHandlerBase):
 
     def emit(self, record: logging.LogRecord) -> None:
         event, details = getattr(record, "event", None), vars(record)
+        if details.get("is_closing_line"):
+            return  # `close` gives these, as it is reached even if the run is interrupted
         if self.common_settings.dryrun:
             self._held.append(self.format(record) if event in (None, LogEvent.RUN_INFO, LogEvent.ERROR) else "")
         elif event == LogEvent.RUN_INFO and "stats" in details:
             self._total = details["stats"]["total"]
-            self._progress.say(f"Running {self._total:,} jobs. Their logs are in results/logs/.")
+            if not self._is_touch():
+                self._progress.say(f"Running {self._total:,} jobs. Their logs are in results/logs/.")
         elif event == LogEvent.JOB_INFO:
             self._running[details["jobid"]] = record
         elif event == LogEvent.JOB_FINISHED and details["job_id"] in self._running:
             self._finished.append(self._running.pop(details["job_id"]))
-            self._warnings |= dict.fromkeys(messages_in(vars(self._finished[-1])["log"], "WARNING"))
+            self._failed.discard(details["job_id"])  # at a further attempt
         elif event == LogEvent.JOB_ERROR:
             self._running.pop(details["jobid"], None)
-            self._failed(details["log"])
+            self._failed.add(details["jobid"])
+            self._show_errors(details["log"])
+        elif str(record.msg).startswith(NO_LOG_FILE):
+            pass
         elif record.levelno >= logging.ERROR:
             self._snakemakes_errors[self.format(record)] = None
         elif record.levelno == logging.WARNING:
             self._progress.say(self.format(record))
         elif event is None and not self._total:
             self._held.append(self.format(record))
-        if event in (LogEvent.JOB_INFO, LogEvent.JOB_FINISHED) and self._total:
+        if event in (LogEvent.JOB_INFO, LogEvent.JOB_FINISHED) and self._total and not self._is_touch():
             names = dict.fromkeys(vars(job)["rule_name"] for job in self._running.values())
             self._progress.show(min(len(self._finished), self._total), self._total, list(names))
 
-    def _failed(self, logs: list[str]) -> None:
-        self._warnings |= dict.fromkeys(messages_in(logs, "WARNING"))
-        for error in messages_in(logs, "ERROR"):
+    def _is_touch(self) -> bool:
+        return any(run.is_touch for run in _started_runs())
+
+    def _show_errors(self, logs: list[str]) -> None:
+        for error in errors_in(logs):
             if error not in self._errors:
                 self._errors[error] = None
                 self._progress.say(f"ERROR: {error}")
@@ -103,15 +116,26 @@ class LogHandler(LogHandlerBase):
         super().close()
 
     def _ending(self) -> list[str]:
+        remarks = [line for run in _started_runs() for line in run.closing_lines()]
+        if self._is_touch():
+            return [*self._snakemakes_errors, *remarks]
         if not self._total:
             idle = [line for line in self._held if line.startswith(NOTHING_TO_DO)]
-            return list(self._snakemakes_errors) or idle or list(filter(None, self._held))
-        warnings = [f"WARNING: {warning}" for warning in self._warnings]
+            return [*remarks, *(list(self._snakemakes_errors) or idle or filter(None, self._held))]
         if len(self._finished) < self._total:
-            stopped = f"Stopped after {len(self._finished):,} of {self._total:,} jobs, which are kept."
-            advice = "Run again to go on; add --full-output to see all that Snakemake says."
-            return [*warnings, *(() if self._errors else self._snakemakes_errors), f"{stopped} {advice}"]
-        return [*warnings, f"Done in {self._progress.elapsed}.", *self._to_open()]
+            return [*remarks, *(() if self._errors else self._snakemakes_errors), *self._how_it_stopped()]
+        return [*remarks, f"Done in {self._progress.elapsed}.", *self._to_open()]
+
+    def _how_it_stopped(self) -> list[str]:
+        stopped = f"Stopped after {len(self._finished):,} of {self._total:,} jobs, which are kept."
+        if self._failed:
+            failed = "A job failed" if len(self._failed) == 1 else f"{len(self._failed):,} jobs failed"
+            stopped += f" {failed}, for the reason above. Add --full-output to see all that Snakemake says."
+        else:
+            stopped += " Run again to go on."
+        outdated = [page for run in _started_runs() for page in run.pages(are_current=False)]
+        current = [page for run in _started_runs() for page in run.pages(are_current=True)]
+        return [stopped, *_listed("Out of date, from an earlier run:", outdated), *_listed("Open", current)]
 
     def _to_open(self) -> list[str]:
         """The pages that were made; or else the files that no job went on to use."""
@@ -121,8 +145,18 @@ class LogHandler(LogHandlerBase):
         chosen = next(
             filter(None, ([file for file in made if file.endswith(kind)] for kind in (".html", ".png", ""))), []
         )
-        lines = [f"Open {file}" for file in sorted(chosen, key=lambda file: (len(Path(file).parts), file))]
-        return lines if len(lines) <= MOST_FILES else [*lines[:MOST_FILES], f"and {len(lines) - MOST_FILES:,} more."]
+        return _listed("Open", chosen)
+
+
+def _started_runs() -> list["WorkflowRun"]:
+    from stochipm.pipeline.run import STARTED  # slow to import, which would delay the start of the fork server
+
+    return STARTED
+
+
+def _listed(label: str, files: list[str]) -> list[str]:
+    lines = [f"{label} {file}" for file in sorted(files, key=lambda file: (len(Path(file).parts), file))]
+    return lines if len(lines) <= MOST_FILES else [*lines[:MOST_FILES], f"and {len(lines) - MOST_FILES:,} more."]
 
 
 def _path(shown: str) -> str:

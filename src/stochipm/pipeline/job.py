@@ -1,16 +1,25 @@
-"""What every rule's script shares: a log, plain errors, and the stage files."""
+"""What every rule's script shares: a log, a record, plain errors, and the stage files."""
 
+import logging
+import platform
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import scipy
 
 from stochipm.errors import InputError, ResultWarning
 from stochipm.files import digest, read_stage, write_stage
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.logs import log, start_log
+from stochipm.pipeline.records import JobWarning, Record, Records, checksums_of_settings, warnings_in
+from stochipm.version import __version__
 
 
 class Job:
@@ -23,6 +32,8 @@ class Job:
         self.seed: int | None = self.params.get("seed")
         self.format = 1  # of what it writes: the latest among those of what it reads
         self._root = Path(snakemake.scriptdir).parents[1]
+        self.warnings: list[JobWarning] = []
+        self._records_read: dict[str, str] = {}
 
     def shipped(self, name: str) -> Path:
         """One of the workflow's own files, which the rule named in `code()`."""
@@ -51,8 +62,58 @@ class Job:
         write_stage(self.output[name], content, self.seed, self.format)
 
     def warn(self, subject: str, warnings: Iterable[ResultWarning | str]) -> None:
+        """Give warnings, which are kept in the job's record. From there they reach the terminal and the reports."""
         for warning in warnings:
-            log.warning("%s: %s", subject, warning)
+            given = JobWarning(subject, warning if isinstance(warning, ResultWarning) else ResultWarning(warning))
+            self.warnings.append(given)
+            log.warning("%s", given, extra={"is_recorded": True})
+
+    @cached_property
+    def earlier_records(self) -> list[Record]:
+        """Those of every job that this one rests on. If any of them changes, this job is outdated."""
+        records = Records(self.params.results_folder)
+        earlier = records.behind(records.digests(self.input))
+        self._records_read = records.digests(records.file_of(record.script, record.wildcards) for record in earlier)
+        return earlier
+
+    def all_warnings(self) -> list[JobWarning]:
+        """For a report: the warnings of every job that this one rests on, and then its own so far."""
+        return list(dict.fromkeys([*warnings_in(self.earlier_records), *self.warnings]))
+
+    def write_record(self, has_failed: bool = False) -> None:
+        if "results_folder" not in self.params.keys():  # noqa: SIM118
+            return
+        records = Records(self.params.results_folder)
+        record = Record(
+            script=self.params.script,
+            wildcards=dict(self.wildcards.items()),
+            settings=checksums_of_settings(dict(self.params.items())),
+            inputs={} if has_failed else records.digests(self.input),
+            outputs={} if has_failed else records.digests(self.output),
+            warnings=self.warnings,
+            records_read=self._records_read,
+            defined_in=self.params.defined_in,
+            versions={
+                "python": platform.python_version(),
+                "stochipm": __version__,
+                "numpy": np.__version__,
+                "scipy": scipy.__version__,
+            },
+        )
+        records.write(record, self.seed)
+
+
+class _LoggedWarnings(logging.Handler):
+    """The library has no job to hand its warnings to, so it logs them."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(logging.WARNING)
+        self._job = job
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING and not hasattr(record, "is_recorded"):
+            warning = record.msg if isinstance(record.msg, ResultWarning) else ResultWarning(record.getMessage())
+            self._job.warnings.append(JobWarning("", warning))
 
 
 def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
@@ -60,13 +121,14 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
     snakemake = main.__globals__.get("snakemake")
     if snakemake is None:
         return main
-    started = time.perf_counter()
+    started, job = time.perf_counter(), Job(snakemake)
     try:
         start_log(snakemake.log[0])
         log.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
-        job = Job(snakemake)
+        log.addHandler(_LoggedWarnings(job))
         main(job)
         job.check_contents()
+        job.write_record()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:
@@ -76,6 +138,8 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
             log.error("%s", error)
         else:
             log.exception("This is a fault in stochipm, not in your input. Please report it, with this log.")
+        with suppress(OSError):
+            job.write_record(has_failed=True)  # its warnings may explain the error
         sys.exit(1)
     log.info("finished in %.1f s", time.perf_counter() - started)
     return main

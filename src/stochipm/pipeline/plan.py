@@ -21,6 +21,7 @@ from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.model.traits import traits_of
 from stochipm.padrino.tables import SOURCES, table_files
+from stochipm.pipeline.invocation import Invocation
 from stochipm.pipeline.limits import check_grid, check_jobs
 from stochipm.pipeline.settings import Bootstrap, CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
@@ -38,8 +39,9 @@ SECONDS_PER_PRODUCT = 2e-10  # of one kernel cell, for one invader and year, on 
 
 
 class Plan:
-    def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]], invocation: Invocation | None = None) -> None:
         """`configs` are laid in turn over the workflow's defaults."""
+        self.invocation = invocation or Invocation()
         config = read_yaml(root / "workflow/defaults.yaml")
         for layer in configs:  # a heading with nothing under it changes nothing
             config = merge(
@@ -107,6 +109,35 @@ class Plan:
         paths = list(map(str, files))
         self._digests |= {path: digest(path) for path in paths if path not in self._digests}
         return {path: self._digests[path] for path in paths}
+
+    def files_of(self, study: str) -> list[str]:
+        """Every file that the config names for a study: its census, its model file, and the covariates of either."""
+        entry = self.studies[study]
+        files = entry.inputs if isinstance(entry, CensusEntry) else []
+        if not (isinstance(entry.model, str) and Path(entry.model).is_file()):
+            return files
+        environment = read_yaml(entry.model).get("environment")
+        covariates = environment.get("covariates") if isinstance(environment, dict) else None
+        beside = [(Path(entry.model).parent / covariates).as_posix()] if isinstance(covariates, str) else []
+        return [*files, entry.model, *beside]
+
+    def settings_of(self, study: str) -> dict[str, Any]:
+        """The part of the config that a study's results follow from, with its defaults filled in."""
+        entry, search = self.studies[study].model_dump(mode="json", exclude_none=True), self.search_of(study)
+        return {
+            "seed": self.settings.seed,
+            "studies": {study: {key: value for key, value in entry.items() if search or key != "search"}},
+            "searches": {search: self.search(study)} if search else {},
+        }
+
+    def is_surplus_batch(self, wildcards: Mapping[str, str]) -> bool:
+        """Whether a job is a tile or a batch of the bootstrap beyond the last that the config now asks for."""
+        match wildcards:
+            case {"landscape": name, "index": index}:
+                return int(index) >= len(self.tiles(name))
+            case {"study": name, "index": index}:
+                return name not in self.censuses or int(index) >= len(self.censuses[name].bootstrap.jobs)
+        return False
 
     def search_of(self, study: str) -> str | None:
         """The default search is of flowering, so a life cycle without a fit of that has none unless it is given one."""

@@ -5,11 +5,9 @@ import os
 import pickle
 from itertools import count
 from pathlib import Path
-from uuid import uuid4
 
 from stochipm.errors import InputError
 from stochipm.files import atomic
-from stochipm.pipeline.logs import RUN
 from stochipm.pipeline.plan import Plan
 
 FOLDER = Path(".snakemake/stochipm")
@@ -19,11 +17,6 @@ _USES = count()  # a workflow may use ours as a module several times, and its jo
 def next_variable() -> str:
     """The environment variable that tells jobs where their plan is."""
     return f"STOCHIPM_PLAN_{next(_USES)}"
-
-
-def name_the_run() -> None:
-    """Before any job's process starts."""
-    os.environ.setdefault(RUN, str(FOLDER / uuid4().hex))
 
 
 def keep_for_jobs(plan: Plan, variable: str) -> None:

@@ -1,0 +1,85 @@
+"""What earlier runs left behind: results that the config no longer makes, and half-written files."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from stochipm.files import PARTIAL
+from stochipm.pipeline.freshness import PlannedJob
+from stochipm.pipeline.plan import Plan
+from stochipm.pipeline.records import FOLDER_MARK, Record, Records, is_a_result
+
+SUPERSEDED = "_superseded"
+
+
+def remove_partial_files(results: Path, in_use: Collection[str]) -> None:
+    """`in_use` has the files and folders that another run is making."""
+    for partial in results.rglob(f".*{PARTIAL}*"):
+        process, _, name = partial.name[1:].partition(PARTIAL)
+        if process.isdigit() and not {str(partial.with_name(name)), str(partial.parent)} & set(in_use):
+            with suppress(OSError):
+                partial.unlink()
+
+
+class Superseded:
+    """The files that records show to be ours, and that the config no longer makes. Others are the user's."""
+
+    def __init__(self, records: Records, plan: Plan, jobs: Sequence[PlannedJob], has_rule: Callable[[Path], bool]):
+        """`jobs` are those of this run's targets. `has_rule` says whether any rule could make a file."""
+        self._records, self._plan, self._has_rule = records, plan, has_rule
+        self._worked_on = {(kind, job.wildcards.get(kind)) for job in jobs for kind in ("study", "landscape")}
+        planned = {records.file_of(job.script, job.wildcards) for job in jobs}
+        needed = {Path(file).resolve() for study in plan.studies for file in plan.files_of(study)}
+        self.files: list[Path] = []
+        self._spent_records: list[Path] = []
+        for record in records:
+            own_file = records.file_of(record.script, record.wildcards)
+            if own_file not in planned and (unmade := self._no_longer_made(record)):
+                unneeded = [path for path in unmade if path.resolve() not in needed]
+                self.files += [path for path in unneeded if path.is_file() and path not in self.files]
+                if unneeded == unmade:
+                    self._spent_records.append(own_file)
+
+    def _no_longer_made(self, record: Record) -> list[Path]:
+        outputs = [self._records.path_of(name) for name in record.outputs if is_a_result(name)]
+        # The folder of a study or landscape that is being remade must agree with itself, whoever asked for its files.
+        if self._worked_on & set(record.wildcards.items()):
+            if self._plan.is_surplus_batch(record.wildcards):
+                return outputs
+        elif not self._plan.invocation.speaks_for(record.wildcards, record.defined_in):
+            return []
+        return [path for path in outputs if not (self._has_rule(path) or self._has_rule(path.parent))]
+
+    def names(self) -> list[str]:
+        """The files, or the folder where nothing else is in it."""
+        moved, whole_folders = set(self.files), []
+        for folder in sorted({parent for file in self.files for parent in file.parents}):
+            is_within = self._records.results in folder.parents
+            if is_within and all(
+                path in moved or path.is_dir() or path.name == FOLDER_MARK for path in folder.rglob("*")
+            ):
+                whole_folders.append(folder)
+        names = set()
+        for file in self.files:
+            names.add(next((f"{folder}/" for folder in whole_folders if folder in file.parents), str(file)))
+        return sorted(names)
+
+    def move_aside(self) -> Path:
+        """Move them to a new folder, and return that."""
+        results, time = self._records.results, f"{datetime.now():%Y-%m-%d_%H%M%S}"
+        choices = (results / SUPERSEDED / (f"{time}_{number}" if number else time) for number in count())
+        destination = next(folder for folder in choices if not folder.exists())
+        for file in self.files:
+            new_path = destination / file.relative_to(results)
+            new_path.parent.mkdir(parents=True, exist_ok=True)
+            file.rename(new_path)
+        for record in self._spent_records:
+            record.unlink(missing_ok=True)
+        folders = {folder for file in self.files for folder in file.parents if results in folder.parents}
+        for folder in sorted(folders, reverse=True):
+            if not folder.is_symlink() and all(path.name == FOLDER_MARK for path in folder.iterdir()):
+                (folder / FOLDER_MARK).unlink(missing_ok=True)
+                folder.rmdir()
+        return destination
