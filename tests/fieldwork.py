@@ -156,5 +156,5 @@ class Analysis:
         return judge(self.projection(), self.growth_rate, "λ")
 
     def warnings(self):
-        moved = [guess.sentence("λ") for guess in self.guesses() if guess.matters]
-        return "\n".join([*map(str, self.account.findings), *self.account.warnings, *moved, *self.verdict().warnings])
+        moved = [warning for guess in self.guesses() if (warning := guess.warning("λ"))]
+        return "\n".join(map(str, [*self.account.findings, *self.account.warnings, *moved, *self.verdict().warnings]))

@@ -53,7 +53,7 @@ def test_sound_censuses_are_seldom_warned_of(tmp_path, monocarpic):
     ids=["a wrong establishment", "a wrong survival", "sizes that are lost"],
 )
 def test_a_fault_that_nothing_else_looks_for_is_caught(tmp_path, settings):
-    warnings = "\n".join(Analysis(study_of(tmp_path, plant_years(TRUTH), **settings)).verdict().warnings)
+    warnings = "\n".join(map(str, Analysis(study_of(tmp_path, plant_years(TRUTH), **settings)).verdict().warnings))
     assert "does not predict the census" in warnings
     assert "disagree by more than chance and the size structure explain" in warnings
 
@@ -66,7 +66,7 @@ def test_a_difference_that_the_size_structure_explains_is_no_disagreement(tmp_pa
     verdict = found.verdict()
     assert verdict.observed_growth > found.growth_rate + 0.1
     assert "The size structure explains the difference" in verdict.summary
-    assert any("not the present trend" in warning for warning in verdict.warnings)
+    assert any("not the present trend" in warning.cause for warning in verdict.warnings)
 
 
 def test_a_census_without_recruits_checks_what_it_can(tmp_path):

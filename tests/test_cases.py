@@ -178,7 +178,9 @@ def test_tags_that_restart_in_each_plot(analyse):
     assert is_right(analyse(rows, LONG | {"plot": "plot"}))
     merged = analyse(rows)
     assert "list both columns as columns.id" in merged.warnings()
-    assert f"{plain_lambda(TRUTH):.3f} if ids restart in each 'plot'" in merged.guesses()[0].sentence("λ")
+    guess = merged.guesses()[0]
+    assert guess.otherwise == "ids restart in each 'plot'"
+    assert guess.lambda_otherwise == pytest.approx(plain_lambda(TRUTH), abs=5e-4)
 
 
 def test_the_parts_of_an_id_do_not_run_together(analyse):

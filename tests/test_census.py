@@ -231,7 +231,7 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         year_effects="fixed",
         given=given,
     )
-    assert cautions(census, study, fit_rates(census, study), (-99, 99))[0].startswith(
+    assert cautions(census, study, fit_rates(census, study), (-99, 99))[0].cause.startswith(
         "growth: year 2002 has only 3 plants"
     )
 

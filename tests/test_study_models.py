@@ -210,7 +210,7 @@ def test_a_default_last_age_that_cuts_lives_short_says_so(tmp_path):
     rows = census(STEADY).assign(age=lambda rows: np.where(rows["size"].notna(), 2 + rows.index % 2, np.nan))
     keys = {"columns": STUDY["columns"] | {"age": "age"}, "terms": {"survival": ["size", "age"]}}
     fitted = Fitted(tmp_path, rows, **keys)
-    assert "last age class, 7" in age_doubts(fitted.assembled, fitted.study)[0]
+    assert "last age class, 7" in age_doubts(fitted.assembled, fitted.study)[0].cause
 
 
 def test_given_recruits_serve_ones_own_life_cycle_alike(tmp_path):

@@ -1,8 +1,8 @@
 """Set a study's model against its census, and its λ against the guesses made in reading that."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 
-from stochipm.audit.both_ways import BothWays
+from stochipm.audit.both_ways import COLUMNS
 from stochipm.audit.whole import audit
 from stochipm.census.data import Census
 from stochipm.census.readings import readings_from_dict
@@ -25,5 +25,6 @@ def main(job: Job) -> None:
     job.warn(job.wildcards.study, found.warnings)
     years = [asdict(year) for year in found.projection.years]
     job.write(asdict(found.verdict) | {"warnings": found.warnings, "years": years}, "audit")
-    write_csv(job.output.guesses, list(map(asdict, found.guesses)), [field.name for field in fields(BothWays)])
+    guesses = [{column: getattr(guess, column) for column in COLUMNS} for guess in found.guesses]
+    write_csv(job.output.guesses, guesses, COLUMNS)
     audit_figure(found.projection, assembled.size, found.growth_rate, found.symbol).save(job.output)

@@ -26,10 +26,7 @@ def main(job: Job) -> None:
         )
     for note in account.notes:
         log.info("%s", note)
-    for problem in account.findings:
-        log.warning("%s, %s", study.source if len(study.files) == 1 else job.wildcards.study, problem)
-    for warning in account.warnings:
-        log.warning("%s: %s", job.wildcards.study, warning)
+    job.warn(job.wildcards.study, examined.warnings)
     problems = []
     for finding in remarks.findings:
         for file, line in map(remarks.file_and_line, finding.places):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError, Undefined
+from stochipm.errors import InputError, first_sentence
 from stochipm.figures.groups import groups_figure
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
@@ -12,7 +12,7 @@ from stochipm.report.tables import write_csv
 from stochipm.studies.bootstrap import Simulation
 from stochipm.studies.coefficients import COLUMNS
 from stochipm.studies.contributions import contributions
-from stochipm.studies.groups import fit_level, rows_of, study_of_level
+from stochipm.studies.groups import fit_level, level_warning, rows_of, study_of_level
 from stochipm.studies.variables import safe_name
 
 
@@ -28,10 +28,10 @@ def main(job: Job) -> None:
                 fit_level(name, study_of_level(study, whole, name), simulation, params.search, **params.bootstrap)
             )
         except InputError as error:
-            notes.append(f"{study.by} '{name}' is left out, as no model could be fitted to it. {error}")
+            notes.append(level_warning(f"{study.by} '{name}' is left out, as no model could be fitted to it. {error}"))
     if not levels:
         raise InputError(
-            "\n".join([f"{job.wildcards.study}: by: no level has a model. Remove 'by', or simplify.", *notes])
+            "\n".join([f"{job.wildcards.study}: by: no level has a model. Remove 'by', or simplify.", *map(str, notes)])
         )
     notes += [note for level in levels for note in level.notes]
     for level in levels[1:]:
@@ -41,8 +41,9 @@ def main(job: Job) -> None:
                 {"level": level.name, "reference": levels[0].name, "rate": rate, "contribution": value}
                 for rate, value in found.items()
             ]
-        except Undefined as error:
-            notes.append(f"The difference between '{level.name}' and '{levels[0].name}' is not split: {error}.")
+        except InputError as error:
+            cause = f"The difference between '{level.name}' and '{levels[0].name}' is not split"
+            notes.append(level_warning(f"{cause}: {first_sentence(error)}."))
     rows, files = [row for level in levels for row in rows_of(level, levels[0])], list[str]()
     Path(job.output.models).mkdir(parents=True, exist_ok=True)
     for level in levels:

@@ -55,6 +55,11 @@ def not_checked(what: str, reason: object, quantities: tuple[str, ...] = EVERY_Q
     return ResultWarning(cause, "Do not take this check as passed.", quantities)
 
 
+def first_sentence(error: Exception) -> str:
+    """What went wrong, without the advice that follows it."""
+    return " ".join(str(error).split()).split(". ")[0].rstrip(".")
+
+
 def suggest(name: object, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest choice, or all of them."""
     choices = list(choices)

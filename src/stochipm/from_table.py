@@ -1,6 +1,5 @@
 """From a pandas table of plants to a fitted model, by the same steps and checks as a study of the workflow."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from stochipm.census.examine import examine
 from stochipm.drafting.draft import draft_reading
 from stochipm.drafting.questions import UNANSWERED, open_questions
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.fit.study import fit_rates
 from stochipm.kernels.accuracy import check_mesh
 from stochipm.model.base import Model
@@ -49,7 +48,7 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
         raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
     study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
     examined = examine(study, sheets)
-    warn_of([*(f"{SOURCE}, {finding}" for finding in examined.account.findings), *examined.account.warnings])
+    warn_of(examined.warnings)
 
     census, simulation = examined.census, Simulation(study, study.years, study.burn_in, seed=1)
     assembled = assemble("fitted", census, study, fit_rates(census, study), study)
@@ -70,5 +69,5 @@ def _with_guesses(settings: dict[str, Any], sheets: list[Sheet]) -> dict[str, An
     if open_questions(keys):
         return keys
     shown = {key: keys[key] for key in guessed}
-    warnings.warn(f"These were guessed. Check them, and pass them to silence this:\n{as_lines(shown)}", stacklevel=3)
+    warn_of([ResultWarning("These were guessed.", f"Check them, and pass them to silence this:\n{as_lines(shown)}")], 4)
     return keys

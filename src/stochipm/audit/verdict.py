@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from stochipm.audit.projection import Comparison, Projection
+from stochipm.errors import ResultWarning
 from stochipm.tables.remarks import listed
 
 FALSE_ALARMS = 0.002  # of each kind of check, over all its years, if the model is right
 SMALLEST_GAP = {"year": 0.1, "total": 0.03, "size": 0.02, "growth": 0.02}  # any misfit shows in a large census
 FAR_FROM_STABLE = 0.1  # in log growth
+GROWTH_RATES = ("lambda", "log_lambda", "lambda_s", "log_lambda_s")
 COUNTS = ("plants", "survivors", "recruits")
 SIZES = {"survivor_size": "the mean size of survivors", "recruit_size": "the mean size of recruits"}
 
@@ -22,7 +24,7 @@ class Verdict:
     observed_growth: float
     projected_growth: float
     summary: str
-    warnings: list[str]
+    warnings: list[ResultWarning]
     agrees: bool = False  # about the growth in numbers; if neither, the size structure explains the difference
     disagrees: bool = False
 
@@ -32,8 +34,11 @@ def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
     warnings = []
     if misses := _misses(projection):
         warnings.append(
-            f"The model does not predict the census, by more than chance: {'; '.join(misses)}. Look at those years in "
-            "plots.csv. If they are rightly read, they differ in a way that the model leaves out."
+            ResultWarning(
+                f"The model does not predict the census, by more than chance: {'; '.join(misses)}.",
+                "Look at those years in plots.csv. If they are rightly read, they differ in a way that the model "
+                "leaves out.",
+            )
         )
     years = [year for year in projection.years if year.plants.observed > 0 and year.running_growth > 0]
     if not years:
@@ -52,14 +57,17 @@ def judge(projection: Projection, growth_rate: float, symbol: str) -> Verdict:
         summary += " They agree, to within chance."
     elif abs(observed.mean() - projected.mean()) > tolerance:
         summary += f" They disagree by more than chance and the size structure explain: {from_start}."
-        warnings.append(f"{summary} Do not rely on {symbol} until the cause is found.")
+        warnings.append(ResultWarning(summary, f"Do not rely on {symbol} until the cause is found."))
         return Verdict(seen, run_on, summary, warnings, disagrees=True)
     else:
         summary += f" The size structure explains the difference: {from_start}."
         if gap > FAR_FROM_STABLE:
             warnings.append(
-                f"{summary} So {symbol} describes a mix of sizes, or a number of plants, far from any that was "
-                "censused. It is not the present trend."
+                ResultWarning(
+                    f"{summary} So {symbol} describes a mix of sizes, or a number of plants, far from any that was "
+                    "censused. It is not the present trend.",
+                    quantities=GROWTH_RATES,
+                )
             )
     return Verdict(seen, run_on, summary, warnings, agrees=bool(gap <= tolerance))
 

@@ -9,6 +9,7 @@ from stochipm.audit.verdict import Verdict, judge
 from stochipm.census.data import Census
 from stochipm.census.readings import Reading
 from stochipm.census.study import CensusStudy
+from stochipm.errors import ResultWarning
 from stochipm.studies.assemble import Assembled
 from stochipm.studies.bootstrap import Simulation
 
@@ -20,7 +21,7 @@ class Audit:
     guesses: list[BothWays]
     projection: Projection
     verdict: Verdict
-    warnings: list[str]
+    warnings: list[ResultWarning]
 
 
 def audit(
@@ -38,5 +39,5 @@ def audit(
     guesses = both_ways(census, readings, study, simulation)
     projection = project_census(census, study, assembled, simulation.resolution)
     verdict = judge(projection, growth_rate, symbol)
-    warnings = [guess.sentence(guessed_symbol) for guess in guesses if guess.matters] + verdict.warnings
+    warnings = [warning for guess in guesses if (warning := guess.warning(guessed_symbol))] + verdict.warnings
     return Audit(symbol, growth_rate, guesses, projection, verdict, warnings)

@@ -59,7 +59,8 @@ def blanks_for_no(table: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> 
             where += f" (plots {listed(sorted(set(table['plot'][hidden])))})"
         remarks.warn(
             f"{where}, the column '{study.columns.flowered}' is either yes or blank, and never no. Its "
-            f"{hidden.sum():,} blanks there were taken as no. {fill_advice(study, 'flowered')}"
+            f"{hidden.sum():,} blanks there were taken as no.",
+            fill_advice(study, "flowered"),
         )
     return hidden
 

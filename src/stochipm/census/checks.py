@@ -104,7 +104,8 @@ def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) ->
     if misfit.sum() >= max(5, MANY_MISFITS[study.life_cycle] * flowered.sum()):
         remarks.warn(
             f"{misfit.sum():,} of the {flowered.sum():,} plants that flowered have a fate that the life cycle does not "
-            f"allow. Leaving them out biases the fit. {remedy}"
+            f"allow. Leaving them out biases the fit.",
+            remedy,
         )
     for problem, where in cases.items():
         remarks.find(rows, where, problem, "left out of every regression")

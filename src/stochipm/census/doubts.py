@@ -105,7 +105,8 @@ def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSt
                 remarks.warn(
                     f"The column '{getattr(study.columns, role)}' is blank for {blank[inside].mean():.0%} of plants in "
                     f"{name} {listed(odd, 30)}, and {blank[~inside].mean():.0%} elsewhere. "
-                    f"Those {blank[inside].sum():,} are left out of its regression as unknown. {advice}".strip()
+                    f"Those {blank[inside].sum():,} are left out of its regression as unknown.",
+                    advice,
                 )
                 break
 
@@ -121,7 +122,7 @@ def _zero_sizes(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
         parts.append(f"{seedlings:,} seedlings have one, and count as recruits only if they grow to a size above 0.")
     if others:
         parts.append(f"In {others:,} rows an older plant has one, and is taken as not measured.")
-    remarks.warn(" ".join([*parts, "To keep them all, by log(size + 1), set size_transform: log1p."]))
+    remarks.warn(" ".join(parts), "To keep them all, by log(size + 1), set size_transform: log1p.")
 
 
 def _returning_plants(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
@@ -133,7 +134,8 @@ def _returning_plants(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> N
     if not study.columns.recruit and recruits and unsized >= max(FEWEST, 0.05 * recruits):
         remarks.warn(
             f"{unsized:,} survivors have no next size. If they are measured again, nothing tells them from the "
-            f"{recruits:,} recruits. Name columns.id or columns.recruit."
+            f"{recruits:,} recruits.",
+            "Name columns.id or columns.recruit.",
         )
 
 
@@ -147,8 +149,8 @@ def _rows_that_stop(ledger: Ledger, remarks: Remarks) -> None:
     if short.sum() >= max(FEWEST, 0.03 * leaving.sum()):
         remarks.warn(
             f"In {listed(ledger.visits.calendar.years[short.any(axis=0)])}, {short.sum():,} fewer plants start a "
-            "transition than ended the one before. If the rest died and got no row, survival is too high. Name "
-            "columns.id, and columns.plot if a plot was given up."
+            "transition than ended the one before. If the rest died and got no row, survival is too high.",
+            "Name columns.id, and columns.plot if a plot was given up.",
         )
 
 
@@ -168,8 +170,8 @@ def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusStudy, remark
     remarks.warn(
         f"Many recruits are of adult size: {adult.sum():,} of {len(adult):,} are above {adult_size:.3g}{most} "
         f"({remarks.lines(entries['place'][adult.index[adult]], 5)}). They may be older plants that were missed or "
-        "dormant, or whose plot is new, and would then make λ too high. Name columns.plot, columns.dormant or "
-        "columns.recruit, to tell them from true recruits."
+        "dormant, or whose plot is new, and would then make λ too high.",
+        "Name columns.plot, columns.dormant or columns.recruit, to tell them from true recruits.",
     )
     return adult.reindex(entries.index, fill_value=False)
 
@@ -212,7 +214,7 @@ def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: 
             for row in sudden.itertuples()
         ]
         remarks.warn(
-            f"A whole plot dies or vanishes at once: {listed(cases, 5)}. Check that it was censused the year after."
+            f"A whole plot dies or vanishes at once: {listed(cases, 5)}.", "Check that it was censused the year after."
         )
     return among(ledger.entries[["year"]].assign(plot=plots), sudden, ["plot", "year"])
 
@@ -229,8 +231,8 @@ def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusStudy,
     if len(ended):
         cases = [f"all {row.plants} older plants with {name} {row.plot} after {row.year}" for row in ended.itertuples()]
         remarks.warn(
-            f"A whole plot dies or vanishes at once: {listed(cases, 5)}. If '{name}' names plots, and that one was no "
-            f"longer censused, set columns.plot: {name}."
+            f"A whole plot dies or vanishes at once: {listed(cases, 5)}.",
+            f"If '{name}' names plots, and that one was no longer censused, set columns.plot: {name}.",
         )
     return bool(len(ended))
 
@@ -266,6 +268,7 @@ def _informative_gaps(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> b
             remarks.warn(
                 f"Sizes are missing more often for {commoner} ({many.mean():.0%}, {many.sum():,} rows) than for "
                 f"{rarer} ({few.mean():.0%}). The regressions use only measured plants, so they see too few "
-                f"{commoner}, and are biased. Supply those sizes, or estimates of them, if you can."
+                f"{commoner}, and are biased.",
+                "Supply those sizes, or estimates of them, if you can.",
             )
     return found

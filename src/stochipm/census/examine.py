@@ -14,6 +14,7 @@ from stochipm.census.identity import identify
 from stochipm.census.ledger import Ledger, make_ledger
 from stochipm.census.readings import Reading
 from stochipm.census.study import CensusStudy
+from stochipm.errors import ResultWarning
 from stochipm.tables.remarks import Remarks
 from stochipm.tables.sheets import Sheet
 
@@ -26,6 +27,13 @@ class Examined:
     remarks: Remarks
     other_readings: list[Reading]
 
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        """Those about rows, each with its file, and then those about the whole census."""
+        files = self.remarks.files
+        file = f"{files[0]}, " if len(files) == 1 else ""  # the lines of several files already name them
+        return [*(ResultWarning(f"{file}{finding}") for finding in self.account.findings), *self.remarks.warnings]
+
 
 def examine(study: CensusStudy, sheets: Sequence[Sheet] = ()) -> Examined:
     """`sheets` stand in for its file."""
@@ -37,7 +45,7 @@ def examine(study: CensusStudy, sheets: Sequence[Sheet] = ()) -> Examined:
     census, tallies = census_of(ledger, rows, study, remarks)
     doubts = find_doubts(ledger, rows.groupings, study, remarks)
     readings = []
-    for other in Guesses(rows, filled, ledger, doubts, study):
+    for other in Guesses(rows, filled, ledger, doubts, study).other_ways(remarks):
         other_census, _ = census_of(other.ledger, rows, other.study, Remarks(study.files))
         readings.append(Reading(other.guess, other_census, other.study.size_transform))
     account = replace(_account(census, tallies, study, remarks), levels=rows.levels)

@@ -163,6 +163,7 @@ def _deaths_unrecorded(
         remarks.warn(
             f"After {listed(calendar.years[unrecorded.any(axis=0)])}, {lost[unrecorded].sum():,} plants vanish from "
             "plots or years in which no death is recorded. Only survivors have a known fate there, so survival is not "
-            "taken from them. If those plants died, set vanished: dead."
+            "taken from them.",
+            "If those plants died, set vanished: dead.",
         )
     return pd.Series(unrecorded[calendar.cells(entries)], entries.index) & ~entries["fatal"]

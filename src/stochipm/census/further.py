@@ -102,5 +102,6 @@ class Further:
                 where = self._study.covariates if name in self._read.covariates.names else "the census"
                 self._remarks.warn(
                     f"{tally.rate}: {tally.rows:,} rows are left out, and {used[tally.rate]:,} used, as {where} has no "
-                    f"{name} for them. Fill it in, or remove it from the formula."
+                    f"{name} for them.",
+                    "Fill it in, or remove it from the formula.",
                 )

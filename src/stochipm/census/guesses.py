@@ -15,7 +15,7 @@ from stochipm.census.masks import flowers_fatally
 from stochipm.census.readings import Guess
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, first_sentence, not_checked
 from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
 from stochipm.tables.remarks import Remarks, listed
@@ -37,30 +37,32 @@ class Guesses:
         self._rows, self._filled, self._ledger, self._doubts, self._study = rows, filled, ledger, doubts, study
         self._entries = ledger.entries
 
-    def __iter__(self) -> Iterator[OtherWay]:
-        for guesses in (
-            self._vanished,
-            self._dead_later,
-            self._last_fates,
-            self._missed_at_the_end,
-            self._empty_plots,
-            self._unnamed_plots,
-            self._mass_deaths,
-            self._shared_tags,
-            self._rows_without_a_size,
-            self._blank_flowering,
-            self._adult_recruits,
-            self._other_newcomers,
-            self._no_recruits,
-            self._no_reproduction,
-            self._zero_sizes,
-            self._unmeasured,
-            self._dormant,
-        ):
+    def other_ways(self, remarks: Remarks) -> Iterator[OtherWay]:
+        """A way in which the census cannot be read is warned of, as the guess then goes unchecked."""
+        for subject, guesses in {
+            "the plants that vanish": self._vanished,
+            "deaths that are recorded late": self._dead_later,
+            "the fates of the last census": self._last_fates,
+            "the plants missed at the last census": self._missed_at_the_end,
+            "plots without plants": self._empty_plots,
+            "columns that may name plots": self._unnamed_plots,
+            "plots that die at once": self._mass_deaths,
+            "repeated ids": self._shared_tags,
+            "rows without a size": self._rows_without_a_size,
+            "blanks for flowering": self._blank_flowering,
+            "new plants of adult size": self._adult_recruits,
+            "new plants that are not recruits": self._other_newcomers,
+            "years without recruits": self._no_recruits,
+            "years without flowers or seeds": self._no_reproduction,
+            "sizes of 0": self._zero_sizes,
+            "plants that were not measured": self._unmeasured,
+            "dormant plants": self._dormant,
+        }.items():
             try:
                 yield from guesses()
-            except InputError:  # the file cannot be read that way, so there was nothing to guess
-                continue
+            except InputError as error:
+                warning = not_checked(f"whether λ depends on a guess about {subject}", first_sentence(error))
+                remarks.warn(warning.cause, warning.advice)
 
     def _scratch(self) -> Remarks:
         return Remarks(self._study.files)

@@ -118,8 +118,8 @@ def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFr
     if (unclear := survivor & ~long_step).any():
         remarks.warn(
             f"The fates recorded in {listed(sorted(set(rows['year'][unclear])))} are taken to be one year on, "
-            "though the plot has no rows of that year. If they are from a later census, name columns.id or "
-            "columns.year_next."
+            "though the plot has no rows of that year.",
+            "If they are from a later census, name columns.id or columns.year_next.",
         )
     # If a plot's steps are all long, so is its last.
     always = (long_step | later.isna() | rows["size"].isna()).groupby(rows["plot"]).transform("all")

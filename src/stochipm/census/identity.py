@@ -91,7 +91,8 @@ def _warn_of_copies(rows: pd.DataFrame, remarks: Remarks) -> None:
         if varied and len(distinct.merge(others)) > 0.9 * len(distinct):
             remarks.warn(
                 f"The years and sizes in {remarks.files[file]} are in another of the files too, so its plants may be "
-                "counted twice. Name columns.id, or list only one of them."
+                "counted twice.",
+                "Name columns.id, or list only one of them.",
             )
 
 

@@ -196,7 +196,7 @@ def _note_missing_censuses(ledger: Ledger, remarks: Remarks) -> None:
     censused, years = ledger.visits.censused, ledger.visits.calendar.years
     held = censused.any(axis=0)
     if not (censused & ledger.visits.calendar.year_before(censused)).any():
-        remarks.warn("No plot was censused in two years running, and the model's step is one year. Check the years.")
+        remarks.warn("No plot was censused in two years running, and the model's step is one year.", "Check the years.")
     if not held.all():
         remarks.note(f"There is no census in {listed(years[~held])}, so no survival or growth is taken up to then.")
     skipped = [

@@ -94,7 +94,8 @@ def find_recruit_counts(
         if not announced and table["linked"].any() and not table["linked"].all():
             remarks.warn(
                 "Some ids are blank or repeated, so a plant that is seen for the first time cannot be told from the "
-                "rest. Name columns.recruit, or list more columns as columns.id."
+                "rest.",
+                "Name columns.recruit, or list more columns as columns.id.",
             )
         return counted & (announced or table["linked"].all())
     unmarked = counted & _without_marks(table, calendar, marker)
@@ -102,7 +103,8 @@ def find_recruit_counts(
         years = listed(calendar.years[unmarked.any(axis=0)])
         remarks.warn(
             f"In {years}, the column that tells recruits is blank for a whole plot or census, so the number of "
-            "recruits there is unknown, not none. If blank means no, say so under 'derive', with fill(column, 0)."
+            "recruits there is unknown, not none.",
+            "If blank means no, say so under 'derive', with fill(column, 0).",
         )
     return counted & ~unmarked
 

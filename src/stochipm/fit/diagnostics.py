@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, columns_in, design_of
 from stochipm.fit.rates import YEAR, Problem, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
@@ -85,7 +85,7 @@ def _candidate(problem: Problem) -> dict[str, Any]:
     try:
         fit = solve(problem, reml=False)
     except InputError as error:
-        note = str(error).removeprefix(f"{problem.rate}: ").split(". ")[0]
+        note = first_sentence(error).removeprefix(f"{problem.rate}: ")
         return entry | {"parameters": np.nan, "aic": np.nan, "note": note}
     return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": "" if fit.converged else "did not converge"}
 

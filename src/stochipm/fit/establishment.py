@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import Undefined
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.rates import Problem, with_year_effects
 from stochipm.model.terms import logistic
@@ -70,7 +70,7 @@ def recruitment_of(census: Census, study: CensusStudy, linear: Predictor) -> Rec
     recruits = pd.Series(np.mean(study.given.recruits), years) if study.given.recruits else census.recruit_counts()
     years = years.intersection(recruits.index)
     if not (seeds[years].sum() > 0 and recruits[years].sum() > 0):
-        raise InputError(f"{study.source}: no year has both seeds and recruits. Set given.establishment_probability.")
+        raise Undefined(f"{study.source}: no year has both seeds and recruits. Set given.establishment_probability.")
     return Recruitment(recruits[years], seeds[years])
 
 

@@ -73,8 +73,11 @@ def maximise(objective: Objective, start: Array, zeros: Sequence[int]) -> Maximu
     objective = _remembered(objective)
     with np.errstate(all="ignore"):  # the line search may try absurd values
         for _ in range(3):
-            best = _examined(objective, *_descend(objective, start), zeros)
+            end, least = _descend(objective, start)
+            best = _examined(objective, end, least, zeros)
             if best.converged:
                 break
+            if (unrounded := _examined(objective, end, least, ())).converged:  # the peak is just beside a zero
+                return unrounded
             start = np.where(best.parameters == 0, 0.05, best.parameters)  # at 0 the slope is 0, even in a trough
     return best

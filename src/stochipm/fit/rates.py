@@ -11,7 +11,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, NumericalError, Undefined
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.laplace import Design, RandomTerm
 from stochipm.fit.mixed import MixedFit, RandomFit, fit_mixed, standardising
@@ -90,7 +90,21 @@ def fit_rate(
 
 def solve(problem: Problem, reml: bool = True, points: int = 1, allow_separation: bool = False) -> Regression:
     """REML serves a normal response with random effects. `points` is the number of quadrature nodes for those.
-    `allow_separation` suits fits made only for their likelihood."""
+    `allow_separation` suits fits made only for their likelihood.
+
+    Raises Undefined if the rows are too few for such a model, and NumericalError if the arithmetic fails.
+    """
+    try:
+        return _solve(problem, reml, points, allow_separation)
+    except np.linalg.LinAlgError:
+        raise _broke_down(problem) from None
+
+
+def _broke_down(problem: Problem) -> NumericalError:
+    return NumericalError(f"{problem.rate}: the fit broke down. Use fewer terms, or look for extreme values in them.")
+
+
+def _solve(problem: Problem, reml: bool, points: int, allow_separation: bool) -> Regression:
     random = [_random_term(problem.rate, term) for term in problem.random]
     matrix, owner = _fixed_matrix(problem)
     fit = _plain_fit(problem, matrix, allow_separation)
@@ -107,7 +121,7 @@ def solve(problem: Problem, reml: bool = True, points: int = 1, allow_separation
 def _random_term(rate: str, term: Grouped) -> RandomTerm:
     labels, level = np.unique(term.labels, return_inverse=True)
     if term.group == YEAR and len(labels) < FEWEST_RANDOM_YEARS:
-        raise InputError(
+        raise Undefined(
             f"{rate}: random year effects need at least {FEWEST_RANDOM_YEARS} years, and there are "
             f"{len(labels)}. Use year_effects: fixed or none, or list the rate under 'constant_rates'."
         )
@@ -118,7 +132,7 @@ def _random_term(rate: str, term: Grouped) -> RandomTerm:
         )
     columns = np.column_stack(list(term.columns.values()))
     if _collinear(columns):
-        raise InputError(f"{rate}: the random terms of {term.group} cannot be told apart. Use fewer.")
+        raise Undefined(f"{rate}: the random terms of {term.group} cannot be told apart. Use fewer.")
     return RandomTerm(level, columns)
 
 
@@ -131,7 +145,7 @@ def _fixed_matrix(problem: Problem) -> tuple[Array, Array]:
 
 def _checked(problem: Problem, matrix: Array) -> Array:
     if len(matrix) <= matrix.shape[1] or _collinear(matrix):
-        raise InputError(
+        raise Undefined(
             f"{problem.rate}: {len(matrix)} rows cannot separate its {matrix.shape[1]} coefficients. Use fewer terms "
             "or no year effects for this rate, or supply its coefficients under 'given'."
         )
@@ -155,9 +169,11 @@ def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> Mixed
             result = OLS(response, standard).fit()
         else:
             link = families.Poisson() if family.is_count else families.Binomial()
-            result = GLM(response, standard, link, offset=problem.offset + np.zeros(len(response))).fit(
-                tol=1e-10, maxiter=60
-            )
+            model = GLM(response, standard, link, offset=problem.offset + np.zeros(len(response)))
+            try:
+                result = model.fit(tol=1e-10, maxiter=60)
+            except ValueError:  # statsmodels' word for weights that overflow
+                raise _broke_down(problem) from None
         log_likelihood = float(result.llf)
     if family.is_continuous and not result.scale > 1e-20 * np.mean(response**2):
         raise InputError(f"{rate}: sizes do not vary about the fit. Check the columns, or supply it under 'given'.")
@@ -165,7 +181,7 @@ def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> Mixed
     # An estimate on its way to infinity leaves some predictors extreme, but so may one giant plant.
     if not (family.is_continuous or allow_separation) and np.abs(predictor - problem.offset).max() > EXTREME_LOGIT:
         undetermined = np.einsum("ij,ij->i", standard @ result.cov_params(), standard).max() > 1e3
-        if undetermined and (perfect := separated(family, response, matrix)).any():
+        if undetermined and (perfect := separated(rate, family, response, matrix)).any():
             raise InputError(_separation(problem, perfect))
     return MixedFit(
         fixed=to_own @ result.params,
@@ -201,7 +217,7 @@ def _refuse_separation_within(problem: Problem, matrix: Array, random: Sequence[
     if problem.family.name != "binomial" or np.median(np.abs(fit.predictor)) < EXTREME_LOGIT / 2:
         return
     for grouped, term, own in zip(problem.random, random, fit.random, strict=True):
-        if own.sd.any() and separated_within(problem.family, problem.response, matrix, term.level):
+        if own.sd.any() and separated_within(problem.rate, problem.family, problem.response, matrix, term.level):
             raise InputError(
                 f"{problem.rate}: separation within each {grouped.group}. There the outcome is wholly decided by the "
                 "terms, so the estimates are infinite. Remove its random effects (list it under 'constant_rates'), "
@@ -213,7 +229,8 @@ def regression_of(problem: Problem, fit: MixedFit, owner: Array) -> Regression:
     family, terms = problem.family, list(problem.columns)
     averaging = np.array([(owner == term) / (owner == term).sum() for term in terms])
     by_year = {term: fit.fixed[owner == term].tolist() for term in problem.by_year}
-    spread_se = np.sqrt(np.diag(fit.spread_covariance))
+    spread_variance = np.diag(fit.spread_covariance)
+    spread_se = np.sqrt(np.where(spread_variance < 0, np.nan, spread_variance))  # negative only away from a peak
     found = Regression(
         rate=problem.rate,
         year_effects="fixed" if by_year else "none",

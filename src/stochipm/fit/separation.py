@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from stochipm.errors import NumericalError
 from stochipm.fit.families import Family
 from stochipm.montecarlo import Array
 
 
-def separated(family: Family, response: Array, columns: Array) -> Array:
+def separated(rate: str, family: Family, response: Array, columns: Array) -> Array:
     """The rows whose outcomes can be predicted perfectly, at no cost to the rest. Found by linear programming."""
     from scipy import sparse
     from scipy.optimize import linprog
@@ -24,17 +25,20 @@ def separated(family: Family, response: Array, columns: Array) -> Array:
         b_eq=np.zeros(held.sum()),
         bounds=[(-1e7, 1e7)] * count + [(0, 1)] * len(free),
     )
+    if not found.success:
+        raise NumericalError(
+            f"{rate}: its estimates are extreme, and the test of whether they are infinite failed. Use fewer terms."
+        )
     perfect = np.zeros(len(table), bool)
-    if found.success:
-        perfect[~held] = found.x[count:] > 0.5
+    perfect[~held] = found.x[count:] > 0.5
     return perfect[rows.ravel()]
 
 
-def separated_within(family: Family, response: Array, columns: Array, group: Array) -> bool:
+def separated_within(rate: str, family: Family, response: Array, columns: Array, group: Array) -> bool:
     """Whether, given an intercept for each group, the other columns decide outcomes in the groups that have both."""
     mixed = np.bincount(group, response > 0) % np.bincount(group) > 0
     rows = mixed[group]
     if not rows.any():
         return True
     intercepts = group[rows, None] == np.flatnonzero(mixed)
-    return bool(separated(family, response[rows], np.hstack([columns[rows], intercepts])).any())
+    return bool(separated(rate, family, response[rows], np.hstack([columns[rows], intercepts])).any())

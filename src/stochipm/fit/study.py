@@ -1,13 +1,13 @@
 """From a checked census to its regressions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
@@ -16,6 +16,8 @@ from stochipm.model.scale import to_model_scale
 FEWEST_PER_YEAR = 5
 COMFORTABLE_YEARS = 5
 SIZE_MARGIN = 0.1  # of the observed range, on each side
+# The results that rest most on how years vary.
+OF_VARYING_YEARS = ("lambda_s", "log_lambda_s", "variance_of_log_size", "quasi_extinction_risk")
 
 EXAMPLES = {
     "survival": ("plants with a known fate", "{intercept: 0, size: 0.5}"),
@@ -53,53 +55,61 @@ def fit_rates(census: Census, study: CensusStudy) -> dict[str, Regression]:
     fits = {rate: solve(design_of(rate, census, study).problem) for rate in study.fitted_rates}
     for rate, fit in fits.items():
         if not fit.converged:
-            raise InputError(f"{rate}: the fit did not converge. Use fewer terms or simpler year effects for it.")
+            raise NumericalError(f"{rate}: the fit did not converge. Use fewer terms or simpler year effects for it.")
     return fits
 
 
 def cautions(
     census: Census, study: CensusStudy, fits: Mapping[str, Regression], limits: tuple[float, float]
-) -> list[str]:
+) -> list[ResultWarning]:
     """What a careful reader should know about these fits."""
-    notes, types = [], year_types(census, fits)
+    found, types = list[ResultWarning](), year_types(census, fits)
     for rate, fit in fits.items():
-        notes += fit.notes
-        if fit.year_effects == "fixed":
-            counts = census.rows(rate).groupby("year").size()
-            notes += [
-                f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect. Consider "
-                "year_effects: random."
-                for year, count in counts[counts < FEWEST_PER_YEAR].items()
-            ]
-            notes += [
-                f"{rate}: year {year} has no data, so it takes the mean coefficients."
-                for year in types
-                if year not in counts
-            ]
-        if fit.year_effects == "random" and len(fit.years) < COMFORTABLE_YEARS:
-            notes.append(f"{rate}: {len(fit.years)} years give only a rough estimate of the variance between years.")
+        found += map(ResultWarning, fit.notes)
+        found += _cautions_about_years(rate, fit, census, types)
     for rate, fit in fits.items():
-        notes += [
-            f"{rate}: the model is of a typical {group}. It leaves out the variation among them."
+        found += [
+            ResultWarning(f"{rate}: the model is of a typical {group}. It leaves out the variation among them.")
             for group, sds in fit.group_sd.items()
             if any(sds.values())
         ]
+    return [*found, *_cautions_about_settings(census, study, fits, limits)]
+
+
+def _cautions_about_years(rate: str, fit: Regression, census: Census, types: list[int]) -> Iterator[ResultWarning]:
+    if fit.year_effects == "fixed":
+        counts = census.rows(rate).groupby("year").size()
+        for year, count in counts[counts < FEWEST_PER_YEAR].items():
+            yield ResultWarning(
+                f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect.",
+                "Consider year_effects: random.",
+            )
+        for year in types:
+            if year not in counts:
+                yield ResultWarning(f"{rate}: year {year} has no data, so it takes the mean coefficients.")
+    if fit.year_effects == "random" and len(fit.years) < COMFORTABLE_YEARS:
+        cause = f"{rate}: {len(fit.years)} years give only a rough estimate of the variance between years."
+        yield ResultWarning(cause, quantities=OF_VARYING_YEARS)
+
+
+def _cautions_about_settings(
+    census: Census, study: CensusStudy, fits: Mapping[str, Regression], limits: tuple[float, float]
+) -> Iterator[ResultWarning]:
     if study.correlated_years and sum(fit.year_effects == "random" for fit in fits.values()) < 2:
-        notes.append("correlated_years does nothing here, as fewer than two rates have random year effects.")
+        cause = "correlated_years does nothing here, as fewer than two rates have random year effects."
+        yield ResultWarning(cause, quantities=OF_VARYING_YEARS)
     if study.establishment == "microsites" and not study.given.recruits:
-        uncounted = [year for year in types if year not in census.recruit_years]
-        notes += [
-            f"year {year} has no count of the recruits that followed, so it takes the mean." for year in uncounted
-        ]
+        for year in year_types(census, fits):
+            if year not in census.recruit_years:
+                yield ResultWarning(f"year {year} has no count of the recruits that followed, so it takes the mean.")
     if outside := ((census.transitions["size"] < limits[0]) | (census.transitions["size"] > limits[1])).sum():
-        notes.append(
-            f"size_limits leave out the sizes of {outside:,} censused plants, which distorts the model. Widen them."
+        yield ResultWarning(
+            f"size_limits leave out the sizes of {outside:,} censused plants, which distorts the model.", "Widen them."
         )
     if study.max_age and (oldest := census.transitions["age"].max()) > study.max_age + 1:
-        notes.append(
+        yield ResultWarning(
             f"max_age kills every plant at age {study.max_age + 1}, but the census has plants of age {oldest:g}."
         )
-    return notes
 
 
 def year_types(census: Census, fits: Mapping[str, Regression]) -> list[int]:

@@ -9,7 +9,7 @@ import pandas as pd
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import InputError
+from stochipm.errors import InputError, NumericalError, ResultWarning, Undefined, first_sentence, not_checked
 from stochipm.fit.establishment import Recruitment, recruitment_of
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, solve
 from stochipm.fit.regression import Regression
@@ -34,7 +34,7 @@ class Assembled:
     fits: dict[str, Regression]  # with that of establishment, if it has random year effects
     by_year: ByYear  # the parameters and covariates in the census's years
     names: Mapping[tuple[str, str], str] = field(default_factory=dict)  # a term's parameter, if not `rate.term`
-    notes: list[str] = field(default_factory=list)
+    notes: list[ResultWarning] = field(default_factory=list)
 
     @property
     def size(self) -> Size:
@@ -68,21 +68,22 @@ def _replayed_recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
             f"{draft.source}: transitions.{early[0].name}: yearly establishment must act in the year that recruits "
             "are counted. Move it to the transition by which they arrive, or make it constant."
         )
+    unreachable = (
+        f"{draft.source}: no value of establishment gives the {counts.sum():,.0f} recruits that were counted. Check "
+        "that it multiplies a transition on the way from seeds to recruits, and the constants beside it."
+    )
     value, slope, last = -5.0, 1.0, None
     for _ in range(MOST_STEPS):
         years = replay.run({ESTABLISHMENT: value})
         expected = pd.Series({year: years[year].recruits.sum() for year in counts.index})
         if not (expected.sum() > 0 and counts.sum() > 0):
-            break
+            raise Undefined(unreachable)
         gap = float(np.log(expected.sum() / counts.sum()))
         if abs(gap) < 1e-6:
             return Recruitment(counts, expected / np.exp(value), is_last_step=not early)
         slope = max((gap - last[1]) / (value - last[0]), 0.02) if last else slope
         value, last = value - float(np.clip(gap / slope, -5, 5)), (value, gap)
-    raise InputError(
-        f"{draft.source}: no value of establishment gives the {counts.sum():,.0f} recruits that were counted. Check "
-        "that it multiplies a transition on the way from seeds to recruits, and the constants beside it."
-    )
+    raise NumericalError(unreachable)
 
 
 def _recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
@@ -112,9 +113,8 @@ def _life_cycle(draft: Draft, resolution: Resolution) -> Assembled:
     if study.establishment == "constant":
         return Assembled(draft.model(float(np.log(found.probability))), fits, by_year, draft.lines.names, notes)
     for year in found.seeds.index[(found.seeds == 0) & (found.recruits > 0)]:
-        notes.append(
-            f"establishment: {found.recruits[year]:g} recruits followed {year}, which had no seeds and is left out."
-        )
+        cause = f"establishment: {found.recruits[year]:g} recruits followed {year}, which had no seeds and is left out."
+        notes.append(ResultWarning(cause))
     if draft.types:  # half a recruit stands for none, which has no log
         logs = np.log(found.recruits.clip(lower=0.5) / found.seeds.where(found.seeds > 0)).dropna()
         model = draft.model(logs.reindex(draft.types).fillna(logs.mean()).tolist())
@@ -126,12 +126,12 @@ def _life_cycle(draft: Draft, resolution: Resolution) -> Assembled:
         )
     fit = fits["establishment"] = solve(found.problem("random"))
     if not fit.converged:
-        raise InputError("establishment: the fit did not converge. Make it constant.")
+        raise NumericalError("establishment: the fit did not converge. Make it constant.")
     model = draft.model(fit.estimate["intercept"], fit)
     return Assembled(model, fits, by_year | _by_year({"establishment": fit}, {}), draft.lines.names, notes)
 
 
-def age_doubts(found: Assembled, study: CensusStudy) -> list[str]:
+def age_doubts(found: Assembled, study: CensusStudy) -> list[ResultWarning]:
     """Whether the last age class, which was our choice, cuts lives short."""
     if study.model or study.max_age:
         return []
@@ -141,17 +141,20 @@ def age_doubts(found: Assembled, study: CensusStudy) -> list[str]:
         return []
     try:
         share = block.of(Stationary(system).start)[-1].sum()
-    except InputError:  # the later stages say why
-        return []
+    except InputError as error:
+        return [not_checked("whether the last age class cuts lives short", first_sentence(error))]
     if share < MANY_OLDEST:
         return []
     return [
-        f"{share:.1%} of the model's plants are in its last age class, {block.stage.ages}, where they all die. That "
-        "lowers λ. Raise max_age, which by default is twice the oldest age known."
+        ResultWarning(
+            f"{share:.1%} of the model's plants are in its last age class, {block.stage.ages}, where they all die. "
+            "That lowers λ.",
+            "Raise max_age, which by default is twice the oldest age known.",
+        )
     ]
 
 
-def fit_notes(census: Census, study: CensusStudy, found: Assembled) -> list[str]:
+def fit_notes(census: Census, study: CensusStudy, found: Assembled) -> list[ResultWarning]:
     return cautions(census, study, found.fits, found.size.limits) + found.notes + age_doubts(found, study)
 
 

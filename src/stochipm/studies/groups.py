@@ -12,6 +12,7 @@ from stochipm.census.data import Census
 from stochipm.census.examine import examine
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import ResultWarning
 from stochipm.fit.study import fit_rates, size_range
 from stochipm.kernels.system import System
 from stochipm.model.ranges import Size
@@ -33,7 +34,12 @@ class Level:
     values: dict[str, float]
     replicates: Array  # of λs
     coefficients: list[dict[str, Any]]
-    notes: list[str]
+    notes: list[ResultWarning]
+
+
+def level_warning(cause: str, advice: str = "") -> ResultWarning:
+    """It is about by.csv, and touches none of the whole study's results."""
+    return ResultWarning(cause, advice, quantities=())
 
 
 def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy:
@@ -60,7 +66,7 @@ def fit_level(
         ess = attempt(lambda _: ess_quantities(simulation.system(name, census, study, cache=True), search), 0)
         values |= ess["values"]
         if not ess["values"]:
-            notes.append(f"The ESS search for '{name}' ended '{ess['status']}'.")
+            notes.append(level_warning(f"The ESS search for '{name}' ended '{ess['status']}'."))
 
     def replicate(index: int) -> tuple[str, dict[str, float]]:
         sample, own = replace(simulation, years=years).replicate(census, index)
@@ -68,7 +74,9 @@ def fit_level(
 
     rates = np.array([attempt(replicate, index)["values"].get("lambda_s", np.nan) for index in range(replicates)])
     if failed := np.isnan(rates).sum():
-        notes.append(f"{failed} of the {replicates} bootstrap replicates of '{name}' could not be fitted.")
+        notes.append(
+            level_warning(f"{failed} of the {replicates} bootstrap replicates of '{name}' could not be fitted.")
+        )
     return Level(name, census, resident.system, values, rates, coefficient_rows(found), notes)
 
 

@@ -1,8 +1,7 @@
 """Where the census rejects the model that was asked for, and the config that would mend it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,22 @@ from scipy.special import xlogy
 from stochipm.census.data import Census
 from stochipm.census.formulas import VARIANCE
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import (
+    EVERY_QUANTITY,
+    InputError,
+    NumericalError,
+    ResultWarning,
+    Undefined,
+    first_sentence,
+    not_checked,
+)
 from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
 from stochipm.fit.establishment import Recruitment
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, Problem, solve, with_year_effects
 from stochipm.fit.regression import Regression
+from stochipm.fit.study import OF_VARYING_YEARS
 from stochipm.kernels.mesh import Resolution
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
@@ -41,6 +49,7 @@ class Rejection:
 class Rejections(Result):
     rejections: list[Rejection]
     variation_is_tested: bool  # there are years enough to see whether they differ
+    unchecked: list[ResultWarning] = field(default_factory=list)  # the tests that could not be made
 
     @property
     def mend(self) -> dict[str, Any]:
@@ -53,11 +62,12 @@ class Rejections(Result):
     def spoil_forecasts(self) -> bool:
         return any(rejection.of_years for rejection in self.rejections)
 
-    def warnings(self) -> list[str]:
-        findings = [rejection.finding for rejection in self.rejections]
-        if not self.mend:
-            return findings
-        return [*findings, f"The census rejects this model. To mend it, set these in the study:\n{as_lines(self.mend)}"]
+    def warnings(self) -> list[ResultWarning]:
+        found = [ResultWarning(rejection.finding) for rejection in self.rejections]
+        if self.mend:
+            advice = f"To mend it, set these in the study:\n{as_lines(self.mend)}"
+            found.append(ResultWarning("The census rejects this model.", advice))
+        return [*found, *self.unchecked]
 
 
 def _better(gain: float) -> str:
@@ -65,12 +75,14 @@ def _better(gain: float) -> str:
 
 
 def _aic(problem: Problem) -> float:
-    """NaN if it cannot be fitted, so that it is neither better nor worse than another."""
+    """NaN if the rows are too few for such a model, which is then neither better nor worse than another."""
     try:
         fit = solve(problem, reml=False, allow_separation=True)
-    except InputError:
+    except Undefined:
         return np.nan
-    return fit.aic if fit.converged else np.nan
+    if not fit.converged:
+        raise NumericalError(f"{problem.rate}: a fit for the comparison did not converge.")
+    return fit.aic
 
 
 class _Rate:
@@ -78,16 +90,29 @@ class _Rate:
 
     def __init__(self, rate: str, census: Census, study: CensusStudy, kind: str) -> None:
         self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
-        self.problem = own = self.design.problem
-        self.has_years = bool(own.by_year) or any(term.group == YEAR for term in own.random)
-        if not self.has_years and len(set(own.year)) > 1:
-            self.problem = with_year_effects(own, kind if len(set(own.year)) >= FEWEST_RANDOM_YEARS else "fixed")
-        self.aic = _aic(self.problem)
+        self.unchecked: list[ResultWarning] = []
         self._added: list[str] = []
+        own = self.design.problem
+        self.has_years = bool(own.by_year) or any(term.group == YEAR for term in own.random)
+        self.problem, self.aic = own, self._aic_for(f"whether another model suits {rate} better", own)
+        if not self.has_years and len(set(own.year)) > 1:
+            yearly = with_year_effects(own, kind if len(set(own.year)) >= FEWEST_RANDOM_YEARS else "fixed")
+            aic = self._aic_for(f"whether the years differ in {rate}", yearly, OF_VARYING_YEARS)
+            if not np.isnan(aic):
+                self.problem, self.aic = yearly, aic
 
-    def _gain(self, rival: Problem) -> float:
+    def _aic_for(self, question: str, problem: Problem, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
+        """If the fit fails, this is NaN and the question is recorded as unchecked."""
+        try:
+            return _aic(problem)
+        except InputError as error:
+            reason = first_sentence(error).removeprefix(f"{self.rate}: ")
+            self.unchecked.append(not_checked(question, reason, quantities))
+            return np.nan
+
+    def _gain(self, question: str, rival: Problem) -> float:
         """0 unless it is decisively better, in which case it is taken up."""
-        aic = _aic(rival)
+        aic = self._aic_for(question, rival)
         if not self.aic - aic >= DECISIVE:
             return 0
         gain, self.problem, self.aic = self.aic - aic, rival, aic
@@ -100,6 +125,8 @@ class _Rate:
         return {"formulas": {self.rate: " + ".join([self.study.formulas[self.rate], *self._added])}}
 
     def rejections(self) -> Iterator[Rejection]:
+        if np.isnan(self.aic):
+            return
         if self.problem.family.name == "poisson":
             yield from self._of_dispersion()
         if self.rate == "growth" and not self.problem.spread:
@@ -110,7 +137,8 @@ class _Rate:
             yield from self._of_years()
 
     def _of_dispersion(self) -> Iterator[Rejection]:
-        if gain := self._gain(replace(self.problem, family=FAMILIES["negative_binomial"])):
+        rival = replace(self.problem, family=FAMILIES["negative_binomial"])
+        if gain := self._gain(f"whether the counts of {self.rate} are overdispersed", rival):
             finding = f"The counts of {self.rate} are overdispersed: a negative binomial is {_better(gain)}."
             if self.has_years:
                 finding += " A Poisson takes that for variation between years."
@@ -118,7 +146,8 @@ class _Rate:
 
     def _of_variance(self) -> Iterator[Rejection]:
         sizes = self.design.rows["size"].to_numpy()
-        if gain := self._gain(replace(self.problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})):
+        rival = replace(self.problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})
+        if gain := self._gain("whether the variance of growth changes with size", rival):
             finding = f"The variance of growth changes with size: allowing for that is {_better(gain)}."
             yield Rejection(finding, {"formulas": {VARIANCE: "size"}}, False)
 
@@ -127,16 +156,19 @@ class _Rate:
         for term, values in {"size": rows["size"], "size2": rows["size"] ** 2, "age": rows["age"]}.items():
             if term in self.problem.columns or values.isna().any():
                 continue
-            if gain := self._gain(replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})):
+            rival = replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})
+            shown = term.replace("2", "²")
+            if gain := self._gain(f"whether {rate} needs a term in {shown}", rival):
                 terms = [*terms, term]
-                finding = f"A term in {term.replace('2', '²')} makes {rate} {_better(gain)}."
+                finding = f"A term in {shown} makes {rate} {_better(gain)}."
                 yield Rejection(finding, self._with_term(term, {"terms": {rate: terms}}), False)
 
     def _of_years(self) -> Iterator[Rejection]:
         rate, study, problem = self.rate, self.study, self.problem
         kind = "fixed" if problem.by_year else "random"
         if not self.has_years:
-            gain = _aic(with_year_effects(problem, "none")) - self.aic
+            steady = with_year_effects(problem, "none")
+            gain = self._aic_for(f"whether the years differ in {rate}", steady, OF_VARYING_YEARS) - self.aic
             if not gain >= DECISIVE:
                 return
             others = [other for other in study.constant_rates if other != rate]
@@ -146,7 +178,8 @@ class _Rate:
         varying = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
         if varying != ["intercept"] or "size" not in problem.columns:
             return
-        if gain := self._gain(with_year_effects(problem, kind, year_slope=True)):
+        rival = with_year_effects(problem, kind, year_slope=True)
+        if gain := self._gain(f"whether the slope of {rate} on size differs between years", rival):
             finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
             yield Rejection(finding, self._with_term(SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
 
@@ -158,11 +191,20 @@ def _gain_of_microsites(found: Recruitment, census: Census) -> float:
     return _aic(found.problem("random")) - _aic(Recruitment(recruits, coverage).problem("random"))
 
 
+def _is_limited(found: Recruitment, census: Census) -> bool:
+    """It only chooses which mend to offer. The model so mended is tested in its turn."""
+    try:
+        return _gain_of_microsites(found, census) > 2
+    except NumericalError:
+        return False
+
+
 def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
-    limited = _gain_of_microsites(found, census)
     if study.establishment == "constant":
-        yield from _of_constant_establishment(found, census, study, limited > 2)
-    elif study.establishment == "yearly" and limited >= DECISIVE:
+        yield from _of_constant_establishment(found, census, study)
+        return
+    limited = _gain_of_microsites(found, census)
+    if study.establishment == "yearly" and limited >= DECISIVE:
         finding = f"The number of recruits does not follow that of seeds: ignoring them is {_better(limited)}."
         yield Rejection(finding, {"establishment": "microsites"}, True)
     elif study.establishment == "microsites" and -limited >= DECISIVE:
@@ -170,9 +212,7 @@ def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) ->
         yield Rejection(finding, {"establishment": "yearly"}, True)
 
 
-def _of_constant_establishment(
-    found: Recruitment, census: Census, study: CensusStudy, is_limited: bool
-) -> Iterator[Rejection]:
+def _of_constant_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
     sown = found.seeds > 0
     recruits, expected = found.recruits[sown], found.probability * found.seeds[sown]
     deviance = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum()
@@ -187,7 +227,7 @@ def _of_constant_establishment(
     if not found.is_last_step:
         finding += " To do so, move establishment to the transitions by which recruits arrive, and make it yearly."
         mend = {}
-    elif is_limited:
+    elif _is_limited(found, census):
         finding += " The number of recruits hardly follows that of seeds."
         mend = {"establishment": "microsites"}
     elif len(recruits) < FEWEST_RANDOM_YEARS:
@@ -223,14 +263,21 @@ def find_rejections(
     years = len(census.followed_years)
     fixed = years < FEWEST_RANDOM_YEARS or any(fit.year_effects == "fixed" for fit in fits.values())
     kind, found = "fixed" if fixed else "random", list[Rejection]()
+    unchecked = []
     for rate in study.fitted_rates:
-        found += _Rate(rate, census, study, kind).rejections()
+        rivals = _Rate(rate, census, study, kind)
+        found += rivals.rejections()
+        unchecked += rivals.unchecked
     counted = study.estimates_establishment and not (study.given.recruits or study.given.establishment_probability)
     if counted and len(census.recruit_years) > 1:
         rates = {rate: fits[rate] for rate in study.fitted_rates}
-        with suppress(InputError):  # under microsites, a census need have no seeds
+        try:
             found += _of_establishment(recruitment(census, study, rates, resolution), census, study)
+        except Undefined:  # under microsites, a census need have no seeds
+            pass
+        except InputError as error:
+            unchecked.append(not_checked("whether recruits follow seeds as the model has it", first_sentence(error)))
     if not study.correlated_years and (p := independence(fits)) < SIGNIFICANT:
         finding = f"The year effects of different rates are correlated (p = {p:.1g}), which changes σ²."
         found.append(Rejection(finding, {"correlated_years": True}, True))
-    return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1)
+    return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1, unchecked)

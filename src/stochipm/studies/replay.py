@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
+from stochipm.errors import NumericalError
 from stochipm.flowering.plants import plant_block
 from stochipm.kernels.kernel import Kernel, Move
 from stochipm.kernels.mesh import Block, Resolution
@@ -18,6 +19,7 @@ from stochipm.model.years import Years, average_year
 from stochipm.montecarlo import Array
 
 MOST_ROUNDS = 500
+SETTLED = 1e-4  # by then, the recruits must change by less than this share in a round
 
 ByYear = Mapping[str, Mapping[int, float]]  # the values of some parameters and covariates in some years
 
@@ -80,7 +82,7 @@ class Replay:
     def run(self, changes: Mapping[str, float] | None = None) -> dict[int, ReplayedYear]:
         """In a year whose recruits were not counted, only the kernel is of use."""
         system, strategy, kernels = self.system, self.system.strategy(changes), dict[int, Kernel]()
-        population, found = np.zeros(system.mesh.states), {}
+        population, found, recruits = np.zeros(system.mesh.states), {}, []
         for _ in range(MOST_ROUNDS):
             before = population.copy()
             for place, year in enumerate(self.years):
@@ -94,5 +96,11 @@ class Replay:
                     population = kernels[year].forward(now[None])[0]
                     self.block.of(population)[...] = 0
             if np.allclose(population, before, rtol=1e-7, atol=0):
-                break
+                return found
+            recruits.append(sum(year.recruits.sum() for year in found.values()))
+        if abs(recruits[-1] - recruits[-2]) > SETTLED * recruits[-1]:
+            raise NumericalError(
+                "The stages that were not censused, such as a seed bank, do not settle when the census's years are "
+                "repeated. Check that their individuals die or leave."
+            )
         return found

@@ -10,7 +10,7 @@ from stochipm.census.data import Census
 from stochipm.census.formulas import Variable
 from stochipm.census.predictors import MEASURED_SIZE
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.tree import Name, names_in, text_of
 from stochipm.fit.design import Part
 from stochipm.model.translate import TERMS
@@ -34,7 +34,7 @@ class Variables:
         self._names: dict[str, str] = {}
         self.held: dict[str, float] = {}
         self.yearly: dict[str, pd.Series] = {}
-        self.notes: list[str] = []
+        self.notes: list[ResultWarning] = []
 
     def is_flowering(self, part: Part) -> bool:
         return any(self._census.meaning_of(name) == "flowered" for name in names_in(part.variable.tree))
@@ -84,11 +84,15 @@ class Variables:
         if between > (0.999 if part.level is not None else 1e-9 if in_file else BETWEEN_YEARS):
             self.yearly[name] = yearly
             if between < 0.999:
-                self.notes.append(f"{part} differs within years. The model takes each year's mean of it.")
+                self.notes.append(
+                    ResultWarning(f"{part} differs within years. The model takes each year's mean of it.")
+                )
         else:
             self.held[name] = mean
             kind = "mean" if part.level is None else "share of the plants"
-            self.notes.append(f"The model holds {part} at its {kind}, {mean:.4g}, as the parameter {name}.")
+            self.notes.append(
+                ResultWarning(f"The model holds {part} at its {kind}, {mean:.4g}, as the parameter {name}.")
+            )
         return name
 
     def _doubt_if_like_size(self, part: Part, values: pd.Series, sizes: pd.Series) -> None:
@@ -102,6 +106,9 @@ class Variables:
             raise InputError(f"formulas: {part} is all but a function of size. Write it as one, such as I(size^2).")
         if explained > 0.25 and len(both) > 50:
             self.notes.append(
-                f"{part} changes with size (r² = {explained:.2f}), but in the model it cannot. That distorts the "
-                "effect of size, and so λ. Consider removing it from the formula."
+                ResultWarning(
+                    f"{part} changes with size (r² = {explained:.2f}), but in the model it cannot. That distorts the "
+                    "effect of size, and so λ.",
+                    "Consider removing it from the formula.",
+                )
             )
