@@ -128,7 +128,7 @@ def test_a_variant_reads_as_the_clean_file(check, content):
         (CLEAN.replace("1200", '"1,200"'), "line 3.*decimal mark or between thousands"),
         (SEMICOLONS.replace("1200", "1.200"), "line 3.*decimal mark or between thousands"),
         (CLEAN.replace("10.5", "10,5"), "line 2: has 8 cells"),
-        (CLEAN.replace("b,2001", '"b,2001'), "line 3: a quote"),
+        (CLEAN.replace("b,2001", '"b,2001'), "line 3, column 'id': a quote"),
         (CLEAN.replace(",0,1,", ",2,1,"), "line 3, column 'survived': '2' is not yes or no"),
         (CLEAN.replace("b,2001", "b,"), "line 3, column 'year'.*is empty"),
         (CLEAN.replace("b,2001", "b,1/5/2001"), "line 3, column 'year'"),

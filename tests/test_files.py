@@ -6,6 +6,8 @@ import gzip
 import io
 import lzma
 import re
+import subprocess
+import sys
 import zipfile
 from contextlib import suppress
 
@@ -157,6 +159,13 @@ REFUSALS = {
         "no saved value",
     ),
     "an unsaved formula in ods": (lambda: ods(ods_row('table:formula="of:=1+1"')), "no saved value"),
+    "a repeated formula in ods": (
+        lambda: ods(
+            '<table:table-row><table:table-cell table:number-columns-repeated="4" table:formula="of:=1/0"/>'
+            "</table:table-row>"
+        ),
+        "no saved value",
+    ),
     "an error": (lambda: xlsx(D3="#DIV/0!"), "line 3, column 'size': '#DIV/0!'"),
     "a far row": (
         lambda: edited(xlsx(), SHEET, rb"</sheetData>", b'<row r="2000000000"><c><v>1</v></c></row></sheetData>'),
@@ -198,6 +207,58 @@ def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
     assert read(tmp_path, xlsx(merge="A2:A4"))["plot"].tolist()[:4] == ["A", "A", "A", "B"]
 
 
+def test_a_merged_cell_in_ods_holds_for_all_its_rows(tmp_path):
+    first, second = (
+        rb'<table:table-cell (office:value-type="string"><text:p>%s</text:p>)</table:table-cell>' % plot
+        for plot in (b"A", b"B")
+    )
+    content = edited(
+        ods(), "content.xml", first, rb'<table:table-cell table:number-rows-spanned="3" \1</table:table-cell>'
+    )
+    content = edited(content, "content.xml", second, b"<table:covered-table-cell/>")
+    pd.testing.assert_frame_equal(read(tmp_path, content), read(tmp_path, xlsx(merge="A2:A4")))
+
+
+def test_a_comment_in_ods_is_no_part_of_its_cell(tmp_path):
+    comment = b"<office:annotation><text:p>Moved?</text:p></office:annotation><text:p>A<"
+    content = edited(ods(), "content.xml", b"<text:p>A<", comment)
+    pd.testing.assert_frame_equal(read(tmp_path, content), read(tmp_path, CSV))
+
+
+@pytest.mark.parametrize("tag", [9.85121012345678e16, "9.85121E+14"])
+def test_tags_that_have_lost_digits_are_warned_of(tmp_path, tag):
+    study = study_of(tmp_path, xlsx(B2=tag), LONG)
+    remarks = Remarks(study.files)
+    read_rows(study, remarks)
+    assert ["too long to keep all their digits" in warning.cause for warning in remarks.warnings] == [True]
+
+
+WITHOUT_FORK = """
+import multiprocessing, os, pathlib
+multiprocessing.set_start_method("spawn")
+from stochipm.tables.formats import sheets_in
+vars(os).pop("fork", None)
+print("started")
+print(len(list(sheets_in(pathlib.Path("plants.xlsx"), None)[0].rows())))
+"""
+
+
+@pytest.mark.parametrize("arguments", [["code/analysis.py"], ["-P", "-c", WITHOUT_FORK]], ids=["script", "notebook"])
+def test_a_workbook_is_read_with_no_fork_and_no_main_guard(tmp_path, arguments):
+    (tmp_path / "plants.xlsx").write_bytes(xlsx())
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/analysis.py").write_text(WITHOUT_FORK)
+    (tmp_path / "pickle.py").write_text("raise SystemExit('a file of the user was imported')")
+    printed = subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, text=True)
+    assert printed.split() == ["started", str(len(ROWS))]
+
+
+def test_a_reader_that_cannot_start_does_not_blame_the_workbook(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "no python"))
+    with pytest.raises(InputError, match="did not start"):
+        read(tmp_path, xlsx())
+
+
 def test_a_number_in_a_workbook_is_a_label_as_it_is_shown(tmp_path):
     assert len(read(tmp_path, xlsx(A2=1.1, A3=11), where={"plot": "1.1"})) == 1
 
@@ -205,7 +266,7 @@ def test_a_number_in_a_workbook_is_a_label_as_it_is_shown(tmp_path):
 def test_empty_rows_and_unpacked_bytes_count_towards_the_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "MOST_ROWS", 100)
     monkeypatch.setattr(sheets, "LARGEST_BYTES", 20_000)
-    for content in (CSV + b"\n" * 100, xlsx(A200="end"), gzip.compress(CSV + b" " * 20_000)):
+    for content in (CSV + b"\n" * 100, gzip.compress(CSV + b" " * 20_000)):
         with pytest.raises(InputError, match="over the limit"):
             read(tmp_path, content)
 

@@ -205,8 +205,8 @@ def test_tables_as_people_save_them(encoding, tmp_path):
     write_database(tmp_path / "clean", {"m1": entry(about={"apa_citation": 'Ø: "a\tb"\n# c'})}, encoding)
     assert content_of(tmp_path, (), "m1")["citation"] == 'Ø: "a b" # c [PADRINO, m1]'
     table = tmp_path / "clean/IpmKernels.txt"
-    table.write_text(table.read_text(encoding).replace("\t", ","))
-    with pytest.raises(InputError, match=r"IpmKernels\.txt: has no column 'ipm_id'"):
+    table.write_text(table.read_text(encoding).replace("ipm_id", "id"))
+    with pytest.raises(InputError, match=r"IpmKernels\.txt, line 1: has no column 'ipm_id'"):
         items_of(tmp_path, ())
 
 

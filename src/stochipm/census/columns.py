@@ -15,8 +15,8 @@ from stochipm.files import CODES
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
 from stochipm.tables.remarks import Remarks
-from stochipm.tables.sheets import YEAR, Sheet
-from stochipm.tables.spelling import NO_LABEL, label_of, loosely
+from stochipm.tables.sheets import YEAR, Sheet, text_of
+from stochipm.tables.spelling import NO_LABEL, label_of, loosely, may_be_rounded
 from stochipm.tables.stack import read_stack
 
 VALUES = ("size", "size_next", "age", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
@@ -189,6 +189,7 @@ def _labels(cells: Cells, names: list[str], role: str) -> Array:
     parts = [cells.labels(name) for name in names]
     for name, part in zip(names, parts, strict=True):
         _find_lookalikes(cells, name, part, role)
+        _warn_of_rounded_labels(cells, name)
     if len(parts) == 1:
         return parts[0]
     # A slash within a label is doubled, so that no two lists of parts give the same label.
@@ -205,6 +206,18 @@ def _find_lookalikes(cells: Cells, name: str, labels: Array, role: str) -> None:
     problem = f"labels in '{name}' that differ only in case, spaces or zeros"
     different = "plants" if role == "id" else "plots"
     cells.remarks.find_at(cells.places[alike.to_numpy()[codes]], problem, f"kept, as different {different}")
+
+
+def _warn_of_rounded_labels(cells: Cells, name: str) -> None:
+    """R, pandas and spreadsheets keep only the first digits of a long tag that they take for a number."""
+    column = cells.columns[name]
+    rounded = [text_of(cell) for cell in column.cells if may_be_rounded(cell)]
+    if rounded:
+        cells.remarks.warn(
+            f"The column '{column.header}' has labels, such as {rounded[0]}, that were stored as numbers too long to "
+            "keep all their digits. Different labels may have become the same.",
+            "Go back to the original records, and store that column as text.",
+        )
 
 
 def _years(cells: Cells, study: CensusStudy) -> tuple[Array, Array]:

@@ -46,7 +46,7 @@ def _report_absent_labels(cells: Cells, name: str, absent: list[list[tuple[str, 
     for label, column in absent[0] if absent else ():
         if all(label in dict(others) for others in absent):
             cells.remarks.warn(
-                f"derive.{name}: no row has the label '{label}'. {suggest(label, cells.known_labels(column)[:50])}"
+                f"derive.{name}: no row has the label '{label}'.", suggest(label, cells.known_labels(column)[:50])
             )
 
 

@@ -1,14 +1,13 @@
 """A user's copy of the database: tab-separated tables, all keyed by `ipm_id`."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from stochipm.errors import InputError
-from stochipm.tables.text import decode
+from stochipm.tables.formats import sheets_in
+from stochipm.tables.read import read_records
 
 Row = Mapping[str, str]  # an unknown cell is empty
 
@@ -84,27 +83,8 @@ def read_database(folder: str | Path) -> dict[str, Entry]:
 
 
 def _read(path: Path, needed: tuple[str, ...]) -> list[Row]:
-    try:
-        text = decode(str(path), path.read_bytes(), None, [])
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the folder.") from None
-    escape = "\\" if '\\"' in text else None  # R's way with a quote inside text
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter="\t", escapechar=escape)
-    try:
-        lines = [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
-    except csv.Error:
-        raise InputError(f'{path}, line {reader.line_num}: a quote (") is never closed. Close or remove it.') from None
-    headers = [header.strip() for header in lines[0][1]] if lines else []
-    for column in ("ipm_id", *needed):
-        if column not in headers:
-            raise InputError(f"{path}: has no column '{column}'. Give the table as published, separated by tabs.")
-    rows: list[Row] = []
-    for line, cells in lines[1:]:
-        if len(cells) < len(headers) or any(cells[len(headers) :]):
-            raise InputError(f"{path}, line {line}: has {len(cells)} cells for {len(headers)} columns. Correct it.")
-        texts = ("" if cell.strip() in UNKNOWN else cell.strip() for cell in cells)
-        rows.append(dict(zip(headers, texts, strict=False)))
-    return rows
+    rows = read_records(path, sheets_in(path, None), ["ipm_id", *needed])
+    return [{header: "" if text in UNKNOWN else text for header, text in row.items()} for row in rows]
 
 
 def number_in(row: Row, column: str, what: str) -> float:

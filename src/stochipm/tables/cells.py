@@ -4,11 +4,17 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
-from stochipm.tables.dates import AmbiguousDates, census_years, full_years, is_date, year_of_season
+from stochipm.tables.dates import (
+    AmbiguousDates,
+    census_years,
+    days_begun_in_the_east,
+    full_years,
+    is_date,
+    year_of_season,
+)
 from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
 from stochipm.tables.sheets import text_of
 from stochipm.tables.spelling import (
@@ -18,6 +24,7 @@ from stochipm.tables.spelling import (
     certain_marks,
     doubtful_mark,
     loosely,
+    marks_thousands,
     number,
     tidy,
     yes_or_no,
@@ -32,12 +39,17 @@ def in_expression(header: str) -> str:
 
 
 class Cells:
-    """A census's columns by type. An unknown number is NaN, and an unknown label is empty."""
+    """A table's columns by type. An unknown number is NaN, and an unknown label is empty.
 
-    def __init__(self, stack: Stack, remarks: Remarks, decimal: str | None = None) -> None:
+    `decimal` is the decimal mark, if it is known. `usual_decimal` settles a number such as 1,234 that has it.
+    """
+
+    def __init__(
+        self, stack: Stack, remarks: Remarks, decimal: str | None = None, usual_decimal: str | None = None
+    ) -> None:
         self.places, self.remarks = stack.places, remarks
         self.columns, self.groupings = dict(stack.columns), dict(stack.groupings)
-        self._stack, self._decimal = stack, decimal
+        self._stack, self._decimal, self._usual_decimal = stack, decimal, usual_decimal
         self._codes: dict[str, set[str]] = {}
 
     def keep(self, rows: Array) -> None:
@@ -47,6 +59,8 @@ class Cells:
 
     def add(self, name: str, values: Array) -> None:
         """A new column, of numbers or of cells."""
+        import pandas as pd  # slow to import, and a model's covariates are read without it
+
         files = self.places // FILE_STRIDE
         kinds, distinct = pd.factorize(values, use_na_sentinel=False)
         _, first, codes = np.unique(files * len(distinct) + kinds, return_index=True, return_inverse=True)
@@ -134,13 +148,21 @@ class Cells:
         texts = _written_in(column, file)
         doubtful = {mark: code for code, text in texts.items() if (mark := doubtful_mark(text))}
         marks = certain_marks(texts.values())
+        if not marks and self._usual_decimal and set(doubtful) == {self._usual_decimal}:
+            marks = {self._usual_decimal}
         if doubtful and not marks:
             marks = certain_marks(text for other in self.columns.values() for text in _written_in(other, file).values())
         if not marks and self._stack.delimiters[file] != ";":
             marks = {"."}
         for mark, code in doubtful.items():
-            if marks != {mark}:
-                advice = f"could have '{mark}' as a decimal mark or between thousands. Set decimal: '.' or ','."
+            if marks == {mark}:
+                continue
+            blank = self._blank_cells(name, NO_VALUE)
+            if len(marks) != 1 or not marks_thousands(mark, [text for code, text in texts.items() if not blank[code]]):
+                advice = (
+                    f"could have '{mark}' as a decimal mark or between thousands. Write it without the doubt, as "
+                    "1200 or 1.2, or in a study set decimal: '.' or ','."
+                )
                 raise self.error(name, column.codes == code, advice)
         return "," if marks == {","} else "."
 
@@ -161,7 +183,10 @@ class Cells:
         written = {name: set(np.unique(years[~np.isnan(years)]).astype(int).tolist()) for name, years in found.items()}
         if all(max(years) < 100 or min(years) >= 1000 for years in written.values() if years):
             full = full_years(set().union(*written.values()))
-            found = {name: pd.Series(years).map(full).to_numpy(float) for name, years in found.items()}
+            found = {
+                name: np.array([full.get(year, np.nan) for year in years.tolist()], float)
+                for name, years in found.items()
+            }
         return [found[name] for name in names]
 
     def _seasons(self, name: str) -> Array | None:
@@ -183,15 +208,21 @@ class Cells:
                 name, (~dates & ~blank)[column.codes], "is not a date, as the others are. Write it as 2031-06-15."
             )
             texts += [column.texts[code] for code in np.flatnonzero(dates)]
+        if days := days_begun_in_the_east(texts):
+            self.remarks.warn(
+                f"The times in {listed(names)} are in UTC, and all are midnight in one zone east of Greenwich. Those "
+                "of 31 December were therefore read as 1 January.",
+                "If that is wrong, give a column of years.",
+            )
         try:
-            years, over_new_year = census_years(texts)
+            years, over_new_year = census_years(days or texts)
         except AmbiguousDates:
             problem = "and the other dates have no clear order of day, month and year. Write them as 2031-06-15."
             raise self.error(names[0], ~self.blank(names[0]), problem) from None
         if over_new_year:
             self.remarks.warn(
-                "The census dates run over New Year, so each census is named after the year that it began in. If "
-                "that is wrong, give a column of years."
+                "The census dates run over New Year, so each census is named after the year that it began in.",
+                "If that is wrong, give a column of years.",
             )
         self.remarks.note(f"The dates in {listed(names)} were read as the censuses of {listed(np.unique(years))}.")
         year_of = dict(zip(texts, years.tolist(), strict=True))
@@ -241,7 +272,8 @@ class Cells:
             if other not in matched and loosely(other) in loose:
                 self.remarks.warn(
                     f"The column '{column.header}' has the label '{other}', which differs only in case or spaces from "
-                    "one that the study names. It did not match. If it is the same thing, name it too."
+                    "one that the study names. It did not match.",
+                    "If it is the same thing, name it too.",
                 )
         return np.array([label in matched for label in column.labels])[column.codes], absent
 

@@ -11,7 +11,12 @@ from stochipm.montecarlo import Array
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ORDERS = ("dmy", "mdy", "ymd")
 LONGEST_CENSUS = 3  # whole months: visits further apart are not of one census
-TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d.*")
+# A day is the one that is written, whatever time or offset follows it.
+TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d.*|(?<=\d{8})t\d{4}.*|(?<=-\d\d-\d\d)(z|[+-]\d\d:\d\d| [a-z]{3,5}| ?\+\d{2,4})$")
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+IN_UTC = re.compile(r"(\d{4}-\d\d-\d\d)[t ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|gmt|\+00(:?00)?)")
+HOUR, DAY = datetime.timedelta(hours=1), datetime.timedelta(days=1)
+FURTHEST_EAST = 13.75 * HOUR  # added to any eastern midnight in UTC, it gives a time of the right day
 ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 
 
@@ -33,7 +38,7 @@ def full_years(written: Collection[int]) -> dict[int, int]:
 
 
 def _parts(text: str) -> list[str]:
-    text = ORDINAL.sub("", TIME.sub("", text.casefold()))
+    text = ORDINAL.sub("", TIME.sub("", WEEKDAY.sub("", text.casefold())))
     if re.fullmatch(r"(19|20)\d{6}", text):
         return [text[:4], text[4:6], text[6:]]
     if re.fullmatch(r"(19|20)\d{4}", text):
@@ -65,6 +70,31 @@ def _date(text: str, order: str) -> datetime.date | None:
         )
     except (ValueError, OverflowError):
         return None
+
+
+def are_eastern_midnights(times: Collection[datetime.datetime]) -> bool:
+    """Whether times in UTC are all the start of a day in one zone east of Greenwich, which may keep summer time.
+
+    Many programs store a day as its local midnight, and write that in UTC. Noon is as common a way to store a day.
+    """
+    offsets = {datetime.timedelta(hours=-time.hour, minutes=-time.minute, seconds=-time.second) % DAY for time in times}
+    if offsets <= {0 * HOUR} or offsets == {12 * HOUR} or any(offset % (HOUR / 4) for offset in offsets):
+        return False
+    return max(offsets) <= FURTHEST_EAST and max(offsets) - min(offsets) <= 2 * HOUR
+
+
+def days_begun_in_the_east(texts: Sequence[str]) -> list[str] | None:
+    """If these are eastern midnights written in UTC, and that puts some in the year before, the days themselves."""
+    matches = [match for text in texts if (match := IN_UTC.fullmatch(text))]
+    try:
+        times = [datetime.datetime.fromisoformat(f"{match[1]} {match[2]}") for match in matches]
+        if len(times) < len(texts) or not are_eastern_midnights(times):
+            return None
+        days = [(time + FURTHEST_EAST).date() for time in times]
+    except (ValueError, OverflowError):
+        return None
+    moved = any(day.year != time.year for day, time in zip(days, times, strict=True))
+    return [day.isoformat() for day in days] if moved else None
 
 
 def is_date(text: str) -> bool:

@@ -12,14 +12,15 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from stochipm.errors import InputError
-from stochipm.tables.rfiles import RDA_STARTS, RDS_STARTS, r_sheets
+from stochipm.tables.r_objects import R_START
+from stochipm.tables.rfiles import r_sheets
 from stochipm.tables.sheets import LARGEST_BYTES, Sheet, limit_bytes
 from stochipm.tables.text import text_sheets
 from stochipm.tables.workbooks import workbook_sheets
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
@@ -48,7 +49,7 @@ def _sheets(source: str, content: bytes, encoding: str | None, layers: int) -> l
         return _zip_sheets(source, content, encoding, layers)
     if content.startswith(XLS_START):
         return workbook_sheets(source, content)
-    if content.startswith(RDA_STARTS + RDS_STARTS):
+    if R_START.match(content):
         return r_sheets(source, content, encoding)
     return text_sheets(source, "", content, encoding)
 

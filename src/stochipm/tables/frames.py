@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.tables.sheets import Cell, Rows, Sheet, limit_rows
+from stochipm.tables.sheets import Cell, Rows, Sheet, limit_rows, whole_number
 
 
 def frame_sheet(source: str, name: str, frame: pd.DataFrame) -> Sheet:
@@ -18,9 +18,9 @@ def _cell(value: Any) -> Cell:
         return value.decode("cp1252", errors="backslashreplace")
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:  # a long tag, which a float would round
-        return str(value)
-    if isinstance(value, int | float | np.integer | np.floating):
+    if isinstance(value, int | np.integer):
+        return whole_number(int(value))
+    if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else float(value)
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 

@@ -23,15 +23,17 @@ class Header:
         """The most wanted names; failing any, the most cells."""
         return self.found, 0 if self.found else sum(map(bool, self.names))
 
+    def within(self, source: object) -> str:
+        """Where it is, for a message. A data frame's header is on no line."""
+        return f"{source}, line {self.line}" if self.line else str(source)
+
     def positions(self, name: str, source: object) -> dict[int | None, int]:
         """Where a column is. One that holds {year} has a place for each year, and any other for None."""
         matches = _matches(name, self.names)
         if len(matches) > 1:
             matches = _matches(name, self.names, exactly=True) if _repeats(matches) else matches
             if not matches or _repeats(matches):
-                raise InputError(
-                    f"{source}, line {self.line}: more than one column is called '{name}'. Rename all but one."
-                )
+                raise InputError(f"{self.within(source)}: more than one column is called '{name}'. Rename all but one.")
         return dict(matches)
 
 

@@ -1,13 +1,14 @@
 """What the workbook library hides, read from the XML of xlsx and ods files.
 
-It gives errors and formulas without values as empty cells, and sets memory aside for every cell up to the last.
+It gives errors and formulas without values as empty cells, knows no merged cells in ods, and sets memory aside for
+every cell up to the last.
 """
 
 import posixpath
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, NamedTuple
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
@@ -16,13 +17,23 @@ from stochipm.tables.sheets import UnsavedFormula
 UNSAVED = UnsavedFormula("=")
 
 
+class Block(NamedTuple):
+    """A rectangle of cells, by its first and last lines and columns, from 1."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
 @dataclass
 class Survey:
-    """A sheet's extent, and its cells that hold an error or an unsaved formula, by line and column from 1."""
+    """A sheet's extent, its cells that hold an error or an unsaved formula and, in ods, those that are merged."""
 
     lines: int = 0
     columns: int = 0
-    odd_cells: dict[tuple[int, int], str] = field(default_factory=dict)
+    odd_cells: dict[Block, str] = field(default_factory=dict)
+    merged: list[Block] = field(default_factory=list)
 
     def reach(self, line: int, column: int) -> None:
         self.lines, self.columns = max(self.lines, line), max(self.columns, column)
@@ -81,14 +92,15 @@ def _survey_xlsx(archive: ZipFile, name: str) -> Survey:
     survey, results = Survey(), {}
     for line, column, cell in _xlsx_cells(archive.open(_xlsx_member(archive, name))):
         survey.reach(line, column)
+        place = Block(line, column, line, column)
         parts = {_bare(part.tag): part.text or "" for part in cell}
         if cell.get("t") == "e":
-            survey.odd_cells[line, column] = parts.get("v") or "#VALUE!"
+            survey.odd_cells[place] = parts.get("v") or "#VALUE!"
         elif "f" in parts:
-            results[line, column] = parts.get("v")
+            results[place] = parts.get("v")
             gave_text = cell.get("t") in ("str", "inlineStr") and ("v" in parts or "is" in parts)
             if not parts.get("v") and not gave_text:
-                survey.odd_cells[line, column] = UNSAVED
+                survey.odd_cells[place] = UNSAVED
     # Some programs write 0 for every formula, and leave the sums to whatever opens the file.
     settings = _all_of(archive, "xl/workbook.xml", "calcPr")
     if any(entry.get("fullCalcOnLoad") in ("1", "true") for entry in settings) and set(results.values()) == {"0"}:
@@ -114,12 +126,18 @@ def _survey_ods(file: IO[bytes], name: str) -> Survey:
         for cell in row:
             attributes = _attributes(cell)
             width = int(attributes.get("number-columns-repeated", 1))
+            place = Block(line, column, line + height - 1, column + width - 1)
             if len(cell) or "value-type" in attributes or "formula" in attributes:
-                survey.reach(line + height - 1, column + width - 1)
+                survey.reach(place.bottom, place.right)
+            if (span := int(attributes.get("number-rows-spanned", 1))) > 1:
+                survey.merged += [
+                    Block(line, left, line + span - 1, left)
+                    for left in range(column, min(place.right, survey.columns) + 1)
+                ]
             if attributes.get("value-type") == "error":
-                survey.odd_cells[line, column] = "".join(cell.itertext()) or "#VALUE!"
+                survey.odd_cells[place] = "".join(cell.itertext()) or "#VALUE!"
             elif "formula" in attributes and "value-type" not in attributes and not len(cell):
-                survey.odd_cells[line, column] = UNSAVED
+                survey.odd_cells[place] = UNSAVED
             column += width
         line += height
     return survey

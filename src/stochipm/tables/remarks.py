@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from stochipm.errors import EVERY_QUANTITY, ResultWarning
 from stochipm.montecarlo import Array
+
+if TYPE_CHECKING:  # slow to import, and a model's covariates are read without it
+    import pandas as pd
 
 # A row's place is one number: its line, plus this for each file before its own.
 FILE_STRIDE = 10**8
@@ -30,7 +32,7 @@ class Remarks:
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def find(self, rows: pd.DataFrame, where: "pd.Series[bool] | Array", problem: str, action: str) -> None:
+    def find(self, rows: "pd.DataFrame", where: "pd.Series[bool] | Array", problem: str, action: str) -> None:
         self.find_at(rows["place"][where], problem, action)
 
     def find_at(self, places: "pd.Series[int] | Array", problem: str, action: str) -> None:

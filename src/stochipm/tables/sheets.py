@@ -3,16 +3,23 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 
 LARGEST_BYTES = 500 * 2**20
 LARGEST_UNPACKED_BYTES = 2000 * 2**20  # of a workbook, most of which is markup
 MOST_ROWS = 5_000_000
+LARGEST_EXACT = 2**53  # from here on, floats skip some whole numbers
 YEAR = "{year}"  # in a name, it stands for a column for each year
 
 
-class UnsavedFormula(str):
-    """A workbook's cell that has a formula and no value. It is not an empty cell."""
+class Unreadable(str):
+    """A cell whose value cannot be had. It is not empty, and it matters only in a column that is used."""
+
+    problem: str
+
+
+class UnsavedFormula(Unreadable):
+    problem = "a formula has no saved value. Open the workbook in a spreadsheet program, let it calculate, and save it."
 
 
 Cell = str | float  # a float was stored as a number, so it has no decimal mark to mistake
@@ -27,7 +34,9 @@ class Sheet:
     top: Callable[[], Rows]  # enough to find the header
     rows: Callable[[], Rows]
     delimiter: str | None = None
+    text: str = ""  # as it was before it was split
     notes: list[str] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
 
 
 def text_of(cell: Cell) -> str:
@@ -35,6 +44,11 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell.strip()
     return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
+
+
+def whole_number(number: int) -> Cell:
+    """A long tag stays text, as a float would round it."""
+    return float(number) if abs(number) < LARGEST_EXACT else str(number)
 
 
 def limit_rows(source: object, rows: int) -> None:

@@ -4,16 +4,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
-from stochipm.tables.sheets import Cell, text_of
+from stochipm.tables.sheets import LARGEST_EXACT, Cell, text_of
 
 NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-", "--", "–", "—", ".", "?", "\\n"}
 NO_VALUE = NO_LABEL | {"null", "none", "nd", "n.d."}  # a treatment may be called None, and a site ND
 YES_OR_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(("0", "no", "n", "false", "f"), 0.0)
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or little more than one?
-_FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])\d+")
+_FRACTION = re.compile(r"[+-]?[\d.,' ]*([.,])(?:\d+|(?<=\d.))(?:e[+-]?\d+)?")
+_SHORTENED = re.compile(r"\d[.,]\d+[eE]\+[12]\d")
 _EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?e[+-]?\d+")
 
 
@@ -30,6 +32,13 @@ def label_of(cell: Cell) -> str:
 def loosely(label: str) -> str:
     """Without its case and spaces."""
     return "".join(label.split()).casefold()
+
+
+def may_be_rounded(label: Cell) -> bool:
+    """Whether a label is a number that has lost its last digits, as 9.85121E+14 has."""
+    if isinstance(label, float):
+        return abs(label) >= LARGEST_EXACT
+    return bool(_SHORTENED.fullmatch(label.strip()))
 
 
 def yes_or_no(text: str) -> float:
@@ -64,3 +73,19 @@ def certain_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks of the numbers that can be read in only one way."""
     matches = (_FRACTION.fullmatch(text) for text in texts if not doubtful_mark(text))
     return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
+
+
+def marks_thousands(mark: str, texts: Iterable[str]) -> bool:
+    """Whether a column's other numbers show that its doubtful `mark` is between thousands.
+
+    They do if any has it there for certain, as 1,200.5 has, or if most are 100 or more, beside which 1.2 is absurd.
+    """
+    magnitudes = []
+    for text in texts:
+        if not doubtful_mark(text):
+            with suppress(ValueError):
+                magnitudes.append(abs(number(text, "," if mark == "." else ".")))
+                if mark in text and magnitudes[-1] >= 1000:
+                    return True
+    magnitudes = [magnitude for magnitude in magnitudes if magnitude not in (999, 9999)]  # which may mean unknown
+    return 2 * sum(magnitude >= 100 for magnitude in magnitudes) > len(magnitudes)

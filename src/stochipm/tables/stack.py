@@ -74,6 +74,8 @@ def read_stack(
     for table in tables:
         for note in table.notes:
             remarks.note(note if len(tables) == 1 else f"{table.path}: {note}")
+        for warning in table.warnings:
+            remarks.warn(warning.cause, warning.advice)
     full = full_years({year for table in tables for _, year in table.columns if year is not None})
     found: dict[str, dict[int, Column]] = {}
     headers: dict[str, str] = {}
@@ -113,6 +115,6 @@ def _check_columns(tables: Sequence[Table], wanted: Sequence[str], remarks: Rema
             raise table.lacks(wanted[0])
         if lacking := [name for name in wanted if name not in names]:
             remarks.warn(
-                f"{table.path} lacks the columns {listed(lacking)}, so they are blank in its rows. If it has them "
-                "under other names, make the headers agree."
+                f"{table.path} lacks the columns {listed(lacking)}, so they are blank in its rows.",
+                "If it has them under other names, make the headers agree.",
             )
