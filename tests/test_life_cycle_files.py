@@ -153,11 +153,11 @@ def test_covariates_as_people_save_them(content, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (WEATHER.replace("12.5", "NA"), "line 2: frost is 'NA'"),
-        (WEATHER.replace("12.5", "-999"), "line 2: frost is '-999', a usual code"),
-        (WEATHER.replace("12.5", "12,5"), "line 2: has more cells"),
+        (WEATHER.replace("12.5", "NA"), "line 2, column 'frost': 'NA' is no value"),
+        (WEATHER.replace("12.5", "-999"), "line 2, column 'frost': '-999' is a usual code"),
+        (WEATHER.replace("12.5", "12,5"), "line 2: has 5 cells"),
         (WEATHER.replace("2002", "2001"), "lines 2 and 3: both are of 2001"),
-        ("frost;rain\n1;1.200\n2;980\n", "line 2: rain is '1.200', whose point may mark thousands"),
+        ("frost;rain\n1;1.200\n2;980\n", "line 2, column 'rain': '1.200' could have '.' as a decimal mark"),
     ],
 )
 def test_doubtful_covariates_are_refused(content, message, tmp_path):

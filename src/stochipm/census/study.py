@@ -190,7 +190,9 @@ class CensusStudy(Schema):
 
     @property
     def own_model(self) -> dict[str, Any] | None:
-        return read_model_file(self.model) if isinstance(self.model, str) else self.model
+        if not isinstance(self.model, str):
+            return self.model
+        return read_model_file(self.model, supplied=[*RATES, "establishment", *self.formulas, *self.variables])
 
     @property
     def further_rates(self) -> list[str]:

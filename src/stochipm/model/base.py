@@ -1,6 +1,6 @@
 """What model files of every format share."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -107,6 +107,6 @@ def _class_of(content: Any) -> type[Model]:
     return LifeCycle if stated == 2 or "stages" in keys else FloweringModel
 
 
-def read_model_file(path: str | Path) -> dict[str, Any]:
-    """The file's keys, with any table of covariates read into them."""
-    return with_covariates(read_yaml(path), Path(path).parent)
+def read_model_file(path: str | Path, supplied: Collection[str] = ()) -> dict[str, Any]:
+    """The file's keys, with any table of covariates read into them. A census will define the `supplied` names."""
+    return with_covariates(read_yaml(path), Path(path).parent, supplied)
