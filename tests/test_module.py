@@ -1,6 +1,7 @@
 """Another Snakemake workflow can use this one as a module."""
 
 import json
+import shutil
 
 import pytest
 from support import ROOT, Project
@@ -31,3 +32,13 @@ def test_a_module_has_its_own_config_and_leaves_the_hosts_default_target(tmp_pat
     assert "lambda_s" in (tmp_path / "copied.csv").read_text()
     assert json.loads((tmp_path / f"{folder}results/example/fit.json").read_text())["model"]["name"] == "example"
     assert "ipm_report" in project.pending("ipm_all", "--cores", 1)
+
+    # A copy without the hidden folder goes by our records, wherever the prefix has put them.
+    copy = Project(shutil.copytree(tmp_path, tmp_path.with_suffix(".copy"), ignore=shutil.ignore_patterns(".*")))
+    copy.command, target = project.command, [f"{folder}results/herb/summary.csv", "--cores", 1]
+    assert copy.pending(*target) == set()
+    (copy.folder / "Snakefile").write_text(
+        HOST.format(root=ROOT, folder=folder, prefix=prefix).replace(": 100}", ": 120}")
+    )
+    pending = copy.pending(*target)
+    assert "ipm_environment" in pending and "ipm_kernels" not in pending

@@ -114,6 +114,11 @@ def test_a_report_is_never_made_from_results_of_other_settings(project):
     assert pending >= {"kernels", "study_bootstrap", "study_groups", "study_tables"} and "study_fit" not in pending
 
 
+def test_fewer_bootstrap_batches_outdate_the_tables(project):
+    change(project, "herb", bootstrap=HERB["bootstrap"] | {"replicates": 1})
+    assert project.pending("results/herb/summary.csv") == {"study_tables"}
+
+
 def test_a_file_that_something_else_wrote_is_remade(project):
     shutil.copy(project / "herb/bootstrap/0.json", project / "herb/bootstrap/1.json")
     assert project.pending("herb") == {"study_bootstrap", "study_tables", "study_report", "herb"}

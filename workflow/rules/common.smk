@@ -171,13 +171,18 @@ def command_for(rule, output):
 
 def study_provenance(wildcards):
     study = wildcards.study
-    return {"command": command_for(study, f"results/{study}/report.html"), "settings": plan.settings_of(study)}
+    return {
+        "command": command_for(study, f"results/{study}/report.html"),
+        "settings": plan.settings_of(study),
+        "inputs": contents_of(plan.files_of(study)),
+    }
 
 
 def papers_provenance(wildcards):
     patterns = ["models/*.yaml", "variants.yaml", "papers/*.yaml", "published/*.yaml"]
     files = [path for pattern in patterns for path in sorted((ROOT / "workflow").glob(pattern))]
     files += [] if settings.field_data else [ROOT / STORED_FIT]
+    shipped = {path.relative_to(ROOT).as_posix(): digest(path) for path in files}
     searches = read_yaml(ROOT / "workflow/defaults.yaml")["searches"]
     return {
         "command": command_for("report", "results/report.html"),
@@ -192,7 +197,7 @@ def papers_provenance(wildcards):
                 if grid.model in PAPERS_MODELS
             },
         },
-        "workflow_files": {path.relative_to(ROOT).as_posix(): digest(path) for path in files},
+        "inputs": shipped | {from_here(path): sha256 for path, sha256 in field_contents().items()},
     }
 
 

@@ -81,7 +81,6 @@ rule report:
         **code("stages/report.py", **page("replication")),
         papers=lambda w: PAPERS,
         provenance=papers_provenance,
-        contents=field_contents(),
         commands=lambda w: {
             f"{paper}_{name}": command_for(f"{paper}_{name}", f"results/{paper}/{name}.csv")
             for paper, about in PAPERS.items()

@@ -319,7 +319,6 @@ rule study_report:
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         simulated=lambda w: plan.simulated(w.study),
         provenance=study_provenance,
-        contents=lambda w: contents_of(plan.files_of(w.study)),
         caption="The whole report of a study, on one page.",
     script:
         "../../scripts/{params.script}"

@@ -18,7 +18,7 @@ from stochipm.errors import InputError, ResultWarning
 from stochipm.files import digest, read_stage, write_stage
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.logs import log, start_log
-from stochipm.pipeline.records import JobWarning, Record, Records, checksums_of_settings, warnings_in
+from stochipm.pipeline.records import JobWarning, Record, Records, warnings_in
 from stochipm.version import __version__
 
 
@@ -87,7 +87,7 @@ class Job:
         record = Record(
             script=self.params.script,
             wildcards=dict(self.wildcards.items()),
-            settings=checksums_of_settings(dict(self.params.items())),
+            settings=records.checksums_of_settings(dict(self.params.items()), self.input),
             inputs={} if has_failed else records.digests(self.input),
             outputs={} if has_failed else records.digests(self.output),
             warnings=self.warnings,

@@ -32,13 +32,13 @@ class Superseded:
         self._worked_on = {(kind, job.wildcards.get(kind)) for job in jobs for kind in ("study", "landscape")}
         planned = {records.file_of(job.script, job.wildcards) for job in jobs}
         needed = {Path(file).resolve() for study in plan.studies for file in plan.files_of(study)}
-        self.files: list[Path] = []
+        self.files: set[Path] = set()
         self._spent_records: list[Path] = []
         for record in records:
             own_file = records.file_of(record.script, record.wildcards)
             if own_file not in planned and (unmade := self._no_longer_made(record)):
                 unneeded = [path for path in unmade if path.resolve() not in needed]
-                self.files += [path for path in unneeded if path.is_file() and path not in self.files]
+                self.files.update(filter(Path.is_file, unneeded))
                 if unneeded == unmade:
                     self._spent_records.append(own_file)
 
@@ -54,13 +54,7 @@ class Superseded:
 
     def names(self) -> list[str]:
         """The files, or the folder where nothing else is in it."""
-        moved, whole_folders = set(self.files), []
-        for folder in sorted({parent for file in self.files for parent in file.parents}):
-            is_within = self._records.results in folder.parents
-            if is_within and all(
-                path in moved or path.is_dir() or path.name == FOLDER_MARK for path in folder.rglob("*")
-            ):
-                whole_folders.append(folder)
+        whole_folders = [folder for folder in self._folders() if all(map(self._is_not_kept, folder.rglob("*")))]
         names = set()
         for file in self.files:
             names.add(next((f"{folder}/" for folder in whole_folders if folder in file.parents), str(file)))
@@ -77,9 +71,16 @@ class Superseded:
             file.rename(new_path)
         for record in self._spent_records:
             record.unlink(missing_ok=True)
-        folders = {folder for file in self.files for folder in file.parents if results in folder.parents}
-        for folder in sorted(folders, reverse=True):
+        for folder in reversed(self._folders()):
             if not folder.is_symlink() and all(path.name == FOLDER_MARK for path in folder.iterdir()):
                 (folder / FOLDER_MARK).unlink(missing_ok=True)
                 folder.rmdir()
         return destination
+
+    def _folders(self) -> list[Path]:
+        """Those within results/ that hold any of the files, the outer ones first."""
+        parents = {folder for file in self.files for folder in file.parents}
+        return sorted(folder for folder in parents if self._records.results in folder.parents)
+
+    def _is_not_kept(self, path: Path) -> bool:
+        return path in self.files or path.is_dir() or path.name == FOLDER_MARK

@@ -114,6 +114,8 @@ class Plan:
         """Every file that the config names for a study: its census, its model file, and the covariates of either."""
         entry = self.studies[study]
         files = entry.inputs if isinstance(entry, CensusEntry) else []
+        if isinstance(entry.model, str) and (folder := self._padrino_folder(Path(entry.model))):
+            return [*files, *map(str, table_files(folder).values())]
         if not (isinstance(entry.model, str) and Path(entry.model).is_file()):
             return files
         environment = read_yaml(entry.model).get("environment")
@@ -203,14 +205,17 @@ class Plan:
         """A file, or an example by name. One of PADRINO's may be wanted before `padrino` has written it anew."""
         if not path.is_file() and str(path) in self._shelf and not uses_fit(self._shelf[str(path)]):
             return self._shelf[str(path)]
-        folder = self.settings.padrino
-        if folder and path.parent.resolve() == Path(PADRINO_MODELS).resolve():
+        if folder := self._padrino_folder(path):
             sources, current = path.with_name(SOURCES), self.contents(table_files(folder).values())
             if not (path.is_file() and sources.is_file() and sources.read_text().split() == list(current.values())):
                 from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
         return read_model_file(path)
+
+    def _padrino_folder(self, model_file: Path) -> str | None:
+        """The folder of PADRINO's tables, if this model is made from them."""
+        return self.settings.padrino if model_file.parent.resolve() == Path(PADRINO_MODELS).resolve() else None
 
     def recipe(self, model: str) -> list[Any]:
         """What `build_model` needs, for a bundled model or a study."""

@@ -21,7 +21,7 @@ def write_provenance(job: Job) -> dict[str, Any]:
     provenance = {
         "command": given["command"],
         "settings": given["settings"],
-        "inputs": job.params.contents | given.get("workflow_files", {}) | _read_from_others(job),
+        "inputs": given["inputs"] | _read_from_others(job),
         "versions": now,
         "other_versions": {name: found for name, found in others.items() if found},
         "commit": _commit_of(Path.cwd()),

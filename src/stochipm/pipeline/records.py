@@ -46,14 +46,6 @@ class Record:
         return replace(cls(**values), warnings=warnings)
 
 
-def checksums_of_settings(params: Mapping[str, Any]) -> dict[str, str]:
-    settings = {name: value for name, value in params.items() if name not in BOOKKEEPING}
-    if "contents" in settings:  # the paths of the user's files may change when a project is moved
-        settings["contents"] = list(settings["contents"].values())
-    texts = {name: json.dumps(value, default=str) for name, value in settings.items()}
-    return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}
-
-
 class Records:
     """The records of one results folder."""
 
@@ -77,6 +69,13 @@ class Records:
             else:
                 files.append(path)
         return {self.name_of(file): digest(file) for file in files}
+
+    def checksums_of_settings(self, params: Mapping[str, Any], inputs: Iterable[str]) -> dict[str, str]:
+        """The paths of the user's files are left out, as they may change when a project is moved."""
+        settings = {name: value for name, value in params.items() if name not in BOOKKEEPING}
+        settings["contents"] = list(settings.get("contents", {}).values())
+        settings["list of inputs"] = [name if is_a_result(name) else None for name in map(self.name_of, inputs)]
+        return {name: hashlib.sha256(ascii(value).encode()).hexdigest()[:16] for name, value in settings.items()}
 
     def file_of(self, script: str, wildcards: Mapping[str, str]) -> Path:
         stem = ".".join([script.removesuffix(".py"), *(wildcards[name] for name in sorted(wildcards))])

@@ -20,7 +20,7 @@ from snakemake.logging import logger
 from snakemake.persistence import NO_PARAMS_CHANGE, ParamsChange
 
 from stochipm.pipeline.freshness import Outdated, PlannedJob
-from stochipm.pipeline.records import checksums_of_settings
+from stochipm.pipeline.records import Records
 from stochipm.pipeline.run import WorkflowRun
 
 SNAKEMAKES_FINDINGS = ("params_changed", "input_changed", "code_changed", "no_metadata", "outdated_metadata")
@@ -107,7 +107,7 @@ class _Hooks:
     async def update_needrun(self, usual: Any, **options: Any) -> None:
         """Where Snakemake decides which jobs run."""
         new_jobs = [job for job in self._dag.jobs if self._has_record(job) and job not in self._planned]
-        self._planned |= {job: _as_planned(job) for job in new_jobs}
+        self._planned |= {job: _as_planned(job, self._run.records) for job in new_jobs}
         verdicts = self._run.judge([self._planned[job] for job in new_jobs])
         for job, outdated in zip(new_jobs, verdicts, strict=True):
             self._dag._reason[job] = RecordedReason(outdated)
@@ -170,12 +170,12 @@ class _Hooks:
             await asyncio.sleep(0.5)
 
 
-def _as_planned(job: Any) -> PlannedJob:
+def _as_planned(job: Any, records: Records) -> PlannedJob:
     params = dict(job.params.items())
     return PlannedJob(
         script=params["script"],
         wildcards=dict(job.wildcards.items()),
-        settings=checksums_of_settings(params),
+        settings=records.checksums_of_settings(params, job.input),
         inputs=[str(file) for file in job.input if not file.is_ancient],
         outputs=list(map(str, job.output)),
         defined_in=params["defined_in"],
