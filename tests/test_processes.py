@@ -99,17 +99,33 @@ def test_ctrl_c_is_as_quiet_while_things_start(tmp_path, module, only_if, quiet,
         assert_interrupted(run, signal.SIGINT)
 
 
+def test_an_interrupt_does_not_wait_for_a_message_that_it_cut_short(tmp_path):
+    project = Project(tmp_path, quiet=True)
+    stall_in_the_queue = f"""
+from logging.handlers import QueueHandler
+def enqueue(handler, record):
+    if "Finished jobid" in record.getMessage():
+        handler.queue.join()
+        with handler.queue.mutex:
+            {STALL}
+    handler.queue.put(record)
+QueueHandler.enqueue = enqueue
+"""
+    customise_python(project, stall_in_the_queue)
+    with stalled_run(project, count=1) as (run, _):
+        run.terminate()
+        assert "Stopped after" in assert_interrupted(run, signal.SIGTERM)
+
+
 def test_an_interrupted_run_leaves_another_runs_lock(tmp_path):
     project, lock = Project(tmp_path), tmp_path / ".snakemake/locks/0.output.lock"
     lock.parent.mkdir(parents=True)
     lock.write_text("results/report.html\n")
-    planning = "import snakemake.workflow\n" + f"snakemake.workflow.Workflow._build_dag = lambda _: exec({STALL!r})\n"
-    project.command = [
-        sys.executable,
-        "-c",
-        f"import snakemake.cli; {planning}snakemake.cli.main()",
-        *project.command[3:],
-    ]
+    stall_in_planning = f"""
+import snakemake.cli, snakemake.workflow
+snakemake.workflow.Workflow._build_dag = lambda workflow: exec({STALL!r})
+"""
+    customise_python(project, stall_in_planning)
     with stalled_run(project, count=1) as (run, _):
         run.terminate()
         assert_interrupted(run, signal.SIGTERM)

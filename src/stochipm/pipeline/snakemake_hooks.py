@@ -54,7 +54,7 @@ def _take_over_interrupts(workflow: Any) -> None:
         partial(_cancel_cluster_jobs, workflow),
         end_own_jobs,
         partial(_unlock, workflow),
-        lambda: workflow.logger_manager.stop(),  # the console then says how far the run got
+        partial(_close_console, workflow),
         lambda: workflow._snakemake_tmp_dir.cleanup(),
         lambda: workflow.sourcecache.runtime_cache.cleanup(),
     )
@@ -95,6 +95,14 @@ def _unlock(workflow: Any) -> None:
         has_lock = workflow.scheduler is not None
     if has_lock:
         workflow.persistence.unlock()
+
+
+def _close_console(workflow: Any) -> None:
+    """It then says how far the run got. Snakemake's own way uses a queue, whose lock the interrupted code may hold."""
+    if workflow.scheduler is not None:
+        for handler in workflow.logger_manager.plugin_handlers:
+            with handler.lock:
+                handler.close()
 
 
 def leave_promptly() -> None:
