@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from fieldwork import LONG, grow, observed, plant_years
-from processes import TABLE, clutter, customise_python
+from processes import TABLE, checkout_doing, clutter, customise_python
 from support import ENVIRONMENT, Project
 
 GRID = "results/landscapes/rees2009_pairwise/grid.npz"
@@ -88,6 +88,13 @@ def test_each_command_works_where_text_is_not_utf8(tmp_path):
     Project(tmp_path, {"studies": {"herb": study}})
     assert "Größe_delta" in printed("check", encoding="cp1252", folder=tmp_path)
     printed("run", "results/herb/coefficients.csv", encoding="cp1252", folder=tmp_path)
+
+
+def test_a_warning_in_greek_reaches_the_console_and_snakemakes_log(tmp_path):
+    project = checkout_doing(tmp_path, "job.warn('herb', ['λ is in doubt.'])", **ASCII_LOCALE)
+    assert "herb: lambda is in doubt." in project.run(TABLE)
+    (log,) = tmp_path.glob(".snakemake/log/*")
+    assert "herb: λ is in doubt." in log.read_text("utf-8")
 
 
 def test_the_library_and_the_commands_need_nothing_that_windows_lacks():

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import snakemake
+from snakemake.logging import logger
 from snakemake.shell import shell
 
 from stochipm.errors import InputError
@@ -44,8 +45,16 @@ def prepare_run(workflow: Any, root: Path) -> None:
         ignore_working_folder()
         _take_over_interrupts(workflow)
     spell_out_missing_characters()
+    _write_log_in_utf8()
     start_guard()
     make_shell_safe()
+
+
+def _write_log_in_utf8() -> None:
+    """Snakemake has opened its log in the system's encoding, which may lack the λ of a warning."""
+    for handler in logger.handlers:
+        if isinstance(handler, logging.FileHandler) and handler.stream is not None:
+            handler.stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def _take_over_interrupts(workflow: Any) -> None:
