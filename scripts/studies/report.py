@@ -72,6 +72,7 @@ class Doubts:
 
     def __init__(self, study: str, warnings: list[JobWarning]) -> None:
         self._warnings = warnings
+        self.is_all_checked = not any("could not be checked" in entry.warning.cause for entry in warnings)
         self.of_headline: list[str] = []
         self.others: list[str] = []
         for entry in warnings:
@@ -203,6 +204,7 @@ def main(job: Job) -> None:
         bootstrap=bootstrap,
         warnings=doubts.of_headline + doubts.without(stored),
         other_warnings=doubts.others,
+        is_all_checked=doubts.is_all_checked,
         unsaid=doubts.without,
         provenance=provenance,
         provenance_file=job.output.provenance,

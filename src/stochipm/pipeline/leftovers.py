@@ -54,7 +54,9 @@ class Superseded:
 
     def names(self) -> list[str]:
         """The files, or the folder where nothing else is in it."""
-        whole_folders = [folder for folder in self._folders() if all(map(self._is_not_kept, folder.rglob("*")))]
+        shared = {self._records.results / name for name in ("models", "landscapes")}  # which would name no result
+        folders = [folder for folder in self._folders() if folder not in shared]
+        whole_folders = [folder for folder in folders if all(map(self._is_not_kept, folder.rglob("*")))]
         names = set()
         for file in self.files:
             names.add(next((f"{folder}/" for folder in whole_folders if folder in file.parents), str(file)))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.files import write_stage
+from stochipm.pipeline.invocation import from_here
 from stochipm.pipeline.job import Job
 from stochipm.pipeline.plan import SIMULATED
 from stochipm.pipeline.sources import workflow_root
@@ -37,7 +38,7 @@ def _read_from_others(job: Job) -> dict[str, str]:
     """Inputs that the workflow simulated or downloaded, whose checksums were not known when the run began."""
     read = {name: sha256 for record in job.earlier_records for name, sha256 in record.inputs.items()}
     made = {name for record in job.earlier_records for name in record.outputs}
-    return {name: sha256 for name, sha256 in read.items() if SIMULATED.fullmatch(name) or name not in made}
+    return {from_here(name): sha256 for name, sha256 in read.items() if SIMULATED.fullmatch(name) or name not in made}
 
 
 def _commit_of(folder: Path) -> str | None:
