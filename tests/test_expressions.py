@@ -221,7 +221,7 @@ def test_a_code_does_not_pass_into_a_sum(tmp_path):
 
 
 def test_slips_are_named(tmp_path):
-    assert "Did you mean 'leafy'" in derived(tmp_path, 'stage == "leavy"')[1].warnings[0]
+    assert "Did you mean 'leafy'" in derived(tmp_path, 'stage == "leavy"')[1].warnings[0].advice
     assert derived(tmp_path, "log(`leaf count`)")[1].findings[0].places == [3]
     for text, others, message in (
         ("widht", {}, "no column 'widht'. Did you mean 'width'"),

@@ -126,11 +126,11 @@ def test_fits_that_cannot_be_made_say_why():
         (data.assign(response=data["response"].mask(data["year"] == 2, 0)), "fixed", "separation in year 2"),
         (data[data["year"] < 2], "random", "at least 3 years, and there are 2"),
         (data[:2], "none", "2 rows cannot separate"),
-        (data.assign(size=1.0), "none", "cannot separate"),
     ]
     for rows, effects, message in cases:
         with pytest.raises(InputError, match=message):
             fit_rate("survival", rows, ["size"], effects)
+    assert fit_rate("survival", data.assign(size=1.0), ["size"]).dropped == ["size"]
 
 
 def test_bootstrap_spread_matches_standard_errors():

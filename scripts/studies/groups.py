@@ -12,7 +12,7 @@ from stochipm.report.tables import write_csv
 from stochipm.studies.bootstrap import Simulation
 from stochipm.studies.coefficients import COLUMNS
 from stochipm.studies.contributions import contributions
-from stochipm.studies.groups import fit_level, level_warning, rows_of, study_of_level
+from stochipm.studies.groups import fit_level, level_warning, rows_of
 from stochipm.studies.variables import safe_name
 
 
@@ -24,9 +24,7 @@ def main(job: Job) -> None:
     for name in job.read("checks")["levels"]:
         log.info("fitting %s", name)
         try:
-            levels.append(
-                fit_level(name, study_of_level(study, whole, name), simulation, params.search, **params.bootstrap)
-            )
+            levels.append(fit_level(name, whole, study, simulation, params.search, **params.bootstrap))
         except InputError as error:
             notes.append(level_warning(f"{study.by} '{name}' is left out, as no model could be fitted to it. {error}"))
     if not levels:

@@ -1,14 +1,18 @@
 """From the ledger to the rows that each regression uses, with the reason for each that it leaves out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from stochipm.census.account import Tally
+from stochipm.census.blank_terms import warn_of_blank_terms
 from stochipm.census.columns import Rows
 from stochipm.census.data import RESPONSE, Census
 from stochipm.census.further import Further
 from stochipm.census.ledger import Ledger
 from stochipm.census.predictors import meanings_of
+from stochipm.census.scalings import scalings_table
 from stochipm.census.status import UNSEEN, Status
 from stochipm.census.study import CensusStudy
 from stochipm.model.scale import to_model_scale
@@ -37,13 +41,16 @@ def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) 
     further = Further(ledger, read, study, remarks)
     rows = further.of_plants(rows)
     recruits = further.of_recruits(recruits, rows)
+    meanings = meanings_of(rows, study)
     tallies: list[Tally] = []
     exclusions = _exclusions(rows, contradictory, study)
     for rate, reasons in exclusions.items():
-        rows[f"use_{rate}"] = _tally(rate, rows, reasons | further.lacking(rate, rows), tallies, remarks)
-    reasons = {"no usable size": recruits["size"].isna()} | further.lacking("recruit_size", recruits)
+        reasons = reasons | further.lacking(rate, rows, meanings)
+        rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
+        warn_of_blank_terms(rate, rows, reasons, read.covariates.names, study, remarks)
+    reasons = {"no usable size": recruits["size"].isna()} | further.lacking("recruit_size", recruits, meanings)
     measured = _tally("recruit_size", recruits, reasons, tallies, remarks)
-    further.warn_of_gaps(tallies)
+    warn_of_blank_terms("recruit_size", recruits, reasons, read.covariates.names, study, remarks)
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
     new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
     if study.formulas:
@@ -61,11 +68,9 @@ def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) 
             }
         )[counted.any(axis=0)].reset_index(drop=True),
         covariates=further.covariates(rows),
-        meanings=pd.DataFrame(meanings_of(rows, study).items(), columns=["name", "meaning"])
-        if study.variables
-        else pd.DataFrame(),
+        meanings=pd.DataFrame(meanings.items(), columns=["name", "meaning"]) if meanings else pd.DataFrame(),
     )
-    return census, tallies
+    return replace(census, scalings=scalings_table(census, study)) if study.formulas else census, tallies
 
 
 def _on_model_scale(table: pd.DataFrame, column: str, study: CensusStudy, remarks: Remarks) -> pd.Series:

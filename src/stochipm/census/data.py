@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
-TABLES = ("transitions", "recruits", "years", "covariates", "meanings")
+TABLES = ("transitions", "recruits", "years", "covariates", "meanings", "scalings")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Census:
 
     With formulas, the first two also have the further variables. `covariates` has all the rows of that file, and
     `meanings` says which `name` of a variable is only another for one of the ledger's: its `meaning`.
+    `scalings` has the constants of terms such as scale(x): for a `rate` and a `call`, its `expression`.
     """
 
     transitions: pd.DataFrame
@@ -32,6 +33,7 @@ class Census:
     years: pd.DataFrame
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     meanings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scalings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def recruit_years(self) -> list[int]:
@@ -78,10 +80,10 @@ class Census:
             start = f"{prefix}{name}."
             return pd.DataFrame({key[len(start) :]: values for key, values in content.items() if key.startswith(start)})
 
-        transitions, recruits, years, covariates, meanings = map(table, TABLES)
+        transitions, recruits, years, covariates, meanings, scalings = map(table, TABLES)
         if "sown" not in transitions:  # a file from before plots were known has one plot
             years = pd.DataFrame({"year": content["recruit_years"], "coverage": 1.0, "plants_next": np.nan})
             stayed = transitions["survived"].mask(transitions["size_next"].isna() & (transitions["flowered"] == 1))
             transitions = transitions.assign(sown=transitions["year"].isin(years["year"]), stayed=stayed, active=True)
             recruits = recruits.assign(counted=recruits["year"].isin(years["year"]))
-        return cls(transitions, recruits, years, covariates, meanings)
+        return cls(transitions, recruits, years, covariates, meanings, scalings)

@@ -1,11 +1,21 @@
 """Regression formulas in lme4's notation. formulaic expands the terms, but sees only our names for variables."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from stochipm.census.r_functions import (
+    SUMMARIES,
+    WORD,
+    arguments_of,
+    call_after,
+    column_named,
+    parts_between,
+    polynomial,
+    split_outside_brackets,
+    tree_of,
+)
 from stochipm.errors import InputError, suggest
-from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Node, Text, mistake, names_in, walk
 from stochipm.model.terms import RATES
 
@@ -15,8 +25,10 @@ OUTCOMES = ("survived", "size_next", "dormant_next", "waking_size")
 LEDGER_NAMES = ("size", "size2", "age", "age_size", "flowered", "year", "plot", "id", *OUTCOMES)
 LONGEST = 1000
 MOST_VARIABLES = 12
-WORD = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
-AS_FACTOR = ("factor", "as.factor", "C")
+MOST_BRACKETS = 60
+AS_FACTOR = ("factor", "as.factor", "as.character", "C")
+# These name coefficients of our own, so a column of such a name keeps its backticks.
+RESERVED_TERMS = ("intercept", "variance", "variance_exponent", "df")
 
 
 @dataclass(frozen=True)
@@ -26,10 +38,17 @@ class Variable:
     text: str
     tree: Node
     is_factor: bool = False  # even if it holds numbers
+    reference: str | None = None  # a factor's label that the others are set against, if not the first
+    powers: tuple[Node, ...] = ()  # the columns of a polynomial in `tree`
+    is_offset: bool = False
 
     @property
     def column(self) -> str | None:
-        return self.tree.name if isinstance(self.tree, Name) else None
+        return self.tree.name if isinstance(self.tree, Name) and not (self.powers or self.is_offset) else None
+
+    @property
+    def trees(self) -> tuple[Node, ...]:
+        return self.powers or (self.tree,)
 
 
 Term = tuple[Variable, ...]  # a product; the intercept is empty
@@ -46,11 +65,17 @@ class RateFormula:
     response: Variable | None
     terms: tuple[Term, ...]
     random: tuple[RandomPart, ...]
+    offsets: tuple[Variable, ...] = ()  # terms whose coefficient is 1
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Those of its terms, fixed or random, and its offsets."""
+        terms = [*self.terms, *(term for part in self.random for term in part.terms), self.offsets]
+        return list(dict.fromkeys(variable for term in terms for variable in term))
 
     @property
     def predictors(self) -> list[str]:
-        terms = [*self.terms, *(term for part in self.random for term in part.terms)]
-        names = [name for term in terms for variable in term for name in names_in(variable.tree)]
+        names = [name for variable in self.variables for name in names_in(variable.tree)]
         return list(dict.fromkeys([*names, *(name for part in self.random for name in part.group)]))
 
     @property
@@ -66,21 +91,17 @@ def formula_of_terms(terms: list[str]) -> RateFormula:
 def parse_formula(text: str) -> RateFormula:
     if len(text) > LONGEST:
         raise InputError(f"the formula is over {LONGEST:,} characters long. Use fewer terms.")
-    *left, right = _split(text, "~")
+    if text.count("(") > MOST_BRACKETS:
+        raise InputError(f"the formula has over {MOST_BRACKETS} brackets. Use fewer terms.")
+    *left, right = parts_between(text, "~")
     if len(left) > 1:
         raise InputError("the formula has more than one ~. Write it as: response ~ terms.")
-    fixed, random = [], []
-    for part in _split(right, "+"):
-        inside = part.strip()[1:-1] if re.fullmatch(r"\s*\(.*\)\s*", part, re.S) else ""
-        if "|" in inside:
-            random += _random_parts(inside)
-        else:
-            fixed.append(part)
-    terms = _expanded("+".join(fixed) if fixed else "1")
+    fixed, random = _fixed_and_random(right)
+    terms, offsets = _terms_and_offsets(fixed if fixed or not random else "1")
     if not terms:
         raise InputError("the formula has no fixed term. Write 1 for an intercept alone.")
-    response = _variable(left[0].strip(), f"({left[0]})") if left and left[0].strip() else None
-    return RateFormula(response, terms, tuple(dict.fromkeys(random)))
+    response = _response(left[0].strip()) if left and left[0].strip() else None
+    return RateFormula(response, terms, tuple(dict.fromkeys(random)), offsets)
 
 
 def check_use(rate: str, formula: RateFormula) -> None:
@@ -92,7 +113,7 @@ def check_use(rate: str, formula: RateFormula) -> None:
         raise InputError(f"a further rate needs 'response ~ terms'. {suggest(rate, [*RATES, VARIANCE])}")
     elif not re.fullmatch(r"[^\W\d]\w*", rate) or rate in (*LEDGER_NAMES, "establishment"):
         raise InputError("cannot name a rate. Choose another name, of letters, digits and _.")
-    if rate == VARIANCE and (formula.random or () not in formula.terms):
+    if rate == VARIANCE and (formula.random or formula.offsets or () not in formula.terms):
         raise InputError("takes an intercept and fixed terms only. Remove the rest.")
     if rate == "recruit_size" and set(formula.names) & set(LEDGER_NAMES) - {"year", "plot"}:
         raise InputError("a recruit's parent is not known, so this cannot depend on size, age or flowering.")
@@ -100,55 +121,105 @@ def check_use(rate: str, formula: RateFormula) -> None:
         raise InputError(f"{min(outcomes)} is an outcome, and cannot be a term. Remove it.")
 
 
-def _split(text: str, sign: str) -> list[str]:
-    """At each `sign` outside brackets and backticks."""
-    parts, depth = [""], 0
-    for piece in re.findall(r"`[^`]*`|.", text, re.S):
-        depth += (piece == "(") - (piece == ")")
-        if piece == sign and not depth:
-            parts.append("")
+def _in_brackets(text: str) -> str | None:
+    """What one pair of brackets round the whole text holds."""
+    text = text.strip()
+    is_one_pair = text.startswith("(") and len(split_outside_brackets(text, ")")) == 2 and text.endswith(")")
+    return text[1:-1] if is_one_pair else None
+
+
+def _fixed_and_random(text: str) -> tuple[str, list[RandomPart]]:
+    """Take the random terms out of a sum of terms. Return the text that is left, and those."""
+    fixed, random = "", list[RandomPart]()
+    for part in split_outside_brackets(text, "+-"):
+        inside = _in_brackets(part.removeprefix("+"))
+        if inside is None or "|" not in inside:
+            fixed += part
+        elif len(parts_between(inside, "|")) > 1:
+            random += _random_parts(inside)
         else:
-            parts[-1] += piece
-    return parts
+            own_fixed, own_random = _fixed_and_random(inside)
+            fixed, random = fixed + (f"+({own_fixed})" if own_fixed else ""), random + own_random
+    return fixed.strip().removeprefix("+"), random
+
+
+def _terms_and_offsets(text: str) -> tuple[tuple[Term, ...], tuple[Variable, ...]]:
+    terms = _expanded(text)
+    with_offset = [term for term in terms if any(variable.is_offset for variable in term)]
+    if any(len(term) > 1 for term in with_offset) or len(with_offset) != len(re.findall(r"\boffset\s*\(", text)):
+        raise InputError("an offset can only be added, and only once. Write it as: size + offset(log(area)).")
+    return tuple(term for term in terms if term not in with_offset), tuple(term[0] for term in with_offset)
 
 
 def _random_parts(text: str) -> list[RandomPart]:
-    effects, *between, groups = _split(text, "|")
-    names = [[name.strip() for name in _split(level, ":")] for level in _split(groups, "/")]
-    if between not in ([], [""]) or not all(WORD.fullmatch(name) for level in names for name in level):
-        raise InputError(f"({text}) is no random term. Write it as (1 | group), (size | a:b) or (1 | a/b).")
-    terms, parts, group = _expanded(effects), [], tuple[str, ...]()
-    if not terms:
-        raise InputError(f"({text}) has no effect. Write 1 for an intercept.")
-    for level in names:
-        group += tuple(name.strip("`") for name in level)
-        parts += [RandomPart((term,), group) for term in terms] if between else [RandomPart(terms, group)]
+    effects, *between, grouping = parts_between(text, "|")
+    unreadable = InputError(f"({text}) is no random term. Write it as (1 | group), (size | a:b) or (1 | a/b).")
+    if between not in ([], [""]) or re.search(r"[-+*^\d]", WORD.sub("", grouping)):
+        raise unreadable
+    groups = [term for term in _expanded(_without_interaction(grouping)) if term]
+    if not all(variable.column for group in groups for variable in group):
+        raise unreadable
+    terms, offsets = _terms_and_offsets(effects)
+    if offsets or not terms:
+        raise InputError(f"({text}) has no effect. Write 1 for an intercept, and put any offset outside.")
+    parts = []
+    for group in groups:
+        columns = tuple(str(variable.column) for variable in group)
+        parts += [RandomPart((term,), columns) for term in terms] if between else [RandomPart(terms, columns)]
     return parts
 
 
-def _variable(text: str, expression: str, is_factor: bool = False) -> Variable:
-    tree = parse(expression)
+def _without_interaction(grouping: str) -> str:
+    """As a group, interaction(a, b) is a:b."""
+    call = re.fullmatch(r"\s*interaction\s*\((.*)\)\s*", grouping, re.S)
+    return ":".join(parts_between(call[1], ",")) if call else grouping
+
+
+def _response(text: str) -> Variable:
+    tree = column_named(text) if WORD.fullmatch(text) else tree_of(text)
+    if any(isinstance(node, Call) and node.function in (*SUMMARIES, "rms") for node in walk(tree)):
+        raise InputError(f"{text}: a response cannot be scaled, as the model needs it as measured. Remove that.")
+    return _variable(text, tree)
+
+
+def _variable(text: str, tree: Node) -> Variable:
     if any(isinstance(node, Text) or (isinstance(node, Call) and node.function == "fill") for node in walk(tree)):
         raise InputError(f"{text}: a formula cannot use quoted text or fill. Make a column of it under 'derive'.")
-    if is_factor and not isinstance(tree, Name):
-        raise InputError(f"{text}: a factor is made of one column. Make that column under 'derive'.")
     if not names_in(tree):
         raise InputError(f"{text}: names no column. Remove it.")
-    return Variable(tree.name if isinstance(tree, Name) else "".join(text.split()), tree, is_factor)
+    if isinstance(tree, Name):
+        return Variable(f"`{tree.name}`" if tree.name in RESERVED_TERMS else tree.name, tree)
+    return Variable("".join(text.split()), tree)
+
+
+def _factor(text: str, argument: str) -> Variable:
+    word = WORD.match(argument)
+    variable, end = _next_variable(argument, word) if word else (None, 0)
+    if variable is None or variable.column is None or argument[end:].strip():
+        raise InputError(f"{text}: a factor is made of one column. Make that column under 'derive'.")
+    return replace(variable, is_factor=True)
 
 
 def _next_variable(text: str, word: re.Match[str]) -> tuple[Variable, int]:
-    """And where it ends."""
-    if not text[word.end() :].lstrip().startswith("("):
-        return _variable(word[0], word[0]), word.end()
-    depth = 0
-    for piece in re.compile(r"`[^`]*`|[()]").finditer(text, word.end()):
-        depth += (piece[0] == "(") - (piece[0] == ")")
-        if not depth:
-            whole, brackets = text[word.start() : piece.end()], text[word.end() : piece.end()]
-            is_wrapper = word[0] in ("I", *AS_FACTOR)
-            return _variable(whole, brackets if is_wrapper else whole, word[0] in AS_FACTOR), piece.end()
-    raise mistake(text, word.end(), "this bracket is never closed. Add a ).")
+    """Parse the variable that starts with a word. Return it, and the index after it."""
+    call = call_after(text, word)
+    if call is None:
+        return _variable(word[0], column_named(word[0])), word.end()
+    inside, end = call
+    function, whole = word[0], text[word.start() : end]
+    if function in AS_FACTOR:
+        return _factor(whole, arguments_of(function, inside, ["x"])["x"]), end
+    if function == "relevel":
+        arguments = arguments_of(function, inside, ["x", "ref"])
+        if not (label := re.fullmatch(r"([\"'])(.+)\1", arguments.get("ref", ""))):
+            raise InputError(f'{whole}: give the label in quotes, as in relevel(site, ref = "north").')
+        return replace(_factor(whole, arguments["x"]), reference=label[2]), end
+    if function == "poly":
+        tree, powers = polynomial(inside)
+        return replace(_variable(whole, tree), text="".join(whole.split()), powers=powers), end
+    if function == "offset":
+        return replace(_variable(whole, tree_of(inside)), text="".join(whole.split()), is_offset=True), end
+    return _variable(whole, tree_of(whole)), end
 
 
 def _expanded(text: str) -> tuple[Term, ...]:
@@ -162,6 +233,8 @@ def _expanded(text: str) -> tuple[Term, ...]:
             variable, place = _next_variable(text, word)
             variables += [] if variable in variables else [variable]
             safe += f" v{variables.index(variable)} "
+        elif text.startswith("%in%", place):
+            safe, place = safe + ":", place + len("%in%")
         elif text[place] in "+-*:/^()0123" or text[place].isspace():
             safe, place = safe + text[place].strip(), place + 1
         else:

@@ -1,9 +1,10 @@
 """What formulas add to a census's rows: their variables, and the responses of further rates."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from stochipm.census.account import Tally
 from stochipm.census.columns import Rows
 from stochipm.census.ledger import Ledger
 from stochipm.census.predictors import is_unknown, values_of
@@ -12,8 +13,6 @@ from stochipm.census.study import CensusStudy
 from stochipm.census.variables import with_variables
 from stochipm.errors import InputError
 from stochipm.tables.remarks import Remarks
-
-MANY_LEFT_OUT = 0.05
 
 
 class Further:
@@ -87,21 +86,9 @@ class Further:
                 found[column] = (recruits["year"] - 1).map(yearly.first())
         return self._labelled(recruits, found)
 
-    def lacking(self, rate: str, rows: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
+    def lacking(self, rate: str, rows: pd.DataFrame, meanings: Mapping[str, str]) -> dict[str, "pd.Series[bool]"]:
         """Reasons to leave rows out of a rate."""
         names = self._study.names_of(rate) if self._study.formulas else []
         if rate in self._study.further_rates:
             names = self._study.formula_of(rate).predictors
-        return {f"{name} unknown": is_unknown(rows, name) for name in names}
-
-    def warn_of_gaps(self, tallies: list[Tally]) -> None:
-        used = {tally.rate: tally.rows for tally in tallies if tally.outcome == "used"}
-        for tally in tallies:
-            name = tally.outcome.removeprefix("left out: ").removesuffix(" unknown")
-            if name in self._study.variables and tally.rows > MANY_LEFT_OUT * used[tally.rate]:
-                where = self._study.covariates if name in self._read.covariates.names else "the census"
-                self._remarks.warn(
-                    f"{tally.rate}: {tally.rows:,} rows are left out, and {used[tally.rate]:,} used, as {where} has no "
-                    f"{name} for them.",
-                    "Fill it in, or remove it from the formula.",
-                )
+        return {f"{name} unknown": is_unknown(rows, name) for name in names if meanings.get(name) != "year"}

@@ -1,7 +1,5 @@
 """The values of a formula's variables, in rows of a census."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +12,10 @@ from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import TERMS
 from stochipm.montecarlo import Array
 
+# What a variable may mean, besides the ledger's own names.
 MEASURED_SIZE = "measured size"
+NUMBER_FOR_EACH_YEAR = "a number for each year"  # as a number it is a covariate, and as a label the year
+WITHIN_YEARS = "labels within years"  # such as a site and year in one label
 
 
 def holds_numbers(rows: pd.DataFrame, name: str) -> bool:
@@ -37,7 +38,7 @@ def labels_of(rows: pd.DataFrame, name: str) -> Array:
 
 def values_of(rows: pd.DataFrame, tree: Node) -> Array:
     values = Values({name: numbers_of(rows, name) for name in names_in(tree)})
-    return np.asarray(values[from_tree(tree, lambda name: variable(name.name))], float)
+    return values[from_tree(tree, lambda name: variable(name.name))] * np.ones(len(rows))
 
 
 def is_unknown(rows: pd.DataFrame, name: str) -> "pd.Series[bool]":
@@ -46,18 +47,32 @@ def is_unknown(rows: pd.DataFrame, name: str) -> "pd.Series[bool]":
     )
 
 
-def meanings_of(rows: pd.DataFrame, study: CensusStudy) -> Mapping[str, str]:
-    """The variables that are the ledger's own size, age, flowering or year under another name."""
+def meanings_of(rows: pd.DataFrame, study: CensusStudy) -> dict[str, str]:
+    """The variables that are the ledger's own size, age, flowering or year under another name, or that tell years."""
     found = {}
     for name in study.variables:
-        known = rows[~is_unknown(rows, name)]
-        pairs = len(set(zip(labels_of(known, name), known["year"], strict=True)))
-        is_year = 1 < pairs == known["year"].nunique() == len(set(labels_of(known, name)))
-        if name == study.columns.year or (is_year and not holds_numbers(rows, name)):
-            found[name] = "year"
-        elif holds_numbers(rows, name) and (meaning := _same_as(numbers_of(known, name), known, study)):
+        known = rows[rows["own"] & ~is_unknown(rows, name)]  # any other row has the labels of an earlier year
+        meaning = "year" if name == study.columns.year else None
+        if not meaning and holds_numbers(rows, name):
+            meaning = _same_as(numbers_of(known, name), known, study)
+        if meaning := meaning or _among_years(known, name):
             found[name] = meaning
     return found
+
+
+def _among_years(rows: pd.DataFrame, name: str) -> str | None:
+    """What a column is if each of its labels belongs to one year."""
+    pairs = pd.DataFrame({"year": rows["year"].to_numpy(), "label": labels_of(rows, name)}).drop_duplicates()
+    if pairs["year"].nunique() < 2 or pairs["label"].duplicated().any():
+        return None
+    if pairs["year"].duplicated().any():
+        return WITHIN_YEARS if 2 * len(pairs) <= len(rows) else None
+    if not holds_numbers(rows, name):
+        return "year"
+    by_year = pd.Series(numbers_of(rows, name)).groupby(rows["year"].to_numpy()).first()
+    steps = np.diff(by_year) * np.sign(by_year.iloc[-1] - by_year.iloc[0])
+    counts_years = np.allclose(steps, np.diff(by_year.index)) or np.allclose(steps, 1)
+    return "year" if counts_years and len(by_year) > 2 else NUMBER_FOR_EACH_YEAR
 
 
 def _same_as(values: Array, rows: pd.DataFrame, study: CensusStudy) -> str | None:

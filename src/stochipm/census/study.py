@@ -177,10 +177,14 @@ class CensusStudy(Schema):
         """Without one of its own, a rate has its `terms`, to which the study's year effects are added."""
         return parse_formula(self.formulas[rate]) if rate in self.formulas else formula_of_terms(self.terms_of(rate))
 
+    def formulas_in(self, rate: str) -> list[RateFormula]:
+        """A rate's formula, and that of its variance if it has one."""
+        has_variance = rate == "growth" and VARIANCE in self.formulas
+        return [self.formula_of(rate), *([self.formula_of(VARIANCE)] if has_variance else [])]
+
     def names_of(self, rate: str) -> list[str]:
         """All that a rate's rows must have."""
-        spread = self.formula_of(VARIANCE).names if rate == "growth" and VARIANCE in self.formulas else []
-        return list(dict.fromkeys([*self.formula_of(rate).names, *spread]))
+        return list(dict.fromkeys(name for formula in self.formulas_in(rate) for name in formula.names))
 
     @property
     def variables(self) -> list[str]:

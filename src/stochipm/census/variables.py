@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.derive import column_of
+from stochipm.census.labels import holds_labels
 from stochipm.census.study import CensusStudy, as_list
 from stochipm.errors import InputError
 from stochipm.files import CODES
@@ -28,9 +29,9 @@ class Covariates:
     table: pd.DataFrame
 
 
-def _kept(cells: Cells, column: str, name: str) -> dict[str, Array]:
+def _kept(cells: Cells, column: str, name: str, as_labels: bool) -> dict[str, Array]:
     found = {f"label.{name}": cells.labels(column)}
-    if not cells.holds_words(column):
+    if not as_labels:
         numbers = cells.numbers(column, or_flags=True)
         cells.refuse(column, np.isin(numbers, CODES), "looks like a code. Leave it blank, or list it under 'missing'.")
         found[f"number.{name}"] = numbers
@@ -40,11 +41,18 @@ def _kept(cells: Cells, column: str, name: str) -> dict[str, Array]:
 def read_variables(cells: Cells, study: CensusStudy, names: list[str], years: list[int]) -> pd.DataFrame:
     tables = []
     each: list[int | None] = [*years]
+    columns = {name: {year: column_of(study, name, year) for year in each or [None]} for name in names}
+    as_labels = {
+        name: holds_labels(
+            cells, [column for column in dict.fromkeys(own.values()) if column in cells.columns], name, study
+        )
+        for name, own in columns.items()
+    }
     for year in each or [None]:
         table = pd.DataFrame({"place": cells.places} | ({} if year is None else {"year": year}))
         for name in names:
-            if (column := column_of(study, name, year)) in cells.columns:
-                table = table.assign(**_kept(cells, column, name))
+            if (column := columns[name][year]) in cells.columns:
+                table = table.assign(**_kept(cells, column, name, as_labels[name]))
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
@@ -83,7 +91,7 @@ def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
         "has a row already. Give one row a year, or name columns.plot and give one for each plot and year.",
     )
     for name in names:
-        table = table.assign(**_kept(cells, name, name))
+        table = table.assign(**_kept(cells, name, name, holds_labels(cells, [name], name, study)))
     for warning in own.warnings:
         remarks.warn(f"{study.covariates}: {warning.cause}", warning.advice, warning.quantities)
     return Covariates(names, list(keys), table.astype({"year": int}))

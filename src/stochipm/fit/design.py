@@ -1,19 +1,29 @@
 """From a rate's formula and rows to its columns. formulaic chooses how factors are coded."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import combinations, product
+from math import prod
 
 import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.formulas import VARIANCE, RandomPart, Term, Variable
-from stochipm.census.predictors import holds_numbers, labels_of, numbers_of, values_of
+from stochipm.census.predictors import (
+    NUMBER_FOR_EACH_YEAR,
+    WITHIN_YEARS,
+    holds_numbers,
+    labels_of,
+    numbers_of,
+    values_of,
+)
+from stochipm.census.scalings import Scalings, scalings_of, with_constants
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError
-from stochipm.expressions.tree import names_in
+from stochipm.expressions.tree import Node, names_in
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.rates import YEAR, Grouped, Problem, with_year_effects
 from stochipm.model.terms import USUAL_FAMILY
@@ -23,23 +33,35 @@ MOST_COLUMNS = 200
 
 
 @dataclass(frozen=True)
-class Part:
-    """A variable's value or, with a `level`, whether it has that label."""
+class NumberPart:
+    """A numeric variable, or one column of a polynomial."""
 
     variable: Variable
-    level: object = None
-
-    def __str__(self) -> str:
-        level = f"{self.level:g}" if isinstance(self.level, float) else self.level
-        return self.variable.text if level is None else f"{self.variable.text}[{level}]"
+    name: str
+    tree: Node  # with any constants from the rows, as of scale(), put in
 
     def values(self, rows: pd.DataFrame) -> Array:
-        if self.level is None:
-            return values_of(rows, self.variable.tree)
-        labels = labels_of(rows, str(self.variable.column))
-        return np.where(pd.isna(labels) | (labels == ""), np.nan, labels == self.level)
+        return values_of(rows, self.tree)
 
 
+@dataclass(frozen=True)
+class LabelPart:
+    """Whether a factor has one `label`. That is unknown for a row that has none of the `labels` that were fitted."""
+
+    variable: Variable
+    label: object
+    labels: frozenset[object]
+
+    @property
+    def name(self) -> str:
+        return f"{self.variable.text}[{f'{self.label:g}' if isinstance(self.label, float) else self.label}]"
+
+    def values(self, rows: pd.DataFrame) -> Array:
+        own = pd.Series(labels_of(rows, str(self.variable.column)))
+        return np.where(own.isin(self.labels), own == self.label, np.nan)
+
+
+Part = NumberPart | LabelPart  # a column is a product of these
 Layout = dict[str, tuple[Part, ...]]  # each column, by the name of its coefficient
 
 
@@ -66,35 +88,61 @@ def _coding(terms: tuple[tuple[int, ...], ...], levels: tuple[int, ...]) -> list
 
 
 def _levels(variable: Variable, rows: pd.DataFrame) -> list[object]:
-    """In order; none if it is numeric."""
+    """In order, with the reference first; none if it is numeric."""
     name = variable.column
     if name is None or (holds_numbers(rows, name) and not variable.is_factor):
         return []
     labels, first = np.unique(labels_of(rows, name), return_index=True)
     if holds_numbers(rows, name):
         labels = labels[np.argsort(numbers_of(rows, name)[first])]
-    return list(labels.tolist())
+    levels = list(labels.tolist())
+    return sorted(levels, key=lambda level: level != variable.reference)
 
 
-def layout_of(terms: Sequence[Term], rows: pd.DataFrame) -> Layout:
-    """Factors have treatment contrasts, against their first label in order."""
-    variables = list(dict.fromkeys(variable for term in terms for variable in term))
-    levels = [_levels(variable, rows) for variable in variables]
-    numbered = tuple(tuple(map(variables.index, term)) for term in terms)
-    if sum(np.prod([max(len(levels[place]), 1) for place in term]) for term in numbered) > MOST_COLUMNS:
+def _number_parts(variable: Variable, rows: pd.DataFrame, scalings: Scalings) -> list[Part]:
+    """A polynomial's columns are numbered, as in R."""
+    numbers = range(1, len(variable.trees) + 1) if len(variable.trees) > 1 else [""]
+    return [
+        NumberPart(variable, f"{variable.text}{number}", with_constants(tree, rows, scalings))
+        for number, tree in zip(numbers, variable.trees, strict=True)
+    ]
+
+
+def _refuse_too_many(terms: Sequence[Term], levels: Mapping[Variable, list[object]], rows: pd.DataFrame) -> None:
+    """Nested factors make many columns that no row has. Those are dropped, so they count for less."""
+    columns = occupied = 0
+    for term in terms:
+        factors = {variable.text: labels_of(rows, str(variable.column)) for variable in term if levels[variable]}
+        columns += prod(len(levels[variable]) or len(variable.trees) for variable in term)
+        occupied += len(pd.DataFrame(factors).drop_duplicates()) if factors else 1
+    if occupied > MOST_COLUMNS or columns > 10 * MOST_COLUMNS:
         raise InputError(
             f"its factors make over {MOST_COLUMNS} coefficients. Make one a random effect, as in (1 | site)."
         )
+
+
+def layout_of(terms: Sequence[Term], rows: pd.DataFrame, scalings: Scalings | None = None) -> Layout:
+    """Factors have treatment contrasts, against their first label in order."""
+    variables = list(dict.fromkeys(variable for term in terms for variable in term))
+    levels = {variable: _levels(variable, rows) for variable in variables}
+    _refuse_too_many(terms, levels, rows)
+    numbered = tuple(tuple(map(variables.index, term)) for term in terms)
     coding = (
-        _coding(numbered, tuple(map(len, levels)))
-        if any(levels)
+        _coding(numbered, tuple(map(len, levels.values())))
+        if any(levels.values())
         else [[(place, None) for place in term] for term in numbered]
     )
-    columns = [
-        tuple(Part(variables[place], None if level is None else levels[place][level]) for place, level in column)
-        for column in coding
-    ]
-    return {":".join(map(str, parts)) or "intercept": parts for parts in columns}
+
+    def parts_of(variable: Variable, level: int | None) -> list[Part]:
+        if level is None:
+            return _number_parts(variable, rows, {} if scalings is None else scalings)
+        return [LabelPart(variable, levels[variable][level], frozenset(levels[variable]))]
+
+    layout = {}
+    for column in coding:
+        for parts in product(*(parts_of(variables[place], level) for place, level in column)):
+            layout[":".join(part.name for part in parts) or "intercept"] = parts
+    return layout
 
 
 @dataclass(frozen=True)
@@ -103,6 +151,7 @@ class RateDesign:
     problem: Problem
     layout: Layout  # of its fixed terms, and of any others that vary between years
     spread: Layout
+    offsets: Layout
 
 
 def _family(rate: str, response: Array, study: CensusStudy) -> Family:
@@ -114,28 +163,113 @@ def _family(rate: str, response: Array, study: CensusStudy) -> Family:
     return family
 
 
-def _without_years(terms: Sequence[Term], census: Census) -> tuple[list[Term], list[Term]]:
-    """The terms without factor(year), and those of them that had it."""
+def _labels_years(name: str, census: Census) -> bool:
+    return census.meaning_of(name) in (YEAR, NUMBER_FOR_EACH_YEAR)
 
-    def is_year(variable: Variable) -> bool:
-        return any(census.meaning_of(name) == YEAR for name in names_in(variable.tree))
 
-    for variable in (variable for term in terms for variable in term if is_year(variable)):
-        if not variable.is_factor and holds_numbers(census.transitions, variable.column or YEAR):
+def _is_year(variable: Variable, census: Census) -> bool:
+    """Whether it is the year as a factor, under any name. The year as a number is refused."""
+    rows, column = census.transitions, variable.column
+    if column and (variable.is_factor or not holds_numbers(rows, column)):
+        return _labels_years(column, census)
+    for name in names_in(variable.tree):
+        if census.meaning_of(name) == YEAR:
             raise InputError(
-                f"{variable.text} would be a trend, which cannot be projected for ever. Write (1 | year), or "
-                "factor(year) for fixed effects."
+                f"{variable.text} would be a trend, which cannot be projected for ever. Write (1 | {name}), or "
+                f"factor({name}) for fixed effects."
             )
-    stripped = [tuple(variable for variable in term if not is_year(variable)) for term in terms]
-    return list(dict.fromkeys(stripped)), [own for own, term in zip(stripped, terms, strict=True) if own != term]
+    return False
 
 
-def _grouped(part: RandomPart, layout: Layout, rows: pd.DataFrame, census: Census) -> Grouped:
-    names = [YEAR if census.meaning_of(name) == YEAR else name for name in part.group]
-    labels = labels_of(rows, names[0])
-    if len(names) > 1:
-        labels = pd.MultiIndex.from_arrays([labels_of(rows, name) for name in names]).factorize()[0]
-    return Grouped(":".join(names), labels, columns_in(layout, rows))
+def _without_years(
+    terms: Sequence[Term], census: Census, rows: pd.DataFrame
+) -> tuple[list[Term], set[frozenset[Variable]]]:
+    """The terms without factor(year), and those of them that have a coefficient for each year.
+
+    In R, site:factor(year) gives every site its years, the first site too. So a term that differs by year brings with
+    it the terms that lack some of its factors, here the intercept.
+    """
+    steady: list[Term] = []
+    yearly: list[Term] = []
+    for term in terms:
+        own = tuple(variable for variable in term if not _is_year(variable, census))
+        steady.append(own)
+        factors = [variable for variable in own if _levels(variable, rows)]
+        for count in range(len(factors) + 1 if own != term else 0):
+            for left_out in combinations(factors, count):
+                yearly.append(tuple(variable for variable in own if variable not in left_out))
+    distinct: dict[frozenset[Variable], Term] = {}
+    for term in (*steady, *yearly):
+        distinct.setdefault(frozenset(term), term)
+    return list(distinct.values()), set(map(frozenset, yearly))
+
+
+def _group_names(part: RandomPart, census: Census) -> list[str]:
+    """With the year under its own name."""
+    return list(dict.fromkeys(YEAR if _labels_years(name, census) else name for name in part.group))
+
+
+def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Census) -> Grouped:
+    # The bootstrap may draw a year twice, and its labels must then count as new ones.
+    is_within_years = any(census.meaning_of(name) == WITHIN_YEARS for name in names)
+    columns = [labels_of(rows, name) for name in [*names, *([YEAR] if is_within_years else [])]]
+    labels = pd.MultiIndex.from_arrays(columns).factorize()[0] if len(columns) > 1 else columns[0]
+    return Grouped(":".join(names), labels, _finite(columns_in(layout, rows)))
+
+
+def _changes_with_years(term: Grouped, year: Array) -> bool:
+    """Whether its labels divide years, as site:year does, or join them. One for each row tells of plants instead."""
+    pairs = pd.DataFrame({"year": year, "label": term.labels}).drop_duplicates()
+    divides = not pairs["label"].duplicated().any() and 2 * len(pairs) <= len(year)
+    return pairs["year"].nunique() > 1 and bool(divides or not pairs["year"].duplicated().any())
+
+
+def _has_year_types(census: Census, study: CensusStudy) -> bool:
+    """Whether the model's years are fixed, so that it cannot have random ones too."""
+    if (study.own_model or {}).get("environment", {}).get("year_types"):
+        return True
+    for rate in study.fitted_rates:
+        if rate not in study.formulas and study.year_effects_of(rate) == "fixed":
+            return True
+        if any(_is_year(variable, census) for term in study.formula_of(rate).terms for variable in term):
+            return True
+    return False
+
+
+def _random_terms(
+    parts: Sequence[RandomPart], problem: Problem, rows: pd.DataFrame, census: Census, study: CensusStudy
+) -> tuple[list[Grouped], Layout]:
+    """Return them, and the layout of those that vary between years."""
+    terms, layouts, scalings = list[Grouped](), list[Layout](), scalings_of(census, problem.rate)
+    given = list[tuple[frozenset[str], str]]()
+    for part in parts:
+        layout, names = layout_of(part.terms, rows, scalings), _group_names(part, census)
+        effects = [(frozenset(names), column) for column in layout]
+        if set(effects) & set(given) or (names == [YEAR] and problem.by_year):
+            raise InputError(
+                f"an effect of {':'.join(names)} is given twice. Remove one, or write (0 + size | year) for a slope."
+            )
+        given += effects
+        # With one site, as in a level of `by`, site:year is the year.
+        if YEAR in names and all(len(set(labels_of(rows, name))) == 1 for name in names if name != YEAR):
+            if len(names) > 1 and problem.by_year:
+                continue
+            names = [YEAR]
+            taken = {column for term in terms if term.group == YEAR for column in term.columns}
+            layout = {column: own for column, own in layout.items() if column not in taken}
+        term = _grouped(names, layout, rows, census)
+        # Each level of `by` is fitted alone, and may have only one of a group's labels.
+        if layout and not (study.by in study.where and len(set(term.labels)) == 1):
+            terms.append(term)
+            layouts.append(layout)
+    of_years = {column for term in terms if term.group == YEAR for column in term.columns}
+    yearly: Layout = {}
+    for place, term in enumerate(terms):
+        if not of_years & set(term.columns) and _changes_with_years(term, problem.year):
+            terms[place] = replace(term, stands_for_years=not _has_year_types(census, study))
+        if term.group == YEAR or terms[place].stands_for_years:
+            yearly |= layouts[place]
+    return terms, yearly
 
 
 def design_of(rate: str, census: Census, study: CensusStudy, rows: pd.DataFrame | None = None) -> RateDesign:
@@ -147,42 +281,38 @@ def design_of(rate: str, census: Census, study: CensusStudy, rows: pd.DataFrame 
 
 def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusStudy) -> RateDesign:
     formula, response = study.formula_of(rate), rows["response"].to_numpy(float)
-    terms, yearly = _without_years(formula.terms, census)
-    layout = layout_of(terms, rows)
-    by_year = [name for name, parts in layout.items() if tuple(part.variable for part in parts) in yearly]
+    scalings = scalings_of(census, rate)
+    terms, yearly = _without_years(formula.terms, census, rows)
+    layout = layout_of(terms, rows, scalings)
+    by_year = [name for name, parts in layout.items() if frozenset(part.variable for part in parts) in yearly]
+    offsets = layout_of(_without_years([(offset,) for offset in formula.offsets], census, rows)[0], rows, scalings)
     spread = {}
     if rate == "growth" and VARIANCE in study.formulas:
-        spread_terms, spread_yearly = _without_years(study.formula_of(VARIANCE).terms, census)
+        spread_terms, spread_yearly = _without_years(study.formula_of(VARIANCE).terms, census, rows)
         if spread_yearly:
             raise InputError(f"{VARIANCE} cannot differ by year. Remove that term.")
-        spread = layout_of(spread_terms, rows)
+        spread = layout_of(spread_terms, rows, scalings)
     problem = Problem(
         rate,
         _family(rate, response, study),
         response,
         rows["year"].to_numpy(),
-        columns_in(layout, rows),
+        _finite(columns_in(layout, rows)),
         by_year,
-        spread=columns_in(spread, rows),
+        spread=_finite(columns_in(spread, rows)),
+        offset=sum(_finite(columns_in(offsets, rows)).values(), start=np.zeros(len(rows))),
     )
-    for name, values in {**problem.columns, **problem.spread}.items():
+    if rate not in study.formulas:
+        problem = with_year_effects(problem, study.year_effects_of(rate), rate in study.year_slopes)
+        return RateDesign(rows, problem, layout, spread, offsets)
+    random, of_years = _random_terms(formula.random, problem, rows, census, study)
+    return RateDesign(rows, replace(problem, random=random), layout | of_years, spread, offsets)
+
+
+def _finite(columns: dict[str, Array]) -> dict[str, Array]:
+    for name, values in columns.items():
         if not np.isfinite(values).all():
             raise InputError(
                 f"{name} has no value in {(~np.isfinite(values)).sum():,} rows, as for the log of 0. Change it."
             )
-    for part in formula.random:
-        own = layout_of(part.terms, rows)
-        term = _grouped(part, own, rows, census)
-        if any(other.group == term.group and set(other.columns) & set(own) for other in problem.random) or (
-            term.group == YEAR and by_year
-        ):
-            raise InputError(
-                f"an effect of {term.group} is given twice. Remove one, or write (0 + size | year) for a slope."
-            )
-        # Each level of `by` is fitted alone, and may have only one of a group's labels.
-        if not (study.by in study.where and len(set(term.labels)) == 1):
-            problem = replace(problem, random=[*problem.random, term])
-            layout = layout | own if term.group == YEAR else layout
-    if rate not in study.formulas:
-        problem = with_year_effects(problem, study.year_effects_of(rate), rate in study.year_slopes)
-    return RateDesign(rows, problem, layout, spread)
+    return columns

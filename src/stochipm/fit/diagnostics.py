@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from stochipm.census.data import Census
+from stochipm.census.predictors import MEASURED_SIZE
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, columns_in, design_of
 from stochipm.fit.rates import YEAR, Problem, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
+from stochipm.model.scale import to_measured
 from stochipm.model.terms import predictor
 from stochipm.montecarlo import Array
+from stochipm.tables.remarks import listed
 
 SHOWN_POINTS = 1500
 BINS = 12
 CURVE_POINTS, TYPICAL_ROWS = 80, 200
+NOT_CONVERGED = "did not converge"
 
 
 def _year_effects(problem: Problem) -> tuple[str, bool]:
@@ -28,7 +32,7 @@ def _year_effects(problem: Problem) -> tuple[str, bool]:
 
 def _with_other_years(problem: Problem) -> list[Problem]:
     (kind, slope), rivals = _year_effects(problem), []
-    if len(set(problem.year)) > 1 and "intercept" in problem.columns:
+    if len(set(problem.year)) > 1:
         rivals = [with_year_effects(problem, other) for other in ("none", "fixed", "random") if slope or other != kind]
         if "size" in problem.columns and kind != "none" and not slope:
             rivals.append(with_year_effects(problem, kind, True))
@@ -69,7 +73,10 @@ def alternatives(rate: str, census: Census, study: CensusStudy) -> list[dict[str
         for problem in candidates:
             distinct.setdefault((*problem.columns, *_year_effects(problem)), problem)
         entries = [_candidate(problem) | {"chosen": problem is chosen} for problem in distinct.values()]
-        best = min((entry["aic"] for entry in entries if not entry["note"]), default=np.nan)
+        best = min(
+            (entry["aic"] for entry in entries if entry["note"] != NOT_CONVERGED and np.isfinite(entry["aic"])),
+            default=np.nan,
+        )
         table += [entry | {"delta_aic": entry["aic"] - best} for entry in entries]
     return table
 
@@ -87,20 +94,25 @@ def _candidate(problem: Problem) -> dict[str, Any]:
     except InputError as error:
         note = first_sentence(error).removeprefix(f"{problem.rate}: ")
         return entry | {"parameters": np.nan, "aic": np.nan, "note": note}
-    return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": "" if fit.converged else "did not converge"}
+    note = f"drops {listed(fit.dropped, 3)}, as aliased" if fit.dropped else ""
+    return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": note if fit.converged else NOT_CONVERGED}
 
 
-def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census) -> list[Array]:
+def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, study: CensusStudy) -> list[Array]:
     """The fit by size, with its other terms at their means: over all years, and then in each."""
     rows = design.rows.iloc[np.unique(np.linspace(0, len(design.rows) - 1, TYPICAL_ROWS).astype(int))]
     grid = rows.iloc[np.tile(np.arange(len(rows)), len(sizes))].assign(size=np.repeat(sizes, len(rows)))
-    for name in (name for name, meaning in census.meanings.to_numpy().tolist() if meaning == "size"):
-        grid[f"number.{name}"] = grid["size"]
+    as_size = {"size": grid["size"], MEASURED_SIZE: to_measured(grid["size"].to_numpy(), study.size_transform)}
+    for name, meaning in census.meanings.to_numpy().tolist():
+        if meaning in as_size:
+            grid[f"number.{name}"] = as_size[meaning]
     columns = {
-        term: values.reshape(len(sizes), -1).mean(axis=1) for term, values in columns_in(design.layout, grid).items()
+        term: values.reshape(len(sizes), -1).mean(axis=1)
+        for term, values in columns_in(design.layout | design.offsets, grid).items()
     }
     means = dict.fromkeys(columns, 0.0) | fit.estimate
     yearly = [{term: values[place] for term, values in fit.by_year.items()} for place in range(len(fit.years))]
+    means |= dict.fromkeys(design.offsets, 1.0)
     return [design.problem.family.mean(predictor(means | own, columns)) for own in [{}, *yearly]]
 
 
@@ -118,7 +130,8 @@ def fit_against_data(fit: Regression, census: Census, study: CensusStudy) -> dic
         return None
     assert fit.predictor is not None
     mean = family.mean(fit.predictor)
-    scale = np.exp(predictor(fit.spread, problem.spread)) if fit.spread else fit.variance or 1.0
+    spread = {term: problem.spread[term] for term in fit.spread}
+    scale = np.exp(predictor(fit.spread, spread)) if fit.spread else fit.variance or 1.0
     residual = (rows["response"] - mean) / np.sqrt(np.maximum(family.variance(mean, scale, fit.shape), 1e-12))
     data = rows.assign(residual=residual) if by_size else rows.assign(residual=residual, size=rows["response"])
     shown = data.iloc[np.unique(np.linspace(0, len(data) - 1, SHOWN_POINTS).astype(int))]
@@ -137,7 +150,7 @@ def fit_against_data(fit: Regression, census: Census, study: CensusStudy) -> dic
             "years": curves if fit.by_year else [],
         }
     else:
-        curve, *yearly = _curves(fit, design, sizes, census)
+        curve, *yearly = _curves(fit, design, sizes, census, study)
         groups = data.groupby(np.searchsorted(np.quantile(data["size"], np.arange(1, BINS) / BINS), data["size"]))
         result |= {"curve": curve, "years": yearly}
     columns = ["response", "residual"]

@@ -12,6 +12,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
 from stochipm.errors import InputError, NumericalError, Undefined
+from stochipm.fit.aliasing import FixedColumns, fixed_columns, independent
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.laplace import Design, RandomTerm
 from stochipm.fit.mixed import MixedFit, RandomFit, fit_mixed, standardising
@@ -35,6 +36,7 @@ class Grouped:
     group: str
     labels: Array
     columns: Columns
+    stands_for_years: bool = False  # as site:year does, where the years have no effect of their own
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,13 @@ def columns_of(data: pd.DataFrame, terms: Sequence[str]) -> dict[str, Array]:
 def with_year_effects(problem: Problem, year_effects: str, year_slope: bool = False) -> Problem:
     """In place of any that it has. They act on the intercept and, with `year_slope`, apart on the size slope."""
     random, columns = [term for term in problem.random if term.group != YEAR], problem.columns
-    if year_effects != "random":
-        by_year = ["intercept", "size"][: 1 + year_slope] if year_effects == "fixed" else []
-        return replace(problem, random=random, by_year=by_year, centre=None)
-    random.append(Grouped(YEAR, problem.year, {"intercept": columns["intercept"]}))
+    intercept = {"intercept": np.ones(len(problem.year))}
+    if year_effects == "none":
+        return replace(problem, random=random, by_year=[], centre=None)
+    if year_effects == "fixed":
+        by_year = ["intercept", "size"][: 1 + year_slope]
+        return replace(problem, columns={**intercept, **columns}, random=random, by_year=by_year, centre=None)
+    random.append(Grouped(YEAR, problem.year, intercept))
     centre = float(columns["size"].mean()) if year_slope else None
     if centre is not None:
         random.append(Grouped(YEAR, problem.year, {"size": columns["size"] - centre}))
@@ -106,7 +111,12 @@ def _broke_down(problem: Problem) -> NumericalError:
 
 def _solve(problem: Problem, reml: bool, points: int, allow_separation: bool) -> Regression:
     random = [_random_term(problem.rate, term) for term in problem.random]
-    matrix, owner = _fixed_matrix(problem)
+    fixed = fixed_columns(problem.columns, problem.by_year, problem.year)
+    matrix = _checked(problem, fixed.matrix)
+    if problem.spread:
+        of_spread = fixed_columns(problem.spread, (), problem.year)
+        problem = replace(problem, spread={term: problem.spread[term] for term in of_spread.owner.tolist()})
+        fixed = replace(fixed, dropped=[*fixed.dropped, *(f"{term} (of the variance)" for term in of_spread.dropped)])
     fit = _plain_fit(problem, matrix, allow_separation)
     if random or problem.spread or problem.family.shape_name:
         spread = _checked(problem, np.column_stack(list(problem.spread.values()))) if problem.spread else None
@@ -115,7 +125,7 @@ def _solve(problem: Problem, reml: bool, points: int, allow_separation: bool) ->
             problem.family, Design(problem.response, matrix, random, spread, problem.offset), fit.fixed, reml, points
         )
         _refuse_separation_within(problem, matrix, random, fit)
-    return regression_of(problem, fit, owner)
+    return regression_of(problem, fit, fixed)
 
 
 def _random_term(rate: str, term: Grouped) -> RandomTerm:
@@ -131,30 +141,18 @@ def _random_term(rate: str, term: Grouped) -> RandomTerm:
             f"has {len(labels):,}. Remove it from the formula."
         )
     columns = np.column_stack(list(term.columns.values()))
-    if _collinear(columns):
+    if not independent(columns).all():
         raise Undefined(f"{rate}: the random terms of {term.group} cannot be told apart. Use fewer.")
     return RandomTerm(level, columns)
 
 
-def _fixed_matrix(problem: Problem) -> tuple[Array, Array]:
-    """And the term that each of its columns belongs to."""
-    years = problem.year[:, None] == np.unique(problem.year) if problem.by_year else 1
-    blocks = [column[:, None] * (years if term in problem.by_year else 1) for term, column in problem.columns.items()]
-    return _checked(problem, np.hstack(blocks)), np.repeat(list(problem.columns), [block.shape[1] for block in blocks])
-
-
 def _checked(problem: Problem, matrix: Array) -> Array:
-    if len(matrix) <= matrix.shape[1] or _collinear(matrix):
+    if not 0 < matrix.shape[1] < len(matrix):
         raise Undefined(
-            f"{problem.rate}: {len(matrix)} rows cannot separate its {matrix.shape[1]} coefficients. Use fewer terms "
+            f"{problem.rate}: {len(matrix)} rows cannot separate its coefficients. Use fewer terms "
             "or no year effects for this rate, or supply its coefficients under 'given'."
         )
     return matrix
-
-
-def _collinear(matrix: Array) -> bool:
-    lengths = np.linalg.norm(matrix, axis=0)
-    return not (lengths.all() and np.abs(np.diag(np.linalg.qr(matrix / lengths, mode="r"))).min() > 1e-9)
 
 
 def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> MixedFit:
@@ -166,7 +164,7 @@ def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> Mixed
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # separation and convergence are checked below, with better advice
         if family.is_continuous:
-            result = OLS(response, standard).fit()
+            result = OLS(response - problem.offset, standard).fit()
         else:
             link = families.Poisson() if family.is_count else families.Binomial()
             model = GLM(response, standard, link, offset=problem.offset + np.zeros(len(response)))
@@ -225,10 +223,12 @@ def _refuse_separation_within(problem: Problem, matrix: Array, random: Sequence[
             )
 
 
-def regression_of(problem: Problem, fit: MixedFit, owner: Array) -> Regression:
-    family, terms = problem.family, list(problem.columns)
-    averaging = np.array([(owner == term) / (owner == term).sum() for term in terms])
-    by_year = {term: fit.fixed[owner == term].tolist() for term in problem.by_year}
+def regression_of(problem: Problem, fit: MixedFit, fixed: FixedColumns) -> Regression:
+    family, owner = problem.family, fixed.owner
+    terms = [term for term in problem.columns if term in owner]
+    averaging = np.array([fixed.to_coefficients[owner == term].mean(axis=0) for term in terms])
+    coefficients = fixed.to_coefficients @ fit.fixed
+    by_year = {term: coefficients[owner == term].tolist() for term in problem.by_year if term in terms}
     spread_variance = np.diag(fit.spread_covariance)
     spread_se = np.sqrt(np.where(spread_variance < 0, np.nan, spread_variance))  # negative only away from a peak
     found = Regression(
@@ -250,6 +250,7 @@ def regression_of(problem: Problem, fit: MixedFit, owner: Array) -> Regression:
         spread=dict(zip(problem.spread, fit.spread.tolist(), strict=False)),
         spread_se=dict(zip(problem.spread, spread_se.tolist(), strict=False)),
         predictor=fit.predictor,
+        dropped=fixed.dropped,
     )
     for term, own in zip(problem.random, fit.random, strict=True):
         found = _with_random(found, problem, term, own)
@@ -274,16 +275,16 @@ def _with_random(found: Regression, problem: Problem, term: Grouped, own: Random
         for name, sd in sds.items()
         if sd == 0
     ]
+    pairs = [(names[i], names[j], float(own.correlation[i, j])) for i, j in combinations(range(len(names)), 2)]
     if term.group != YEAR:
-        return replace(
-            found, notes=notes, group_sd=found.group_sd | {term.group: found.group_sd.get(term.group, {}) | sds}
-        )
+        group_sd = found.group_sd | {term.group: found.group_sd.get(term.group, {}) | sds}
+        found = replace(found, notes=notes, group_sd=group_sd)
+        return _with_yearly_means(found, problem, term, own, pairs) if term.stands_for_years else found
     by_year = found.by_year | {
         name: (found.estimate.get(name, 0) + modes).tolist() for name, modes in zip(names, own.modes.T, strict=True)
     }
     if problem.centre is not None and names == ["size"]:
         by_year["intercept"] = (by_year["intercept"] - problem.centre * own.modes[:, 0]).tolist()
-    pairs = [(names[i], names[j], float(own.correlation[i, j])) for i, j in combinations(range(len(names)), 2)]
     return replace(
         found,
         year_effects="random",
@@ -295,4 +296,32 @@ def _with_random(found: Regression, problem: Problem, term: Grouped, own: Random
         reliability=found.reliability | dict(zip(names, own.reliability.T, strict=True)),
         centre=problem.centre,
         notes=notes,
+    )
+
+
+def _with_yearly_means(
+    found: Regression, problem: Problem, term: Grouped, own: RandomFit, correlations: list[tuple[str, str, float]]
+) -> Regression:
+    """A group such as site:year gives each year the mean effect of that year's plants, as fixed effects would.
+
+    The variance between years is the expected square of that mean, which allows for the shrinkage of the modes.
+    """
+    shares = pd.crosstab(problem.year, np.unique(term.labels, return_inverse=True)[1], normalize="index")
+    means = shares.to_numpy() @ own.modes
+    uncertain = shares.to_numpy() ** 2 @ (own.sd**2 * np.nan_to_num(1 - own.reliability))
+    variances = (means**2 + uncertain).mean(axis=0)
+    by_year, year_sd, reliability = dict(found.by_year), dict(found.year_sd), dict(found.reliability)
+    for place, name in enumerate(term.columns):
+        by_year[name] = (by_year.get(name, found.estimate.get(name, 0)) + means[:, place]).tolist()
+        year_sd[name] = float(np.sqrt(year_sd.get(name, 0) ** 2 + variances[place]))
+        reliability.setdefault(name, 1 - uncertain[:, place] / (variances[place] or np.nan))
+    return replace(
+        found,
+        year_effects="random",
+        years=shares.index.astype(int).tolist(),
+        by_year=by_year,
+        year_sd=year_sd,
+        year_correlations=found.year_correlations + correlations,
+        reliability=reliability,
+        year_groups=list(dict.fromkeys([*found.year_groups, term.group])),
     )

@@ -8,7 +8,18 @@ from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from stochipm.montecarlo import Array
 
-OPTIONAL = ("family", "shape", "spread", "spread_se", "year_correlations", "group_sd", "reliability", "predictor")
+OPTIONAL = (
+    "family",
+    "shape",
+    "spread",
+    "spread_se",
+    "year_correlations",
+    "group_sd",
+    "reliability",
+    "predictor",
+    "dropped",
+    "year_groups",
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,8 @@ class Regression:
     group_sd: dict[str, dict[str, float]] = field(default_factory=dict)  # by group other than year, and term
     reliability: dict[str, Array] = field(default_factory=dict)  # of each year's mode, by term
     predictor: Array | None = None  # of each row, with all its effects
+    dropped: list[str] = field(default_factory=list)  # the aliased columns
+    year_groups: list[str] = field(default_factory=list)  # groups, such as site:year, that give its year effects
 
     @property
     def aic(self) -> float:

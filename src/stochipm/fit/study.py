@@ -12,6 +12,7 @@ from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
+from stochipm.tables.remarks import listed
 
 FEWEST_PER_YEAR = 5
 COMFORTABLE_YEARS = 5
@@ -65,15 +66,28 @@ def cautions(
     """What a careful reader should know about these fits."""
     found, types = list[ResultWarning](), year_types(census, fits)
     for rate, fit in fits.items():
-        found += map(ResultWarning, fit.notes)
+        found += [*map(ResultWarning, fit.notes), *dropped_columns(fit)]
         found += _cautions_about_years(rate, fit, census, types)
     for rate, fit in fits.items():
-        found += [
-            ResultWarning(f"{rate}: the model is of a typical {group}. It leaves out the variation among them.")
-            for group, sds in fit.group_sd.items()
-            if any(sds.values())
-        ]
+        for group in (group for group, sds in fit.group_sd.items() if any(sds.values())):
+            if group in fit.year_groups:
+                cause = f"{rate}: {group} changes with the year, so a year's effect is the mean over its plants."
+            else:
+                cause = f"{rate}: the model is of a typical {group}. It leaves out the variation among them."
+            found.append(ResultWarning(cause))
     return [*found, *_cautions_about_settings(census, study, fits, limits)]
+
+
+def dropped_columns(fit: Regression) -> list[ResultWarning]:
+    if not fit.dropped:
+        return []
+    cause = (
+        f"{fit.rate}: these columns are aliased, and were dropped: {listed(fit.dropped, 20)}. Other terms add up to "
+        "them, or no row has them, so they cannot be estimated."
+    )
+    if any(":year[" in name for name in fit.dropped):
+        cause += " In a year that lacks a term, the model gives it its usual effect."
+    return [ResultWarning(cause, "Check that the terms are the ones that you meant.")]
 
 
 def _cautions_about_years(rate: str, fit: Regression, census: Census, types: list[int]) -> Iterator[ResultWarning]:

@@ -13,7 +13,7 @@ from stochipm.census.examine import examine
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import ResultWarning
-from stochipm.fit.study import fit_rates, size_range
+from stochipm.fit.study import dropped_columns, fit_rates, size_range
 from stochipm.kernels.system import System
 from stochipm.model.ranges import Size
 from stochipm.model.terms import AGE_TERMS
@@ -54,11 +54,23 @@ def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy
 
 
 def fit_level(
-    name: str, study: CensusStudy, simulation: Simulation, search: Mapping[str, Any] | None, replicates: int, years: int
+    name: str,
+    whole: Census,
+    study: CensusStudy,
+    simulation: Simulation,
+    search: Mapping[str, Any] | None,
+    replicates: int,
+    years: int,
 ) -> Level:
-    """Its bootstrap has so many `replicates`, each of so many `years`."""
-    census, notes = examine(study).census, []
+    """`whole` and `study` are of all the levels. Its bootstrap has so many `replicates`, each of so many `years`."""
+    study = study_of_level(study, whole, name)
+    census = replace(examine(study).census, scalings=whole.scalings)
     found = assemble(name, census, study.without_microsites(), fit_rates(census, study), simulation.resolution)
+    notes = [
+        level_warning(f"In '{name}', {warning.cause}", warning.advice)
+        for fit in found.fits.values()
+        for warning in dropped_columns(fit)
+    ]
     resident = Stationary(simulation.drawn(found.model))
     values = {key: estimate.value for key, estimate in demography(resident, simulation.seed).summary.items()}
     values["lambda_s"] = float(np.exp(resident.log_lambda))

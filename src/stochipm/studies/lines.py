@@ -1,14 +1,16 @@
 """Fitted rates as the named expressions, parameters and year effects of a life cycle."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from stochipm.census.data import Census
-from stochipm.census.formulas import LEDGER_NAMES, VARIANCE, formula_of_terms
+from stochipm.census.formulas import LEDGER_NAMES, RESERVED_TERMS, VARIANCE, formula_of_terms
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
+from stochipm.expressions.parse import WORDS
 from stochipm.fit.design import Layout, columns_in, design_of, layout_of
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.regression import Regression
@@ -22,6 +24,15 @@ BY_FLOWERING = {"_if_not": 0, "_if_flowered": 1}
 OF_RATES = ("", "_logit", "_sd", "_variance")
 
 
+@dataclass(frozen=True)
+class Line:
+    """A linear predictor."""
+
+    terms: Layout
+    offsets: Layout = field(default_factory=dict)
+    is_aliased: bool = False  # some terms were dropped, so not every mix of the others' values exists
+
+
 class Lines:
     """`rates` and `distributions` are what a life cycle may use by name."""
 
@@ -29,13 +40,13 @@ class Lines:
         self._census, self._study, self._types = census, study, types
         own = study.own_model or {}
         taken = [*LEDGER_NAMES, *own.get("parameters", ()), *own.get("rates", ()), *own.get("totals", ())]
-        taken += ["establishment", "recruits", "seed_output", "seen_flowering", "all_seeds", "quality", "pi"]
+        taken += ["establishment", "recruits", "seed_output", "seen_flowering", "all_seeds", "quality", "pi", *WORDS]
         self.variables = Variables(census, study, [*taken, *(rate + end for rate in study.rates for end in OF_RATES)])
         self.parameters: dict[str, Any] = {}
         self.names: dict[tuple[str, str], str] = {}  # each rate and term's parameter
         self.rates: dict[str, str] = {}
         self.distributions: dict[str, str] = {}
-        self._layouts: dict[str, Layout] = {}
+        self._lines: dict[str, Line] = {}
         for rate in study.rates:
             if rate in fits:
                 self._add_fitted(rate, fits[rate])
@@ -45,18 +56,22 @@ class Lines:
     def parameter(self, rate: str, term: str, value: Any) -> str:
         if (rate, term) not in self.names:
             taken = [name.partition(".")[2] for (other, _), name in self.names.items() if other == rate]
+            taken += [name for name in RESERVED_TERMS if name != term]
             self.names[rate, term] = f"{rate}.{safe_name(term, taken)}"
         self.parameters[self.names[rate, term]] = value
         return self.names[rate, term]
 
     def predictor(self, rate: str) -> Array:
         """For each of the census's transitions, at the mean coefficients."""
-        columns = columns_in(self._layouts[rate], self._census.transitions)
-        return predictor({term: np.mean(self.parameters[self.names[rate, term]]) for term in columns}, columns)
+        line = self._lines[rate]
+        means = {term: np.mean(self.parameters[self.names[rate, term]]) for term in line.terms}
+        columns = columns_in(line.terms | line.offsets, self._census.transitions)
+        return predictor(means | dict.fromkeys(line.offsets, 1.0), columns)
 
     def _add_fitted(self, rate: str, fit: Regression) -> None:
         design = design_of(rate, self._census, self._study)
-        values = dict.fromkeys(design.layout, 0.0) | values_by_type(fit, self._types)
+        layout = {term: parts for term, parts in design.layout.items() if term in fit.estimate or term in fit.by_year}
+        values = dict.fromkeys(layout, 0.0) | values_by_type(fit, self._types)
         for term, value in values.items():
             self.parameter(rate, term, value)
         if fit.variance is not None:
@@ -65,7 +80,9 @@ class Lines:
             self.parameter(VARIANCE, term, value)
         if design.problem.family.name == "t":
             self.parameter(rate, "df", fit.shape)
-        self._write(rate, design.problem.family, design.layout, design.spread)
+        line = Line(layout, design.offsets, is_aliased=len(fit.estimate) < len(design.problem.columns))
+        spread = {term: design.spread[term] for term in fit.spread}
+        self._write(rate, design.problem.family, line, Line(spread, is_aliased=len(spread) < len(design.spread)))
 
     def _add_given(self, rate: str, given: Mapping[str, float]) -> None:
         terms = [term for term in given if term not in ("intercept", *VARIANCE_TERMS)]
@@ -77,35 +94,40 @@ class Lines:
         for term, value in given.items():
             self.parameter(rate, term, value)
         layout = layout_of(formula_of_terms(terms).terms, self._census.transitions)
-        self._write(rate, FAMILIES[USUAL_FAMILY[rate]], layout, {})
+        self._write(rate, FAMILIES[USUAL_FAMILY[rate]], Line(layout), Line({}))
 
-    def _sum(self, rate: str, layout: Layout, flowered: int) -> str:
+    def _sum(self, rate: str, line: Line, flowered: int) -> str:
         products = [
-            [self.names[rate, term], *(self.variables.expression(part, flowered) for part in parts)]
-            for term, parts in layout.items()
+            [self.names[rate, term], *self.variables.factors(parts, flowered, line.is_aliased)]
+            for term, parts in line.terms.items()
         ]
+        products += [[f"({self.variables.expression(part, flowered)})"] for (part,) in line.offsets.values()]
         return (
             " + ".join(" * ".join(one for one in product if one != "1") for product in products if "0" not in product)
             or "0"
         )
 
-    def _write(self, rate: str, family: Family, layout: Layout, spread: Layout) -> None:
+    def _write(self, rate: str, family: Family, line: Line, spread: Line) -> None:
         """A rate that depends on flowering is written for plants that have flowered, and for those that have not."""
-        self._layouts[rate] = layout
-        parts = [part for column in (*layout.values(), *spread.values()) for part in column]
+        self._lines[rate] = line
+        parts = [
+            part for column in (*line.terms.values(), *line.offsets.values(), *spread.terms.values()) for part in column
+        ]
         split = any(map(self.variables.is_flowering, parts))
         if split and rate in ("flowering", "seeds", "recruit_size"):
             raise InputError(f"formulas.{rate}: cannot depend on whether a plant flowered. Remove that term.")
         for ending, flowered in (BY_FLOWERING if split else {"": 0}).items():
-            line, name = self._sum(rate, layout, flowered), rate + ending
+            text, name = self._sum(rate, line, flowered), rate + ending
             if rate == "flowering":
-                self.rates["flowering_logit"], line = line, "flowering_logit"
+                self.rates["flowering_logit"], text = text, "flowering_logit"
             if not family.is_continuous:
-                self.rates[name] = f"{'exp' if family.is_count else 'logistic'}({line})"
+                self.rates[name] = f"{'exp' if family.is_count else 'logistic'}({text})"
                 continue
             variance, sd = f"{rate}_variance{ending}", f"{rate}_sd{ending}"
-            self.rates[name] = line
-            self.rates[variance] = f"exp({self._sum(VARIANCE, spread, flowered)})" if spread else f"{rate}.variance"
+            self.rates[name] = text
+            self.rates[variance] = (
+                f"exp({self._sum(VARIANCE, spread, flowered)})" if spread.terms else f"{rate}.variance"
+            )
             if (rate, "variance_exponent") in self.names:
                 self.rates[variance] += f" * exp({rate}.variance_exponent * {name})"
             self.rates[sd] = f"sqrt({variance})"

@@ -19,6 +19,7 @@ from stochipm.errors import (
     first_sentence,
     not_checked,
 )
+from stochipm.fit.aliasing import independent
 from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
 from stochipm.fit.establishment import Recruitment
@@ -27,6 +28,7 @@ from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, Problem, solve, with_y
 from stochipm.fit.regression import Regression
 from stochipm.fit.study import OF_VARYING_YEARS
 from stochipm.kernels.mesh import Resolution
+from stochipm.montecarlo import Array
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
 from stochipm.studies.assemble import recruitment
@@ -118,6 +120,10 @@ class _Rate:
         gain, self.problem, self.aic = self.aic - aic, rival, aic
         return gain
 
+    def _has(self, column: Array) -> bool:
+        """Whether the terms hold a column in any spelling, as poly(size, 2) holds size and its square."""
+        return not independent(np.column_stack([*self.problem.columns.values(), column]))[-1]
+
     def _with_term(self, in_formula: str, shorthand: dict[str, Any]) -> dict[str, Any]:
         if self.rate not in self.study.formulas:
             return shorthand
@@ -154,7 +160,7 @@ class _Rate:
     def _of_terms(self) -> Iterator[Rejection]:
         rate, rows, terms = self.rate, self.design.rows, self.study.terms_of(self.rate)
         for term, values in {"size": rows["size"], "size2": rows["size"] ** 2, "age": rows["age"]}.items():
-            if term in self.problem.columns or values.isna().any():
+            if values.isna().any() or self._has(values.to_numpy()):
                 continue
             rival = replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})
             shown = term.replace("2", "²")
@@ -176,9 +182,10 @@ class _Rate:
             mend = self._with_term(YEAR_TERMS[kind], shorthand)
             yield Rejection(f"The years differ in {rate}: {kind} year effects are {_better(gain)}.", mend, True)
         varying = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
-        if varying != ["intercept"] or "size" not in problem.columns:
+        sizes = self.design.rows["size"].to_numpy()
+        if varying != ["intercept"] or rate == "recruit_size" or np.isnan(sizes).any() or not self._has(sizes):
             return
-        rival = with_year_effects(problem, kind, year_slope=True)
+        rival = with_year_effects(replace(problem, columns={**problem.columns, "size": sizes}), kind, year_slope=True)
         if gain := self._gain(f"whether the slope of {rate} on size differs between years", rival):
             finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
             yield Rejection(finding, self._with_term(SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)

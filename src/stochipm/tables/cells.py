@@ -21,6 +21,7 @@ from stochipm.tables.spelling import (
     NO_LABEL,
     NO_VALUE,
     YES_OR_NO,
+    are_answers,
     certain_marks,
     doubtful_mark,
     loosely,
@@ -285,9 +286,18 @@ class Cells:
         finally:
             self._codes[name] = listed_codes
 
+    def holds_answers(self, names: Sequence[str]) -> bool:
+        """Whether words such as N and T mean no and yes in some columns, or are labels."""
+        parts: dict[tuple[str, int], set[str]] = {}
+        for name in names:
+            column = self.columns[name]
+            for code in np.flatnonzero(~self._blank_cells(name, NO_LABEL)).tolist():
+                parts.setdefault((name, column.files[code]), set()).add(column.texts[code])
+        return are_answers(list(parts.values()))
+
     def holds_words(self, name: str) -> bool:
         filled = ~self.blank(name)
-        words = np.isnan(self.numbers(name, or_flags=True, strict=False)) & filled
+        words = np.isnan(self.numbers(name, or_flags=self.holds_answers([name]), strict=False)) & filled
         return bool(words.sum() > filled.sum() / 2)
 
 

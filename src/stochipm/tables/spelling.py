@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -43,6 +43,32 @@ def may_be_rounded(label: Cell) -> bool:
 
 def yes_or_no(text: str) -> float:
     return YES_OR_NO[re.sub(r"^([01])[.,]0*$", r"\1", text)]
+
+
+def are_answers(parts: Sequence[set[str]]) -> bool:
+    """Whether words such as N and T mean no and yes in a column. `parts` has its texts in each file.
+
+    They are labels if they are mixed as answers would not be: N, F and T; F and M; or 0 and N.
+    """
+    texts = {re.sub(r"^([01])[.,]0*$", r"\1", text) for part in parts for text in part}
+    words = texts & set(YES_OR_NO) - {"0", "1"}
+    if words <= {"yes", "no"}:
+        return True
+    if not _has_both_answers(texts):
+        return texts == words and _is_one_pair(words)
+    if any(re.fullmatch(r"[+-]?[\d.,]+", text) for text in texts - set(YES_OR_NO)):
+        return False
+    if len(texts) == 2 or all(len(word) > 1 for word in words) or _is_one_pair(words):
+        return True
+    return all(_has_both_answers(part) and _is_one_pair(part & words) for part in parts if part)
+
+
+def _has_both_answers(texts: set[str]) -> bool:
+    return {YES_OR_NO.get(text) for text in texts} >= {0, 1}
+
+
+def _is_one_pair(words: set[str]) -> bool:
+    return words <= {"yes", "y", "no", "n"} or words <= {"true", "t", "false", "f"}
 
 
 @cache
