@@ -4,7 +4,7 @@ from typing import Any
 
 from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import InputError, Undefined
+from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import named
 from stochipm.model.spec import FloweringModel
@@ -41,8 +41,8 @@ def main(job: Job) -> None:
     resident = Stationary(load_system(job).average_year)
     model = resident.system.model
     if not resident.system.years.constant:
-        note = f"The average year has no equilibrium to solve. {' '.join(resident.warnings)}"
-        job.warn(job.wildcards.model, [note])
+        note = " ".join(["The average year has no equilibrium to solve.", *map(str, resident.warnings)])
+        job.warn(job.wildcards.model, [ResultWarning(note)])
         job.write({"lambda": None, "R0": None, "note": note})
         return
     job.write(solved(resident) | (of_flowering(resident, model) if isinstance(model, FloweringModel) else {}))

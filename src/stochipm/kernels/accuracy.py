@@ -5,21 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.algebra import factors
 from stochipm.expressions.formula import ZERO, Formula, call, number, substitute
 from stochipm.expressions.values import Values
 from stochipm.kernels.routes import Route
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels, Totals
-from stochipm.model.distributions import DENSITY, FAMILIES, Destination
+from stochipm.model.distributions import DENSITY, FAMILIES, SMALLEST_SD_PER_CELL, Destination
 from stochipm.model.equations import Link
-from stochipm.model.faults import check_whatever_the_totals, find_faults
+from stochipm.model.faults import Fault, check_whatever_the_totals, find_faults
 from stochipm.model.variables import by_row, extreme_years, year_variables
 from stochipm.montecarlo import Array
 
-# The midpoint rule sums a normal density to 1 ± 2 exp(-2 π² (sd / width)²): within 1% at this ratio.
-SMALLEST_SD_PER_CELL = 0.52
 LARGEST_MASS_ERROR = 0.015
 FINER = 9  # a user's own density is measured on so many points in each cell
 
@@ -52,7 +50,7 @@ def check_mesh(system: System) -> None:
     _check_cells(system, system.values_in(extremes(system, {})), with_totals=False)
 
 
-def mesh_doubts(kernels: Kernels) -> list[str]:
+def mesh_doubts(kernels: Kernels) -> list[ResultWarning]:
     """Where the midpoint rule gains or loses individuals, as it can at a distribution's sharp edge."""
     system, doubts = kernels.system, []
     values = kernels.values(extremes(system, kernels.totals))
@@ -62,16 +60,15 @@ def mesh_doubts(kernels: Kernels) -> list[str]:
             error = np.abs(summed - _spread_and_mass(destination, values)[1])
             error = np.where(values.rate(route.link.rate) > 0, error, 0).max()
             if error > LARGEST_MASS_ERROR:
-                doubts.append(
-                    f"{destination.key}: the mesh gains or loses up to {error:.1%} of this distribution. Raise "
-                    f"{_setting(route, destination)}, or set eviction to 'corrected'."
-                )
+                cause = f"{destination.key}: the mesh gains or loses up to {error:.1%} of this distribution."
+                advice = f"Raise {_setting(route, destination)}, or set eviction to 'corrected'."
+                doubts.append(ResultWarning(cause, advice))
     return doubts
 
 
-def check_resident(kernels: Kernels, every_year: bool = True) -> list[str]:
+def check_resident(kernels: Kernels, every_year: bool = True) -> list[ResultWarning]:
     """The same, for what depends on the totals or on the strategy."""
-    system, doubts = kernels.system, dict[str, str]()
+    system, doubts = kernels.system, dict[str, ResultWarning]()
     if _always_sound(system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.route.births)):
         return []
     rare = extremes(system, kernels.totals)
@@ -83,9 +80,13 @@ def check_resident(kernels: Kernels, every_year: bool = True) -> list[str]:
         for fault in find_faults(system.equations, kernels.values(years)):
             if not (fault.computable and not fault.names.isdisjoint(kernels.totals)):
                 raise _refusal(system, kernels.strategy, str(fault))
-            doubts.setdefault(fault.key, f"{fault} The results are those of the model as it is written.")
+            doubts.setdefault(fault.key, _as_warning(fault))
     _check_cells(system, kernels.values(rare), with_totals=True)
     return list(doubts.values())
+
+
+def _as_warning(fault: Fault) -> ResultWarning:
+    return ResultWarning(f"{fault} The results are those of the model as it is written.")
 
 
 def check_bounds(system: System, strategies: Array) -> None:
@@ -178,7 +179,7 @@ def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[s
         points, width = len(widths), widths[0]
         spread, mass = _spread_and_mass(destination, values)
         sd = np.where(used, spread, np.inf).min()
-        if sd < SMALLEST_SD_PER_CELL * width:
+        if sd < SMALLEST_SD_PER_CELL * width and not destination.can_be_widened:
             yield (
                 f"a mesh of {points} points is too coarse. Its cells are {width:.3g} wide, but "
                 f"the sd of {called} is as small as {sd:.3g}. Set {_setting(route, destination)} to "

@@ -5,6 +5,9 @@ from functools import cached_property
 
 from stochipm.expressions.formula import ONE, Formula, call, number, parts_of, substitute, variable, written
 
+# The midpoint rule sums a normal density to 1 ± 2 exp(-2 π² (sd / width)²): within 1% at this ratio.
+SMALLEST_SD_PER_CELL = 0.52
+
 
 @dataclass(frozen=True)
 class Family:
@@ -16,6 +19,7 @@ class Family:
     spread: str  # the sd, or the like, that a mesh must resolve
     valid: str
     requirement: str
+    widened: tuple[str, ...] = ()  # its arguments, if its sd is raised to `least` and its mean is kept
 
 
 FAMILIES = {
@@ -26,6 +30,7 @@ FAMILIES = {
         "sd",
         "sd > 0",
         "an sd above 0",
+        ("mean", "max(sd, least)"),
     ),
     "lognormal": Family(
         ("meanlog", "sdlog"),
@@ -34,6 +39,7 @@ FAMILIES = {
         "exp(meanlog) * sdlog",
         "sdlog > 0",
         "an sdlog above 0",
+        ("meanlog - (max(sdlog, least / exp(meanlog))^2 - sdlog^2) / 2", "max(sdlog, least / exp(meanlog))"),
     ),
     "gamma": Family(
         ("shape", "rate"),
@@ -42,6 +48,7 @@ FAMILIES = {
         "sqrt(shape) / rate",
         "shape > 0 and rate > 0",
         "a shape and a rate above 0",
+        ("min(shape, (shape / rate / least)^2)", "min(rate, shape / rate / least^2)"),
     ),
     "t": Family(
         ("location", "scale", "df"),
@@ -51,6 +58,7 @@ FAMILIES = {
         "scale",
         "scale > 0 and df > 0",
         "a scale and df above 0",
+        ("location", "max(scale, least)", "df"),
     ),
     "exponential": Family(
         ("rate",),
@@ -82,6 +90,7 @@ class Destination:
     midpoints: Formula  # the variable that holds the cells' midpoints
     limits: tuple[float, float]
     eviction: str
+    is_cumulative: bool  # whether it depends on the value that the individual, or its parent, has now
 
     @property
     def widths(self) -> Formula:
@@ -91,9 +100,30 @@ class Destination:
     def names(self) -> frozenset[str]:
         return frozenset().union(*(argument.names for argument in self.arguments))
 
-    def equation(self, text: str, **more: Formula) -> Formula:
-        """One of its family's equations, at its arguments."""
+    @property
+    def can_be_widened(self) -> bool:
+        """Whether, if it is narrower than the mesh resolves, it is shared among the nearest cells about its mean.
+
+        That adds a little variance. It is harmless once, as for recruits' sizes, but would pile up in growth.
+        """
+        is_proper = self.family != DENSITY and self.eviction != "ignored"
+        return is_proper and bool(FAMILIES[self.family].widened) and not self.is_cumulative
+
+    @cached_property
+    def on_mesh(self) -> tuple[Formula, ...]:
+        """The arguments that its cells have."""
+        if not self.can_be_widened:
+            return self.arguments
+        least = number(SMALLEST_SD_PER_CELL) * variable(f"{self.midpoints.value} width")
+        return tuple(self.as_written(text, least=least) for text in FAMILIES[self.family].widened)
+
+    def as_written(self, text: str, **more: Formula) -> Formula:
+        """One of its family's equations, at the model's own arguments."""
         return written(text, **dict(zip(FAMILIES[self.family].arguments, self.arguments, strict=True)), **more)
+
+    def equation(self, text: str, **more: Formula) -> Formula:
+        """The same, at the arguments that its cells have."""
+        return written(text, **dict(zip(FAMILIES[self.family].arguments, self.on_mesh, strict=True)), **more)
 
     def _below(self, limit: float) -> Formula:
         return self.equation(FAMILIES[self.family].below, x=number(limit))
@@ -168,4 +198,4 @@ class Destination:
         """The same as `exact_cells`, by the quickest way."""
         if not self.is_quadratic:
             return self.exact_cells
-        return call("normal_cells", *self.arguments, self.midpoints, self.widths, number(self.eviction == "corrected"))
+        return call("normal_cells", *self.on_mesh, self.midpoints, self.widths, number(self.eviction == "corrected"))

@@ -189,6 +189,7 @@ class Equations:
             midpoints,
             getattr(self.stages[transition.to], part).limits,
             transition.eviction or cycle.eviction,
+            is_cumulative=any(state(part, transition.source) in argument.names for argument in arguments),
         )
 
 

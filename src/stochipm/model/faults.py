@@ -62,7 +62,7 @@ def _destination_faults(equations: Equations, destination: Destination, values: 
     key, names = equations.called(destination.key), destination.names
     if destination.family != DENSITY:
         family = FAMILIES[destination.family]
-        valid = values.rate(destination.equation(family.valid)) == 1
+        valid = values.rate(destination.as_written(family.valid)) == 1
         for argument in destination.arguments:
             valid = valid & np.isfinite(values.rate(argument))
         if not valid.all():

@@ -23,7 +23,7 @@ def year_variables(years: Years, which: Array | slice) -> dict[str, Array]:
 
 def stage_variables(name: str, stage: Stage, size: Array, quality: Array) -> dict[str, Any]:
     """A stage's states, at the given sizes and qualities, which are also the cells of its destinations."""
-    variables: dict[str, Array] = {
+    variables: dict[str, Any] = {
         state("size", name): size.reshape(1, 1, 1, -1),
         state("age", name): np.arange(float(stage.ages)).reshape(1, -1, 1, 1),
         state("quality", name): quality.reshape(1, 1, -1, 1),
@@ -32,6 +32,7 @@ def stage_variables(name: str, stage: Stage, size: Array, quality: Array) -> dic
         if extent:
             following = state(f"{part}_next", name)
             variables[following] = midpoints
+            variables[f"{following} width"] = np.float64(extent.width(len(midpoints)))
             variables[f"{following} widths"] = np.full(len(midpoints), extent.width(len(midpoints)))
     return variables
 

@@ -118,7 +118,7 @@ def _of_the_mesh(kernels: Kernels, survival_is_named: bool) -> list[str]:
     """The checks that a study would make, and survival as the published mesh gives it."""
     system = kernels.system
     found = [*cell_faults(system, kernels.values(extremes(system, {})), with_totals=True), *mesh_doubts(kernels)]
-    findings = list(map(_finding, found))
+    findings = [_finding(str(finding)) for finding in found]
     survival = kernels.first().survival.backward(np.ones((1, system.mesh.states))).max()
     if survival > 1.001 and not survival_is_named:
         findings.insert(0, f"On its mesh, survival is up to {survival:.4g}, which is above 1.")
