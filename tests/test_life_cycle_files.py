@@ -167,8 +167,7 @@ def test_doubtful_covariates_are_refused(content, message, tmp_path):
 
 def test_rows_are_drawn_whole_or_replayed(tmp_path):
     logs = np.log([1200 / 987.5, 980.5 / 1004.25])
-    with pytest.warns(UserWarning, match="years are not independent"):
-        replayed = Population(with_weather(tmp_path, WEATHER, sequence=[2002, 2001, 2002]), years=100).demography()
+    replayed = Population(with_weather(tmp_path, WEATHER, sequence=[2002, 2001, 2002]), years=100).demography()
     assert replayed["value"]["log_lambda_s"] == pytest.approx((logs[0] + 2 * logs[1]) / 3)
     assert replayed["value"]["variance_of_log_size"] == pytest.approx(0)
     drawn = Population(with_weather(tmp_path, WEATHER)).forecast(2, replicates=200)

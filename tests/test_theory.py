@@ -9,7 +9,8 @@ from support import establishment_of, plain_model, random_model, system_of
 
 from stochipm.dynamics.stationary import Stationary
 from stochipm.theory.ergodicity import forgetting, hilbert_distance, power_positivity
-from stochipm.theory.forecast import first_passage, forecast, lognormal_variance
+from stochipm.theory.forecast import first_passage, forecast
+from stochipm.theory.variance import lognormal_variance
 
 
 @pytest.mark.parametrize("number", [1, 4, 7, 11])

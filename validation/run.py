@@ -24,7 +24,8 @@ from stochipm.report.tables import write_csv
 from stochipm.studies.assemble import assemble
 from stochipm.studies.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
 from stochipm.studies.rejections import find_rejections
-from stochipm.theory.forecast import censused_risk, lognormal_variance
+from stochipm.theory.forecast import censused_risk
+from stochipm.theory.variance import lognormal_variance
 from validation.truths import STUDY, TRUTHS
 
 MESH, THRESHOLD, HORIZON = Resolution(mesh=40), 0.1, 50

@@ -15,9 +15,11 @@ def main(job: Job) -> None:
     resident, seed, settings = Stationary(load_system(job)), job.seed or 0, dict(Forecast(**job.params.forecast))
     free = for_forecasts(resident, seed)
     try:
-        found = forecast(free, **settings, seed=seed).to_dict()
+        own = forecast(free, **settings, seed=seed)
+        found = own.to_dict()
         if job.params.is_study and free is not resident:  # its report needs the risk of the population as it is
             found["regulated"] = forecast(resident, **settings, seed=seed)
     except InputError as error:
         raise InputError(f"{job.wildcards.model}: forecast: {error}") from None
+    job.warn(job.wildcards.model, own.warnings)
     job.write(constant_establishment(free.system.model) | found)

@@ -10,5 +10,5 @@ from stochipm.pipeline.job import Job, script
 def main(job: Job) -> None:
     resident = Stationary(load_system(job))
     found = to_parameters_and_rates(resident)
-    job.warn(job.wildcards.model, found.notes)
+    job.warn(job.wildcards.model, found.warnings)
     job.write(found.to_dict() | resident.system.mesh.axes())

@@ -1,23 +1,26 @@
 """The numbers that sum up a model's demography."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stochipm.analyses.resident import frozen
+from stochipm.analyses.resident import frozen_at, means_to_freeze
+from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
-from stochipm.errors import Undefined
+from stochipm.errors import ResultWarning
 from stochipm.flowering.summaries import first_flowering
 from stochipm.model.spec import FloweringModel
 from stochipm.montecarlo import Array, Estimate, antilog
-from stochipm.perturbation.averages import Averages
 from stochipm.perturbation.life_history import life_history
-from stochipm.perturbation.mean_kernel import log_lambda_1, mean_kernel
+from stochipm.perturbation.lifetimes import Lives
 from stochipm.results import Result
 
-DEPENDENT_YEARS = (
-    "R0, generation time and lifespan are those of the mean rates. They are approximate here, as the years are not "
-    "independent."
+ORDER_MATTERS = ResultWarning(
+    "R0 and λ are on opposite sides of 1, because the years are not independent. R0 follows newborns through the years "
+    "in their order, but λ is that of the mean kernel, which has no order.",
+    "Judge growth by λs.",
+    ("R0", "lambda"),
 )
 
 
@@ -25,7 +28,7 @@ DEPENDENT_YEARS = (
 class Demography(Result):
     limited_by_microsites: bool  # or regulated in any other way; `summary` then has that frozen
     summary: dict[str, Estimate]
-    notes: list[str] = field(default_factory=list)
+    notes: list[ResultWarning] = field(default_factory=list)
     life_expectancy: dict[str, Array] = field(default_factory=dict)  # by stage, from each state
     lifespan_variance: dict[str, Array] = field(default_factory=dict)
 
@@ -35,21 +38,42 @@ def demography(resident: Stationary, seed: int, errors: bool = True) -> Demograp
 
     Their `errors` take most of the time.
     """
-    free = frozen(resident, seed)
-    averages, summary = Averages(free, errors=errors).over_all_years(), dict[str, Estimate]()
-    mean_year = mean_kernel(free, averages)
-    of_mean = log_lambda_1(free, mean_year) if errors else Estimate(np.log(mean_year.growth_rate))
+    if not resident.regulated:
+        return _without_regulation(resident, seed, errors)
+    means = means_to_freeze(resident)
+    values = {name: mean.value for name, mean in means.items()}
+    # Its mean kernel is of the same years as these means, so that their luck cancels.
+    found = _without_regulation(frozen_at(resident, values, seed), None, errors)
+    # What is frozen has an error of its own, which passes into everything.
+    shifts = dict.fromkeys(found.summary, 0.0)
+    for name, mean in means.items():
+        if errors and mean.mc_se > 1e-9 * abs(mean.value):
+            moved = _without_regulation(
+                frozen_at(resident, values | {name: mean.value + mean.mc_se}, seed), None, False
+            )
+            for quantity in shifts.keys() & moved.summary.keys():
+                shifts[quantity] += abs(moved.summary[quantity].value - found.summary[quantity].value)
+    summary = {name: replace(own, mc_se=math.hypot(own.mc_se, shifts[name])) for name, own in found.summary.items()}
+    notes = [note for note in found.notes if note is not ORDER_MATTERS]  # both are near 1 by construction
+    return replace(found, limited_by_microsites=True, summary=summary, notes=notes)
+
+
+def _without_regulation(free: Stationary, seed: int | None, errors: bool) -> Demography:
+    lives = Lives(free.kernels, seed, errors=errors)
+    averages, summary = lives.averages, dict[str, Estimate]()
+    of_mean = averages.estimates(lambda means: {"log": np.log(Constant(averages.kernel(means)).growth_rate)})["log"]
     for name, log in (("lambda", of_mean), ("lambda_s", free.growth)):
         summary |= {name: antilog(log), f"log_{name}": log}
-    life = life_history(averages)
+    life = life_history(lives)
     summary |= life.summary
-    if isinstance(free.system.model, FloweringModel):
-        if not life.summary:
-            raise Undefined(f"{free.system.model.name}: some plants never die. Check survival, or set max_age.")
-        summary |= first_flowering(free, errors)
-    notes = life.notes if free.system.model.environment.independent else [*life.notes, DEPENDENT_YEARS]
+    if isinstance(free.system.model, FloweringModel) and life.summary:
+        summary |= first_flowering(free, seed, errors)
+    notes = list(life.warnings)
+    disagree = "R0" in summary and (summary["R0"].value - 1) * of_mean.value < -1e-9
+    if disagree and not lives.years_are_independent:
+        notes.append(ORDER_MATTERS)
     mean, variance = _by_stage(free, life.life_expectancy), _by_stage(free, life.lifespan_variance)
-    return Demography(resident.regulated, summary, notes, mean, variance)
+    return Demography(False, summary, notes, mean, variance)
 
 
 def _by_stage(resident: Stationary, values: Array | None) -> dict[str, Array]:

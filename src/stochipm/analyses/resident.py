@@ -1,5 +1,6 @@
 """A resident's population, and the same model without its density dependence."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from stochipm.dynamics.composition import Composition, composition, reproductive_value
 from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import ResultWarning
 from stochipm.flowering.plants import has_flowering
 from stochipm.flowering.summaries import flowering_composition, with_flowering_size
 from stochipm.kernels.system import System
@@ -20,7 +22,8 @@ from stochipm.results import Result
 class ResidentSummary(Result):
     strategy: dict[str, float]
     summary: dict[str, Estimate]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
+    fate: str | None = None  # if the model has totals: 'is regulated', 'cannot persist' or 'grows without bound'
 
 
 def summarise(resident: Stationary) -> Composition:
@@ -39,14 +42,25 @@ def state_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
 def frozen(resident: Stationary, seed: int) -> Stationary:
     """A regulated population with its totals held at their means. In format 1, establishment is held at all
     recruits over all seeds instead. Any other population is returned as it is."""
-    system, years = resident.system, resident.system.years
     if not resident.regulated:
         return resident
-    means = {name: found.value for name, found in summarise(resident).summary().items()}
+    return frozen_at(resident, {name: mean.value for name, mean in means_to_freeze(resident).items()}, seed)
+
+
+def means_to_freeze(resident: Stationary) -> dict[str, Estimate]:
+    system, means = resident.system, summarise(resident).summary()
     if isinstance(system.model, FloweringModel):
-        model = density_independent(system.model, means["establishment"])
+        return {"establishment": means["establishment"]}
+    return {name: means[f"total.{name}"] for name in system.equations.totals}
+
+
+def frozen_at(resident: Stationary, values: Mapping[str, float], seed: int) -> Stationary:
+    """With `values` in place of `means_to_freeze`."""
+    system, years = resident.system, resident.system.years
+    if isinstance(system.model, FloweringModel):
+        model = density_independent(system.model, values["establishment"])
         return Stationary(System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed))
-    held = with_totals_held(system.model, {name: means[f"total.{name}"] for name in system.equations.totals})
+    held = with_totals_held(system.model, values)
     only_cycles = not years.names and not any(np.ptp(values) for values in years.covariates.values())
     return Stationary(System(held, system.resolution, years.take(np.zeros(1, int)) if only_cycles else years))
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from stochipm.errors import InputError
+from stochipm.errors import NumericalError
 from stochipm.montecarlo import Array
 
 Operator = Callable[[Array], Array]
@@ -72,7 +72,9 @@ def dominant(operator: Operator, states: int) -> tuple[float, Array]:
     """The dominant eigenvalue of a non-negative operator, and its eigenvector, which sums to 1."""
     found = _by_arnoldi(operator, states) if states > DENSE_STATES else None
     if found is None and states > MOST_DENSE_STATES:
-        raise InputError("the kernel's dominant eigenvalue did not converge, so its states hardly mix. Check growth.")
+        raise NumericalError(
+            "the kernel's dominant eigenvalue did not converge, so its states hardly mix. Check growth."
+        )
     return found or _by_squaring(operator(np.eye(states)))
 
 
@@ -89,25 +91,33 @@ def spectral_radius(operator: Operator, states: int) -> float:
 
 
 def summed_powers(operator: Operator, states: int) -> Operator:
-    """x -> x + A x + A² x + ..., which is (I - A)⁻¹ x. It gives NaN if there is no solution."""
+    """x -> x + A x + A² x + ..., which is (I - A)⁻¹ x. It gives NaN if there is no solution.
 
-    def directly(rows: Array) -> Array:
-        try:
-            return np.linalg.solve(complement(), rows.T).T
-        except np.linalg.LinAlgError:
-            return np.full_like(rows, np.nan)
+    Iteration is quick where lives are short. Once it has proved slow, the matrix is inverted, if it is small enough.
+    """
+    can_invert, must_invert = states <= MOST_DENSE_STATES, states <= DENSE_STATES
 
     @cache
-    def complement() -> Array:
-        return np.eye(states) - operator(np.eye(states)).T
+    def inverse() -> Array:
+        try:
+            return np.linalg.inv(np.eye(states) - operator(np.eye(states)))
+        except np.linalg.LinAlgError:
+            return np.full((states, states), np.nan)
 
-    def iteratively(rows: Array) -> Array:
+    def by_iteration(row: Array) -> Array:
         from scipy.sparse.linalg import gmres
 
         system = _as_scipy(lambda row: row - operator(row), states)
-        found = [gmres(system, row, rtol=1e-12, restart=150, maxiter=10) for row in rows]
-        if not any(failed for _, failed in found):
-            return np.array([solution for solution, _ in found])
-        return directly(rows) if states <= MOST_DENSE_STATES else np.full_like(rows, np.nan)
+        solution, failed = gmres(system, row, rtol=1e-12, restart=100, maxiter=1 if can_invert else 15)
+        return np.full_like(row, np.nan) if failed else solution
 
-    return directly if states <= DENSE_STATES else iteratively
+    def summed(rows: Array) -> Array:
+        nonlocal must_invert
+        if not must_invert:
+            found = np.array([by_iteration(row) for row in rows])
+            if not (can_invert and np.isnan(found).any()):
+                return found
+            must_invert = True
+        return rows @ inverse()
+
+    return summed

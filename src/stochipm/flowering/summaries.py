@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from stochipm.dynamics.composition import Composition, composition, mean_states, share
-from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.stationary import Stationary
 from stochipm.flowering.plants import flowering_model, named, plant_block
 from stochipm.kernels.system import System
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.translate import STAGE
 from stochipm.montecarlo import Estimate
-from stochipm.perturbation.averages import Averages, Means
+from stochipm.perturbation.lifetimes import NEWBORN, Lifetimes, Lives, Reward
 
 ORDER = (
     "log_lambda_s size flowering_size flowering_share establishment survivors_evicted recruits_evicted plants age "
@@ -46,26 +45,22 @@ def with_flowering_size(resident: Stationary) -> Composition:
     )
 
 
-def first_flowering(resident: Stationary, errors: bool = True) -> dict[str, Estimate]:
+def first_flowering(resident: Stationary, seed: int | None, errors: bool = True) -> dict[str, Estimate]:
     """A recruit's chance of ever flowering, and its age and size when it first does: the life of a monocarp."""
-    system, block = resident.system, resident.system.mesh.only
-    monocarp = System(
-        flowering_model(system).replaced(life_cycle="monocarpic"), system.resolution, system.years, wanted=system.traits
-    )
-    kernels = resident.kernels
+    system, kernels = resident.system, resident.kernels
     if flowering_model(system).life_cycle != "monocarpic":
+        model = flowering_model(system).replaced(life_cycle="monocarpic")
+        monocarp = System(model, system.resolution, system.years, wanted=system.traits)
         kernels = Kernels(monocarp, resident.strategy, kernels.totals)
-    averages = Averages(resident, kernels, {"flowers": named(system, "seen_flowering")}, errors).over_all_years()
+    flowers = named(system, "seen_flowering")
+    rewards = {"flowers": Reward(flowers), "size": Reward(flowers, system.mesh.only.measured())}
 
-    def measures(means: Means) -> dict[str, float]:
-        youth = Constant(averages.kernel(means, typical_newborns=True))
-        cohort, flowers = youth.lifetime(youth.generation[1]), block.full(means["also", "flowers"])
-        flowered = cohort @ flowers.ravel()
-        with np.errstate(invalid="ignore"):
-            return {
-                "probability_of_flowering": flowered,
-                "age_at_flowering": cohort @ youth.future(flowers.ravel()) / flowered,
-                "size_at_flowering": cohort @ (flowers * block.measured()).ravel() / flowered,
-            }
+    def measures(lifetimes: Lifetimes) -> dict[str, float]:
+        flowering, size = lifetimes[NEWBORN, "flowers"], lifetimes[NEWBORN, "size"]
+        return {
+            "probability_of_flowering": flowering.total,
+            "age_at_flowering": flowering.mean_age,
+            "size_at_flowering": size.total / flowering.total if flowering.total > 0 else np.nan,
+        }
 
-    return averages.estimates(measures)
+    return Lives(kernels, seed, rewards, errors).estimates(measures)

@@ -50,7 +50,16 @@ class Environment(Schema):
     @property
     def independent(self) -> bool:
         """Whether a year says nothing about the next."""
-        return not (self.autocorrelation or self.transitions or self.order())
+        is_chain = self.transitions is not None and np.ptp(self.transitions, axis=0).max() > 1e-12
+        return not (self.autocorrelation or is_chain or self.order())
+
+    @property
+    def memory(self) -> float:
+        """How many years in a row tell no more than one independent year would: (1 + ρ) / (1 - ρ)."""
+        correlation = abs(self.autocorrelation)
+        if self.transitions is not None:  # a chain that cycles has eigenvalues of modulus 1, but forgets nothing slowly
+            correlation = max([0.0, *np.sort(np.linalg.eigvals(self.transitions).real)[:-1]])
+        return float((1 + correlation) / (1 - min(correlation, 1 - 1e-12)))
 
     def correlation(self) -> Array:
         names = list(self.year_sd)

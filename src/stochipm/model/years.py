@@ -112,10 +112,10 @@ def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
     if not names:
         effects, row = np.zeros((1, 0)), np.zeros(total, int)
     elif environment.year_types:
-        effects, row = _type_effects(model)[1], types
+        effects, row = type_effects(model)[1], types
     else:
-        normals = np.column_stack([_normals(environment, total, seed, name) for name in environment.year_sd])
-        effects, row = normals @ _loadings(model)[1].T, np.arange(total)
+        quantiles = np.column_stack([_quantiles(environment, total, seed, name) for name in environment.year_sd])
+        effects, row = effects_of_quantiles(model, quantiles), np.arange(total)
     if model.paired:
         chosen = types
     elif replayed is not None and not environment.year_types:
@@ -139,13 +139,14 @@ def average_year(model: Model, asked: tuple[int, int] = Years.asked) -> Years:
 def year_covariance(model: Model) -> tuple[tuple[str, ...], Array]:
     """The parameters that vary, and their covariance on the uncentred scale, before truncation."""
     if model.environment.year_types:
-        names, effects = _type_effects(model)
+        names, effects = type_effects(model)
         return names, (effects.T * model.environment.frequencies()) @ effects
     names, loadings = _loadings(model)
     return names, loadings @ loadings.T
 
 
-def _type_effects(model: Model) -> tuple[tuple[str, ...], Array]:
+def type_effects(model: Model) -> tuple[tuple[str, ...], Array]:
+    """The parameters that differ between year types, and their departures from their means: [type, parameter]."""
     columns = {
         name: np.subtract(value, model.mean_of(value))
         for name, value in model.parameter_values().items()
@@ -179,11 +180,19 @@ def _draw_types(environment: Environment, total: int, seed: int) -> Array:
     return types
 
 
-def _normals(environment: Environment, total: int, seed: int, name: str) -> Array:
-    """A stationary AR(1) series, mapped by its quantiles onto the truncated standard normal."""
-    from scipy.special import ndtr, ndtri  # only the job that draws the years should pay for the import
+def effects_of_quantiles(model: Model, quantiles: Array) -> Array:
+    """Year effects [year, parameter], from quantiles [year, normal] of independent, truncated standard normals."""
+    from scipy.special import ndtri  # only the jobs that make years should pay for the import
+
+    tail = model.environment.truncation
+    return ndtri(tail + (1 - 2 * tail) * quantiles) @ _loadings(model)[1].T
+
+
+def _quantiles(environment: Environment, total: int, seed: int, name: str) -> Array:
+    """Those of a stationary AR(1) series."""
+    from scipy.special import ndtr
 
     series, rho = stream(seed, name).standard_normal(total), environment.autocorrelation
     for year in range(1, total) if rho else ():
         series[year] = rho * series[year - 1] + np.sqrt(1 - rho**2) * series[year]
-    return ndtri(environment.truncation + (1 - 2 * environment.truncation) * ndtr(series))
+    return ndtr(series)

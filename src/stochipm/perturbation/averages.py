@@ -1,4 +1,4 @@
-"""The mean of a resident's kernels over the years that count, and over all but each batch of them."""
+"""The mean of a strategy's kernels over the years that count, and over all but each batch of them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -7,32 +7,47 @@ from typing import Self
 
 import numpy as np
 
-from stochipm.dynamics.stationary import Stationary
 from stochipm.expressions.formula import Formula
 from stochipm.kernels.kernel import Kernel, Move
 from stochipm.kernels.rescaled import rescaled
 from stochipm.kernels.routes import Route
 from stochipm.kernels.system import LONGEST_SPAN, Span, joined
 from stochipm.kernels.yearly import Kernels
+from stochipm.model.possible_years import possible_years
+from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array, Estimate, jackknifed
 
 Means = Mapping[tuple[str, str], Array]  # by a route's name, or another's, and what is averaged
 
 
+def expected_kernels(kernels: Kernels, seed: int, points: int | None = None) -> tuple[Kernels, Array | None]:
+    """Kernels, and weights for their years, whose mean is that of the environment itself and not of the years drawn.
+
+    By default there are about as many `points` as years that count. Totals are known only for the years drawn.
+    """
+    system = kernels.system
+    if kernels.totals or system.years.constant:
+        return kernels, None
+    possible = possible_years(system.model, seed, points or int(np.ptp(system.years.edges)))
+    return Kernels(system.during(possible.years), kernels.strategy), possible.weights
+
+
 class Averages:
-    """`kernels` may be others than the resident's, in the same years. `also` are rates of the only stage to average.
+    """`weights` are of the years, and have a mean of 1. `also` are rates of the only stage to average.
     Without `errors`, all the years are one batch."""
 
     def __init__(
         self,
-        resident: Stationary,
-        kernels: Kernels | None = None,
+        kernels: Kernels,
+        weights: Array | None = None,
         also: Mapping[str, Formula] | None = None,
         errors: bool = True,
     ) -> None:
-        self._kernels, self._also = kernels or resident.kernels, also or {}
-        self._years = resident.batch_years if errors else resident.batch_years.sum(keepdims=True)
-        system = self._kernels.system
+        self._kernels, self._also, system = kernels, also or {}, kernels.system
+        self._weights = np.ones(kernels.length) if weights is None else weights
+        self._scales = [scale * self._weights for scale in kernels.scales]
+        batch_years = np.diff(system.years.edges)
+        self._years = batch_years if errors else batch_years.sum(keepdims=True)
         self._spans = [span if errors else replace(span, batch=0) for span in system.counted_spans()]
         self._yearly = frozenset() if system.years.constant else system.yearly_names | set(self._kernels.totals)
         self._sums: list[dict[tuple[str, str], Array]] = [{} for _ in self._years]
@@ -44,14 +59,14 @@ class Averages:
     def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
         """A span's unscaled kernel, for a caller that has it at hand."""
         found: dict[tuple[str, str], Array] = {}
-        for move, scale in zip(kernel.moves, self._kernels.scales, strict=True):
+        for move, scale in zip(kernel.moves, self._scales, strict=True):
             found |= self._summed(move, rows, scale[span.years])
         self._keep(span, found)
 
     def _add_rescaled(self, span: Span) -> bool:
         """The same without building any year's matrix; or nothing, if that cannot be done."""
         values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
-        for route, scale in zip(self._kernels.system.routes, self._kernels.scales, strict=True):
+        for route, scale in zip(self._kernels.system.routes, self._scales, strict=True):
             rate = values.rate(route.profile)
             if route.is_channel or not self._varies(route)[0]:
                 found |= self._summed(Move.of(route, rate, values), np.arange(len(span)), scale[span.years])
@@ -64,7 +79,8 @@ class Averages:
 
     def _keep(self, span: Span, found: dict[tuple[str, str], Array]) -> None:
         for name, formula in self._also.items():
-            found["also", name] = self._kernels.values(span).rate(formula).mean(axis=0, keepdims=True) * len(span)
+            weighted = self._kernels.values(span).rate(formula) * by_row(self._weights[span.years])
+            found["also", name] = weighted.sum(axis=0, keepdims=True)
         sums = self._sums[span.batch or 0]
         sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
 
@@ -97,10 +113,7 @@ class Averages:
             assert move.quality is not None
             shares = np.moveaxis(move.quality, 4, 0)
             return {(name, "both"): np.concatenate([_weighted_sum(rate * share, move.size) for share in shares])}
-        sums = {(name, "size"): _weighted_sum(rate, move.size)}
-        if move.route.is_channel:
-            sums[name, "landing"] = _weighted_sum(np.bincount(rows, minlength=count).reshape(-1, 1, 1, 1), move.size)
-        return sums
+        return {(name, "size"): _weighted_sum(rate, move.size)}
 
     @cached_property
     def means(self) -> Means:
@@ -114,8 +127,7 @@ class Averages:
     def estimates(self, measure: Callable[[Means], Mapping[str, float]]) -> dict[str, Estimate]:
         return jackknifed(measure(self.means), list(map(measure, self.without_each_batch())))
 
-    def kernel(self, means: Means, typical_newborns: bool = False) -> Kernel:
-        """With `typical_newborns`, a channel of births delivers to the plain mean of the years' distributions."""
+    def kernel(self, means: Means) -> Kernel:
         moves, everyone = [], np.ones((1, 1, 1, 1))
         for move in self._example.moves:
             name = move.route.name
@@ -126,12 +138,20 @@ class Averages:
             elif (name, "both") in means:
                 for cells, quality in zip(means[name, "both"], np.eye(len(means[name, "both"])), strict=True):
                     moves.append(Move(move.route, everyone, cells[None], quality.reshape(1, 1, 1, 1, -1)))
-            elif typical_newborns and move.route.births and move.route.is_channel:
-                landing = means[name, "landing"]
-                moves.append(replace(move, rate=means[name, "size"].sum(axis=4), size=landing / landing.sum()))
+            elif move.route.is_channel and (landing := _shared_landing(means[name, "size"])) is not None:
+                moves.append(replace(move, rate=means[name, "size"].sum(axis=4), size=landing))
             else:
                 moves.append(replace(move, rate=everyone, size=means[name, "size"]))
         return Kernel(self._example.mesh, moves)
+
+
+def _shared_landing(cells: Array) -> Array | None:
+    """Where the mean of a channel delivers, if that is still the same from every state. Shortcuts then stay open."""
+    landing = cells.sum(axis=(1, 2, 3), keepdims=True)
+    if not landing.sum() > 0:
+        return None
+    landing = landing / landing.sum()
+    return landing if np.allclose(cells.sum(axis=4, keepdims=True) * landing, cells, rtol=1e-11, atol=0) else None
 
 
 def _weighted_sum(weights: Array, cells: Array | None) -> Array:

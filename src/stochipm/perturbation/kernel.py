@@ -141,7 +141,7 @@ def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) 
     system, parts = resident.system, parts or {}
     measures = {name: Measures(resident, keep_batches=name == KERNEL) for name in parts}
     by_age = [np.zeros((len(resident.batch_years), route.source.stage.ages)) for route in system.routes]
-    averages = Averages(resident)
+    averages = Averages(resident.kernels)
     for flow in logged_flows(resident):
         if parts:
             averages.add(flow.span, *flow.unscaled)

@@ -1,7 +1,6 @@
 """An individual's expected life: R0, generation time, and the mean and variance of lifespan.
 
-They come from the mean of each year's rates, which gives exact expectations if years are independent. Lifespan is
-the number of censuses at which an individual is alive, so a newborn's first is 1.
+Lifespan is the number of censuses at which an individual is alive, so a newborn's first is 1.
 """
 
 from dataclasses import dataclass
@@ -9,77 +8,84 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.dynamics.constant import Constant
-from stochipm.errors import Undefined
-from stochipm.kernels.kernel import Kernel
-from stochipm.kernels.mesh import Block
+from stochipm.errors import ResultWarning, Undefined
 from stochipm.montecarlo import Array, Estimate
-from stochipm.perturbation.averages import Averages, Means
+from stochipm.perturbation.lifetimes import BIRTHS, NEWBORN, YEARS, Lifetime, Lifetimes, Lives
+
+OLDEST_MEAN_AGE = 2000  # years. With this mean, some would be older than any individual known
+OF_BIRTHS = ("R0", "generation_time")
+OF_LIFESPAN = ("life_expectancy", "lifespan_variance")
+NO_BIRTHS = ResultWarning(
+    "R0 and generation time have no meaning, as no transition has 'births'. Lifespan is from an even spread over the "
+    "states.",
+    "Write 'births' for any transition that makes new individuals.",
+    (*OF_BIRTHS, *OF_LIFESPAN),
+)
 
 
 @dataclass(frozen=True)
 class LifeHistory:
     summary: dict[str, Estimate]
-    notes: list[str]
+    warnings: list[ResultWarning]
     life_expectancy: Array | None  # [state]
     lifespan_variance: Array | None
 
 
-def lifespan_moments(year: Constant) -> tuple[Array, Array]:
-    """E[L] and E[L²] from each state: with N = (I - P)⁻¹ they are 1ᵀN and 1ᵀ(2N² - N)."""
-    mean = year.future(np.ones(year.kernel.mesh.states))
-    return mean, 2 * year.future(mean) - mean
-
-
 def generation_time(year: Constant) -> float:
-    """Summing what is still to come over every year of life weights each birth by its parent's age."""
+    """The mean age of the parents of a cohort's offspring."""
     cohort = year.lifetime(year.generation[1])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return float(cohort @ year.future(year.fecundity) / (cohort @ year.fecundity))
+    return Lifetime(float(cohort @ year.fecundity), float(cohort @ year.future(year.fecundity))).mean_age
 
 
-def _entering(year: Constant, block: Block, newborns: Array, cohort: Array) -> Array:
-    """Where a cohort comes into a stage, at birth or from another stage."""
-    moves = [move for move in year.kernel.survival.moves if move.route.source is not block]
-    arrivals = newborns + Kernel(year.kernel.mesh, moves).forward(cohort[None])[0]
-    inside = np.zeros_like(arrivals)
-    inside[block.states] = arrivals[block.states]
-    return inside
+def _lifespan_variance(mean: Array | float, by_age: Array | float) -> Array:
+    """The ages of a life of L years sum to L (L + 1) / 2, which gives E[L²]."""
+    return np.maximum(2 * by_age - mean - mean**2, 0)
 
 
-def _measures(year: Constant) -> dict[str, float]:
-    mesh, (mean, square), found = year.kernel.mesh, lifespan_moments(year), {}
-    has_births = bool(year.kernel.births.moves)
-    newborns = year.generation[1] if has_births else np.full(mesh.states, 1 / mesh.states)
-    cohort, starts = year.lifetime(newborns), {"": newborns}
-    if len(mesh.blocks) > 1:
-        starts |= {f".{name}": _entering(year, block, newborns, cohort) for name, block in mesh.blocks.items()}
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if has_births:
-            found["R0"] = year.generation[0]
-            found["generation_time"] = generation_time(year)
-        for suffix, start in starts.items():
-            expected = start @ mean / start.sum()
-            found[f"life_expectancy{suffix}"] = expected
-            found[f"lifespan_variance{suffix}"] = np.maximum(start @ square / start.sum() - expected**2, 0)
+def _of_lifespan(start: str) -> list[str]:
+    return [name if start == NEWBORN else f"{name}.{start}" for name in OF_LIFESPAN]
+
+
+def _measures(lifetimes: Lifetimes) -> dict[str, float]:
+    births = lifetimes[NEWBORN, BIRTHS]
+    found = {"R0": births.total, "generation_time": births.mean_age}
+    for (start, reward), life in lifetimes.items():
+        if reward == YEARS:
+            mean, variance = _of_lifespan(start)
+            found |= {mean: life.total, variance: float(_lifespan_variance(life.total, life.by_age))}
     return found
 
 
-def life_history(averages: Averages) -> LifeHistory:
-    """Generation time is the mean age of the parents of a cohort's offspring."""
+def _beyond_belief(lifetimes: Lifetimes) -> list[str]:
+    """The quantities that rest on lives of thousands of years."""
+    found = list(OF_BIRTHS) if lifetimes[NEWBORN, BIRTHS].mean_age > OLDEST_MEAN_AGE else []
+    for (start, reward), life in lifetimes.items():
+        if reward == YEARS and life.mean_age > OLDEST_MEAN_AGE:
+            found += _of_lifespan(start)
+    return found
 
-    def year_of(means: Means) -> Constant:
-        return Constant(averages.kernel(means, typical_newborns=True))
 
-    whole = year_of(averages.means)
+def too_long_lived(quantities: list[str]) -> ResultWarning:
+    return ResultWarning(
+        f"Some individuals hardly ever die: the model has them live for thousands of years. These rest on such lives, "
+        f"and are left blank: {', '.join(quantities)}.",
+        "Look at survival at the largest sizes and ages, where a fitted curve often nears 1 for want of deaths. Cap "
+        "it, or set max_age.",
+        tuple(quantities),
+    )
+
+
+def life_history(lives: Lives) -> LifeHistory:
     try:
-        summary = averages.estimates(lambda means: _measures(year_of(means)))
-        mean, square = lifespan_moments(whole)
+        summary, (mean, by_age) = lives.estimates(_measures), lives.years_left
     except Undefined as error:
-        return LifeHistory({}, [f"R0, generation time and lifespan have no meaning here. {error}"], None, None)
-    notes = []
-    if not whole.kernel.births.moves:
-        notes.append(
-            "R0 and generation time have no meaning, as no transition has 'births'. Lifespan is from an even spread "
-            "over the states."
-        )
-    return LifeHistory(summary, notes, mean, np.maximum(square - mean**2, 0))
+        cause = f"R0, generation time and lifespan have no meaning here. {error}"
+        return LifeHistory({}, [ResultWarning(cause, quantities=(*OF_BIRTHS, *OF_LIFESPAN))], None, None)
+    warnings = []
+    if not lives.mean_year.kernel.births.moves:
+        summary = {name: value for name, value in summary.items() if name not in OF_BIRTHS}
+        warnings.append(NO_BIRTHS)
+    if withheld := _beyond_belief(lives.lifetimes):
+        summary |= dict.fromkeys(withheld, Estimate(np.nan, np.nan))
+        warnings.append(too_long_lived(withheld))
+    return LifeHistory(summary, warnings, mean, _lifespan_variance(mean, by_age))

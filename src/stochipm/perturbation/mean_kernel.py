@@ -11,14 +11,19 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels.kernel import Kernel
 from stochipm.kernels.system import Span
 from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
-from stochipm.perturbation.averages import Averages
+from stochipm.perturbation.averages import Averages, expected_kernels
 from stochipm.results import Result
 
 
 def mean_kernel(resident: Stationary, averages: Averages | None = None) -> Constant:
-    """E[K_t]. Its `growth_rate` is λ1."""
-    averages = averages or Averages(resident).over_all_years()
+    """E[K_t] over the years that count. Its `growth_rate` is λ1."""
+    averages = averages or Averages(resident.kernels).over_all_years()
     return Constant(averages.kernel(averages.means))
+
+
+def expected_kernel(resident: Stationary) -> Constant:
+    """Quickly, and nearly, the mean over all the years that the environment can bring."""
+    return mean_kernel(resident, Averages(*expected_kernels(resident.kernels, 0, 256), errors=False).over_all_years())
 
 
 def _shocks(resident: Stationary, mean: Constant) -> Iterator[tuple[Span, Kernel, Array]]:
@@ -26,14 +31,6 @@ def _shocks(resident: Stationary, mean: Constant) -> Iterator[tuple[Span, Kernel
     for span in resident.system.counted_spans():
         kernel = resident.kernels.whole(span)
         yield span, kernel, kernel.backward(mean.value[None]) / mean.growth_rate - mean.value
-
-
-def log_lambda_1(resident: Stationary, mean: Constant) -> Estimate:
-    """To first order, each batch of years would move it by its mean <v, M_t w> / λ1."""
-    sums = np.zeros(len(resident.batch_years))
-    for span, _, shocks in _shocks(resident, mean):
-        sums[span.batch] += (shocks @ mean.structure).sum()
-    return estimate(np.log(mean.growth_rate) + ratio_batches(sums, resident.batch_years))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import Flow
+from stochipm.errors import ResultWarning
 from stochipm.expressions.values import Values
 from stochipm.kernels.slopes import Slopes, without_derivatives
 from stochipm.kernels.system import System
@@ -35,6 +36,10 @@ class Sensitivities:
     partition: dict[str, Measure]  # the terms of eq. 13, which sum to 2 / λs times `sensitivity_added_variance`
     functions: dict[str, Table3]
     notes: list[str]
+
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        return [ResultWarning(note, quantities=("sensitivities",)) for note in self.notes]
 
     def to_dict(self) -> dict[str, Array]:
         content = self.parameters.arrays("parameters") | {"parameters.name": np.array(self.names, dtype=str)}

@@ -10,7 +10,8 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.kernels.system import System
 from stochipm.studies.bootstrap import RISK, VARIANCE
-from stochipm.theory.forecast import lognormal_variance, risk_in_run
+from stochipm.theory.forecast import risk_in_run
+from stochipm.theory.variance import lognormal_variance
 
 
 def quantities(

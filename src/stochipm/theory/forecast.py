@@ -10,34 +10,20 @@ from stochipm.dynamics.residents import project_resident
 from stochipm.dynamics.runs import run_of
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.walk import walk
+from stochipm.errors import ResultWarning
 from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.system import RUN_BYTES
 from stochipm.kernels.yearly import Kernels
 from stochipm.model.scenario import Start, Through
 from stochipm.model.years import Years
-from stochipm.montecarlo import BATCHES, Array, Estimate, estimate
+from stochipm.montecarlo import Array, Estimate, standard_error
 from stochipm.results import Result
+from stochipm.theory.expected_numbers import MeanNumbers, expected_numbers, has_expected_numbers
 from stochipm.theory.scenario import futures, starting_population
+from stochipm.theory.variance import lognormal_variance
 
 QUANTILES = (0.025, 0.5, 0.975)
-
-
-def lognormal_variance(resident: Stationary) -> Estimate:
-    """σ² of Ellner & Rees (2007, eq. 33): how much the variance of log N grows in a year.
-
-    It is the difference between the variances over 2L years and over L, which cancels the constant part
-    that changes in structure contribute.
-    """
-    years, edges = resident.system.years, resident.system.years.edges
-    if years.constant or resident.regulated:
-        return Estimate(0.0)
-    path = resident.log_size[edges[0] : edges[-1] + 1]
-    path, lag = path - resident.log_lambda * np.arange(len(path)), max(1, round(len(path) ** (1 / 3)))
-    lag = years.period * max(1, lag // years.period)  # a replayed sequence adds no variance over whole repeats
-    start, middle, end = path[: -2 * lag], path[lag:-lag], path[2 * lag :]
-    terms = ((end - start) ** 2 - ((middle - start) ** 2 + (end - middle) ** 2) / 2) / lag
-    found = estimate(np.array([batch.mean() for batch in np.array_split(terms, min(BATCHES, len(terms)))]))
-    return Estimate(max(found.value, 0.0), found.mc_se)
+FEWEST_EFFECTIVE_REPLICATES = 20
 
 
 def first_passage(drift: float, variance: float, distance: float, time: Array) -> Array:
@@ -83,6 +69,8 @@ class Forecast(Result):
     final_log_size: Array
     mean_numbers: dict[str, Array] = field(default_factory=dict)  # by stage, from time 0
     notes: list[str] = field(default_factory=list)
+    mean_numbers_mc_se: dict[str, Array] = field(default_factory=dict)
+    warnings: list[ResultWarning] = field(default_factory=list)  # about `mean_numbers`
 
     @property
     def final_risk(self) -> Estimate:
@@ -147,6 +135,26 @@ def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> 
         return np.cumsum(np.log(np.concatenate(growths)), axis=1), np.concatenate(shares)
 
 
+def _simulated_mean(numbers: Array) -> tuple[MeanNumbers, list[ResultWarning]]:
+    """From [replicate, time, stage]. If a few booms make up the mean, then rarer ones are missing from it."""
+    last = numbers[:, -1].sum(axis=1)
+    effective, warnings = 1 / np.square(last / last.sum()).sum(), []
+    if effective < min(FEWEST_EFFECTIVE_REPLICATES, len(last) / 4):
+        cause = (
+            f"The forecast's mean numbers rest on about {effective:.0f} of its {len(last):,} replicates, which boomed. "
+            "So the later means are likely to be too low, and their errors too small."
+        )
+        warnings.append(ResultWarning(cause, "Quote the median, or raise 'replicates'.", ("mean_numbers",)))
+    return MeanNumbers(numbers.mean(axis=0), standard_error(numbers)), warnings
+
+
+def _error_of_risk(risk: Array, paths: Array) -> Array:
+    """A risk of 0 or 1 is not exact unless all replicates are alike, so its error is that of one replicate more."""
+    count, differ = len(paths), np.logical_or.accumulate((paths != paths[0]).any(axis=0))
+    possible = np.clip(risk, 1 / (count + 1), count / (count + 1))
+    return differ * np.sqrt(possible * (1 - possible) / count)
+
+
 def forecast(
     resident: Stationary,
     horizon: int,
@@ -180,7 +188,10 @@ def forecast(
     elif start is not None or through is not None or system.years.period > 1:
         notes.append("The lognormal theory is left out: it starts from the stable structure, in years drawn at random.")
     with np.errstate(over="ignore", invalid="ignore"):
-        numbers = population.sum() * (np.exp(log_sizes)[:, :, None] * shares).mean(axis=0)
+        if has_expected_numbers(resident):
+            mean, warnings = expected_numbers(resident, population, len(time), seed, through), list[ResultWarning]()
+        else:
+            mean, warnings = _simulated_mean(population.sum() * np.exp(log_sizes)[:, :, None] * shares)
         quantiles = np.quantile(paths, QUANTILES, axis=0)
     return Forecast(
         log_lambda_s=resident.growth,
@@ -192,8 +203,10 @@ def forecast(
         simulated_quantiles=np.where(np.isnan(quantiles), -np.inf, quantiles),
         theory_risk=np.full_like(theory_risk, np.nan) if notes else theory_risk,
         simulated_risk=risk,
-        simulated_risk_mc_se=np.sqrt(risk * (1 - risk) / len(paths)),
+        simulated_risk_mc_se=_error_of_risk(risk, paths),
         final_log_size=paths[:, -1],
-        mean_numbers=dict(zip(system.mesh.blocks, numbers.T, strict=True)),
+        mean_numbers=dict(zip(system.mesh.blocks, mean.value.T, strict=True)),
         notes=notes,
+        mean_numbers_mc_se=dict(zip(system.mesh.blocks, mean.mc_se.T, strict=True)),
+        warnings=warnings,
     )

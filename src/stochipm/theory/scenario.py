@@ -64,17 +64,24 @@ def futures(model: Model, horizon: int, replicates: int, seed: int, through: Thr
         if len(lengths) != 1:
             raise InputError("through: give each parameter or covariate a value for every year.")
         (horizon,) = lengths
-    drawn, order = draw_years(model, max(replicates * horizon, 2), 0, seed), model.environment.order()
-    if isinstance(through, list):
-        order = places(through, year_labels(model.environment.year_types, model.covariate_values()), "through")
+    drawn, order = draw_years(model, max(replicates * horizon, 2), 0, seed), given_order(model, horizon, through)
     for replicate in range(1 if drawn.constant else replicates):
         years = drawn.take(np.zeros(horizon, int) if drawn.constant else np.arange(horizon) + replicate * horizon)
-        if order and not drawn.constant:
-            years = _in_order(model, years, np.resize(order, horizon))
-        yield _with_values(model, years, through) if isinstance(through, Mapping) else years
+        if order is not None and not drawn.constant:
+            years = in_order(model, years, order)
+        yield with_values(model, years, through) if isinstance(through, Mapping) else years
 
 
-def _in_order(model: Model, years: Years, order: Array) -> Years:
+def given_order(model: Model, horizon: int, through: Through | None) -> Array | None:
+    """Each year's type, or else its row of the covariates, if those are not drawn."""
+    order = model.environment.order()
+    if isinstance(through, list):
+        order = places(through, year_labels(model.environment.year_types, model.covariate_values()), "through")
+    return np.resize(order, horizon) if order else None
+
+
+def in_order(model: Model, years: Years, order: Array) -> Years:
+    """The same years, but of these types, or else with these rows of the covariates."""
     if model.environment.year_types and years.names:
         years = replace(years, row=order)
     if model.paired or not model.environment.year_types:
@@ -84,7 +91,8 @@ def _in_order(model: Model, years: Years, order: Array) -> Years:
     return years
 
 
-def _with_values(model: Model, years: Years, given: Mapping[str, Sequence[float]]) -> Years:
+def with_values(model: Model, years: Years, given: Mapping[str, Sequence[float]]) -> Years:
+    """The same years, but with these values of some parameters or covariates."""
     means = model.coefficients()
     for name, values in given.items():
         if name in years.covariates:
