@@ -4,6 +4,7 @@ from typing import Any
 
 from stochipm.dynamics.engines import ConstantEngine, engine_for
 from stochipm.dynamics.leslie import leslie_log_lambda
+from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import antilog
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
@@ -14,6 +15,7 @@ def main(job: Job) -> None:
     system = load_system(job)
     engine, invader, strategy = (engine_for(system), load_strategy(job, system, "invader"), load_strategy(job, system))
     resident = engine.residents(strategy)
+    job.warn(job.wildcards.model, warnings_about_years(system.model, system.years) + resident.warnings())
     fitness = engine.fitness(invader, resident).estimate()
     result: dict[str, Any] = {
         "invader": system.named(invader),

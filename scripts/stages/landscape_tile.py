@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 from stochipm.analyses.landscape import axis
-from stochipm.evolution.landscape import Grid, evaluate
+from stochipm.dynamics.engines import engine_for
+from stochipm.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
 from stochipm.model.traits import full_name
+from stochipm.model.year_checks import warnings_about_years
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
@@ -28,8 +30,13 @@ def main(job: Job) -> None:
     compute, units = (partial(evaluate, system, Grid(base, axes), Grid(base, resident_axes)), range(*job.params.units))
     shares = share_out(compute, [units[start :: job.threads] for start in range(job.threads)], job.threads)
     results = [result for share in shares for result in share]
+    cells = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+    warnings = warnings_about_years(system.model, system.years)
+    if cells.pop(UNREGULATED).any():
+        warnings += [UNREGULATED_RESIDENTS] if resident_axes else engine_for(system).residents(resident).warnings()
+    job.warn(grid["model"], warnings)
     job.write(
-        {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+        cells
         | {f"invader.{trait}": values for trait, values in axes.items()}
         | {f"resident.{trait}": values for trait, values in resident_axes.items()}
         | {f"base.{trait}": value for trait, value in base.items()}

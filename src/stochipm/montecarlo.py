@@ -59,3 +59,8 @@ def jackknifed(whole: Mapping[str, float], others: Sequence[Mapping[str, float]]
 def jackknife_error(leave_one_out: Array) -> Array:
     """Standard error from a statistic recomputed without each batch in turn (axis 0)."""
     return (len(leave_one_out) - 1) * standard_error(leave_one_out)
+
+
+def roughly(number: float, figures: int = 2) -> str:
+    """To a few significant figures, with commas between the thousands."""
+    return f"{float(f'{number:.{figures}g}'):,.12g}"

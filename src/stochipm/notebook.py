@@ -17,7 +17,6 @@ from stochipm.analyses.landscape import axis
 from stochipm.analyses.resident import for_forecasts, summarise
 from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.engines import engine_for
-from stochipm.dynamics.residents import ADRIFT
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, suggest
 from stochipm.kernels.accuracy import check_mesh
@@ -142,8 +141,7 @@ class Population:
         engine, strategies = engine_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
         strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
         background = engine.residents(system.strategy(resident))
-        if background.adrift:
-            warn_of([ADRIFT.format("the resident")])
+        warn_of(background.warnings())
         fitness = engine.fitness(strategies, background)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)

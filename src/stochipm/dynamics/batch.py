@@ -109,6 +109,20 @@ class Batch:
     def log_sizes(self) -> Array:
         return self.log_scale + np.log(self.sizes())
 
+    def rescale(self) -> None:
+        """Bring every population back to one individual, and keep its growth in `log_scale`."""
+        sizes = self.sizes()
+        self.log_scale += np.log(sizes)
+        sizes[sizes == 0] = 1
+        for flat in self._flat.values():
+            flat /= sizes[:, None]
+        self._scale = np.exp(self.log_scale.clip(-LARGEST_LOG_NUMBER, LARGEST_LOG_NUMBER))
+
+    def hold(self, numbers: Array, is_held: Array) -> None:
+        """Let some populations set this year's totals as if they were of these numbers."""
+        self.rescale()
+        np.copyto(self._scale, numbers, where=is_held)
+
     def keep_in_range(self, year: int) -> None:
         """With size alone, numbers change steadily, so after a calm start a look every few years will do."""
         if not (self.erratic or year < 8 or year % 8 == 0):
@@ -116,11 +130,7 @@ class Batch:
         sizes = self.sizes()
         if sizes.min() < 1e-30 or sizes.max() > 1e30:
             self.erratic |= bool(year < 8 or sizes.min() < 1e-60 or sizes.max() > 1e60)
-            divisor = np.where(sizes > 0, sizes, 1)
-            for flat in self._flat.values():
-                flat /= divisor[:, None]
-            self.log_scale += np.log(divisor)
-            self._scale = np.exp(np.clip(self.log_scale, -LARGEST_LOG_NUMBER, LARGEST_LOG_NUMBER))
+            self.rescale()
 
 
 def _batches(plan: BatchPlan, strategies: Array, start: Array) -> list[tuple[slice, Batch]]:
@@ -134,8 +144,16 @@ def _edges(system: System) -> dict[int, int]:
     return {year: index for index, year in enumerate(system.years.edges.tolist())}
 
 
-def batch_residents(system: System, strategies: Array, start: Array, stop: int) -> tuple[dict[str, Array], Array]:
-    """Each resident's totals [year, resident] and log N [edge, resident]."""
+def batch_residents(
+    system: System, strategies: Array, start: Array, stop: int, held_at: Array | None = None
+) -> tuple[dict[str, Array], Array]:
+    """Each resident's totals [year, resident] and log N [edge, resident].
+
+    A resident that is `held_at` a number, and not NaN, always sets the totals of a population of that size. Its log N
+    then sums the growth that it would have had in each year.
+    """
+    held_at = np.full(len(strategies), np.nan) if held_at is None else held_at
+    is_held = ~np.isnan(held_at)
     plan, edge = BatchPlan(system, strategies, None, counting=True), _edges(system)
     totals = {name: np.empty((stop, len(strategies))) for name in system.equations.totals}
     log_sizes = np.empty((len(edge), len(strategies)))
@@ -144,11 +162,16 @@ def batch_residents(system: System, strategies: Array, start: Array, stop: int) 
     with np.errstate(all="ignore"):
         for stretch in plan.stretches(stop):
             for part, batch in batches:
+                own_numbers, own_held = held_at[part], is_held[part]
+                any_are_held = own_held.any()
                 for year in stretch:
+                    if any_are_held:
+                        batch.hold(own_numbers, own_held)
                     for name, values in batch.count_totals(year).items():
                         totals[name][year.number, part] = values
                     batch.advance(year)
-                    batch.keep_in_range(year.number)
+                    if not any_are_held:
+                        batch.keep_in_range(year.number)
                     if year.number + 1 in edge:
                         log_sizes[edge[year.number + 1], part] = batch.log_sizes()
     return totals, log_sizes

@@ -10,6 +10,7 @@ from stochipm.dynamics.constant import Constant
 from stochipm.dynamics.equilibrium import SMALLEST_TOTAL, empty_total, find_equilibrium
 from stochipm.dynamics.histories import Cohorts, Histories, has_histories
 from stochipm.dynamics.invasion import Engine, Fitness
+from stochipm.dynamics.regulation import Regulation
 from stochipm.dynamics.renewal import Births
 from stochipm.dynamics.residents import Residents, own_equilibrium, resident_start
 from stochipm.dynamics.stepping import scores
@@ -39,8 +40,12 @@ class ConstantEngine(Engine):
             check_resident(Kernels(system, strategy, rest.totals))
             for name, value in rest.totals.items():
                 totals[name][:, index] = value
-        simulated = (np.array(restless), self._stepping.residents(strategies[restless])) if restless else None
-        return Residents(totals, np.zeros((2, len(strategies))), simulated, simulated[1].adrift if simulated else 0)
+        regulation, simulated = [Regulation()] * len(strategies), None
+        if restless:
+            simulated = np.array(restless), self._stepping.residents(strategies[restless])
+            for index, own in zip(restless, simulated[1].regulation, strict=True):
+                regulation[index] = own
+        return Residents(totals, np.zeros((2, len(strategies))), simulated, regulation)
 
     def fitness(self, invaders: Array, residents: Residents) -> Fitness:
         if residents.restless is None:
@@ -51,10 +56,11 @@ class ConstantEngine(Engine):
         if len(resting):
             totals = {name: values[:, resting] for name, values in residents.totals.items()}
             parts.append((resting, super().fitness(invaders, Residents(totals, residents.log_size[:, resting]))))
-        log_lambda, mc_se = np.empty((2, len(np.atleast_2d(invaders)), residents.count))
+        log_lambda = np.empty((len(np.atleast_2d(invaders)), residents.count))
+        batches = np.empty((len(parts[0][1].batches), *log_lambda.shape))
         for columns, part in parts:
-            log_lambda[:, columns], mc_se[:, columns] = part.log_lambda, part.mc_se
-        return Fitness(log_lambda, mc_se)
+            log_lambda[:, columns], batches[:, :, columns] = part.log_lambda, part.batches
+        return Fitness(log_lambda, batches)
 
     def gradient(self, invader: Array, resident: Residents, traits: Sequence[int] | None = None) -> tuple[float, Array]:
         if resident.restless:
@@ -133,7 +139,8 @@ class HistoryEngine(Engine):
             if not totals[-1].min() > SMALLEST_TOTAL:
                 raise empty_total(system, strategy)
             sizes.append((recent[self.edges] * cohorts.alive).sum(axis=1))
-        return Residents({supply.total: np.transpose(totals)}, np.log(sizes).T)
+        regulation = [Regulation()] * len(strategies)  # places are filled however few compete, and every life ends
+        return Residents({supply.total: np.transpose(totals)}, np.log(sizes).T, regulation=regulation)
 
     def _log_sizes(self, invaders: Array, residents: Residents) -> Array:
         if not self._serves(invaders):

@@ -8,6 +8,7 @@ import numpy as np
 
 from stochipm.dynamics.algebra import spectral_radius
 from stochipm.dynamics.constant import Constant
+from stochipm.dynamics.regulation import CROWDED, NO_SURVIVORS, RARE, turning_points
 from stochipm.errors import InputError, Undefined
 from stochipm.kernels.kernel import Kernel
 from stochipm.kernels.system import System
@@ -15,7 +16,8 @@ from stochipm.kernels.yearly import Kernels, Totals, totals_of, weights_of
 from stochipm.montecarlo import Array
 
 HOPELESS = 1e-3  # survivors and offspring of one individual
-LOG_NUMBERS = np.log(10) * np.arange(-12, 18, 0.5)  # where to look for λ = 1
+LOG_NUMBERS = np.log(np.geomspace(RARE, CROWDED, 61))  # where to look for λ = 1
+STRIDE = 4
 SMALLEST_TOTAL = 1e-280
 
 
@@ -35,7 +37,7 @@ def empty_total(system: System, strategy: Array) -> InputError:
 
 def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None = None) -> Equilibrium | None:
     """None if the totals hold it at no size: it dies out, or grows without limit. `near` is another strategy's."""
-    if system.supply and not any(route.births for route in system.routes if route is not system.supply.route):
+    if system.has_only_supply:
         return _supplied(system, strategy)
     balance = _Balance(system, strategy)
     found = near and balance.solve(near.population)
@@ -69,15 +71,16 @@ def _supplied(system: System, strategy: Array) -> Equilibrium:
 
 def other_levels(system: System, strategy: Array, population: Array) -> tuple[list[float], list[float]]:
     """With the structure of a `population` at rest: roughly, the other numbers that it could rest at; and the numbers
-    below which it would decline."""
-    balance, numbers = _Balance(system, strategy), 10 ** np.arange(-4.125, 4.2, 0.25)
-    growth = [balance.growth_at(number * population) for number in numbers]
-    rests, thresholds = list[float](), list[float]()
-    for (fewer, before), (more, after) in pairwise(zip(numbers, growth, strict=True)):
-        if before * after < 0 and not fewer < 1 < more:
-            number = population.sum() * fewer * (more / fewer) ** (before / (before - after))
-            (rests if before > 0 else thresholds).append(float(number))
-    return rests, thresholds
+    that it would move away from."""
+    balance, own = _Balance(system, strategy), population.sum()
+    near = 10 ** np.arange(-4.125, 4.2, 0.25)
+    multiples = np.concatenate([[1e-12, 1e-9, 1e-7, 1e-6, 1e-5], near, [1e5, 1e6]])
+    stable, unstable = turning_points(own * multiples, [balance.growth_at(times * population) for times in multiples])
+
+    def others(levels: list[float]) -> list[float]:
+        return [level for level in levels if abs(np.log10(level / own)) > 0.125]
+
+    return others(stable), others(unstable)
 
 
 class _Balance:
@@ -103,7 +106,7 @@ class _Balance:
             most = year.kernel.backward(np.ones((1, self._system.mesh.states))).max()  # λ is no larger
             if possible and 1e-200 < most < HOPELESS:  # the eigenvalue would be slow to find, and no use
                 return float(np.log(most))
-            return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else -500.0
+            return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else NO_SURVIVORS
 
     def growth_at(self, population: Array) -> float:
         """log λ at the totals that a population sets."""
@@ -117,13 +120,20 @@ class _Balance:
         def growth(log_number: float) -> float:
             return self.growth_at(np.exp(log_number) * shape)
 
-        for fewer, more in pairwise(LOG_NUMBERS):
+        first, when_rare = 0, growth(LOG_NUMBERS[0])
+        # If it grows when rare, stride over the numbers that are too few to make any difference.
+        while (
+            first + STRIDE < len(LOG_NUMBERS) and abs(growth(LOG_NUMBERS[first + STRIDE]) - when_rare) < when_rare / 100
+        ):
+            first += STRIDE
+        places = LOG_NUMBERS[first:]
+        for fewer, more in pairwise(places):
             if growth(fewer) > 0 >= growth(more):
                 return float(brentq(growth, fewer, more, xtol=1e-12))
         # With an Allee effect, the numbers that can grow may all lie between two of those tried.
-        best = int(np.argmax([growth(place) for place in LOG_NUMBERS]))
-        if 0 < best < len(LOG_NUMBERS) - 1 and growth(LOG_NUMBERS[best]) <= 0:
-            fewer, more = LOG_NUMBERS[[best - 1, best + 1]]
+        best = int(np.argmax([growth(place) for place in places]))
+        if 0 < best < len(places) - 1 and growth(places[best]) <= 0:
+            fewer, more = places[[best - 1, best + 1]]
             peak = minimize_scalar(lambda place: -growth(place), bounds=(fewer, more), method="bounded").x
             if growth(peak) > 0:
                 return float(brentq(growth, peak, more, xtol=1e-12))

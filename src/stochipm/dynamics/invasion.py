@@ -13,7 +13,8 @@ import numpy as np
 
 from stochipm.dynamics.batch import batch_log_sizes
 from stochipm.dynamics.cohorts import pooled_log_sizes
-from stochipm.dynamics.residents import Residents, project_resident, simulate_residents, steady_residents
+from stochipm.dynamics.regulation import Regulation
+from stochipm.dynamics.residents import Residents, simulate_residents, supplied_resident
 from stochipm.dynamics.stepping import Trajectory, flows, log_sizes_at, project, scores
 from stochipm.errors import InputError
 from stochipm.kernels.accuracy import check_bounds, check_strategies
@@ -27,7 +28,11 @@ LOCKSTEP_STATES = 2**20  # of all the pairs that are stepped on one building of 
 @dataclass(frozen=True)
 class Fitness:
     log_lambda: Array  # [invader, resident]
-    mc_se: Array
+    batches: Array  # [batch, invader, resident]: the same in each batch of years
+
+    @property
+    def mc_se(self) -> Array:
+        return standard_error(self.batches)
 
     def estimate(self) -> Estimate:
         """Of a single invader against a single resident."""
@@ -66,7 +71,7 @@ class Engine:
         extinct = np.isneginf(relative[-1])
         relative[:, extinct] = np.nan
         batches = np.diff(relative, axis=0) / np.diff(self.edges)[:, None, None]
-        return Fitness(np.where(extinct, -np.inf, (relative[-1] - relative[0]) / self.counted), standard_error(batches))
+        return Fitness(np.where(extinct, -np.inf, (relative[-1] - relative[0]) / self.counted), batches)
 
     def gradient(self, invader: Array, resident: Residents, traits: Sequence[int] | None = None) -> tuple[float, Array]:
         """log λs against one resident, and its exact derivative for the traits at some places; by default, all."""
@@ -85,11 +90,11 @@ class Engine:
             )
 
     def _limited_residents(self, strategies: Array) -> Residents:
-        if len(strategies) > 1 or not self.system.supply:
-            return simulate_residents(self.system, strategies)
-        self._latest = project_resident(self.system, strategies[0], self.stop)
+        self._latest = supplied_resident(self.system, strategies[0], self.stop) if len(strategies) == 1 else None
+        if self._latest is None:
+            return simulate_residents(self.system, strategies, self.stop)
         totals = {name: values[:, None] for name, values in self._latest.kernels.totals.items()}
-        return steady_residents(self.system, totals, self._latest.log_size[self.edges, None])
+        return Residents(totals, self._latest.log_size[self.edges, None], regulation=[Regulation()])
 
     def _as_resident(self, strategy: Array, totals: Totals) -> Trajectory | None:
         """A selection gradient sets a resident against itself, so its own trajectory serves if it began like an

@@ -1,24 +1,22 @@
 """Residents: populations that set the totals by their own numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from stochipm.dynamics.batch import batch_residents
 from stochipm.dynamics.equilibrium import SMALLEST_TOTAL, Equilibrium, empty_total, find_equilibrium
+from stochipm.dynamics.regulation import Fate, Regulation, growth_of, is_steady, regulation_of
 from stochipm.dynamics.stepping import Trajectory, project, project_supplied
-from stochipm.errors import InputError, Undefined
+from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.kernels.accuracy import check_resident
 from stochipm.kernels.system import System
-from stochipm.kernels.yearly import Kernels, founder, totals_of
-from stochipm.montecarlo import Array, standard_error
+from stochipm.kernels.yearly import Kernels, evenly_spread, founder, totals_of
+from stochipm.montecarlo import Array
 
-ADRIFT = (
-    "The totals do not hold {} steady. Where a resident dies out or grows without limit, an invader's λs is that in "
-    "an empty habitat, or in an ever fuller one."
-)
 NUDGE = 0.9  # a start exactly on an unstable equilibrium would take long to leave it
+SCATTERED = 0.05  # the most that the individuals in otherwise empty states add to any total at the start
 
 _OWN_EQUILIBRIA: WeakKeyDictionary[System, Equilibrium | None] = WeakKeyDictionary()
 
@@ -29,11 +27,20 @@ class Residents:
     log_size: Array  # [edge, resident]; zero unless the totals hold the resident's numbers steady
     # In a constant environment, those that do not come to rest: their places, and their simulation.
     restless: "tuple[Array, Residents] | None" = None
-    adrift: int = 0  # how many of them die out or grow without limit, despite their totals
+    regulation: list[Regulation] = field(default_factory=list)  # of each, if the model has totals
 
     @property
     def count(self) -> int:
         return self.log_size.shape[1]
+
+    @property
+    def fate(self) -> Fate | None:
+        """Of the first resident. None if the model has no totals."""
+        return self.regulation[0].fate if self.regulation else None
+
+    def warnings(self) -> list[ResultWarning]:
+        """For the invaders of a single resident. An Allee effect makes no difference to them."""
+        return replace(self.regulation[0], allee_threshold=None).warnings() if self.regulation else []
 
     @property
     def first_totals(self) -> dict[str, Array]:
@@ -54,28 +61,38 @@ def own_equilibrium(system: System) -> Equilibrium | None:
     return _OWN_EQUILIBRIA[average]
 
 
-def resident_start(system: System) -> Array:
+def equilibrium_of(system: System, strategy: Array) -> Equilibrium | None:
+    """In the average year."""
+    is_own = (strategy == system.estimate).all()
+    return own_equilibrium(system) if is_own else find_equilibrium(system.average_year, strategy)
+
+
+def resident_start(system: System, fate: Fate | None = None) -> Array:
+    """A `fate` that is known beforehand spares a search for an equilibrium that is not there."""
     if system.supply:  # it forgets any start within a lifetime
         newborn = founder(system)
         if min(totals_of(system, system.estimate, newborn).values()) > 0:
             return newborn * Kernels(system, system.estimate).series(system.supply.places).mean()
     try:
-        rest = own_equilibrium(system)
+        rest = own_equilibrium(system) if fate in (None, Fate.REGULATED) else None
     except Undefined:
         rest = None
-    return NUDGE * rest.population if rest else np.full(system.mesh.states, 1 / system.mesh.states)
+    if rest is None:
+        return np.full(system.mesh.states, 1 / system.mesh.states)
+    births = [route for route in system.routes if route.births]
+    if len(births) == 1 and births[0].is_channel:  # every line starts in the same places, so none can be missing
+        return NUDGE * rest.population
+    return np.maximum(NUDGE * rest.population, _scattered(system, rest))
 
 
-def is_regulated(system: System, log_size: Array) -> Array:
-    """Whether numbers [edge, resident] hold steady. The batches' growth rates then cancel, so that their mean
-    is only about a fifth of its nominal standard error."""
-    if system.supply and not any(route.births for route in system.routes if route is not system.supply.route):
-        return np.ones(log_size.shape[1:], bool)
-    with np.errstate(invalid="ignore"):
-        growth = np.diff(log_size, axis=0) / np.diff(system.years.edges)[:, None]
-        drift = (log_size[-1] - log_size[0]) / np.ptp(system.years.edges)
-        # Cycles whose period divides a batch give no error, but then they give no drift either.
-        return np.abs(drift) <= 2.5 * standard_error(growth) + 1e-9
+def _scattered(system: System, rest: Equilibrium) -> Array:
+    """A few individuals in every state. One that the average year leaves empty may do well in random years."""
+    everyone = evenly_spread(system)
+    shares = [rest.population.sum() / everyone.sum()]
+    for name, total in totals_of(system.average_year, system.estimate, everyone).items():
+        if total.item() * rest.totals[name].item() > 0:
+            shares.append(rest.totals[name].item() / total.item())
+    return SCATTERED * min(shares) * everyone
 
 
 def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
@@ -108,13 +125,34 @@ def project_resident(system: System, strategy: Array, stop: int, start: Array | 
     return project(Kernels(system, strategy, totals), start, stop)
 
 
-def simulate_residents(system: System, strategies: Array) -> Residents:
-    totals, log_size = batch_residents(system, strategies, resident_start(system), int(system.years.edges[-1]))
+def supplied_resident(system: System, strategy: Array, stop: int) -> Trajectory | None:
+    """A shortcut for a resident whose only births fill a fixed number of places. It grows when rare, so it is regulated
+    if its numbers hold steady. None for any other resident."""
+    if not system.has_only_supply:
+        return None
+    trajectory = project_resident(system, strategy, stop)
+    return trajectory if is_steady(system, trajectory.log_size[system.years.edges]) else None
+
+
+def simulate_residents(system: System, strategies: Array, stop: int, fate: Fate | None = None) -> Residents:
+    """Each resident is stepped three times over: left to itself, held rare and held crowded. One that is not regulated
+    sets the totals of the extreme that it is heading for. If their `fate` is given, it is not tested."""
+    start, count = resident_start(system, fate), len(strategies)
+    fates = list(Fate) if fate is None else [fate]
+    held_at = np.repeat([one.held_at for one in fates], count)
+    all_totals, log_sizes = batch_residents(system, np.tile(strategies, (len(fates), 1)), start, stop, held_at)
+
+    regulation, columns = [], []
     for index, strategy in enumerate(strategies):
-        _check(system, strategy, {name: values[:, index] for name, values in totals.items()})
-    return steady_residents(system, totals, log_size)
-
-
-def steady_residents(system: System, totals: dict[str, Array], log_size: Array) -> Residents:
-    regulated = is_regulated(system, log_size)
-    return Residents(totals, np.where(regulated, log_size, 0.0), adrift=int((~regulated).sum()))
+        column = {one: place * count + index for place, one in enumerate(fates)}
+        if fate is None:
+            rare, crowded = (growth_of(system, log_sizes[:, column[one]]) for one in fates[1:])
+            regulation.append(regulation_of(system, strategy, start, log_sizes[:, index], rare, crowded))
+        else:
+            regulation.append(Regulation(fate))
+        columns.append(column[regulation[-1].fate])
+        for checked in dict.fromkeys([index, columns[-1]]):
+            _check(system, strategy, {name: values[:, checked] for name, values in all_totals.items()})
+    is_regulated = [own.fate is Fate.REGULATED for own in regulation]
+    totals = {name: values[:, columns] for name, values in all_totals.items()}
+    return Residents(totals, np.where(is_regulated, log_sizes[:, columns], 0.0), regulation=regulation)

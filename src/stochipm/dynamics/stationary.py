@@ -5,54 +5,71 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochipm.dynamics.constant import Constant
-from stochipm.dynamics.equilibrium import find_equilibrium
-from stochipm.dynamics.residents import is_regulated, project_resident
-from stochipm.dynamics.stepping import Flow, flows
-from stochipm.errors import InputError
+from stochipm.dynamics.regulation import Fate, Regulation, is_steady
+from stochipm.dynamics.residents import equilibrium_of, resident_start, simulate_residents, supplied_resident
+from stochipm.dynamics.stepping import Flow, Trajectory, flows, project
+from stochipm.errors import InputError, ResultWarning
 from stochipm.kernels.accuracy import check_bounds, check_resident, mesh_doubts
 from stochipm.kernels.system import Span, System
 from stochipm.kernels.yearly import Kernels
 from stochipm.montecarlo import Array, Estimate, standard_error
 
-RESTLESS = (
-    "The population has no stable equilibrium: it cycles, though its environment is constant. So it was simulated, "
-    "and the results are means over time."
+CYCLES = ResultWarning(
+    "The population has no stable equilibrium: it cycles, though its environment is constant. So it was simulated.",
+    "Read the results as means over time.",
 )
-UNREGULATED = (
-    "The totals do not hold the population steady: it {} in the years that count. Check the density dependence, "
-    "or raise burn_in if it is still on its way to a steady level."
+UNSETTLED = ResultWarning(
+    "The population is regulated, but its numbers were still on their way to a steady level in the years that count.",
+    "Raise 'burn_in'.",
 )
 
 
 class Stationary:
     """A strategy as the resident, over the years that count. If a constant environment has to be simulated,
-    `system` is the one that was."""
+    `system` is the one that was. `regulation` is None if the model has no totals.
 
-    def __init__(self, system: System, strategy: Array | None = None) -> None:
+    A `fate` is given for a slight variant of a resident, which is to be compared with it and must share its fate.
+    """
+
+    def __init__(self, system: System, strategy: Array | None = None, fate: Fate | None = None) -> None:
         self.system, self.strategy = system, system.estimate if strategy is None else strategy
+        self.regulation = Regulation() if system.limited else None
         self._is_unstable = False
         check_bounds(system, self.strategy[None])
         if not (system.years.constant and self._solve()):
-            self._simulate()
+            self._simulate(fate)
         edges = self.system.years.edges
         self.batch_years = np.diff(edges)
-        restless = self.regulated and np.ptp(self.log_size[edges[0] : edges[-1]]) > 1e-6
-        self.cycles = bool(system.years.constant and (restless or self._is_unstable))
-        self.warnings = [RESTLESS] if self.cycles else []
-        self.warnings += check_resident(self.kernels) + mesh_doubts(self.kernels)
         # A regulated population neither grows nor declines.
         self.log_lambda_batches = np.diff(self.log_size[edges]) / self.batch_years * (not self.regulated)
         self.log_lambda = float(np.average(self.log_lambda_batches, weights=self.batch_years))
-        if system.limited and not self.regulated:
-            self.warnings.append(UNREGULATED.format("declines" if self.log_lambda < 0 else "keeps growing"))
+
+        varies = self.regulated and np.ptp(self.log_size[edges[0] : edges[-1]]) > 1e-6
+        change = abs(self.log_size[edges[-1]] - self.log_size[edges[0]])
+        is_unsettled = varies and change > 0.01 and not is_steady(self.system, self.log_size[edges])
+        self.cycles = bool(system.years.constant and (varies or self._is_unstable) and not is_unsettled)
+        self.warnings = self.regulation.warnings() if self.regulation else []
+        if self.cycles and self.regulated:
+            self.warnings.append(CYCLES)
+        if is_unsettled:
+            self.warnings.append(UNSETTLED)
+        self.warnings += check_resident(self.kernels) + mesh_doubts(self.kernels)
+
+    @property
+    def fate(self) -> Fate | None:
+        return self.regulation.fate if self.regulation else None
+
+    @property
+    def regulated(self) -> bool:
+        return self.fate is Fate.REGULATED
 
     def _solve(self) -> bool:
         system = self.system
-        rest = find_equilibrium(system, self.strategy) if system.limited else None
+        rest = equilibrium_of(system, self.strategy) if system.limited else None
         if system.limited and not (rest and rest.stable):
             self._is_unstable = rest is not None
             return False
-        self.kernels, self.regulated = Kernels(system, self.strategy, rest.totals if rest else None), system.limited
+        self.kernels = Kernels(system, self.strategy, rest.totals if rest else None)
         check_resident(self.kernels)
         year = Constant(self.kernels.first())
         if not year.growth_rate > 0:
@@ -62,14 +79,23 @@ class Stationary:
         self.log_size = np.log([size, size * year.growth_rate])
         return True
 
-    def _simulate(self) -> None:
-        system = self.system = self.system.simulated
-        self._trajectory = project_resident(system, self.strategy, len(system.years))
+    def _simulate(self, fate: Fate | None) -> None:
+        self.system = self.system.simulated
+        self._trajectory = self._project(fate)
         self.kernels, self.log_size = self._trajectory.kernels, self._trajectory.log_size
         if not np.isfinite(self.log_size[-1]):
             check_resident(self.kernels)
             raise self._dies_out()
-        self.regulated = system.limited and bool(is_regulated(system, self.log_size[system.years.edges, None])[0])
+
+    def _project(self, fate: Fate | None) -> Trajectory:
+        system, strategy, stop = self.system, self.strategy, len(self.system.years)
+        if not system.limited:
+            return project(Kernels(system, strategy))
+        if trajectory := supplied_resident(system, strategy, stop):
+            return trajectory
+        residents = simulate_residents(system, strategy[None], stop, fate)
+        (self.regulation,) = residents.regulation
+        return project(Kernels(system, strategy, residents.totals_of(0)), resident_start(system, fate), stop)
 
     def _dies_out(self) -> InputError:
         return InputError(

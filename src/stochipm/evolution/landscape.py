@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.dynamics.engines import ConstantEngine, engine_for
-from stochipm.dynamics.residents import ADRIFT
+from stochipm.dynamics.regulation import Fate
 from stochipm.dynamics.stationary import Stationary
+from stochipm.errors import ResultWarning
 from stochipm.evolution.space import unit_of
 from stochipm.evolution.tiling import Tiling
 from stochipm.kernels.accuracy import is_possible
@@ -18,6 +19,13 @@ from stochipm.montecarlo import Array
 log = logging.getLogger(__name__)
 
 UNITS_EACH_SIDE = 4.0
+UNREGULATED = "unregulated"  # for each cell of a result: whether its resident is
+UNREGULATED_RESIDENTS = ResultWarning(
+    "Some residents of the landscape are not regulated. Where a resident cannot persist, an invader's λs is that in an "
+    "empty habitat; and where it grows without bound, that in a crowded one.",
+    "Read no ESS from those parts.",
+    ("landscape",),
+)
 
 
 def limits_about(system: System, strategy: Array, trait: str) -> tuple[float, float]:
@@ -60,8 +68,6 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> l
         rows, columns = tiling.unit(unit)
         if columns != current:
             current, background = columns, engine.residents(residents.strategies(system, columns))
-            if background.adrift:
-                log.warning("%s: %s", system.model.name, ADRIFT.format(f"{background.adrift} of the residents"))
         strategies = invaders.strategies(system, rows)
         fitness = engine.fitness(strategies, background)
         result = {
@@ -69,6 +75,8 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> l
             "log_lambda_s": fitness.log_lambda,
             "mc_se": fitness.mc_se,
         }
+        is_unregulated = [own.fate is not Fate.REGULATED for own in background.regulation] or [False] * len(columns)
+        result[UNREGULATED] = np.tile(is_unregulated, (len(rows), 1))
         if isinstance(engine, ConstantEngine):
             result["r0"] = engine.r0(strategies, background)
         results.append({name: values.ravel() for name, values in result.items()})

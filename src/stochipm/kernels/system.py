@@ -173,6 +173,12 @@ class System:
         return (examples, kind) if 8 * len(examples) * self._cells_per_year <= CACHE_BYTES else None
 
     @property
+    def has_only_supply(self) -> bool:
+        """Whether nothing is born but into a fixed number of places."""
+        supply = self.supply
+        return supply is not None and not any(route.births for route in self.routes if route is not supply.route)
+
+    @property
     def has_few_kinds(self) -> bool:
         return self.kinds is not None and len(self.kinds[0]) <= FEW_KINDS
 

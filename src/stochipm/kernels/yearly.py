@@ -118,12 +118,15 @@ def cohorts_must_mix(system: System) -> bool:
 
 def founder(system: System) -> Array:
     """The population that a projection starts from: one newborn, and some of every state if that might not do."""
-    if cohorts_must_mix(system):
-        return _newborn(system)
+    return _newborn(system) if cohorts_must_mix(system) else _newborn(system) + evenly_spread(system)
+
+
+def evenly_spread(system: System) -> Array:
+    """One individual in each stage, shared equally among its states."""
     everyone = np.empty(system.mesh.states)
     for block in system.mesh.blocks.values():
         everyone[block.states] = 1 / math.prod(block.shape)
-    return _newborn(system) + everyone
+    return everyone
 
 
 def _newborn(system: System) -> Array:
