@@ -10,10 +10,9 @@ from stochipm.pipeline.logs import log
 def main(job: Job) -> None:
     search, subject = job.params.search, f"{job.wildcards.model}, search {job.wildcards.search}"
     system = load_system(job, cache=True, traits=[*search["free"], *search["fixed"]])
-    found = describe_ess(system, search_ess(system, **search))
-    if found.finite and found.status not in ("branching", "repellor"):
-        log.info("%s: %s", subject, found.message)
-    else:
-        job.warn(subject, [found.message])
+    ess = search_ess(system, **search)
+    found = describe_ess(system, ess, job.params.checks)
+    log.info("%s: %s", subject, found.message)
+    job.warn(subject, [ess.warning] if ess.warning else [])
     job.warn(subject, found.warnings)
     job.write({"search": search, "estimate": system.named(system.estimate)} | found.to_dict())

@@ -1,7 +1,8 @@
 """Simulate a resident."""
 
-from stochipm.analyses.doubts import doubts_about
+from stochipm.analyses.headlines import of_model
 from stochipm.analyses.resident import ResidentSummary, state_arrays, summarise
+from stochipm.analyses.resident_checks import warnings_about
 from stochipm.dynamics.stationary import Stationary
 from stochipm.flowering.outputs import resident_arrays
 from stochipm.model.spec import FloweringModel
@@ -19,6 +20,8 @@ def main(job: Job) -> None:
     if isinstance(system.model, FloweringModel):
         arrays |= resident_arrays(resident, found.weighted["flowering"].sum(axis=0) / resident.batch_years.sum())
     job.write(arrays | {"log_size": resident.log_size, "burn_in": resident.system.years.burn_in}, "arrays")
-    warnings = doubts_about(resident)
+    # A resident at an ESS had its mesh checked by that search.
+    warnings = warnings_about(resident, of_model(job.seed or 0), () if job.input.get("ess") else job.params.checks)
     job.warn(job.wildcards.model, warnings)
-    job.write(ResidentSummary(system.named(resident.strategy), found.summary(), warnings).to_dict(), "summary")
+    fate = resident.fate.value if resident.fate else None
+    job.write(ResidentSummary(system.named(resident.strategy), found.summary(), warnings, fate).to_dict(), "summary")

@@ -22,7 +22,7 @@ def main(job: Job) -> None:
         )
     for index, label in enumerate(model.environment.year_types):
         system = System.drawn(hold_year_type(model, index), varying.resolution, 1, 0, 0)
-        engine, ess = engine_for(system), describe_ess(system, search_ess(system))
+        engine, ess = engine_for(system), describe_ess(system, search_ess(system, verdicts=False), checks=())
         log_lambda, gradient = engine.gradient(system.estimate, engine.residents(system.estimate))
         years.append(
             {

@@ -3,8 +3,9 @@
 from stochipm.analyses.ess import describe_ess, search_ess
 from stochipm.census.data import Census
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, ResultWarning
 from stochipm.pipeline.job import Job, script
+from stochipm.report.meanings import LIMITED
 from stochipm.studies.bootstrap import Simulation
 
 
@@ -19,9 +20,10 @@ def main(job: Job) -> None:
     try:
         system = simulation.system(job.wildcards.study, census, study, cache=True)
         system = system.evolving([*search["free"], *search["fixed"]])
-        found = describe_ess(system, search_ess(system, **search)).to_dict() | {
-            "estimate": system.named(system.estimate)
-        }
+        ess = describe_ess(system, search_ess(system, **search), checks=())  # the study's own search has made them
+        found = ess.to_dict() | {"estimate": system.named(system.estimate)}
     except InputError as error:  # the study's own results stand without it
         found = {"finite": False, "status": "not_converged", "message": f"It could not be sought: {error}"}
+        cause = f"The ESS under microsite limitation could not be sought: {error}"
+        job.warn(job.wildcards.study, [ResultWarning(cause, quantities=(f"finite_ess{LIMITED}",))])
     job.write({"search": search} | found)

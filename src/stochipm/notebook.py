@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from stochipm.analyses.demography import demography
-from stochipm.analyses.doubts import doubts_about
 from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.analyses.headlines import of_model
 from stochipm.analyses.landscape import axis
 from stochipm.analyses.resident import for_forecasts, summarise
+from stochipm.analyses.resident_checks import warnings_about
 from stochipm.dynamics.composition import reproductive_value
 from stochipm.dynamics.engines import engine_for
 from stochipm.dynamics.stationary import Stationary
@@ -27,13 +28,15 @@ from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.recipes import Recipes
 from stochipm.model.spec import FloweringModel
 from stochipm.model.traits import traits_of
+from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import Array, Estimate, antilog
 from stochipm.perturbation.kernel import elasticities
 from stochipm.perturbation.parameters import sensitivities
 from stochipm.pipeline.settings import Forecast, Landscape, Run, Search, Seed
 from stochipm.pipeline.sources import stored_fit, workflow_root
 from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
-from stochipm.theory.forecast import forecast, lognormal_variance
+from stochipm.theory.forecast import forecast
+from stochipm.theory.variance import lognormal_variance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,7 +87,7 @@ class Population:
     @cached_property
     def _resident(self) -> Stationary:
         resident = Stationary(self._system)
-        warn_of(doubts_about(resident), 5)
+        warn_of(warnings_about(resident, of_model(self._seed)), 5)
         return resident
 
     def summary(self) -> pd.DataFrame:
@@ -120,6 +123,7 @@ class Population:
         given = {"horizon": horizon, "threshold": threshold, "replicates": replicates}
         settings = Forecast.parse(given | {"start": start, "through": through}, "forecast")
         found = forecast(self._resident, **dict(settings), seed=self._seed)
+        warn_of(found.warnings)
         first = sum(numbers[0] for numbers in found.mean_numbers.values())
         table = pd.DataFrame({f"mean.{stage}": numbers for stage, numbers in found.mean_numbers.items()})
         for name, logs in zip(("lower", "median", "upper"), found.simulated_quantiles, strict=True):
@@ -128,6 +132,8 @@ class Population:
             np.append(0, found.simulated_risk),
             np.append(0, found.simulated_risk_mc_se),
         )
+        for stage, errors in found.mean_numbers_mc_se.items():
+            table[f"mean_mc_se.{stage}"] = errors
         return table.rename_axis("year")
 
     def invade(self, invaders: Mapping[str, Any], resident: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -141,7 +147,7 @@ class Population:
         engine, strategies = engine_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
         strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
         background = engine.residents(system.strategy(resident))
-        warn_of(background.warnings())
+        warn_of(warnings_about_years(system.model, system.years) + background.warnings())
         fitness = engine.fitness(strategies, background)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
@@ -158,8 +164,9 @@ class Population:
             {"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess"
         )
         system = self._system.evolving(search.free)
-        found = describe_ess(system, search_ess(system, **search.model_dump()))
-        warn_of(found.warnings if found.is_ess else [found.message, *found.warnings])
+        ess = search_ess(system, **search.model_dump())
+        found = describe_ess(system, ess)
+        warn_of([ess.warning, *found.warnings] if ess.warning else found.warnings)
         flowering = traits_of(system.model) if isinstance(system.model, FloweringModel) else {}
         traits = found.traits() if found.finite else {}
         traits = {f"flowering.{name}" if name in flowering else name: value for name, value in traits.items()}
@@ -190,7 +197,7 @@ class Population:
     def sensitivities(self) -> pd.DataFrame:
         """Sensitivities and elasticities of a rare type's λs to every parameter."""
         found = sensitivities(self._resident, {})
-        warn_of(found.notes)
+        warn_of(found.warnings)
         rows = parameter_rows(found.to_dict(), PARAMETER_MEASURES)
         return pd.DataFrame(rows, columns=None if rows else ["coefficient"]).set_index("coefficient")
 

@@ -13,6 +13,7 @@ rule ess:
         ENVIRONMENT
     params:
         **code("stages/ess.py"),
+        checks=lambda w: plan.checks_of(w.model),
         search=lambda w: settings.searches[w.search].model_dump(),
     script:
         "../../scripts/{params.script}"

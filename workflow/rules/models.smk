@@ -67,6 +67,7 @@ rule resident:
         ENVIRONMENT
     params:
         **code("stages/resident.py"),
+        checks=lambda w: plan.checks_of(w.model),
     script:
         "../../scripts/{params.script}"
 

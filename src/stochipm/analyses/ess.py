@@ -1,17 +1,21 @@
 """An ESS search, and what its result means for the population, with the Monte Carlo error of the years drawn."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stochipm.analyses.doubts import doubts_about
+from stochipm.analyses.headlines import OF_MEANS, Headline, of_population
 from stochipm.analyses.resident import summarise
+from stochipm.analyses.resident_checks import warnings_about
+from stochipm.analyses.resolution import MESH_AND_RANGE
 from stochipm.dynamics.stationary import Stationary
 from stochipm.dynamics.stepping import scores
-from stochipm.errors import InputError
-from stochipm.evolution.ess import Ess, OtherPoint, find_ess
+from stochipm.errors import InputError, ResultWarning
+from stochipm.evolution.ess import find_ess
+from stochipm.evolution.outcome import Ess, OtherPoint, judged
 from stochipm.flowering.ess import find_flowering_ess, without_cost
 from stochipm.flowering.plants import INTERCEPT, flowering_is_free, has_flowering, plant_block, thresholds
 from stochipm.kernels.system import System
@@ -27,8 +31,15 @@ def search_ess(
     fixed: Mapping[str, float] | None = None,
     method: str = "gradient",
     step: bool = False,
+    verdicts: bool = True,
 ) -> Ess:
-    """The system must have these among its traits."""
+    """The system must have these among its traits. Without `verdicts`, a strategy that selection leads to is not
+    tested for stability, which saves time."""
+    found = _search(system, free, fixed, method, step)
+    return judged(found) if verdicts else found
+
+
+def _search(system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool) -> Ess:
     free = [system.traits[system.trait_index(name)] for name in free]
     if isinstance(system.model, FloweringModel) and set(free) <= set(traits_of(system.model)):
         return find_flowering_ess(system, free, fixed, method, step)
@@ -65,7 +76,8 @@ class EssReport(Result):
     thresholds: Thresholds | None = None
     summary: dict[str, Estimate] = field(default_factory=dict)
     other_points: list[OtherPoint] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # about the population at this strategy
+    doubts: list[str] = field(default_factory=list)  # the sentences of `message` that qualify the strategy itself
+    warnings: list[ResultWarning] = field(default_factory=list)  # about the population at this strategy
 
     def to_dict(self) -> dict[str, Any]:
         absent = [key for key in ("strategy_mc_se", "thresholds", "summary") if not getattr(self, key)]
@@ -88,15 +100,42 @@ def _outcomes(resident: Stationary) -> dict[str, Array]:
     return outcomes
 
 
+def _selection(resident: Stationary, response: Array) -> Array:
+    """[batch, trait]: the selection gradient, for the traits that respond to it."""
+    gradients = np.zeros((len(resident.batch_years), len(response)))
+    for flow in resident.flows():
+        gradients[flow.span.batch] += scores(flow, np.flatnonzero(response.any(axis=0)).tolist())
+    return gradients / resident.batch_years[:, None]
+
+
 def _moves(resident: Stationary, ess: Ess) -> Array:
     """Each batch of years has its own selection gradient, and so would move the ESS its own way: [batch, trait]."""
-    moves = np.zeros((len(resident.batch_years), len(ess.strategy)))
     if ess.response is None or resident.system.years.constant:
-        return moves
-    for flow in resident.flows():
-        moves[flow.span.batch] += scores(flow, np.flatnonzero(ess.response.any(axis=0)).tolist())
-    moves = (moves / resident.batch_years[:, None]) @ ess.response.T
+        return np.zeros((len(resident.batch_years), len(ess.strategy)))
+    moves = _selection(resident, ess.response) @ ess.response.T
     return moves - moves.mean(axis=0)
+
+
+def _headlines(ess: Ess, errors: Array, resident: Stationary, _: bool) -> dict[str, Headline]:
+    """The population at the ESS; and the ESS itself, one Newton step on. `errors` are of its traits."""
+    assert ess.near and ess.response is not None
+    found = {f"ess_{name}": value for name, value in of_population(resident).items()}
+    strategy = ess.strategy + ess.response @ _selection(resident, ess.response).mean(axis=0)
+    # A trait's unit is the change in it that matters, which gives a precision to one that is near 0.
+    units = np.abs(ess.near.space.jacobian(ess.near.point)).max(axis=1)
+    for trait in np.flatnonzero(ess.response.any(axis=0)):
+        precision = OF_MEANS * max(abs(ess.strategy[trait]), units[trait])
+        found[f"ess_{resident.system.traits[trait]}"] = Headline(strategy[trait], errors[trait], precision)
+    return found
+
+
+def _step_within_bounds(system: System, strategy: Array, move: Array, step: float) -> float:
+    """A step of about one standard error. A tiny one would magnify the noise of a chaotic population."""
+    lower, upper = np.array([(trait.lower, trait.upper) for trait in system.definitions.values()]).T
+    for trial in (step, -step, step / 10, -step / 10):
+        if ((lower <= strategy + trial * move) & (strategy + trial * move <= upper)).all():
+            return trial
+    return step / 1000
 
 
 def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str, Array]:
@@ -112,14 +151,16 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
     means = {name: values.mean(axis=0) for name, values in before.items()}
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):
         if length > 1e-9 * lengths[0]:
-            moved = _outcomes(Stationary(short, resident.strategy + 1e-4 * length * direction))
+            step = _step_within_bounds(system, resident.strategy, length * direction, 1 / len(moves))
+            moved = _outcomes(Stationary(short, resident.strategy + step * length * direction, resident.fate))
             for name in moved.keys() & means.keys() & outcomes.keys():
-                slope = (moved[name].mean(axis=0) - means[name]) / 1e-4
+                slope = (moved[name].mean(axis=0) - means[name]) / step
                 outcomes[name] = outcomes[name] + np.multiply.outer(weight, slope)
     return outcomes
 
 
-def describe_ess(system: System, ess: Ess) -> EssReport:
+def describe_ess(system: System, ess: Ess, checks: Collection[str] = MESH_AND_RANGE) -> EssReport:
+    """`checks` names what a finite ESS must not depend on."""
     report = EssReport(
         status=ess.status,
         message=ess.message,
@@ -132,17 +173,18 @@ def describe_ess(system: System, ess: Ess) -> EssReport:
         selection_gradient=ess.gradient,
         path=ess.path,
         other_points=ess.other_points,
+        doubts=[doubt.cause for doubt in ess.doubts],
     )
-    if ess.status == "no_cost":
+    if ess.status in ("no_cost", "extinction"):  # there is no population at such a strategy to describe
         return report
     resident = Stationary(system, ess.strategy)
     moves = _moves(resident, ess)
-    outcomes = _with_moves(system, resident, moves)
+    errors, outcomes = standard_error(moves), _with_moves(system, resident, moves)
     by_age = outcomes.pop("thresholds", None)
     return replace(
         report,
-        strategy_mc_se=system.named(standard_error(moves)),
+        strategy_mc_se=system.named(errors),
         thresholds=None if by_age is None else Thresholds(by_age.mean(axis=0), standard_error(by_age)),
         summary={name: estimate(values) for name, values in outcomes.items()},
-        warnings=doubts_about(resident),
+        warnings=warnings_about(resident, partial(_headlines, ess, errors), checks if ess.finite else ()),
     )

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def ess_quantities(system: System, search: Mapping[str, Any]) -> tuple[str, dict[str, float]]:
     """The search's status and, if it found one, the ESS. `ess_<trait>_shift` is the ESS less the estimate."""
     system = system.evolving([*search["free"], *search["fixed"]])
-    ess = search_ess(system, **search)
+    ess = search_ess(system, **search, verdicts=False)
     if not ess.finite or ess.status in ("branching", "repellor"):
         return ess.status, {}
     places = {trait: system.trait_index(trait) for trait in search["free"]}

@@ -1,7 +1,7 @@
 """The steps of an ESS search: invasion after invasion, and then the root of the selection gradient."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from stochipm.dynamics.engines import engine_for
 from stochipm.dynamics.residents import Residents
-from stochipm.errors import InputError, suggest
+from stochipm.errors import InputError, NumericalError, suggest
 from stochipm.evolution.space import Space
 from stochipm.kernels.accuracy import is_possible
 from stochipm.kernels.system import System
@@ -89,6 +89,13 @@ class Evolution:
             found = self.engine.fitness(np.array(possible), resident).log_lambda[:, 0]
             self._fitness |= dict(zip(possible, found, strict=True))
         return np.array([self._fitness[strategy] for strategy in strategies])
+
+    def fitness_by_batch(self, points: Sequence[Array], resident: Residents) -> Array:
+        """[point, batch of years]. It is NaN if any of these invaders has impossible rates."""
+        strategies = np.array([self.space.strategy(point) for point in points])
+        if not all(is_possible(self.system, strategy, resident.first_totals) for strategy in strategies):
+            return np.full((len(points), 1), np.nan)
+        return self.engine.fitness(strategies, resident).batches[:, :, 0].T
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:
         """Fitness and its gradient; against `point` itself by default, which gives the selection gradient."""
@@ -176,7 +183,7 @@ class Evolution:
                 continue
             if np.isfinite(value) and np.isfinite(gradient).all():
                 return arrival, gradient
-            refusal = InputError(
+            refusal = NumericalError(
                 f"{self.system.model.name}: selection leads to {self.system.named(self.space.strategy(arrival))}, "
                 "where the population dies out or has no selection gradient. Give the traits narrower 'bounds'."
             )

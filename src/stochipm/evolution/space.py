@@ -7,7 +7,6 @@ import numpy as np
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.kernels.slopes import natural_unit, without_derivatives
-from stochipm.kernels.system import System
 from stochipm.montecarlo import Array
 from stochipm.perturbation.parameters import NO_DERIVATIVE
 
@@ -51,7 +50,9 @@ def unit_of(resident: Stationary, trait: int) -> float:
 class Box(Space):
     """Each trait in `stretch` times its natural unit. `bounded` [side, coordinate] tells a bound from an edge."""
 
-    def __init__(self, system: System, start: Array, free: Sequence[str], stretch: float = 1) -> None:
+    def __init__(self, resident: Stationary, free: Sequence[str], stretch: float = 1) -> None:
+        """The origin is the `resident`'s strategy."""
+        system, start = resident.system, resident.strategy
         self.free, self.traits, self._start = list(free), [system.trait_index(name) for name in free], start
         if not free or len(set(self.traits)) < len(free):
             raise InputError("free: list each trait that may evolve, once.")
@@ -61,7 +62,7 @@ class Box(Space):
                 raise InputError(f"{system.model.name}: free: {NO_DERIVATIVE.format(name)}")
             if not any(name in link.names for link in system.equations.links):
                 raise InputError(f"{system.model.name}: free: no transition depends on '{name}', so it cannot evolve.")
-        resident, definitions = Stationary(system, start), list(system.definitions.values())
+        definitions = list(system.definitions.values())
         self.units = stretch * np.array([unit_of(resident, trait) for trait in self.traits])
         self._bounds = np.array([(definitions[trait].lower, definitions[trait].upper) for trait in self.traits]).T
         limits = (self._bounds - start[self.traits]) / self.units

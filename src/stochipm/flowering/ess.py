@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from stochipm.evolution.ess import FLAT, RESTARTS, STATUS, Ess, Neighbourhood
+from stochipm.evolution.ess import RESTARTS
+from stochipm.evolution.outcome import STATUS, Ess
 from stochipm.evolution.search import NEUTRAL, STEP_TOLERANCE, Evolution
+from stochipm.evolution.stability import FLAT, Neighbourhood
 from stochipm.flowering.coordinates import Coordinates
 from stochipm.flowering.plants import flowering_model, mean_logit
 from stochipm.kernels.system import System
@@ -55,24 +57,16 @@ def _classify(search: Evolution, space: Coordinates, point: Array, converged: bo
     lowest = point <= space.lower + 1e-9
     step = (np.arange(len(point)) == space.width) & lowest
     steady = (np.array(space.free) == INTERCEPT_SD) & lowest
-    if (np.abs(near.curvatures) < FLAT).any() or (~near.inside & ~step & ~steady).any():
-        better, gain = search.scan(point, near.resident)
+    is_flat = (np.abs(near.curvatures) < FLAT).any() and not near.is_ridge
+    if is_flat or (~near.inside & ~step & ~steady).any():
+        better, gain = near.rival
         if gain > NEUTRAL:
             return _without_ess(search, point, "not_converged"), better
         return _without_ess(search, point, "unbounded"), None
     space.allow_any_width()  # the best of the step functions may yet lose to gradual flowering
-    gain = search.scan(point, near.resident)[1]
     status = "step_function" if step.any() else "no_variation" if steady.any() else "converged"
     status = status if converged else "not_converged"
-    ess = near.ess(
-        status,
-        OUTCOMES[status],
-        converged,
-        uninvadable=bool((near.curvatures < 0).all() and gain < NEUTRAL),
-        convergence_stable=bool((near.pulls < 0).all() and (near.gradient[step] <= 0).all()),
-        best_invader=gain,
-    )
-    return ess, None
+    return Ess.at(near, status, OUTCOMES[status], converged), None
 
 
 def _after_rehearsal(search: Evolution, space: Coordinates, step: bool) -> Ess | None:
@@ -81,7 +75,7 @@ def _after_rehearsal(search: Evolution, space: Coordinates, step: bool) -> Ess |
     if point is None or _runaway(search, point):
         return None
     ess = _classify(search, space, point, True)[0]
-    return ess if ess.finite and (step or ess.convergence_stable) else None
+    return ess if ess.finite and ess.near and (step or (ess.near.pulls < 0).all()) else None
 
 
 def find_flowering_ess(

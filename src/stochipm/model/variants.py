@@ -7,8 +7,10 @@ import numpy as np
 
 from stochipm.errors import InputError, suggest
 from stochipm.model.base import Model
+from stochipm.model.ranges import Size
 from stochipm.model.spec import FloweringModel
-from stochipm.model.terms import RATES
+from stochipm.model.terms import RATES, is_spline
+from stochipm.model.translate import STAGE
 
 
 def vary_only(model: FloweringModel, sources: Collection[str]) -> FloweringModel:
@@ -44,6 +46,18 @@ def hold_year_type(model: FloweringModel, index: int) -> FloweringModel:
 
 def density_independent(model: FloweringModel, probability: float) -> FloweringModel:
     return model.replaced(establishment={"probability": probability})
+
+
+def with_size_ranges(model: Model, ranges: Mapping[str, Size]) -> Model:
+    """The same rates, on other ranges of size for some stages."""
+    if isinstance(model, FloweringModel):
+        if any(is_spline(term) for rate in RATES for term in getattr(model, rate)):
+            raise InputError("the model's splines have no values, as their knots span the range.")
+        return model.model_copy(update={"size": ranges[STAGE]})
+    stages = model.model_dump()["stages"]
+    for name, size in ranges.items():
+        stages[name]["size"] = size.model_dump()
+    return model.replaced(stages=stages)
 
 
 def with_totals_held(model: Model, totals: Mapping[str, float]) -> Model:

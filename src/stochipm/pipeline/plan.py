@@ -32,6 +32,7 @@ SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
 PADRINO_MODELS = "results/padrino/models"
 LABELS = {"size_name", "size_unit"}
 TERABYTE = 1e12
+PAPERS_MESH = 50
 FINE_MESH = 200  # none of the papers' models comes near a terabyte below this
 SECTIONS = ("models", "searches", "landscapes", "studies")
 OWN_MATRIX_COST = 65  # how much more an invader costs if it cannot share the year's matrix
@@ -141,6 +142,13 @@ class Plan:
                 return name not in self.censuses or int(index) >= len(self.censuses[name].bootstrap.jobs)
         return False
 
+    def checks_of(self, model: str) -> list[str]:
+        """What its results must not depend on. A bundled model's size range is its source's, and its mesh is known to
+        do unless it is lowered."""
+        if model in self.studies:
+            return ["mesh", "range"]
+        return ["mesh"] if self.run(model).mesh < PAPERS_MESH else []
+
     def search_of(self, study: str) -> str | None:
         """The default search is of flowering, so a life cycle without a fit of that has none unless it is given one."""
         entry = self.studies[study]
@@ -207,7 +215,9 @@ class Plan:
             return self._shelf[str(path)]
         if folder := self._padrino_folder(path):
             sources, current = path.with_name(SOURCES), self.contents(table_files(folder).values())
-            if not (path.is_file() and sources.is_file() and sources.read_text().split() == list(current.values())):
+            if not (
+                path.is_file() and sources.is_file() and sources.read_text("utf-8").split() == list(current.values())
+            ):
                 from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
