@@ -26,7 +26,8 @@ def test_an_example_is_a_study_on_its_own_mesh_and_in_the_manual(name):
 
 @pytest.mark.filterwarnings("error")
 def test_examples_give_their_sources_answers():
-    assert value(bundled("lady_orchid"), "lambda_s") == pytest.approx(1.083989, abs=1e-6)
+    with pytest.warns(UserWarning, match="depend on the size range"):  # the source's own range cuts off large plants
+        assert value(bundled("lady_orchid"), "lambda_s") == pytest.approx(1.083989, abs=1e-6)
     assert value(bundled("platte_thistle"), "plants") == pytest.approx(436.98, abs=0.01)
     crowding = [name for name in bundled("soay_sheep").parameters if name.startswith("crowding")]
     uncrowded = bundled("soay_sheep").replaced(

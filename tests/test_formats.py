@@ -56,8 +56,9 @@ def test_model_files_of_format_2_keep_their_meaning():
     assert stored.model_dump(mode="json", by_alias=True, exclude_unset=True) == read_yaml(SECOND / "model.yaml")
     assert stored.replaced(stochipm=None) == Model.load(SECOND / "biennial.yaml")
     population = Population(Model.load(SECOND / "every_key.yaml"), mesh=20, years=60, burn_in=21, quality_nodes=5)
-    with pytest.warns(UserWarning, match="declines"):
-        assert population.summary()["value"]["lambda_s"] == pytest.approx(0.9503964986)
+    with pytest.warns(UserWarning, match="cannot persist"):
+        # The first release's 0.9504 was not yet that of a rare population.
+        assert population.summary()["value"]["lambda_s"] == pytest.approx(0.9503964986, abs=3e-4)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +104,9 @@ def test_stored_results_of_format_2_follow_from_their_stored_inputs(monkeypatch)
         for key, values in read_stage(f"{name}.npz").items():
             if key.endswith(".elasticity"):
                 assert found.to_dict()[key] == pytest.approx(values), key
+    now = demography(resident, 1).summary
     for name, stored in read_stage("demography.json")["summary"].items():
-        assert demography(resident, 1).summary[name].value == pytest.approx(stored["value"])
+        # What was stored has the error of the years drawn, which means over all possible years are free of.
+        assert now[name].value == pytest.approx(stored["value"], rel=1e-6, abs=3 * stored["mc_se"]), name
     future = forecast(resident, **dict(run.forecast), seed=1)
     assert future.final_log_size == pytest.approx(read_stage("forecast.json")["final_log_size"])

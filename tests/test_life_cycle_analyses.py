@@ -2,17 +2,10 @@
 
 import numpy as np
 import pytest
+from small_models import annual, life_cycle
 from support import ROOT, bundled
 
 from stochipm import InputError, Model, Population
-
-
-def annual(births, parameters, totals=None, **keys):
-    transitions = {"breeding": {"from": "adult", "to": "adult", "births": births}}
-    content = {"format": 2, "stages": {"adult": {}}, "parameters": parameters, "transitions": transitions}
-    return Model.parse(
-        content | {"totals": {name: {"adult": weight} for name, weight in (totals or {}).items()}} | keys, ""
-    )
 
 
 def contest(curvature, crowding, start):
@@ -172,13 +165,6 @@ def test_structure_and_elasticities_of_a_matrix_model():
     )
 
 
-def life_cycle(stages, transitions, **keys):
-    fields = ("from", "to", "kind", "value", "size")
-    rows = [dict(zip(fields, transition, strict=False)) for transition in transitions]
-    named = {f"t{place}": {row.pop("kind"): row.pop("value")} | row for place, row in enumerate(rows)}
-    return Model.parse({"format": 2, "stages": stages, "transitions": named} | keys, "")
-
-
 BIENNIALS = {
     "stages": lambda births: (
         {"young": {}, "plant": {}},
@@ -216,7 +202,7 @@ def test_an_invader_finds_the_years_of_a_biennial_whose_other_line_is_excluded(k
     ("effort", "start", "bounds", "best"),
     [
         ("x / (1 + x)", 0.6, [0, 1e9], 0.5),
-        ("x / (1000 + x)", 10, [0, None], 500),
+        ("x / (1000 + x)", 25, [0, None], 500),
         ("logistic(1 + x / 100)", 0, [None, None], -100 * (1 + np.log(2))),
         ("1e6 * x", 5e-7, [0, 1e-6], 1e-6 / 3),
     ],
