@@ -12,6 +12,7 @@ from stochipm.analyses.ess import EssReport
 from stochipm.analyses.resident import ResidentSummary
 from stochipm.census.account import Account
 from stochipm.census.study import CensusStudy
+from stochipm.dynamics.regulation import Fate
 from stochipm.errors import ResultWarning
 from stochipm.files import write_text
 from stochipm.kernels.system import System
@@ -34,6 +35,7 @@ from stochipm.report.brief import (
     regulated_sentences,
     risk_sentences,
     size_sentence,
+    unregulated_sentences,
     variation_sentences,
 )
 from stochipm.report.equations import equations_of_file
@@ -116,10 +118,13 @@ def about_census(job: Job) -> AboutCensus:
 def on_growth(
     job: Job, summary: Summary, symbol: str, is_regulated: bool, system: System, census: AboutCensus | None
 ) -> list[str]:
+    is_disowned = census is not None and (census.rejected.spoil_forecasts or census.audit.get("disagrees", False))
+    fate = job.read("summary_stage").get("fate")
     if is_regulated:
         sentences = regulated_sentences(summary, "all_seeds" in system.equations.totals)
+    elif fate and not is_disowned:
+        sentences = unregulated_sentences(summary["lambda_s"], symbol, Fate(fate))
     else:
-        is_disowned = census is not None and (census.rejected.spoil_forecasts or census.audit.get("disagrees", False))
         of_all_years = bool(job.read("bootstrap").get("sampled_years"))
         sentences = growth_sentences(summary["lambda_s"], symbol, is_disowned, of_all_years)
     if census and census.audit["observed_growth"] is not None:

@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from stochipm.analyses.ess import EssReport
+from stochipm.dynamics.regulation import Fate
 from stochipm.kernels.mesh import Block
-from stochipm.montecarlo import Array, Estimate
+from stochipm.montecarlo import Array, Estimate, roughly
 from stochipm.perturbation.ltre import Ltre, is_one_share
 from stochipm.report.tables import number
 from stochipm.studies.bootstrap import RISK
@@ -19,6 +20,7 @@ from stochipm.theory.forecast import Forecast
 STEADY = 5e-4  # a λ this near 1 is shown as 1.000
 LONGEST_DOUBLING = 500  # years
 UNINFORMATIVE = 0.8  # the width of an interval for a chance
+WITHIN_NOISE = "Its difference from 1 is within the noise of the simulation, which more years reduce."
 SOURCES = {
     "recruit_size": "the size of recruits",
     "seeds": "seed production",
@@ -49,7 +51,7 @@ Summary = Mapping[str, Value]
 
 
 def rounded(value: float, figures: int = 3) -> str:
-    return f"{float(f'{value:.{figures}g}'):,.12g}".replace("-", "−")
+    return roughly(value, figures).replace("-", "−")
 
 
 def percent(share: float) -> str:
@@ -62,28 +64,18 @@ def in_words(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def joined_notes(notes: Iterable[str]) -> list[str]:
-    """Notes of the form 'rate: remark', with each remark once."""
-    rates: dict[str, list[str]] = {}
-    for note in notes:
-        rate, _, remark = note.partition(": ")
-        if remark and " " not in rate:
-            rates.setdefault(remark, []).append(rate.replace("_", " "))
-        else:
-            rates[note] = []
-    joined = [f"{in_words(own)}: {remark}" if own else remark for remark, own in rates.items()]
-    return [text[0].upper() + text[1:] for text in joined]
-
-
 def _change(growth: float) -> str:
     return f"{'growth' if growth > 1 else 'a decline'} of {rounded(100 * abs(growth - 1), 2)}% a year"
 
 
+def _figure(growth: Value, symbol: str) -> str:
+    interval = f", 95% interval {growth.lower:.3f} to {growth.upper:.3f}" if growth.has_interval else ""
+    return f"{symbol} = {growth.value:.3f}{interval}"
+
+
 def growth_sentences(growth: Value, symbol: str, is_disowned: bool, of_all_years: bool) -> list[str]:
     """`is_disowned` if a check says not to rely on it. An interval is `of_all_years` if years were resampled."""
-    figure = f"{symbol} = {growth.value:.3f}"
-    if growth.has_interval:
-        figure += f", 95% interval {growth.lower:.3f} to {growth.upper:.3f}"
+    figure = _figure(growth, symbol)
     if is_disowned:
         return [
             "This model cannot yet say whether the population is growing, as it fails a check against the census.",
@@ -97,7 +89,7 @@ def growth_sentences(growth: Value, symbol: str, is_disowned: bool, of_all_years
     if abs(growth.value - 1) < max(STEADY, 2 * np.nan_to_num(growth.mc_se)):
         sentences = [f"The population is about steady in the long run ({figure})."]
         if abs(growth.value - 1) >= STEADY:
-            sentences.append("Its difference from 1 is within the noise of the simulation, which more years reduce.")
+            sentences.append(WITHIN_NOISE)
     else:
         verb, doubles = ("grow", "double") if growth.value > 1 else ("decline", "halve")
         pace = rounded(100 * abs(growth.value - 1), 2)
@@ -127,6 +119,21 @@ def regulated_sentences(summary: Summary, by_microsites: bool) -> list[str]:
         f"Density dependence holds the population at {level}, so it has no long-run trend (λs = 1).",
         "That level is only as sure as the model's density dependence.",
     ]
+
+
+def unregulated_sentences(growth: Value, symbol: str, fate: Fate) -> list[str]:
+    """For a model whose density dependence does not regulate it."""
+    state = "rare" if fate is Fate.CANNOT_PERSIST else "crowded"
+    figure = _figure(growth, symbol)
+    sentences = [
+        f"In this model the population {fate.value}.",
+        f"Even when it is {state}, it has {_change(growth.value)} ({figure}).",
+    ]
+    if growth.lower < 1 < growth.upper:
+        sentences.append("That interval includes 1, so the census cannot tell whether the real one is regulated.")
+    elif abs(growth.value - 1) < 2 * np.nan_to_num(growth.mc_se):
+        sentences.append(WITHIN_NOISE)
+    return sentences
 
 
 def risk_sentences(summary: Summary, forecast: Forecast) -> list[str]:
@@ -215,4 +222,6 @@ def evolution_sentences(
     if all(shift.has_interval for shift in shifts):
         differs = any(not shift.lower < 0 < shift.upper for shift in shifts)
         sentences.append(f"That difference is {'beyond' if differs else 'within'} the uncertainty of the census.")
-    return sentences
+    if ess.convergence_stable is None:
+        sentences.append("The search cannot tell whether selection leads there.")
+    return sentences + ess.doubts
