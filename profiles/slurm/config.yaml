@@ -11,7 +11,6 @@ rerun-incomplete: true
 scheduler: greedy
 # Code and data are judged by their content, which the rules' params hold, and not by their dates.
 rerun-triggers: [mtime, params, input, software-env]
-max-checksum-file-size: 1GB
 # default-resources:
 #   slurm_partition: main
 #   slurm_account: my_account

@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import cache
 from uuid import uuid4
 
-import psutil  # type: ignore[import-untyped]
+import psutil
 
 MARK = "STOCHIPM_STARTED_BY"
 PAUSE = 0.05  # seconds between searches for jobs

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from stochipm.pipeline.terminal import spell_out_missing_characters
+
 QUIET = "STOCHIPM_QUIET"  # set by a run that shows the logs' errors itself
 ENTRY = re.compile(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d+ ([A-Z]+) ", re.MULTILINE)
 
@@ -25,6 +27,7 @@ class _LogFile(logging.FileHandler):
 
 
 def start_log(path: str) -> None:
+    spell_out_missing_characters()
     terminal = logging.StreamHandler()
     terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     terminal.setLevel(logging.ERROR)  # the run shows the warnings when it ends
