@@ -282,6 +282,8 @@ def test_blanks_that_follow_only_size_or_year_are_no_bias(where, tmp_path):
 
 
 LABELS = ["N", "F", "T", "Y", "TRUE", "5a", "M", "None", "+N", "-N", "north bed", "é"]
+# These are two answers, with a second spelling or with a blank, and only factor() makes them three labels.
+YES_NO_COLUMNS = [{"T", "TRUE", "F"}, {"T", "F", "None"}, {"TRUE", "F", "None"}, {"Y", "N", "None"}]
 HEADERS = [
     "C",
     "I",
@@ -321,8 +323,7 @@ def as_first_named(tmp_path_factory):
 @settings(max_examples=30)
 @given(
     template=st.sampled_from(range(len(TEMPLATES))),
-    # In R, T and TRUE are one value, unless the column has other labels than F.
-    labels=st.permutations(LABELS).filter(lambda labels: set(labels[:3]) != {"T", "TRUE", "F"}),
+    labels=st.permutations(LABELS).filter(lambda labels: set(labels[:3]) not in YES_NO_COLUMNS),
     headers=st.permutations(HEADERS),
     times=st.sampled_from(
         [range(1, 7), range(6, 0, -1), [3, 17, 5, 40, 2, 9], "NFTYAB", ["4", "5a", "5b", "6", "7", "8"]]

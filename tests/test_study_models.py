@@ -285,6 +285,7 @@ def test_establishment_allows_for_a_seed_bank(tmp_path):
     [
         ({"formulas": {"survivl": "size"}}, "formulas.survivl: .*survival"),
         ({"formulas": {"survival": "size + rian"}}, "rian"),
+        ({"formulas": {"survival": "relevel(big, ref = 'no')"}, "derive": {"big": "size > 9"}}, "no row has"),
         ({"formulas": {"survival": "size + year"}}, "formulas.survival: year would be a trend"),
         ({"formulas": {"survival": "size"}, "terms": {"survival": ["size"]}}, "also under terms"),
         ({"formulas": {"survival": "log(size - 3)"}}, r"log\(size-3\) has no value"),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.formulas import VARIANCE, RandomPart, Term, Variable
+from stochipm.census.formulas import VARIANCE, RandomPart, RateFormula, Term, Variable
 from stochipm.census.predictors import (
     NUMBER_FOR_EACH_YEAR,
     WITHIN_YEARS,
@@ -22,7 +22,7 @@ from stochipm.census.predictors import (
 )
 from stochipm.census.scalings import Scalings, scalings_of, with_constants
 from stochipm.census.study import CensusStudy
-from stochipm.errors import InputError
+from stochipm.errors import InputError, suggest
 from stochipm.expressions.tree import Node, names_in
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.rates import YEAR, Grouped, Problem, with_year_effects
@@ -96,7 +96,7 @@ def _levels(variable: Variable, rows: pd.DataFrame) -> list[object]:
     if holds_numbers(rows, name):
         labels = labels[np.argsort(numbers_of(rows, name)[first])]
     levels = list(labels.tolist())
-    return sorted(levels, key=lambda level: level != variable.reference)
+    return sorted(levels, key=lambda level: str(level) != variable.reference)
 
 
 def _number_parts(variable: Variable, rows: pd.DataFrame, scalings: Scalings) -> list[Part]:
@@ -282,6 +282,8 @@ def design_of(rate: str, census: Census, study: CensusStudy, rows: pd.DataFrame 
 def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusStudy) -> RateDesign:
     formula, response = study.formula_of(rate), rows["response"].to_numpy(float)
     scalings = scalings_of(census, rate)
+    if study.by not in study.where:  # a level of `by` need not have every label
+        _refuse_unknown_references(formula, rows)
     terms, yearly = _without_years(formula.terms, census, rows)
     layout = layout_of(terms, rows, scalings)
     by_year = [name for name, parts in layout.items() if frozenset(part.variable for part in parts) in yearly]
@@ -307,6 +309,15 @@ def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusStudy) -
         return RateDesign(rows, problem, layout, spread, offsets)
     random, of_years = _random_terms(formula.random, problem, rows, census, study)
     return RateDesign(rows, replace(problem, random=random), layout | of_years, spread, offsets)
+
+
+def _refuse_unknown_references(formula: RateFormula, rows: pd.DataFrame) -> None:
+    for variable in (variable for variable in formula.variables if variable.reference):
+        labels = [str(label) for label in _levels(variable, rows)]
+        if variable.reference not in labels:
+            raise InputError(
+                f"no row has {variable.text} '{variable.reference}'. {suggest(variable.reference, labels)}"
+            )
 
 
 def _finite(columns: dict[str, Array]) -> dict[str, Array]:
