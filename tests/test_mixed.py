@@ -14,9 +14,10 @@ from stochipm import InputError
 from stochipm.census.examine import examine
 from stochipm.census.formulas import parse_formula
 from stochipm.census.study import CensusStudy
-from stochipm.fit.design import columns_in, layout_of
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, Likelihood, RandomTerm
+from stochipm.fit.layout import columns_in, layout_of
+from stochipm.fit.likelihood import maximise
 from stochipm.fit.rates import Grouped, Problem, fit_rate, solve
 from stochipm.fit.study import fit_rates
 
@@ -155,6 +156,15 @@ def test_the_gradient_equals_differences(family, reml):
         (likelihood.objective(point + step)[0] - likelihood.objective(point - step)[0]) / 2e-5 for step in steps
     ]
     assert likelihood.objective(point)[1] == pytest.approx(differences, rel=1e-5, abs=1e-5)
+
+
+def test_a_peak_just_beside_an_sd_of_zero_is_found():
+    def objective(point):
+        sd = np.hypot(point[0], 1e-4)
+        return (sd - 0.001) ** 2, 2 * (sd - 0.001) * point / sd
+
+    best = maximise(objective, np.array([0.4]), zeros=[0])
+    assert best.converged and abs(best.parameters[0]) == pytest.approx(0.001, rel=0.01)
 
 
 def test_a_crossed_normal_likelihood_is_exact():

@@ -300,6 +300,7 @@ def test_establishment_allows_for_a_seed_bank(tmp_path):
         ({"model": bank(0.4, stages={"bank": {"size": {}}})}, "exactly one a size"),
         ({"model": bank(0.4, stages={"plant": {"size": {"transform": "none"}}})}, "study's scale"),
         ({"model": bank(0)}, "no value of establishment"),
+        ({"model": bank(1e-6, transitions={"waiting": {"rate": "1 - g"}})}, "do not settle"),
     ],
 )
 def test_a_mistake_is_named(keys, message, tmp_path):

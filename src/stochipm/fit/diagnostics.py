@@ -9,7 +9,8 @@ from stochipm.census.data import Census
 from stochipm.census.predictors import MEASURED_SIZE
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, first_sentence
-from stochipm.fit.design import RateDesign, columns_in, design_of
+from stochipm.fit.design import RateDesign, design_of
+from stochipm.fit.layout import columns_in
 from stochipm.fit.rates import YEAR, Problem, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_measured

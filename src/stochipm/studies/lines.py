@@ -11,8 +11,9 @@ from stochipm.census.formulas import LEDGER_NAMES, RESERVED_TERMS, VARIANCE, for
 from stochipm.census.study import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import WORDS
-from stochipm.fit.design import Layout, columns_in, design_of, layout_of
+from stochipm.fit.design import design_of
 from stochipm.fit.families import FAMILIES, Family
+from stochipm.fit.layout import Layout, columns_in, layout_of
 from stochipm.fit.regression import Regression
 from stochipm.model.terms import USUAL_FAMILY, VARIANCE_TERMS, predictor
 from stochipm.montecarlo import Array

@@ -13,7 +13,7 @@ from stochipm.census.predictors import MEASURED_SIZE, WITHIN_YEARS
 from stochipm.census.study import CensusStudy, as_list
 from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.tree import Name, names_in, text_of
-from stochipm.fit.design import LabelPart, NumberPart, Part
+from stochipm.fit.layout import LabelPart, NumberPart, Part
 from stochipm.model.translate import TERMS
 
 BETWEEN_YEARS = 0.1  # a number with this share of its variance between years is a covariate
