@@ -65,12 +65,12 @@ def test_the_sizes_that_matter_are_quartiles_as_measured():
 
 @pytest.mark.parametrize("name", ["carlina_mixed_independent", "milkvetch"])
 def test_the_drawn_kernel_has_the_growth_rate_of_the_mean_kernel(name):
-    resident = Stationary(system_of(name, 40))
+    resident = Stationary(system_of(name, 40, years=2100))
     matrix = np.zeros((resident.system.mesh.states,) * 2)
     for view in kernel_views(resident):
         matrix[view.source.states, view.target.states] += view.cells
-    expected = demography(resident, 1).summary["lambda"].value
-    assert np.abs(np.linalg.eigvals(matrix)).max() == pytest.approx(expected, rel=1e-9)
+    expected = demography(resident, 1).summary["lambda"]
+    assert np.abs(np.linalg.eigvals(matrix)).max() == pytest.approx(expected.value, abs=1e-9 + expected.mc_se)
 
 
 def test_ages_are_averaged_so_that_the_drawn_kernel_keeps_its_growth_rate():

@@ -44,9 +44,11 @@ def of_population(resident: Stationary) -> dict[str, Headline]:
     sizes = [block.measured() for block in resident.system.mesh.blocks.values()]
     # On a scale that passes through 0, a mean size may be next to nothing.
     of_range = max((OF_MEANS * np.ptp(own) / 10 for own in sizes if own.min() < 0), default=0.0)
-    for key, value in summarise(resident).summary().items():
-        kind = key.partition(".")[0]
-        if kind in STATIONARY:
+    summary = summarise(resident).summary()
+    for key, value in summary.items():
+        kind, _, stage = key.partition(".")
+        is_empty = bool(stage) and summary.get(f"share.{stage}", Estimate(1)).value < 1e-12
+        if kind in STATIONARY and not is_empty:
             at_least = {"share": OF_SHARES, "plants": 0.0}.get(kind, of_range)
             found[STATIONARY[kind] + key.removeprefix(kind)] = Headline.of(value, OF_MEANS, at_least)
     return found

@@ -6,8 +6,9 @@ import numpy as np
 
 from stochipm.dynamics.stationary import Stationary
 from stochipm.kernels.mesh import Block
+from stochipm.model.possible_years import MOST_POINTS
 from stochipm.montecarlo import Array
-from stochipm.perturbation.mean_kernel import mean_kernel
+from stochipm.perturbation.mean_kernel import expected_kernel
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class KernelView:
 
 def kernel_views(resident: Stationary) -> list[KernelView]:
     """Ages and qualities are averaged, as they occur at each size in the mean kernel's stable structure."""
-    mean, sums = mean_kernel(resident), dict[tuple[Block, Block, bool, int], Array]()
+    mean, sums = expected_kernel(resident, MOST_POINTS), dict[tuple[Block, Block, bool, int], Array]()
     for move in mean.kernel.moves:
         route = move.route
         weights = route.source.of(mean.structure) + 1e-300

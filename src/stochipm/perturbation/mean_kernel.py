@@ -21,9 +21,11 @@ def mean_kernel(resident: Stationary, averages: Averages | None = None) -> Const
     return Constant(averages.kernel(averages.means))
 
 
-def expected_kernel(resident: Stationary) -> Constant:
-    """Quickly, and nearly, the mean over all the years that the environment can bring."""
-    return mean_kernel(resident, Averages(*expected_kernels(resident.kernels, 0, 256), errors=False).over_all_years())
+def expected_kernel(resident: Stationary, points: int = 256) -> Constant:
+    """The mean over all the years that the environment can bring. Normal year effects are integrated on `points`."""
+    return mean_kernel(
+        resident, Averages(*expected_kernels(resident.kernels, 0, points), errors=False).over_all_years()
+    )
 
 
 def _shocks(resident: Stationary, mean: Constant) -> Iterator[tuple[Span, Kernel, Array]]:
