@@ -238,7 +238,7 @@ class Population:
         return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 
-def warn_of(messages: Iterable[ResultWarning | str], depth: int = 3) -> None:
+def warn_of(messages: Iterable[ResultWarning], depth: int = 3) -> None:
     for message in messages:
         warnings.warn(message, stacklevel=depth)
 

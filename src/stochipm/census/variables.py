@@ -92,6 +92,8 @@ def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
     )
     for name in names:
         table = table.assign(**_kept(cells, name, name, holds_labels(cells, [name], name, study)))
+    for note in own.notes:
+        remarks.note(f"{study.covariates}: {note}")
     for warning in own.warnings:
         remarks.warn(f"{study.covariates}: {warning.cause}", warning.advice, warning.quantities)
     return Covariates(names, list(keys), table.astype({"year": int}))

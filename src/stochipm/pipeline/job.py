@@ -61,10 +61,10 @@ class Job:
     def write(self, content: Mapping[str, Any], name: str | int = 0) -> None:
         write_stage(self.output[name], content, self.seed, self.format)
 
-    def warn(self, subject: str, warnings: Iterable[ResultWarning | str]) -> None:
+    def warn(self, subject: str, warnings: Iterable[ResultWarning]) -> None:
         """Give warnings, which are kept in the job's record. From there they reach the terminal and the reports."""
         for warning in warnings:
-            given = JobWarning(subject, warning if isinstance(warning, ResultWarning) else ResultWarning(warning))
+            given = JobWarning(subject, warning)
             self.warnings.append(given)
             log.warning("%s", given, extra={"is_recorded": True})
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from stochipm.analyses.demography import demography
+from stochipm.analyses.headlines import of_model
+from stochipm.analyses.resident_checks import warnings_about
 from stochipm.analyses.uncertainty import attempt, ess_quantities
 from stochipm.census.data import Census
 from stochipm.census.examine import examine
@@ -72,7 +74,11 @@ def fit_level(
         for warning in dropped_columns(fit)
     ]
     resident = Stationary(simulation.drawn(found.model))
-    values = {key: estimate.value for key, estimate in demography(resident, simulation.seed).summary.items()}
+    life = demography(resident, simulation.seed)
+    # The mesh and the size range are those of the whole study, which has checked them.
+    doubts = [*warnings_about(resident, of_model(simulation.seed), checks=()), *life.notes]
+    notes += [level_warning(f"In '{name}': {doubt.cause}", doubt.advice) for doubt in doubts]
+    values = {key: estimate.value for key, estimate in life.summary.items()}
     values["lambda_s"] = float(np.exp(resident.log_lambda))
     if search:
         ess = attempt(lambda _: ess_quantities(simulation.system(name, census, study, cache=True), search), 0)
