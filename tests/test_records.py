@@ -172,6 +172,13 @@ def test_provenance_has_every_input_and_a_command_that_gives_the_same(project):
     assert words[:2] == ["stochipm", "run"] and "Nothing to be done" in project.run(*words[2:])
 
 
+def test_a_users_file_outlasts_the_remaking_of_its_folder(project):
+    (project / "herb/by/mine.yaml").write_text("mine")
+    project.run("results/herb/by.csv", "--force")
+    assert (project / "herb/by/mine.yaml").read_text() == "mine" and not (project / "_superseded").exists()
+    assert "mine.yaml" not in (project / "_records/studies/groups.herb.json").read_text()
+
+
 def test_what_the_config_no_longer_makes_is_moved_aside(original, project):
     mine = [project / name for name in ("herb/notes.txt", "herb/by/mine.yaml", "annual/by.csv")]
     partial = project / "herb/bootstrap/.1.partial.7.json"

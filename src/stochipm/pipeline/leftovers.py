@@ -1,12 +1,14 @@
 """What earlier runs left behind: results that the config no longer makes, and half-written files."""
 
+import os
+import shutil
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from stochipm.files import PARTIAL
+from stochipm.files import PARTIAL, digest
 from stochipm.pipeline.freshness import PlannedJob
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import FOLDER_MARK, Record, Records, is_a_result
@@ -21,6 +23,39 @@ def remove_partial_files(results: Path, in_use: Collection[str]) -> None:
         if process.isdigit() and not {str(partial.with_name(name)), str(partial.parent)} & set(in_use):
             with suppress(OSError):
                 partial.unlink()
+
+
+def _new_folder(results: Path) -> Path:
+    time = f"{datetime.now():%Y-%m-%d_%H%M%S}"
+    choices = (results / SUPERSEDED / (f"{time}_{number}" if number else time) for number in count())
+    return next(folder for folder in choices if not folder.exists())
+
+
+class UsersFiles:
+    """Snakemake empties a folder that a job makes. What else is in it is copied first, and put back afterwards.
+
+    If the run is killed in between, the copies are among the superseded results.
+    """
+
+    def __init__(self, records: Records, job: PlannedJob) -> None:
+        record, results = records.read(job.script, job.wildcards), records.results
+        files = records.digests(path for path in job.outputs if Path(path).is_dir())
+        others = [records.path_of(name) for name in files if not (record and name in record.outputs)]
+        folder = _new_folder(results)
+        self._copies = {file: folder / file.relative_to(results) for file in others}
+        for file, copy in self._copies.items():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(file, copy)
+
+    def put_back(self) -> None:
+        """A copy stays aside if the job has written another file of its name."""
+        for file, copy in self._copies.items():
+            if not file.exists() or digest(file) == digest(copy):
+                file.parent.mkdir(parents=True, exist_ok=True)
+                copy.replace(file)
+                with suppress(OSError):  # the folders that this leaves empty
+                    os.removedirs(copy.parent)
+        self._copies = {}
 
 
 class Superseded:
@@ -64,9 +99,8 @@ class Superseded:
 
     def move_aside(self) -> Path:
         """Move them to a new folder, and return that."""
-        results, time = self._records.results, f"{datetime.now():%Y-%m-%d_%H%M%S}"
-        choices = (results / SUPERSEDED / (f"{time}_{number}" if number else time) for number in count())
-        destination = next(folder for folder in choices if not folder.exists())
+        results = self._records.results
+        destination = _new_folder(results)
         for file in self.files:
             new_path = destination / file.relative_to(results)
             new_path.parent.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from stochipm.pipeline.freshness import Freshness, Outdated, PlannedJob
-from stochipm.pipeline.leftovers import Superseded, remove_partial_files
+from stochipm.pipeline.leftovers import Superseded, UsersFiles, remove_partial_files
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import Records, warnings_in
 
@@ -20,6 +20,7 @@ class WorkflowRun:
         self.is_touch = False
         self._marked = 0
         self._moved: list[str] = []
+        self._users_files: dict[PlannedJob, UsersFiles] = {}
 
     def judge(self, jobs: Sequence[PlannedJob]) -> list[Outdated | None]:
         self.jobs += jobs
@@ -48,12 +49,20 @@ class WorkflowRun:
                 self._moved = [
                     f"The config no longer makes these, so they were moved to {destination}: {', '.join(names)}"
                 ]
+            self._users_files = {job: UsersFiles(self.records, job) for job in self.unfinished}
+
+    def end(self) -> None:
+        """However the run ends."""
+        for files in self._users_files.values():
+            files.put_back()
 
     def finish(self, job: PlannedJob) -> str | None:
         """Take note of a job that has ended well. Return what is wrong with its results, if anything."""
         if self.is_touch:
             self._marked += self.freshness.mark_as_current(job)
             return None
+        if job in self._users_files:
+            self._users_files[job].put_back()
         fault = self.freshness.fault_of_finished(job)
         if not fault:
             self.unfinished.discard(job)

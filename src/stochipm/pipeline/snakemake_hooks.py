@@ -27,6 +27,7 @@ from stochipm.pipeline.guard import end_own_jobs, start_guard
 from stochipm.pipeline.interpreter import ignore_working_folder, make_shell_safe
 from stochipm.pipeline.interrupts import is_interrupted, say, stop_at_interrupts, stop_now
 from stochipm.pipeline.launcher import Server
+from stochipm.pipeline.run import STARTED
 from stochipm.pipeline.server import Request
 from stochipm.pipeline.terminal import spell_out_missing_characters
 
@@ -62,6 +63,7 @@ def _take_over_interrupts(workflow: Any) -> None:
         logging.disable,  # or Snakemake would report each job that we end as a failure
         partial(_cancel_cluster_jobs, workflow),
         end_own_jobs,
+        lambda: [run.end() for run in STARTED],
         partial(_unlock, workflow),
         partial(_close_console, workflow),
         lambda: workflow._snakemake_tmp_dir.cleanup(),

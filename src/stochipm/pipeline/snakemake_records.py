@@ -151,6 +151,7 @@ class _Hooks:
                 try:
                     yield
                 finally:
+                    self._run.end()
                     _say(self._run.closing_lines(), is_closing_line=True)
 
     def _has_rule(self, path: Path) -> bool:
