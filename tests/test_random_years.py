@@ -42,7 +42,7 @@ def test_lives_in_spells_of_good_and_bad_years():
     survival, births = np.array([0.95, 0.3]), np.array([0.3, 0.1])
     found = quietly(Population(perennial(survival.tolist(), births.tolist(), MARKOV), years=6000).demography)
     fundamental = np.linalg.inv(np.eye(2) - survival[:, None] * CHAIN)
-    first_year = CHANCES * births @ CHAIN / (CHANCES @ births)
+    first_year = CHANCES
     life, offspring = (first_year @ fundamental @ reward for reward in (np.ones(2), births))
     expected = {
         "life_expectancy": life,
@@ -58,7 +58,7 @@ def test_lives_in_spells_of_good_and_bad_years():
 def test_lives_in_a_replayed_sequence():
     model = perennial([0.9, 0.2], [1, 0], {"year_types": ["a", "b"], "sequence": True})
     found, _ = with_warnings(Population(model, years=40).demography)
-    assert found["value"][["life_expectancy", "R0"]].tolist() == pytest.approx([1.2 / 0.82, 0.2 / 0.82])
+    assert found["value"][["life_expectancy", "R0"]].tolist() == pytest.approx([1.55 / 0.82, 0.6 / 0.82])
 
 
 def test_the_variance_of_a_long_lived_population():
@@ -97,6 +97,16 @@ def test_a_year_type_that_was_never_drawn_is_named():
         (warning,) = with_warnings(analysis)[1]
         assert "'flood' was never drawn" in warning.cause and "years" in warning.advice
     assert population.demography()["value"]["lambda"] == pytest.approx(0.9999 * 1.1 + 0.0001 * 0.01)
+
+
+def test_a_catastrophe_in_one_row_of_the_covariates():
+    model = annual("1.1 - fire", {}, environment={"covariates": {"fire": [1] + [0] * 1999}})
+    assert "never drawn" in with_warnings(Population(model, years=50, burn_in=5).summary)[1][0].cause
+
+
+def test_r0_of_an_annual_is_its_mean_births_in_any_order_of_years():
+    model = annual("f", {"f": [3, 0.5]}, environment={"year_types": ["a", "b"], "sequence": True})
+    assert quietly(Population(model, years=40).demography)["value"]["R0"] == pytest.approx(1.75)
 
 
 def test_too_few_spells_for_an_error():

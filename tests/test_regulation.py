@@ -111,3 +111,26 @@ def test_a_stretch_of_extinction_is_not_leapt_over():
     found, (warning,) = with_warnings(Population(model, years=100, burn_in=20).ess, "x")
     assert found.attrs["status"] == "extinction"
     assert float(warning.cause.rpartition("x = ")[2].rstrip(".")) == pytest.approx(2, abs=2e-3)
+
+
+def test_a_distant_invader_may_leap_a_stretch_of_extinction():
+    births = "(2 * exp(-(x + 1)^2 * 4) + 4 * exp(-(x - 1)^2 * 4)) / (1 + n / 100)"
+    found, _ = with_warnings(
+        Population(annual(births, {"x": -1.1}, {"n": 1}, bounds={"x": [-2, 2]}), years=100).ess, "x"
+    )
+    assert found["value"][["x", "plants"]].tolist() == pytest.approx([1, 300], rel=1e-3)
+
+
+def test_an_allee_effect_that_only_good_years_overcome():
+    """The average year declines at any number. With its booms, it grows from about 1,000 individuals upwards."""
+    transitions = [("a", "a", "rate", 0.9), ("a", "a", "births", "0.09 * exp(e) * n / (300 + n) / (1 + n / 1e5)")]
+    keys = {"parameters": {"e": 0}, "totals": {"n": {"a": 1}}, "environment": {"year_sd": {"e": 1}}}
+    summary, warned = with_warnings(Population(life_cycle({"a": {}}, transitions, **keys), years=2000).summary)
+    assert summary["value"]["plants"] > 1e4 and "Allee effect" in warned[0].cause
+
+
+def test_a_run_too_short_for_numbers_to_settle():
+    transitions = [("a", "a", "rate", 0.995), ("a", "a", "births", "0.01 * exp(e) / (1 + n / 100)")]
+    keys = {"parameters": {"e": 0}, "totals": {"n": {"a": 1}}, "environment": {"year_sd": {"e": 0.5}}}
+    _, warned = with_warnings(Population(life_cycle({"a": {}}, transitions, **keys), years=1000).summary)
+    assert any("about 400 years to return" in warning.cause for warning in warned)

@@ -7,7 +7,7 @@ import pytest
 from small_models import annual, life_cycle, quietly, sized, with_warnings
 from support import plain_model
 
-from stochipm import Population
+from stochipm import Model, Population
 from stochipm.analyses import resident_checks
 from stochipm.errors import NumericalError
 
@@ -50,6 +50,24 @@ def test_the_lower_end_is_named_unless_it_is_zero():
 
     assert "size.lower 0.7 in place of 2" in with_warnings(Population(model(2), mesh=50).summary)[1][0].cause
     quietly(Population(model(0), mesh=50).summary)
+
+
+def test_a_range_that_only_rare_years_overflow():
+    transitions = [
+        ("a", "a", "rate", 0.6, "normal(1 + 0.5 * size + jump, 0.3)"),
+        ("a", "a", "births", "0.05 * exp(size - 2)", "normal(1.5, 0.25)"),
+    ]
+    environment = {"year_types": ["usual", "wet"], "transitions": [[0.998, 0.002]] * 2}
+    model = life_cycle(sized(0, 6), transitions, parameters={"jump": [0, 5]}, environment=environment)
+    _, warned = with_warnings(Population(model, mesh=30, years=4000).summary)
+    assert any("size.upper" in warning.cause and "R0" in warning.quantities for warning in warned)
+
+
+def test_a_short_range_of_quality():
+    breeding = {"from": "a", "to": "a", "births": "exp(quality)", "quality": "normal(0.5 * quality, 0.5)"}
+    content = {"format": 2, "stages": {"a": {"quality": {"lower": -4, "upper": 1}}}, "transitions": {"all": breeding}}
+    _, (warning,) = with_warnings(Population(Model.parse(content, ""), quality_nodes=60).summary)
+    assert "quality.upper 2.25 in place of 1" in warning.cause
 
 
 def test_an_ess_that_depends_on_the_range():

@@ -54,7 +54,7 @@ def demography(resident: Stationary, seed: int, errors: bool = True) -> Demograp
             for quantity in shifts.keys() & moved.summary.keys():
                 shifts[quantity] += abs(moved.summary[quantity].value - found.summary[quantity].value)
     summary = {name: replace(own, mc_se=math.hypot(own.mc_se, shifts[name])) for name, own in found.summary.items()}
-    notes = [note for note in found.notes if note is not ORDER_MATTERS]  # both are near 1 by construction
+    notes = [note for note in found.notes if note is not ORDER_MATTERS]  # neither says whether it grows
     return replace(found, limited_by_microsites=True, summary=summary, notes=notes)
 
 

@@ -152,7 +152,7 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):
         if length > 1e-9 * lengths[0]:
             step = _step_within_bounds(system, resident.strategy, length * direction, 1 / len(moves))
-            moved = _outcomes(Stationary(short, resident.strategy + step * length * direction, resident.fate))
+            moved = _outcomes(Stationary(short, resident.strategy + step * length * direction, resident))
             for name in moved.keys() & means.keys() & outcomes.keys():
                 slope = (moved[name].mean(axis=0) - means[name]) / step
                 outcomes[name] = outcomes[name] + np.multiply.outer(weight, slope)

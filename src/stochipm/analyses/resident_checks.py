@@ -12,6 +12,7 @@ from stochipm.dynamics.regulation import Fate, allee_warning
 from stochipm.dynamics.residents import equilibrium_of
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, not_checked
+from stochipm.model.possible_years import MOST_POINTS
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import roughly
 from stochipm.perturbation.mean_kernel import expected_kernel
@@ -27,6 +28,8 @@ def warnings_about(
     found = [*warnings_about_years(resident.system.model, resident.system.years), *resident.warnings]
     for question, check in (
         ("whether the population has other steady levels", _of_other_levels),
+        ("whether the run is long enough for the population to settle", _of_slow_return),
+        ("whether the years drawn stand for all", _of_years_all_alike),
         ("whether newborns reach the states that set λ", _of_unreached_states),
     ):
         try:
@@ -51,12 +54,14 @@ def _of_other_levels(resident: Stationary) -> list[ResultWarning]:
         return [ResultWarning(f"{cause} {allee_warning(thresholds[-1]).cause}")]
     if regulation.fate is not Fate.REGULATED:
         return []
+    mean = np.mean([population.sum(axis=1).mean() for _, population in resident.populations()])
+    _nearest, *others = sorted([own, *stable], key=lambda level: abs(np.log(level / mean)))
     found = [
         ResultWarning(
-            f"The population could also rest near {roughly(level)} individuals; the results are for {roughly(own)}.",
+            f"The population could also rest near {roughly(level)} individuals; the results are for {roughly(mean)}.",
             "Forecast from its real numbers, with 'start', to see which it reaches.",
         )
-        for level in stable
+        for level in others
     ]
     if thresholds and not stable and regulation.when_rare is None:
         found.append(allee_warning(thresholds[0]))
@@ -64,6 +69,41 @@ def _of_other_levels(resident: Stationary) -> list[ResultWarning]:
         cause = f"Above about {roughly(unstable[-1])} individuals the population would grow without bound."
         found.append(ResultWarning(cause, "Check that crowding lowers its rates at such numbers."))
     return found
+
+
+def _of_slow_return(resident: Stationary) -> list[ResultWarning]:
+    """Batches of years are not independent if numbers take longer than one to return from a disturbance."""
+    system = resident.system
+    if not resident.regulated or system.years.constant or resident.cycles or system.supply:
+        return []
+    rest = equilibrium_of(system, resident.strategy)
+    if rest is None or rest.return_time <= resident.batch_years.min():
+        return []
+    cause = (
+        f"Numbers take about {roughly(rest.return_time)} years to return from a disturbance, so "
+        f"{resident.batch_years.sum():,} years are too few. Mean numbers may be off by more than their error."
+    )
+    advice = (
+        f"Raise 'years' to {roughly(100 * rest.return_time, 1)}, and 'burn_in' to {roughly(5 * rest.return_time, 1)}."
+    )
+    return [ResultWarning(cause, advice, ("mean_plants",))]
+
+
+def _of_years_all_alike(resident: Stationary) -> list[ResultWarning]:
+    """A catastrophe may hide in one row of the covariates, or beyond a threshold in a year effect."""
+    system = resident.system
+    if system.limited or system.years.constant or system.model.environment.order() or resident.growth.mc_se > 1e-10:
+        return []
+    if warnings_about_years(system.model, system.years):  # which names the missing years
+        return []
+    of_all_years, of_those_drawn = expected_kernel(resident, MOST_POINTS).growth_rate, np.exp(resident.log_lambda)
+    if np.isclose(of_all_years, of_those_drawn, rtol=1e-6):
+        return []
+    cause = (
+        "The years drawn were all alike, so λs has no Monte Carlo error. But some rare kind of year was never drawn: "
+        f"the mean over all possible years has λ = {of_all_years:.4g}, where these give {of_those_drawn:.4g}."
+    )
+    return [ResultWarning(cause, "Raise 'years' at least tenfold.")]
 
 
 def _of_unreached_states(resident: Stationary) -> list[ResultWarning]:

@@ -1,12 +1,14 @@
 """Whether results depend on the mesh or on the size range: they are worked out again on a finer and on a wider one.
 
-A short stretch of the resident's own years is enough for that, since both sides of each comparison share it.
+A short stretch of the resident's own years shows whether anything may move, since both sides of a comparison share it.
+Only then is the comparison made in all the years.
 """
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -16,15 +18,16 @@ from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, not_checked
 from stochipm.kernels.accuracy import check_mesh
 from stochipm.kernels.system import System
-from stochipm.model.ranges import MOST_CELLS, Size
-from stochipm.model.variants import with_size_ranges
-from stochipm.montecarlo import standard_error
+from stochipm.model.ranges import MOST_CELLS, Range, Size
+from stochipm.model.variants import with_ranges
+from stochipm.montecarlo import roughly, standard_error
 
 YEARS, LONGEST_BURN_IN, BATCHES = 100, 100, 10
 WIDER = (0.25, 0.05)  # shares of the range. The second is tried if the rates are impossible so far out
 FEWEST_EVICTED = 1e-6  # for each individual; with fewer, an end of the range is not in play
 MOST_SHOWN = 3
 ENDS = ("lower", "upper")
+POINTS = {"size": "mesh", "quality": "quality_nodes"}  # the key that sets each state's cells
 MESH_AND_RANGE = ("mesh", "range")
 
 
@@ -46,15 +49,15 @@ def warnings_about_resolution(resident: Stationary, measure: Measure, checks: Co
         comparison = _Comparison(resident, measure)
     except InputError as error:
         return [not_checked("whether the results depend on the mesh or the size range", error)]
-    system, found = comparison.short.system, []
-    for key, state in (("mesh", "size"), ("quality_nodes", "quality")):
+    system, found = resident.system, []
+    for state, key in POINTS.items():
         if "mesh" in checks and state in states:
             try:
                 found += comparison.against(_finer(system, key))
             except InputError as error:
                 found.append(not_checked(f"whether the results depend on '{key}'", error))
-    for end in ENDS if "range" in checks else ():
-        found += _of_range(comparison, end)
+    for state, end in product(POINTS, ENDS) if "range" in checks else ():
+        found += _of_range(comparison, state, end)
     return found
 
 
@@ -68,106 +71,135 @@ def _finer(system: System, key: str) -> _Alternative:
     return _Alternative("the mesh", f"{key} {more} in place of {points}", advice, finer)
 
 
-def _of_range(comparison: "_Comparison", end: str) -> list[ResultWarning]:
-    stages, refusal = _evicting_stages(comparison.short, end), None
+def _of_range(comparison: "_Comparison", state: str, end: str) -> list[ResultWarning]:
+    stages, refusal = _evicting_stages(comparison.resident, state, end), None
     for share in WIDER if stages else ():
         try:
-            alternative = _wider(comparison.short.system, end, share, stages[0])
-            check_mesh(alternative.system)
+            alternative = _wider(comparison.resident.system, state, end, share, stages[0])
+            check_mesh(_shortened(alternative.system))
             return comparison.against(alternative)
         except InputError as error:
             refusal = error
-    return [not_checked(f"whether the results depend on sizes beyond size.{end}", refusal)] if refusal else []
+    return [not_checked(f"whether the results depend on what lies beyond {state}.{end}", refusal)] if refusal else []
 
 
-def _evicting_stages(resident: Stationary, end: str) -> list[str]:
-    """Those that lose individuals over this end of their size range, and that could go further."""
+def _ranges(system: System, state: str) -> dict[str, Range]:
+    return {name: getattr(stage, state) for name, stage in system.equations.stages.items() if getattr(stage, state)}
+
+
+def _evicting_stages(resident: Stationary, state: str, end: str) -> list[str]:
+    """Those that lose individuals over this end of their range, and that could go further."""
     system, weights = resident.system, {}
+    ranges, cells = _ranges(system, state), getattr(system.resolution, POINTS[state])
     for link in system.equations.links:
-        size = system.equations.stages[link.target].size
-        if link.size and size and _room(size, end, system.resolution.mesh):
-            weights[link] = [(link.source, link.rate * link.size.tails[ENDS.index(end)])]
-    sums = pooled(resident, {link.name: weight for link, weight in weights.items()}) if weights else {}
+        destination = getattr(link, state)
+        if destination and _room(ranges[link.target], end, cells):
+            weights[link] = [(link.source, link.rate * destination.tails[ENDS.index(end)])]
+    if not weights:
+        return []
+    sums = pooled(resident, {link.name: weight for link, weight in weights.items()})
     individuals = sum(population.sum() for _, population in resident.populations())
     return [link.target for link in weights if sums[link.name].sum() > FEWEST_EVICTED * individuals]
 
 
-def _room(size: Size, end: str, cells: int) -> int:
-    """How many cells could be added at one end. A range that starts at 0 or above is of sizes that are never negative,
+def _transform(extent: Range) -> str:
+    return extent.transform if isinstance(extent, Size) else "none"
+
+
+def _room(extent: Range, end: str, cells: int) -> int:
+    """How many cells could be added at one end. A range that starts at 0 or above is of values that are never negative,
     unless it is of their logs."""
-    if end == "lower" and size.lower >= 0 and size.transform != "log":
-        return math.floor(size.lower / size.width(cells))
+    if end == "lower" and extent.lower >= 0 and _transform(extent) != "log":
+        return math.floor(extent.lower / extent.width(cells))
     return cells
 
 
-def _wider(system: System, end: str, share: float, stage: str) -> _Alternative:
+def _wider(system: System, state: str, end: str, share: float, stage: str) -> _Alternative:
     """With more cells of the same width, so that only the range differs. `stage` is the one to name."""
-    cells = system.resolution.mesh
-    sizes = {name: own.size for name, own in system.equations.stages.items() if own.size}
-    growing = {name: size for name, size in sizes.items() if _room(size, end, cells)}
-    added = min(math.ceil(share * cells), *(_room(size, end, cells) for size in growing.values()))
+    before, cells = _ranges(system, state), getattr(system.resolution, POINTS[state])
+    growing = {name: extent for name, extent in before.items() if _room(extent, end, cells)}
+    added = min(math.ceil(share * cells), *(_room(extent, end, cells) for extent in growing.values()))
     step = added if end == "upper" else -added
-    ranges = {
-        name: size.model_copy(update={end: getattr(size, end) + step * size.width(cells)})
-        for name, size in growing.items()
+    after = {
+        name: extent.model_copy(update={end: getattr(extent, end) + step * extent.width(cells)})
+        for name, extent in growing.items()
     }
-    resolution = system.resolution.model_copy(update={"mesh": cells + added})
-    wider = System(with_size_ranges(system.model, ranges), resolution, system.years, wanted=system.traits)
-    key = f"stages.{stage}.size.{end}" if len(sizes) > 1 else f"size.{end}"
-    change = f"{key} {_limit(ranges[stage], end)} in place of {_limit(sizes[stage], end)}"
+    resolution = system.resolution.model_copy(update={POINTS[state]: cells + added})
+    wider = System(with_ranges(system.model, state, after), resolution, system.years, wanted=system.traits)
+    key = f"stages.{stage}.{state}.{end}" if len(before) > 1 else f"{state}.{end}"
+    change = f"{key} {_limit(after[stage], end)} in place of {_limit(before[stage], end)}"
+    for_a_census = " (for a census, widen size_limits)" if state == "size" else ""
     advice = (
-        f"{'Raise' if end == 'upper' else 'Lower'} {key} (for a census, widen size_limits) until they settle, unless "
-        "you know that individuals never reach such sizes."
+        f"{'Raise' if end == 'upper' else 'Lower'} {key}{for_a_census} until they settle, unless you know that no "
+        "individual goes beyond it."
     )
-    return _Alternative("the size range", change, advice, wider, spares=("sensitivity.",))
+    return _Alternative(f"the {state} range", change, advice, wider, spares=("sensitivity.",))
 
 
-def _limit(size: Size, end: str) -> str:
-    limit = getattr(size, end)
-    as_measured = f"{size.measured(limit):.3g} {size.unit or 'as measured'}"
-    return f"{limit:.4g}" if size.transform == "none" else f"{limit:.4g} ({as_measured})"
+def _limit(extent: Range, end: str) -> str:
+    limit = getattr(extent, end)
+    if not isinstance(extent, Size) or extent.transform == "none":
+        return f"{limit:.4g}"
+    return f"{limit:.4g} ({roughly(extent.measured(limit), 3)} {extent.unit or 'as measured'})"
+
+
+def _shortened(system: System) -> System:
+    years, burn_in = system.years, min(system.years.burn_in, LONGEST_BURN_IN)
+    if len(years) <= 2 * (YEARS + burn_in):
+        return system
+    return system.during(years.take(np.arange(YEARS + 2 * burn_in), burn_in, BATCHES))
+
+
+@dataclass(frozen=True)
+class _Measured:
+    resident: Stationary
+    headlines: Mapping[str, Headline]
 
 
 class _Comparison:
     def __init__(self, resident: Stationary, measure: Measure) -> None:
-        self._resident, self._measure = resident, measure
-        self.short, years = resident, resident.system.years
-        if not years.constant:
-            burn_in = min(years.burn_in, LONGEST_BURN_IN)
-            stretch = years.take(np.arange(min(YEARS + 2 * burn_in, len(years))), burn_in, BATCHES)
-            self.short = Stationary(resident.system.during(stretch), resident.strategy, resident.fate)
-        self._own = measure(self.short, False)
+        self.resident, self._measure = resident, measure
+        short = _shortened(resident.system)
+        self._short = self._whole if short is resident.system else self._variant(short)
 
     @cached_property
-    def _reported(self) -> Mapping[str, Headline]:
-        """From all the years, with errors. It is needed only if something moves by more than its precision."""
-        return self._own if self.short is self._resident else self._measure(self._resident, True)
+    def _whole(self) -> _Measured:
+        """What is reported, with its errors."""
+        return _Measured(self.resident, self._measure(self.resident, True))
 
-    def _noise(self, other: Stationary) -> float:
-        """The relative error of a comparison. It is next to 0 unless the population is chaotic, so that any change
-        sends it on another course."""
-        if not other.regulated or len(other.log_size) != len(self.short.log_size):
-            return 0.0
-        edges = other.system.years.edges
-        differences = (other.log_size - self.short.log_size)[edges[0] : edges[-1]]
-        return float(standard_error(differences))
+    def _variant(self, system: System) -> _Measured:
+        variant = Stationary(system, self.resident.strategy, like=self.resident)
+        return _Measured(variant, self._measure(variant, False))
 
     def against(self, alternative: _Alternative) -> list[ResultWarning]:
-        other = Stationary(alternative.system, self._resident.strategy, self._resident.fate)
-        noise, moved = self._noise(other), {}
-        for name, found in self._measure(other, False).items():
-            own = self._own.get(name)
-            if own is None or name.startswith(alternative.spares):
-                continue
-            if not abs(found.value - own.value) > own.precision + 4 * noise * abs(own.value):
-                continue
-            reported = self._reported.get(name, own)
-            shift = found.value - own.value
-            if own.value * found.value > 0 and not name.startswith(("ess_", "sensitivity.")):
-                shift *= reported.value / own.value  # the short run may differ in scale
-            if abs(shift) > max(reported.precision, reported.mc_se):
-                moved[name] = reported.value, reported.value + shift
+        short = _shortened(alternative.system)
+        if short is not alternative.system and not _moved(self._short, self._variant(short), alternative, False):
+            return []
+        moved = _moved(self._whole, self._variant(alternative.system), alternative, True)
         return [_warning(alternative, moved)] if moved else []
+
+
+def _noise(one: Stationary, other: Stationary) -> float:
+    """The relative error of a comparison. It is next to 0 unless the population is chaotic, so that any change sends it
+    on another course."""
+    if not one.regulated or len(one.log_size) != len(other.log_size):
+        return 0.0
+    edges = one.system.years.edges
+    return float(standard_error((other.log_size - one.log_size)[edges[0] : edges[-1]]))
+
+
+def _moved(
+    own: _Measured, other: _Measured, alternative: _Alternative, beyond_errors: bool
+) -> dict[str, tuple[float, float]]:
+    """The quantities that differ by more than their precision, each with its two values."""
+    noise, moved = _noise(own.resident, other.resident), {}
+    for name, before in own.headlines.items():
+        if name in other.headlines and not name.startswith(alternative.spares):
+            after = other.headlines[name].value
+            allowed = max(before.precision, before.mc_se if beyond_errors else 0) + 4 * noise * abs(before.value)
+            if abs(after - before.value) > allowed:
+                moved[name] = before.value, after
+    return moved
 
 
 def _warning(alternative: _Alternative, moved: Mapping[str, tuple[float, float]]) -> ResultWarning:

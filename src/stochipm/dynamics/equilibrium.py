@@ -26,6 +26,7 @@ class Equilibrium:
     totals: Totals
     population: Array
     stable: bool
+    return_time: float = 0.0  # the years that a disturbance takes to fade by a factor of e, if that is known
 
 
 def empty_total(system: System, strategy: Array) -> InputError:
@@ -168,16 +169,17 @@ class _Balance:
             return None
         if not np.abs(found.fun).max() < 1e-9:
             return None
-        if self._is_stable(totals, population, units):
-            return Equilibrium(self._named(totals), population, stable=True)
+        fading = 1 - self._persistence(totals, population, units)
+        if fading > 1e-7:
+            return Equilibrium(self._named(totals), population, stable=True, return_time=1 / fading)
         try:
             self.year(self._named(totals)).lifetime(population)
         except Undefined:  # λ is 1 only because some never die, and they pile up
             return None
         return Equilibrium(self._named(totals), population, stable=False)
 
-    def _is_stable(self, totals: Array, population: Array, units: Array) -> bool:
-        """Whether every small disturbance dies away, once the totals have answered it."""
+    def _persistence(self, totals: Array, population: Array, units: Array) -> float:
+        """The yearly factor by which the slowest small disturbance changes, once the totals have answered it."""
         by_total, own_effect = [], []
         for step in np.diag(1e-6 * np.where(totals != 0, np.abs(totals), units)):
             above, below = (self.year(self._named(totals + sign * step)).kernel for sign in (1, -1))
@@ -191,4 +193,4 @@ class _Balance:
         def jacobian(disturbances: Array) -> Array:
             return kernel.forward(disturbances) + disturbances @ answer.T @ np.array(by_total)
 
-        return spectral_radius(jacobian, len(population)) < 1 - 1e-7
+        return spectral_radius(jacobian, len(population))

@@ -3,7 +3,7 @@
 Both are measured in the model's own years, by holding the population at a number and recording how it would grow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import pairwise
@@ -55,6 +55,8 @@ class Regulation:
                 f"The population cannot persist: it declines when it is rare, with λs = {np.exp(rare.value):.4g}. "
                 "The results are for a rare population, and an invader meets an empty habitat."
             )
+            if self.allee_threshold is not None and crowded.value > NEUTRAL:
+                cause += f" A large one would grow without bound, with λs = {np.exp(crowded.value):.4g}."
             return [_unless_by_chance(cause, rare, "Check its rates at low density.")]
         if self.fate is Fate.UNBOUNDED:
             cause = (
@@ -123,34 +125,53 @@ def is_steady(system: System, log_size: Array) -> bool:
     return abs(growth.value) <= 2.5 * growth.mc_se + NEUTRAL
 
 
-def regulation_of(
-    system: System, strategy: Array, start: Array, log_size: Array, rare: Estimate, crowded: Estimate
-) -> Regulation:
-    """`log_size` is that of the population left to itself, from `start`, at the edges of the batches."""
+@dataclass(frozen=True)
+class Course:
+    """One population's run."""
+
+    start: Array  # [state]
+    totals: dict[str, Array]  # each [year]
+    log_size: Array  # [edge]
+
+
+def courses(system: System, strategies: Array, start: Array, stop: int, held_at: Array) -> list[Course]:
+    totals, log_sizes = batch_residents(system, strategies, start, stop, held_at)
+    return [
+        Course(start, {name: values[:, column] for name, values in totals.items()}, log_size)
+        for column, log_size in enumerate(log_sizes.T)
+    ]
+
+
+def regulation_of(system: System, strategy: Array, tried: Mapping[Fate, Course]) -> tuple[Regulation, Course]:
+    """The verdict, and the course that goes with it. Those `tried` are held at the number of each fate."""
+    rare, crowded = (growth_of(system, tried[fate].log_size) for fate in (Fate.CANNOT_PERSIST, Fate.UNBOUNDED))
+    free = tried[Fate.REGULATED]
     if (rare.value > NEUTRAL and crowded.value < -NEUTRAL) or _is_neutral(rare, crowded):
-        return Regulation(Fate.REGULATED, rare, crowded)
-    if not log_size[-1] > np.log(RARE):
-        return Regulation(Fate.CANNOT_PERSIST, rare, crowded)
-    if log_size[-1] > np.log(CROWDED):
-        return Regulation(Fate.UNBOUNDED, rare, crowded)
+        return Regulation(Fate.REGULATED, rare, crowded), free
 
     # It may still be held between the two extremes, as above an Allee threshold.
-    typical = float(np.exp(np.clip(np.median(log_size), np.log(RARE), np.log(CROWDED))))
-    stable, unstable = _levels(system, strategy, start, typical)
-    fewest, most, last = np.exp([log_size.min(), log_size.max(), log_size[-1]])
+    stable, unstable = _levels(system, strategy, free.start)
     threshold = unstable[0] if unstable and rare.value < 0 else None
     for level in stable:
         below = max((number for number in unstable if number < level), default=0.0)
         above = min((number for number in unstable if number > level), default=np.inf)
-        if below / ESCAPE < fewest and most < above * ESCAPE:
-            return Regulation(Fate.REGULATED, rare, crowded, threshold)
-    rises = crowded.value >= -NEUTRAL and (rare.value > NEUTRAL or (threshold is not None and last > threshold))
-    return Regulation(Fate.UNBOUNDED if rises else Fate.CANNOT_PERSIST, rare, crowded, threshold)
+        course = free
+        if not below < free.start.sum() < above:
+            start, stop = free.start * level / free.start.sum(), len(next(iter(free.totals.values())))
+            (course,) = courses(system, strategy[None], start, stop, np.array([np.nan]))
+        numbers = np.exp(np.minimum(course.log_size, np.log(CROWDED)))
+        if ((below / ESCAPE < numbers) & (numbers < min(above * ESCAPE, CROWDED / 2))).all():
+            return Regulation(Fate.REGULATED, rare, crowded, threshold), course
+    is_above_threshold = threshold is not None and free.log_size[-1] > np.log(threshold)
+    rises = crowded.value >= -NEUTRAL and (rare.value > NEUTRAL or is_above_threshold)
+    fate = Fate.UNBOUNDED if rises else Fate.CANNOT_PERSIST
+    return Regulation(fate, rare, crowded, threshold), tried[fate]
 
 
-def _levels(system: System, strategy: Array, start: Array, typical: float) -> tuple[list[float], list[float]]:
-    """The turning points, sought at every power of ten, and closely about the typical number."""
-    numbers = np.union1d(np.geomspace(RARE, CROWDED, 31), typical * np.geomspace(0.1, 10, 25))
-    strategies = np.tile(strategy, (len(numbers), 1))
-    _, log_sizes = batch_residents(system, strategies, start, int(system.years.edges[-1]), held_at=numbers)
-    return turning_points(numbers, [growth_of(system, log_size).value for log_size in log_sizes.T])
+def _levels(system: System, strategy: Array, start: Array) -> tuple[list[float], list[float]]:
+    """The turning points. They are sought most closely about the starting number, which is the average year's
+    equilibrium if there is one."""
+    usual, near = np.geomspace(1e-2, 1e10, 37), start.sum() * np.geomspace(0.1, 10, 17)
+    numbers = np.unique([RARE, 1e-8, 1e-5, *usual, *near, 1e13, CROWDED])
+    held = courses(system, np.tile(strategy, (len(numbers), 1)), start, int(system.years.edges[-1]), numbers)
+    return turning_points(numbers, [growth_of(system, course.log_size).value for course in held])

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.dynamics.batch import batch_residents
 from stochipm.dynamics.equilibrium import SMALLEST_TOTAL, Equilibrium, empty_total, find_equilibrium
-from stochipm.dynamics.regulation import Fate, Regulation, growth_of, is_steady, regulation_of
+from stochipm.dynamics.regulation import Fate, Regulation, courses, is_steady, regulation_of
 from stochipm.dynamics.stepping import Trajectory, project, project_supplied
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.kernels.accuracy import check_resident
@@ -28,6 +28,7 @@ class Residents:
     # In a constant environment, those that do not come to rest: their places, and their simulation.
     restless: "tuple[Array, Residents] | None" = None
     regulation: list[Regulation] = field(default_factory=list)  # of each, if the model has totals
+    starts: list[Array] = field(default_factory=list)  # the population of each, if it was stepped among others
 
     @property
     def count(self) -> int:
@@ -67,18 +68,18 @@ def equilibrium_of(system: System, strategy: Array) -> Equilibrium | None:
     return own_equilibrium(system) if is_own else find_equilibrium(system.average_year, strategy)
 
 
-def resident_start(system: System, fate: Fate | None = None) -> Array:
-    """A `fate` that is known beforehand spares a search for an equilibrium that is not there."""
+def resident_start(system: System, number: float = 1.0) -> Array:
+    """Near the average year's equilibrium; or, if that has none, a `number` spread evenly over the states."""
     if system.supply:  # it forgets any start within a lifetime
         newborn = founder(system)
         if min(totals_of(system, system.estimate, newborn).values()) > 0:
             return newborn * Kernels(system, system.estimate).series(system.supply.places).mean()
     try:
-        rest = own_equilibrium(system) if fate in (None, Fate.REGULATED) else None
+        rest = own_equilibrium(system)
     except Undefined:
         rest = None
     if rest is None:
-        return np.full(system.mesh.states, 1 / system.mesh.states)
+        return np.full(system.mesh.states, number / system.mesh.states)
     births = [route for route in system.routes if route.births]
     if len(births) == 1 and births[0].is_channel:  # every line starts in the same places, so none can be missing
         return NUDGE * rest.population
@@ -134,25 +135,25 @@ def supplied_resident(system: System, strategy: Array, stop: int) -> Trajectory 
     return trajectory if is_steady(system, trajectory.log_size[system.years.edges]) else None
 
 
-def simulate_residents(system: System, strategies: Array, stop: int, fate: Fate | None = None) -> Residents:
+def simulate_residents(
+    system: System, strategies: Array, stop: int, fate: Fate | None = None, start: Array | None = None
+) -> Residents:
     """Each resident is stepped three times over: left to itself, held rare and held crowded. One that is not regulated
     sets the totals of the extreme that it is heading for. If their `fate` is given, it is not tested."""
-    start, count = resident_start(system, fate), len(strategies)
-    fates = list(Fate) if fate is None else [fate]
+    fates, count = list(Fate) if fate is None else [fate], len(strategies)
     held_at = np.repeat([one.held_at for one in fates], count)
-    all_totals, log_sizes = batch_residents(system, np.tile(strategies, (len(fates), 1)), start, stop, held_at)
-
-    regulation, columns = [], []
+    start = resident_start(system) if start is None else start
+    stepped = courses(system, np.tile(strategies, (len(fates), 1)), start, stop, held_at)
+    regulation, chosen = [], []
     for index, strategy in enumerate(strategies):
-        column = {one: place * count + index for place, one in enumerate(fates)}
-        if fate is None:
-            rare, crowded = (growth_of(system, log_sizes[:, column[one]]) for one in fates[1:])
-            regulation.append(regulation_of(system, strategy, start, log_sizes[:, index], rare, crowded))
-        else:
-            regulation.append(Regulation(fate))
-        columns.append(column[regulation[-1].fate])
-        for checked in dict.fromkeys([index, columns[-1]]):
-            _check(system, strategy, {name: values[:, checked] for name, values in all_totals.items()})
+        tried = dict(zip(fates, stepped[index::count], strict=True))
+        own, course = regulation_of(system, strategy, tried) if fate is None else (Regulation(fate), tried[fate])
+        if course is not stepped[index] and own.fate is not Fate.REGULATED:
+            _check(system, strategy, stepped[index].totals)  # impossible rates are an error, and not a fate
+        _check(system, strategy, course.totals)
+        regulation.append(own)
+        chosen.append(course)
     is_regulated = [own.fate is Fate.REGULATED for own in regulation]
-    totals = {name: values[:, columns] for name, values in all_totals.items()}
-    return Residents(totals, np.where(is_regulated, log_sizes[:, columns], 0.0), regulation=regulation)
+    totals = {name: np.column_stack([course.totals[name] for course in chosen]) for name in system.equations.totals}
+    log_size = np.where(is_regulated, np.column_stack([course.log_size for course in chosen]), 0.0)
+    return Residents(totals, log_size, regulation=regulation, starts=[course.start for course in chosen])

@@ -11,7 +11,7 @@ from stochipm.dynamics.stepping import Flow, Trajectory, flows, project
 from stochipm.errors import InputError, ResultWarning
 from stochipm.kernels.accuracy import check_bounds, check_resident, mesh_doubts
 from stochipm.kernels.system import Span, System
-from stochipm.kernels.yearly import Kernels
+from stochipm.kernels.yearly import Kernels, evenly_spread
 from stochipm.montecarlo import Array, Estimate, standard_error
 
 CYCLES = ResultWarning(
@@ -28,16 +28,16 @@ class Stationary:
     """A strategy as the resident, over the years that count. If a constant environment has to be simulated,
     `system` is the one that was. `regulation` is None if the model has no totals.
 
-    A `fate` is given for a slight variant of a resident, which is to be compared with it and must share its fate.
+    A slight variant of a resident is to be compared with it, so it takes the fate of the one that it is `like`.
     """
 
-    def __init__(self, system: System, strategy: Array | None = None, fate: Fate | None = None) -> None:
+    def __init__(self, system: System, strategy: Array | None = None, like: "Stationary | None" = None) -> None:
         self.system, self.strategy = system, system.estimate if strategy is None else strategy
         self.regulation = Regulation() if system.limited else None
         self._is_unstable = False
         check_bounds(system, self.strategy[None])
         if not (system.years.constant and self._solve()):
-            self._simulate(fate)
+            self._simulate(like)
         edges = self.system.years.edges
         self.batch_years = np.diff(edges)
         # A regulated population neither grows nor declines.
@@ -79,23 +79,28 @@ class Stationary:
         self.log_size = np.log([size, size * year.growth_rate])
         return True
 
-    def _simulate(self, fate: Fate | None) -> None:
+    def _simulate(self, like: "Stationary | None") -> None:
         self.system = self.system.simulated
-        self._trajectory = self._project(fate)
+        self._trajectory = self._project(like)
         self.kernels, self.log_size = self._trajectory.kernels, self._trajectory.log_size
         if not np.isfinite(self.log_size[-1]):
             check_resident(self.kernels)
             raise self._dies_out()
 
-    def _project(self, fate: Fate | None) -> Trajectory:
+    def _project(self, like: "Stationary | None") -> Trajectory:
         system, strategy, stop = self.system, self.strategy, len(self.system.years)
         if not system.limited:
             return project(Kernels(system, strategy))
         if trajectory := supplied_resident(system, strategy, stop):
             return trajectory
-        residents = simulate_residents(system, strategy[None], stop, fate)
+        fate, start = like.fate if like else None, None
+        if like and like.regulated:
+            start = resident_start(system, float(np.exp(like.log_size[0])))
+        elif like:  # which spares a search for an equilibrium that is not there
+            start = evenly_spread(system)
+        residents = simulate_residents(system, strategy[None], stop, fate, start)
         (self.regulation,) = residents.regulation
-        return project(Kernels(system, strategy, residents.totals_of(0)), resident_start(system, fate), stop)
+        return project(Kernels(system, strategy, residents.totals_of(0)), residents.starts[0], stop)
 
     def _dies_out(self) -> InputError:
         return InputError(

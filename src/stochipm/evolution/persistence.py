@@ -34,7 +34,7 @@ def without_search(search: Evolution, start: Array, fate: Fate) -> Ess:
 def loss_of_regulation(search: Evolution, start: Array, end: Array) -> Ess | None:
     """The last regulated strategy on the way from `start` to `end`, if there is an unregulated one beyond it.
 
-    A single trait must pass every value between. Several may go round, so only their end is tested.
+    In small steps, a single trait passes every value between. Several may go round, so only their end is tested.
     """
     if not search.system.limited:
         return None
@@ -55,7 +55,9 @@ def loss_of_regulation(search: Evolution, start: Array, end: Array) -> Ess | Non
             regulated = middle
     assert fate
     _, gradient = search.engine.gradient(regulated, search.engine.residents(regulated), search.space.traits)
-    if gradient @ (end - start) <= 0:  # the search overshot: selection leads back from here
+    if gradient @ (end - start) <= 0:  # selection leads back from here, so the search leapt, as a distant invader may
+        if _fate(search, end) not in STATUS_OF_FATE:
+            return None
         return Ess("not_converged", STATUS["not_converged"], False, regulated, search.path)
     outcome = STATUS["extinction"] if fate is Fate.CANNOT_PERSIST else OUTGROWS
     return Ess(STATUS_OF_FATE[fate], outcome.format(_free_traits(search, regulated)), False, regulated, search.path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.errors import InputError, suggest
 from stochipm.model.base import Model
-from stochipm.model.ranges import Size
+from stochipm.model.ranges import Range
 from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import RATES, is_spline
 from stochipm.model.translate import STAGE
@@ -48,15 +48,15 @@ def density_independent(model: FloweringModel, probability: float) -> FloweringM
     return model.replaced(establishment={"probability": probability})
 
 
-def with_size_ranges(model: Model, ranges: Mapping[str, Size]) -> Model:
-    """The same rates, on other ranges of size for some stages."""
+def with_ranges(model: Model, state: str, ranges: Mapping[str, Range]) -> Model:
+    """The same rates, on other ranges of `size` or of `quality` for some stages."""
     if isinstance(model, FloweringModel):
         if any(is_spline(term) for rate in RATES for term in getattr(model, rate)):
-            raise InputError("the model's splines have no values, as their knots span the range.")
-        return model.model_copy(update={"size": ranges[STAGE]})
+            raise InputError("the model's splines have no values there, as their knots span the range.")
+        return model.model_copy(update={state: ranges[STAGE]})
     stages = model.model_dump()["stages"]
-    for name, size in ranges.items():
-        stages[name]["size"] = size.model_dump()
+    for name, extent in ranges.items():
+        stages[name][state] = extent.model_dump()
     return model.replaced(stages=stages)
 
 

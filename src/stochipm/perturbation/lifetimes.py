@@ -1,7 +1,7 @@
 """What an individual can expect over its life: years lived, births, or any other yearly reward.
 
-If years are independent, the mean kernel gives these exactly. Otherwise individuals are followed through the run of
-years in its order, from each year in proportion to how many are born in it.
+If years are independent, the mean kernel gives these exactly. Otherwise individuals start in a year taken at random,
+and are followed through the run of years in its order.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -43,14 +43,6 @@ class Lifetime:
 Lifetimes = Mapping[tuple[str, str], Lifetime]  # by where the life starts (NEWBORN, or a stage), and by reward
 
 
-@dataclass(frozen=True)
-class _Sums:
-    """Over the individuals who start a life."""
-
-    numbers: Array  # [start]
-    futures: Array  # [start, (total, by age), reward]
-
-
 class Lives:
     """The rewards are YEARS, BIRTHS and any `others`. Without `errors`, estimates have none, and are quicker.
 
@@ -76,17 +68,24 @@ class Lives:
         return self._futures(self.averages.means, self.mean_year)
 
     @cached_property
-    def lifetimes(self) -> Lifetimes:
+    def _mean_arrivals(self) -> Array:
+        return self._arrivals(self.mean_year)
+
+    @cached_property
+    def _expected_futures(self) -> Array:
+        """[(total, by age), reward, state]: of an individual in each state, in a year taken at random."""
         if self.years_are_independent:
-            return self._in_mean_year(self.mean_year, self._mean_futures)
-        return self._per_individual(self._through_the_years[0])
+            return self._mean_futures
+        return self._futures_by_batch.sum(axis=0) / np.ptp(self._kernels.system.years.edges)
+
+    @property
+    def lifetimes(self) -> Lifetimes:
+        return self._per_individual(self._mean_arrivals, self._expected_futures)
 
     @property
     def years_left(self) -> Array:
-        """[(total, by age), state]: of an individual in each state, in a year taken at random."""
-        if self.years_are_independent:
-            return self._mean_futures[:, 0]
-        return self._through_the_years[1]
+        """[(total, by age), state]"""
+        return self._expected_futures[:, 0]
 
     def estimates(self, measure: Callable[[Lifetimes], Mapping[str, float]]) -> dict[str, Estimate]:
         return jackknifed(measure(self.lifetimes), [measure(other) for other in self._without_each_batch()])
@@ -95,11 +94,11 @@ class Lives:
         if self.years_are_independent:
             for means in self.averages.without_each_batch():
                 year = Constant(self.averages.kernel(means))
-                yield self._in_mean_year(year, self._futures(means, year))
+                yield self._per_individual(self._arrivals(year), self._futures(means, year))
             return
-        batches = self._through_the_years[0]
-        for left_out in batches if len(batches) > 1 else ():
-            yield self._per_individual([batch for batch in batches if batch is not left_out])
+        sums, years = self._futures_by_batch, np.diff(self._kernels.system.years.edges)
+        for own, count in zip(sums, years, strict=True) if len(years) > 1 else ():
+            yield self._per_individual(self._mean_arrivals, (sums.sum(axis=0) - own) / (years.sum() - count))
 
     def _yearly_rewards(self, kernel: Kernel, rates: Mapping[str, Array]) -> Array:
         """[year, reward, state]"""
@@ -115,57 +114,42 @@ class Lives:
         totals = [year.future(reward) for reward in rewards]
         return np.array([totals, [year.future(total) for total in totals]])
 
-    def _arrivals(self, kernel: Kernel, mean_year: Constant) -> Array:
-        """[year, start, state]: those who are born, or who come into each stage, from a cohort of the mean year."""
-        net_reproduction, typical = 0.0, np.full(self._mesh.states, 1 / self._mesh.states)
-        if mean_year.kernel.births.moves:
-            net_reproduction, typical = mean_year.generation
-        cohort = mean_year.lifetime(typical)[None]
-        newborns = kernel.births.forward(cohort) / net_reproduction if net_reproduction > 0 else typical[None]
-        arrivals = [newborns]
-        for stage in self._starts[1:]:
-            block = self._mesh.blocks[stage]
-            from_elsewhere = Kernel(self._mesh, [one for one in kernel.survival.moves if one.route.source is not block])
-            is_inside = np.zeros(self._mesh.states)
-            is_inside[block.states] = 1
-            arrivals.append((newborns + from_elsewhere.forward(cohort)) * is_inside)
-        return np.stack(np.broadcast_arrays(*arrivals), axis=1)
-
-    def _in_mean_year(self, year: Constant, futures: Array) -> Lifetimes:
-        (arrivals,) = self._arrivals(year.kernel, year)
-        return self._per_individual([_Sums(arrivals.sum(axis=1), np.einsum("sx,mrx->smr", arrivals, futures))])
+    def _arrivals(self, year: Constant) -> Array:
+        """[start, state]: where a cohort is born, and where it comes into each stage, at birth or from another."""
+        mesh = self._mesh
+        newborns = year.generation[1] if year.kernel.births.moves else np.full(mesh.states, 1 / mesh.states)
+        arrivals, cohort = np.zeros((len(self._starts), mesh.states)), year.lifetime(newborns)
+        arrivals[0] = newborns
+        for row, stage in enumerate(self._starts[1:], start=1):
+            block = mesh.blocks[stage]
+            moves = [move for move in year.kernel.survival.moves if move.route.source is not block]
+            arrivals[row, block.states] = (newborns + Kernel(mesh, moves).forward(cohort[None])[0])[block.states]
+        return arrivals
 
     @cached_property
-    def _through_the_years(self) -> tuple[list[_Sums], Array]:
-        """Each batch's sums, and `years_left`. Lives that outlast the run go on in the mean year."""
-        kernels, years = self._kernels, self._kernels.system.years
-        future = self._mean_futures
-        numbers = np.zeros((len(years.edges) - 1, len(self._starts)))
-        sums, years_left = np.zeros((*numbers.shape, *future.shape[:2])), np.zeros_like(future[:, 0])
-        for span in reversed(kernels.system.spans()):
-            if span.stop <= years.edges[0]:
-                break
+    def _futures_by_batch(self) -> Array:
+        """Summed over each batch's years. Lives that outlast the run go on in the mean year."""
+        kernels, future = self._kernels, self._mean_futures
+        edges = kernels.system.years.edges
+        sums = np.zeros((len(edges) - 1, *future.shape))
+        for span in reversed([span for span in kernels.system.spans() if span.start >= edges[0]]):
             kernel, values = kernels.whole(span), kernels.values(span)
             rewards = self._yearly_rewards(kernel, {name: values.rate(one.rate) for name, one in self._others.items()})
-            arrivals, survival = self._arrivals(kernel, self.mean_year), kernel.survival
+            rewards, survival = np.broadcast_to(rewards, (len(span), *rewards.shape[1:])), kernel.survival
             for year in reversed(range(len(span))):
-                if span.batch is not None:  # this year's arrivals have next year's future
-                    arriving = arrivals[min(year, len(arrivals) - 1)]
-                    numbers[span.batch] += arriving.sum(axis=1)
-                    sums[span.batch] += np.einsum("sx,mrx->smr", arriving, future)
-                    years_left += future[:, 0]
                 carried = survival.take(slice(year, year + 1)).backward(future.reshape(-1, self._mesh.states))
                 total, by_age = carried.reshape(future.shape)
-                total += rewards[min(year, len(rewards) - 1)]
+                total = total + rewards[year]
                 future = np.array([total, total + by_age])
-        return list(map(_Sums, numbers, sums)), years_left / np.ptp(years.edges)
+                if span.batch is not None:
+                    sums[span.batch] += future
+        return sums
 
-    def _per_individual(self, sums: list[_Sums]) -> Lifetimes:
-        numbers, futures = np.sum([one.numbers for one in sums], axis=0), np.sum([one.futures for one in sums], axis=0)
+    def _per_individual(self, arrivals: Array, futures: Array) -> Lifetimes:
         with np.errstate(invalid="ignore"):  # nobody may come into a stage
-            futures = futures / numbers[:, None, None]
+            means = futures @ (arrivals / arrivals.sum(axis=1, keepdims=True)).T
         return {
-            (start, reward): Lifetime(*map(float, futures[row, :, column]))
-            for row, start in enumerate(self._starts)
-            for column, reward in enumerate(self._rewards)
+            (start, reward): Lifetime(*map(float, means[:, row, column]))
+            for column, start in enumerate(self._starts)
+            for row, reward in enumerate(self._rewards)
         }

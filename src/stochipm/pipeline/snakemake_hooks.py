@@ -58,12 +58,17 @@ def _write_log_in_utf8() -> None:
             handler.stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
+def _end_runs() -> None:
+    for run in STARTED:
+        run.end()
+
+
 def _take_over_interrupts(workflow: Any) -> None:
     stop_at_interrupts(
         logging.disable,  # or Snakemake would report each job that we end as a failure
         partial(_cancel_cluster_jobs, workflow),
         end_own_jobs,
-        lambda: [run.end() for run in STARTED],
+        _end_runs,
         partial(_unlock, workflow),
         partial(_close_console, workflow),
         lambda: workflow._snakemake_tmp_dir.cleanup(),
