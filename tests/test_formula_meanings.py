@@ -346,3 +346,14 @@ def test_a_renamed_label_or_column_changes_nothing(
     formulas = {rate: text.format(**quoted) for rate, text in TEMPLATES[template].items()}
     found = Fitted(folder, rows, COLUMNS | {"year": year_header}, **formulas)
     assert found.growth() == pytest.approx(expected[template], abs=1e-6)
+
+
+@pytest.mark.parametrize("labels", [("Y", "N"), ("TRUE", "FALSE"), ("+", "-")])
+@pytest.mark.parametrize("formula", ["size:cage", "0 + size + cage", "size + cage"])
+def test_two_labels_mean_the_same_in_any_letters(labels, formula, tmp_path):
+    found = []
+    for inside, outside in (labels, ("fenced", "open")):
+        rows = PLANTS.assign(cage=np.where(PLANTS.index % 3 == 0, inside, outside))
+        found.append(Fitted(tmp_path, rows, survival=formula))
+    own, plain = ([one.fits["survival"].log_likelihood, one.growth()] for one in found)
+    assert own == pytest.approx(plain)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stochipm.census.formulas import RateFormula
 from stochipm.census.study import CensusStudy
 from stochipm.expressions.tree import names_in
 from stochipm.tables.cells import Cells, in_expression
@@ -33,7 +34,10 @@ def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusS
         return bool(read["number"].isna().any())
     is_word = read["number"].isna() & ~read["is_blank"]
     if not is_word.any():
-        return False
+        answers = set(read["text"][~read["is_blank"]])
+        is_in_words = answers <= set(YES_OR_NO) - {"0", "1"} and len(answers) == len(set(read["number"].dropna())) == 2
+        can_be_factor = name not in responses and all(variable.column for variable in uses)
+        return is_in_words and can_be_factor and any(_needs_every_label(formula, name) for formula in formulas)
     if is_word.sum() > read["number"].count():
         return True
     words = read["text"][is_word]
@@ -56,6 +60,18 @@ def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusS
         f"If that is right, write factor({in_expression(name)}). If they mean unknown, list them under 'missing'.",
     )
     return True
+
+
+def _needs_every_label(formula: RateFormula, name: str) -> bool:
+    """Whether R gives each label a coefficient, as in size:fenced without size. Otherwise yes and no may as well be
+    1 and 0."""
+    for terms in (formula.terms, *(part.terms for part in formula.random)):
+        present = {frozenset(term) for term in terms}
+        for term in terms:
+            rest = frozenset(variable for variable in term if variable.column != name)
+            if len(rest) < len(term) and rest not in present:
+                return True
+    return False
 
 
 def _read(cells: Cells, column: str, has_answers: bool) -> pd.DataFrame:

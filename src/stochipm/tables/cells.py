@@ -18,6 +18,7 @@ from stochipm.tables.dates import (
 from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
 from stochipm.tables.sheets import text_of
 from stochipm.tables.spelling import (
+    DASHES,
     NO_LABEL,
     NO_VALUE,
     YES_OR_NO,
@@ -89,6 +90,8 @@ class Cells:
 
     def _blank_cells(self, name: str, words: Collection[str]) -> Array:
         texts, codes = self.columns[name].texts, self._codes.get(name, set())
+        if words is NO_LABEL and "+" in texts:  # beside a plus, a dash is a minus
+            words = NO_LABEL - DASHES
         if codes:
             listed_codes = set(map(_as_code, codes))
             return np.array([text in words or _as_code(text) in listed_codes for text in texts])

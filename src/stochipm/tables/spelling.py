@@ -9,7 +9,8 @@ from functools import cache
 
 from stochipm.tables.sheets import LARGEST_EXACT, Cell, text_of
 
-NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-", "--", "–", "—", ".", "?", "\\n"}
+DASHES = {"-", "--", "–", "—"}
+NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", ".", "?", "\\n"} | DASHES
 NO_VALUE = NO_LABEL | {"null", "none", "nd", "n.d."}  # a treatment may be called None, and a site ND
 YES_OR_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(("0", "no", "n", "false", "f"), 0.0)
 
