@@ -179,6 +179,22 @@ def test_a_users_file_outlasts_the_remaking_of_its_folder(project):
     assert "mine.yaml" not in (project / "_records/studies/groups.herb.json").read_text()
 
 
+def test_a_study_of_a_model_that_the_run_remakes_is_said_to_be_out_of_date(project):
+    other = {"model": "results/models/herb/model.yaml", "mesh": 30, "years": 50}
+    targets = ["results/models/herb/model.yaml", "results/models/other/model.yaml"]
+    project.configure({"studies": {"herb": HERB, "other": other}})
+    assert "out of date" not in project.run(*targets)
+    project.configure({"studies": {"herb": HERB | {"size_limits": [0.1, 2000]}, "other": other}})
+    assert "results/models/herb/model.yaml changed during this run" in project.run(*targets)
+
+
+def test_old_results_of_by_without_a_record_are_named(project):
+    (project / "_records/studies/groups.herb.json").unlink()
+    project.configure({"studies": {"herb": HERB | {"by": None}}})
+    assert "may be out of date: results/herb/by.csv" in project.run("results/herb/census.npz")
+    assert (project / "herb/by.csv").exists()
+
+
 def test_what_the_config_no_longer_makes_is_moved_aside(original, project):
     mine = [project / name for name in ("herb/notes.txt", "herb/by/mine.yaml", "annual/by.csv")]
     partial = project / "herb/bootstrap/.1.partial.7.json"

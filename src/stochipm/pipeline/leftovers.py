@@ -87,6 +87,13 @@ class Superseded:
             return []
         return [path for path in outputs if not (self._has_rule(path) or self._has_rule(path.parent))]
 
+    def without_records(self) -> list[str]:
+        """The results of `by` that an earlier release, which kept no records, may have left in a study's folder."""
+        studies = sorted(name for kind, name in self._worked_on if kind == "study" and name)
+        tables = [self._records.results / study / "by.csv" for study in studies]
+        left = [table for table in tables if table.exists() and not self._has_rule(table)]
+        return [f"{table} and its companions" for table in left]
+
     def names(self) -> list[str]:
         """The files, or the folder where nothing else is in it."""
         shared = {self._records.results / name for name in ("models", "landscapes")}  # which would name no result

@@ -111,6 +111,10 @@ class Plan:
         self._digests |= {path: digest(path) for path in paths if path not in self._digests}
         return {path: self._digests[path] for path in paths}
 
+    def changed_files(self) -> list[str]:
+        """Those that are no longer as they were when `contents` was first asked for them."""
+        return [path for path, then in self._digests.items() if Path(path).is_file() and digest(path) != then]
+
     def files_of(self, study: str) -> list[str]:
         """Every file that the config names for a study: its census, its model file, and the covariates of either."""
         entry = self.studies[study]
@@ -214,14 +218,15 @@ class Plan:
         if not path.is_file() and str(path) in self._shelf and not uses_fit(self._shelf[str(path)]):
             return self._shelf[str(path)]
         if folder := self._padrino_folder(path):
-            sources, current = path.with_name(SOURCES), self.contents(table_files(folder).values())
-            if not (
-                path.is_file() and sources.is_file() and sources.read_text("utf-8").split() == list(current.values())
-            ):
+            sources, current = path.with_name(SOURCES), list(self.contents(table_files(folder).values()).values())
+            if not (path.is_file() and sources.is_file() and sources.read_text("utf-8").split() == current):
                 from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
-        return read_model_file(path)
+            return read_model_file(path)
+        content = read_model_file(path)
+        self.contents([path])  # it may be another study's result, which this run then remakes
+        return content
 
     def _padrino_folder(self, model_file: Path) -> str | None:
         """The folder of PADRINO's tables, if this model is made from them."""

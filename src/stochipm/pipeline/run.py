@@ -49,6 +49,11 @@ class WorkflowRun:
                 self._moved = [
                     f"The config no longer makes these, so they were moved to {destination}: {', '.join(names)}"
                 ]
+            if unrecorded := superseded.without_records():
+                self._moved.append(
+                    "The config no longer makes these. No record says that they are ours, so they were left, and may "
+                    f"be out of date: {', '.join(unrecorded)}"
+                )
             self._users_files = {job: UsersFiles(self.records, job) for job in self.unfinished}
 
     def end(self) -> None:
@@ -76,7 +81,11 @@ class WorkflowRun:
     def closing_lines(self) -> list[str]:
         if self.is_touch:
             return [self._about_touching()]
-        return [*self._moved, *self._warnings()]
+        stale = [
+            f"WARNING: {path} changed during this run, so the results that rest on it are out of date. Run again."
+            for path in self.plan.changed_files()
+        ]
+        return [*self._moved, *self._warnings(), *stale]
 
     def _warnings(self) -> list[str]:
         """Those of the jobs that are current, whenever they ran, and of those that have just failed."""
