@@ -91,7 +91,8 @@ def test_each_command_works_where_text_is_not_utf8(tmp_path):
 
 
 def test_a_warning_in_greek_reaches_the_console_and_snakemakes_log(tmp_path):
-    project = checkout_doing(tmp_path, "job.warn('herb', ['λ is in doubt.'])", **ASCII_LOCALE)
+    warn = "from stochipm.errors import ResultWarning; job.warn('herb', [ResultWarning('λ is in doubt.')])"
+    project = checkout_doing(tmp_path, warn, **ASCII_LOCALE)
     assert "herb: lambda is in doubt." in project.run(TABLE)
     (log,) = tmp_path.glob(".snakemake/log/*")
     assert "herb: λ is in doubt." in log.read_text("utf-8")

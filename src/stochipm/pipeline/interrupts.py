@@ -27,6 +27,10 @@ def stop_at_interrupts(*tidying_steps: Callable[[], object]) -> None:
             signal.signal(number, lambda number, frame: stop_now(number))
 
 
+def add_tidying_step(step: Callable[[], object]) -> None:
+    _tidying_steps.append(step)
+
+
 def is_interrupted() -> bool:
     return _is_interrupted
 

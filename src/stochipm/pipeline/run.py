@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from stochipm.pipeline.freshness import Freshness, Outdated, PlannedJob
+from stochipm.pipeline.interrupts import add_tidying_step
 from stochipm.pipeline.leftovers import Superseded, UsersFiles, remove_partial_files
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import Records, warnings_in
@@ -37,6 +38,7 @@ class WorkflowRun:
     def start(self, has_rule: Callable[[Path], bool], in_use: Collection[str]) -> None:
         """`in_use` has the outputs of any other run in this folder."""
         STARTED.append(self)
+        add_tidying_step(self.end)
         remove_partial_files(self.records.results, in_use)
         for job in self.unfinished:
             record = self.freshness.record_of(job)

@@ -27,7 +27,6 @@ from stochipm.pipeline.guard import end_own_jobs, start_guard
 from stochipm.pipeline.interpreter import ignore_working_folder, make_shell_safe
 from stochipm.pipeline.interrupts import is_interrupted, say, stop_at_interrupts, stop_now
 from stochipm.pipeline.launcher import Server
-from stochipm.pipeline.run import STARTED
 from stochipm.pipeline.server import Request
 from stochipm.pipeline.terminal import spell_out_missing_characters
 
@@ -58,17 +57,11 @@ def _write_log_in_utf8() -> None:
             handler.stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
-def _end_runs() -> None:
-    for run in STARTED:
-        run.end()
-
-
 def _take_over_interrupts(workflow: Any) -> None:
     stop_at_interrupts(
         logging.disable,  # or Snakemake would report each job that we end as a failure
         partial(_cancel_cluster_jobs, workflow),
         end_own_jobs,
-        _end_runs,
         partial(_unlock, workflow),
         partial(_close_console, workflow),
         lambda: workflow._snakemake_tmp_dir.cleanup(),
