@@ -11,15 +11,11 @@ import numpy as np
 import pytest
 from processes import PATIENCE, clutter, wait_until
 from support import ROOT, Project
+from test_landscapes import CONFIG, GRID
 
 from stochipm import Population, load_model
 
-GRID = "results/landscapes/rees2009_pairwise/grid.npz"
 HELD = ["--set-resources", "landscape_tile:slurm_extra='--hold'"]
-CONFIG = {
-    "models": {"carlina_mixed_fine": {"mesh": 20, "years": 200, "burn_in": 20}},
-    "landscapes": {"rees2009_pairwise": {"points": 60}},
-}
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from stochipm.analyses.resident import ResidentSummary
 from stochipm.census.account import Account
 from stochipm.census.study import CensusStudy
 from stochipm.dynamics.regulation import Fate
-from stochipm.errors import ResultWarning
+from stochipm.errors import NOT_CHECKED, ResultWarning
 from stochipm.files import write_text
 from stochipm.kernels.system import System
 from stochipm.model.life_cycle import LifeCycle
@@ -46,7 +46,7 @@ from stochipm.report.tables import read_csv
 from stochipm.schema import as_lines
 from stochipm.studies.bootstrap import RISK
 from stochipm.studies.outlook import as_it_is, coverage_doubt, why_withheld
-from stochipm.studies.rejections import Rejections
+from stochipm.studies.rejections import REJECTS, Rejections
 
 HEADLINE = {"all", "lambda", "log_lambda", "lambda_s", "log_lambda_s", RISK}  # what the first sentences quote
 
@@ -74,7 +74,7 @@ class Doubts:
 
     def __init__(self, study: str, warnings: list[JobWarning]) -> None:
         self._warnings = warnings
-        self.is_all_checked = not any("could not be checked" in entry.warning.cause for entry in warnings)
+        self.is_all_checked = not any(NOT_CHECKED in entry.warning.cause for entry in warnings)
         self.of_headline: list[str] = []
         self.others: list[str] = []
         for entry in warnings:
@@ -92,7 +92,7 @@ class Doubts:
 def is_a_rejection(warning: ResultWarning, census: AboutCensus | None) -> bool:
     """These have a box of their own, with the lines that mend them."""
     findings = [rejection.finding for rejection in census.rejected.rejections] if census else []
-    return bool(findings) and (str(warning) in findings or warning.cause.startswith("The census rejects this model"))
+    return bool(findings) and (str(warning) in findings or warning.cause == REJECTS)
 
 
 def about_census(job: Job) -> AboutCensus:

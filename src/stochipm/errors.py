@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 EVERY_QUANTITY = ("all",)
+NOT_CHECKED = "It could not be checked"
 
 
 class InputError(ValueError):
@@ -51,7 +52,7 @@ class ResultWarning(UserWarning):
 
 def not_checked(what: str, reason: object, quantities: tuple[str, ...] = EVERY_QUANTITY) -> ResultWarning:
     """The warning for a check that could not be made. `what` follows 'It could not be checked', as 'whether …' does."""
-    cause = f"It could not be checked {what}: {str(reason).rstrip('.')}."
+    cause = f"{NOT_CHECKED} {what}: {str(reason).rstrip('.')}."
     return ResultWarning(cause, "Do not take this check as passed.", quantities)
 
 

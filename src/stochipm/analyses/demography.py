@@ -38,8 +38,16 @@ def demography(resident: Stationary, seed: int, errors: bool = True) -> Demograp
 
     Their `errors` take most of the time.
     """
-    if not resident.regulated:
-        return _without_regulation(resident, seed, errors)
+    if resident.regulated:
+        return _when_frozen(resident, seed, errors)
+    found, system = _without_regulation(resident, seed, errors), resident.system
+    if system.years.constant or system.model.environment.independent or "R0" not in found.summary:
+        return found
+    disagree = (found.summary["R0"].value - 1) * found.summary["log_lambda"].value < -1e-9
+    return replace(found, notes=[*found.notes, ORDER_MATTERS]) if disagree else found
+
+
+def _when_frozen(resident: Stationary, seed: int, errors: bool) -> Demography:
     means = means_to_freeze(resident)
     values = {name: mean.value for name, mean in means.items()}
     # Its mean kernel is of the same years as these means, so that their luck cancels.
@@ -48,14 +56,12 @@ def demography(resident: Stationary, seed: int, errors: bool = True) -> Demograp
     shifts = dict.fromkeys(found.summary, 0.0)
     for name, mean in means.items():
         if errors and mean.mc_se > 1e-9 * abs(mean.value):
-            moved = _without_regulation(
-                frozen_at(resident, values | {name: mean.value + mean.mc_se}, seed), None, False
-            )
+            one_error_higher = frozen_at(resident, values | {name: mean.value + mean.mc_se}, seed)
+            moved = _without_regulation(one_error_higher, None, errors=False)
             for quantity in shifts.keys() & moved.summary.keys():
                 shifts[quantity] += abs(moved.summary[quantity].value - found.summary[quantity].value)
     summary = {name: replace(own, mc_se=math.hypot(own.mc_se, shifts[name])) for name, own in found.summary.items()}
-    notes = [note for note in found.notes if note is not ORDER_MATTERS]  # neither says whether it grows
-    return replace(found, limited_by_microsites=True, summary=summary, notes=notes)
+    return replace(found, limited_by_microsites=True, summary=summary)
 
 
 def _without_regulation(free: Stationary, seed: int | None, errors: bool) -> Demography:
@@ -68,12 +74,8 @@ def _without_regulation(free: Stationary, seed: int | None, errors: bool) -> Dem
     summary |= life.summary
     if isinstance(free.system.model, FloweringModel) and life.summary:
         summary |= first_flowering(free, seed, errors)
-    notes = list(life.warnings)
-    disagree = "R0" in summary and (summary["R0"].value - 1) * of_mean.value < -1e-9
-    if disagree and not lives.years_are_independent:
-        notes.append(ORDER_MATTERS)
     mean, variance = _by_stage(free, life.life_expectancy), _by_stage(free, life.lifespan_variance)
-    return Demography(False, summary, notes, mean, variance)
+    return Demography(False, summary, life.warnings, mean, variance)
 
 
 def _by_stage(resident: Stationary, values: Array | None) -> dict[str, Array]:

@@ -12,7 +12,6 @@ from stochipm.analyses.resident import summarise
 from stochipm.analyses.resident_checks import warnings_about
 from stochipm.analyses.resolution import MESH_AND_RANGE
 from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import scores
 from stochipm.errors import InputError, ResultWarning
 from stochipm.evolution.ess import find_ess
 from stochipm.evolution.outcome import Ess, OtherPoint, judged
@@ -102,10 +101,7 @@ def _outcomes(resident: Stationary) -> dict[str, Array]:
 
 def _selection(resident: Stationary, response: Array) -> Array:
     """[batch, trait]: the selection gradient, for the traits that respond to it."""
-    gradients = np.zeros((len(resident.batch_years), len(response)))
-    for flow in resident.flows():
-        gradients[flow.span.batch] += scores(flow, np.flatnonzero(response.any(axis=0)).tolist())
-    return gradients / resident.batch_years[:, None]
+    return resident.gradients(np.flatnonzero(response.any(axis=0)).tolist())
 
 
 def _moves(resident: Stationary, ess: Ess) -> Array:
@@ -152,7 +148,7 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):
         if length > 1e-9 * lengths[0]:
             step = _step_within_bounds(system, resident.strategy, length * direction, 1 / len(moves))
-            moved = _outcomes(Stationary(short, resident.strategy + step * length * direction, resident))
+            moved = _outcomes(Stationary(short, resident.strategy + step * length * direction, like=resident))
             for name in moved.keys() & means.keys() & outcomes.keys():
                 slope = (moved[name].mean(axis=0) - means[name]) / step
                 outcomes[name] = outcomes[name] + np.multiply.outer(weight, slope)

@@ -8,7 +8,6 @@ import numpy as np
 from stochipm.analyses.demography import demography
 from stochipm.analyses.resident import for_forecasts, summarise
 from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import scores
 from stochipm.kernels.slopes import natural_unit, without_derivatives
 from stochipm.montecarlo import Estimate, antilog, estimate
 from stochipm.perturbation.kernel import elasticities
@@ -35,7 +34,7 @@ class Headline:
 
 
 # A resident's headlines. The second argument says whether they need their Monte Carlo errors, which take time.
-Measure = Callable[[Stationary, bool], dict[str, Headline]]
+FindHeadlines = Callable[[Stationary, bool], dict[str, Headline]]
 
 
 def of_population(resident: Stationary) -> dict[str, Headline]:
@@ -54,7 +53,7 @@ def of_population(resident: Stationary) -> dict[str, Headline]:
     return found
 
 
-def of_model(seed: int) -> Measure:
+def of_model(seed: int) -> FindHeadlines:
     """Those of the population, and its demography, elasticities and sensitivities."""
 
     def measure(resident: Stationary, errors: bool) -> dict[str, Headline]:
@@ -86,9 +85,7 @@ def _of_perturbations(resident: Stationary) -> dict[str, Headline]:
             found[name] = Headline(total.value.item(), total.mc_se.item(), OF_SHARES)
     jumps = without_derivatives(system.equations)
     traits = [place for place, name in enumerate(system.variables) if name not in jumps]
-    slopes = np.zeros((len(resident.batch_years), len(system.traits)))
-    for flow in resident.flows():
-        slopes[flow.span.batch] += scores(flow, traits) / resident.batch_years[flow.span.batch]
+    slopes = resident.gradients(traits)
     for place in traits:
         # A slope that moves λ by next to nothing, over any change that the parameter might have, needs no precision.
         scale = max(abs(resident.strategy[place]), natural_unit(resident.kernels, system.variables[place]))

@@ -4,12 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from stochipm.analyses.headlines import Measure
+from stochipm.analyses.headlines import FindHeadlines
 from stochipm.analyses.resolution import MESH_AND_RANGE, warnings_about_resolution
 from stochipm.dynamics.algebra import dominant, summed_powers
 from stochipm.dynamics.equilibrium import other_levels
 from stochipm.dynamics.regulation import Fate, allee_warning
-from stochipm.dynamics.residents import equilibrium_of
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, not_checked
 from stochipm.model.possible_years import MOST_POINTS
@@ -22,7 +21,7 @@ OUT_OF_REACH = 1e-9  # the share of a cohort's years that it spends in a state
 
 
 def warnings_about(
-    resident: Stationary, measure: Measure, checks: Collection[str] = MESH_AND_RANGE
+    resident: Stationary, measure: FindHeadlines, checks: Collection[str] = MESH_AND_RANGE
 ) -> list[ResultWarning]:
     """`measure` gives the quantities that must not depend on what `checks` names."""
     found = [*warnings_about_years(resident.system.model, resident.system.years), *resident.warnings]
@@ -44,7 +43,7 @@ def _of_other_levels(resident: Stationary) -> list[ResultWarning]:
     system, regulation = resident.system.average_year, resident.regulation
     if regulation is None or system.supply:
         return []
-    rest = equilibrium_of(system, resident.strategy)
+    rest = resident.equilibrium
     if rest is None:
         return []
     own, (stable, unstable) = rest.population.sum(), other_levels(system, resident.strategy, rest.population)
@@ -76,7 +75,7 @@ def _of_slow_return(resident: Stationary) -> list[ResultWarning]:
     system = resident.system
     if not resident.regulated or system.years.constant or resident.cycles or system.supply:
         return []
-    rest = equilibrium_of(system, resident.strategy)
+    rest = resident.equilibrium
     if rest is None or rest.return_time <= resident.batch_years.min():
         return []
     cause = (

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from stochipm.analyses.headlines import Headline, Measure
+from stochipm.analyses.headlines import FindHeadlines, Headline
 from stochipm.dynamics.composition import pooled
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, not_checked
@@ -40,7 +40,9 @@ class _Alternative:
     spares: tuple[str, ...] = ()  # the beginnings of the names of quantities that are not held to it
 
 
-def warnings_about_resolution(resident: Stationary, measure: Measure, checks: Collection[str]) -> list[ResultWarning]:
+def warnings_about_resolution(
+    resident: Stationary, measure: FindHeadlines, checks: Collection[str]
+) -> list[ResultWarning]:
     """`checks` are some of MESH_AND_RANGE."""
     states = {state for stage in resident.system.equations.stages.values() for state in stage.states}
     if not checks or states <= {"age"}:
@@ -102,14 +104,11 @@ def _evicting_stages(resident: Stationary, state: str, end: str) -> list[str]:
     return [link.target for link in weights if sums[link.name].sum() > FEWEST_EVICTED * individuals]
 
 
-def _transform(extent: Range) -> str:
-    return extent.transform if isinstance(extent, Size) else "none"
-
-
 def _room(extent: Range, end: str, cells: int) -> int:
     """How many cells could be added at one end. A range that starts at 0 or above is of values that are never negative,
     unless it is of their logs."""
-    if end == "lower" and extent.lower >= 0 and _transform(extent) != "log":
+    is_of_logs = isinstance(extent, Size) and extent.transform == "log"
+    if end == "lower" and extent.lower >= 0 and not is_of_logs:
         return math.floor(extent.lower / extent.width(cells))
     return cells
 
@@ -157,7 +156,7 @@ class _Measured:
 
 
 class _Comparison:
-    def __init__(self, resident: Stationary, measure: Measure) -> None:
+    def __init__(self, resident: Stationary, measure: FindHeadlines) -> None:
         self.resident, self._measure = resident, measure
         short = _shortened(resident.system)
         self._short = self._whole if short is resident.system else self._variant(short)

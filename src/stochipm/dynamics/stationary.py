@@ -1,13 +1,15 @@
 """A resident's long-run behaviour, whether the environment is constant or not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from stochipm.dynamics.constant import Constant
+from stochipm.dynamics.equilibrium import Equilibrium
 from stochipm.dynamics.regulation import Fate, Regulation, is_steady
 from stochipm.dynamics.residents import equilibrium_of, resident_start, simulate_residents, supplied_resident
-from stochipm.dynamics.stepping import Flow, Trajectory, flows, project
+from stochipm.dynamics.stepping import Flow, Trajectory, flows, project, scores
 from stochipm.errors import InputError, ResultWarning
 from stochipm.kernels.accuracy import check_bounds, check_resident, mesh_doubts
 from stochipm.kernels.system import Span, System
@@ -63,9 +65,13 @@ class Stationary:
     def regulated(self) -> bool:
         return self.fate is Fate.REGULATED
 
+    @cached_property
+    def equilibrium(self) -> Equilibrium | None:
+        """That of the average year, if the model has totals and they hold it at some number."""
+        return equilibrium_of(self.system, self.strategy) if self.system.limited else None
+
     def _solve(self) -> bool:
-        system = self.system
-        rest = equilibrium_of(system, self.strategy) if system.limited else None
+        system, rest = self.system, self.equilibrium
         if system.limited and not (rest and rest.stable):
             self._is_unstable = rest is not None
             return False
@@ -93,12 +99,13 @@ class Stationary:
             return project(Kernels(system, strategy))
         if trajectory := supplied_resident(system, strategy, stop):
             return trajectory
-        fate, start = like.fate if like else None, None
-        if like and like.regulated:
-            start = resident_start(system, float(np.exp(like.log_size[0])))
-        elif like:  # which spares a search for an equilibrium that is not there
-            start = evenly_spread(system)
-        residents = simulate_residents(system, strategy[None], stop, fate, start)
+        if like is None:
+            residents = simulate_residents(system, strategy[None], stop)
+        else:
+            number = float(np.exp(like.log_size[0]))
+            # One that is not regulated is spared a search for an equilibrium that is not there.
+            start = resident_start(system, number) if like.regulated else evenly_spread(system)
+            residents = simulate_residents(system, strategy[None], stop, like.fate, start)
         (self.regulation,) = residents.regulation
         return project(Kernels(system, strategy, residents.totals_of(0)), residents.starts[0], stop)
 
@@ -123,6 +130,13 @@ class Stationary:
         if self.system.years.constant:
             return iter([self._flow])
         return (flow for flow in flows(self._trajectory, longest=longest) if flow.span.batch is not None)
+
+    def gradients(self, traits: Sequence[int]) -> Array:
+        """[batch, trait]: the slope of a rare type's log λs, for the traits at these places. The rest are left at 0."""
+        sums = np.zeros((len(self.batch_years), len(self.strategy)))
+        for flow in self.flows():
+            sums[flow.span.batch] += scores(flow, traits)
+        return sums / self.batch_years[:, None]
 
     def populations(self) -> Iterator[tuple[Span, Array]]:
         """[year, state] in the years that count: numbers if they are regulated, and otherwise shares."""

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from stochipm.dynamics.regulation import Fate
 from stochipm.dynamics.stationary import Stationary
 from stochipm.errors import InputError
-from stochipm.evolution.outcome import STATUS, Ess, OtherPoint, in_words, judged, singular_status
+from stochipm.evolution.outcome import STATUS, Ess, OtherPoint, judged, singular_status, traits_as_text
 from stochipm.evolution.persistence import loss_of_regulation, without_search
 from stochipm.evolution.search import NEUTRAL, Evolution
 from stochipm.evolution.space import REACH, Box
@@ -38,7 +38,7 @@ def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> t
     else:
         status = "unbounded" if (is_flat or at_edge) and gain <= NEUTRAL else "not_converged"
         strategy = space.strategy(point)
-        place = in_words({name: strategy[trait] for name, trait in zip(space.free, space.traits, strict=True)})
+        place = traits_as_text({name: strategy[trait] for name, trait in zip(space.free, space.traits, strict=True)})
         ess = Ess(status, STATUS[status].format(place), False, strategy, search.path, search.papers_stop)
     is_in_doubt = ess.response is not None and ess.uninvadable is None
     stays = gain <= NEUTRAL or is_in_doubt or ess.status in ("repellor", "branching")

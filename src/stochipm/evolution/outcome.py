@@ -109,7 +109,7 @@ def _on_stability(uninvadable: bool | None, convergence_stable: bool | None) -> 
     return f"{invasion[uninvadable]} {convergence[convergence_stable]}"
 
 
-def in_words(traits: Mapping[str, float]) -> str:
+def traits_as_text(traits: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in traits.items())
 
 

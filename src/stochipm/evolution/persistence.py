@@ -4,7 +4,7 @@ import numpy as np
 
 from stochipm.dynamics.regulation import Fate
 from stochipm.errors import InputError
-from stochipm.evolution.outcome import STATUS, Ess, in_words
+from stochipm.evolution.outcome import STATUS, Ess, traits_as_text
 from stochipm.evolution.search import Evolution
 from stochipm.montecarlo import Array
 
@@ -23,7 +23,7 @@ def _fate(search: Evolution, strategy: Array) -> Fate | None:
 
 
 def _free_traits(search: Evolution, strategy: Array) -> str:
-    return in_words({search.system.traits[trait]: strategy[trait] for trait in search.space.traits})
+    return traits_as_text({search.system.traits[trait]: strategy[trait] for trait in search.space.traits})
 
 
 def without_search(search: Evolution, start: Array, fate: Fate) -> Ess:

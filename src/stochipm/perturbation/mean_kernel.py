@@ -23,9 +23,8 @@ def mean_kernel(resident: Stationary, averages: Averages | None = None) -> Const
 
 def expected_kernel(resident: Stationary, points: int = 256) -> Constant:
     """The mean over all the years that the environment can bring. Normal year effects are integrated on `points`."""
-    return mean_kernel(
-        resident, Averages(*expected_kernels(resident.kernels, 0, points), errors=False).over_all_years()
-    )
+    kernels, weights = expected_kernels(resident.kernels, seed=0, points=points)
+    return mean_kernel(resident, Averages(kernels, weights, errors=False).over_all_years())
 
 
 def _shocks(resident: Stationary, mean: Constant) -> Iterator[tuple[Span, Kernel, Array]]:

@@ -37,9 +37,9 @@ class UsersFiles:
     If the run is killed in between, the copies are among the superseded results.
     """
 
-    def __init__(self, records: Records, job: PlannedJob) -> None:
-        record, results = records.read(job.script, job.wildcards), records.results
-        files = records.digests(path for path in job.outputs if Path(path).is_dir())
+    def __init__(self, records: Records, folders: Sequence[str], record: Record | None) -> None:
+        """`record` is that of the job that last made the `folders`."""
+        results, files = records.results, records.digests(folders)
         others = [records.path_of(name) for name in files if not (record and name in record.outputs)]
         folder = _new_folder(results)
         self._copies = {file: folder / file.relative_to(results) for file in others}

@@ -56,7 +56,9 @@ class WorkflowRun:
                     "The config no longer makes these. No record says that they are ours, so they were left, and may "
                     f"be out of date: {', '.join(unrecorded)}"
                 )
-            self._users_files = {job: UsersFiles(self.records, job) for job in self.unfinished}
+            for job in self.unfinished:
+                if folders := [path for path in job.outputs if Path(path).is_dir()]:
+                    self._users_files[job] = UsersFiles(self.records, folders, self.freshness.record_of(job))
 
     def end(self) -> None:
         """However the run ends."""

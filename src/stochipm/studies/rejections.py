@@ -34,6 +34,7 @@ from stochipm.schema import as_lines, merge
 from stochipm.studies.assemble import recruitment
 
 DECISIVE = 10  # in AIC
+REJECTS = "The census rejects this model."
 SMALLEST_SD = 0.2  # of log establishment, that is worth a warning
 SIGNIFICANT = 0.005
 YEAR_TERMS = {"fixed": "factor(year)", "random": "(1 | year)"}
@@ -68,7 +69,7 @@ class Rejections(Result):
         found = [ResultWarning(rejection.finding) for rejection in self.rejections]
         if self.mend:
             advice = f"To mend it, set these in the study:\n{as_lines(self.mend)}"
-            found.append(ResultWarning("The census rejects this model.", advice))
+            found.append(ResultWarning(REJECTS, advice))
         return [*found, *self.unchecked]
 
 
