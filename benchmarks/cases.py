@@ -6,14 +6,14 @@ from unittest.mock import patch
 
 import numpy as np
 
-from stochipm.analyses.ess import search_ess
-from stochipm.analyses.sensitivities import to_transitions
-from stochipm.dynamics.invasion import Engine
-from stochipm.dynamics.stationary import Stationary
-from stochipm.evolution.landscape import Grid, evaluate
-from stochipm.evolution.tiling import Tiling
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
+from stochipm.analysis.ess import search_ess
+from stochipm.analysis.evolution.landscape import Grid, evaluate
+from stochipm.analysis.evolution.tiling import Tiling
+from stochipm.analysis.sensitivities import to_transitions
+from stochipm.engine.invasion import Engine
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.system import System
 from stochipm.model.base import Model
 
 
@@ -50,7 +50,7 @@ def stepped_landscape(model: Model, invaders: int) -> None:
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
     search = partial(search_ess, system, ["intercept", "age"])
-    (patch("stochipm.evolution.search.engine_for", Engine)(search) if stepped else search)()
+    (patch("stochipm.analysis.evolution.search.engine_for", Engine)(search) if stepped else search)()
 
 
 def elasticities(model: Model, years: int, mesh: int) -> None:

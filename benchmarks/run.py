@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import bare_product, elasticities, ess, landscape, stepped_landscape, two_traits, with_year_types
 from benchmarks.earlier import RELEASE, ROOT, cryptantha, one_invader_seconds, release, workflow_seconds
+from stochipm.api.population import load_model
 from stochipm.files import write_text
 from stochipm.model.years import draw_years
-from stochipm.notebook import load_model
 from stochipm.report.tables import write_csv
-from tests.reference import Dense
+from tests.reference.flowering_dense import Dense
 
 SHARED = Path(os.environ.get("STOCHIPM_SHARED", "../shared"))
 TEXTBOOK = SHARED / "baseline/textbook.R"
@@ -30,7 +30,7 @@ WITH_R = TEXTBOOK.is_file() and shutil.which("Rscript") is not None
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 YEARS = 5000
 LIMITED, INDEPENDENT, ONOPORDUM = map(load_model, ("carlina_mixed", "carlina_mixed_independent", "onopordum"))
-BY_HAND = load_model(Path(__file__).parents[1] / "tests/worked/carlina.yaml")
+BY_HAND = load_model(Path(__file__).parents[1] / "tests/fixtures/worked/carlina.yaml")
 
 Record = Callable[[str, float, float], None]  # a case, our seconds and the baseline's
 
@@ -140,7 +140,9 @@ def scaling() -> list[dict[str, Any]]:
 
 def main() -> None:
     used = (
-        f"R ({TEXTBOOK.name})" if WITH_R else "the dense reference (tests/reference.py), as R's script is not at hand"
+        f"R ({TEXTBOOK.name})"
+        if WITH_R
+        else "the dense reference (tests/reference/flowering_dense.py), as R's script is not at hand"
     )
     note = f"Baseline: {used}, timed on one invader and scaled by invader-years. A case named _vs_ has that baseline.\n"
     print(note)

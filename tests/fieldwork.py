@@ -9,15 +9,15 @@ import statsmodels.api as sm
 from scipy.special import expit
 from scipy.stats import norm
 
-from stochipm.audit.both_ways import both_ways
-from stochipm.audit.projection import project_census
-from stochipm.audit.verdict import judge
 from stochipm.census.examine import examine
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
 from stochipm.fit.study import fit_rates
-from stochipm.kernels.mesh import Resolution
-from stochipm.studies.assemble import assemble
-from stochipm.studies.bootstrap import Simulation
+from stochipm.study.assemble import assemble
+from stochipm.study.audit.both_ways import both_ways
+from stochipm.study.audit.projection import project_census
+from stochipm.study.audit.verdict import judge
+from stochipm.study.bootstrap import Simulation
 
 FIRST = 2011
 MESH = 50

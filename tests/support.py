@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 from stochipm import Model, load_model
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.system import System
 from stochipm.flowering.plants import named
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -14,9 +14,8 @@ from stochipm.pipeline.sources import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors yaml_limits schema files montecarlo buffers results expressions tables model census fit drafting "
-    "kernels dynamics perturbation evolution theory flowering analyses studies audit padrino report figures pipeline "
-    "plots notebook from_table cli __init__"
+    "version errors yaml_limits schema files montecarlo buffers results expressions tables model census fit engine "
+    "flowering analysis study padrino report pipeline api cli __init__"
 )
 LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
 
@@ -43,7 +42,7 @@ def test_the_library_names_no_species():
 
 
 def test_the_engine_knows_nothing_of_flowering():
-    engine = [path for path in LIBRARY if path.parent.name in ("kernels", "dynamics", "perturbation", "evolution")]
+    engine = [path for path in LIBRARY if {"engine", "perturbation"} & set(path.parts)]
     assert [path for path in engine if re.search("flower|monocarp|seeds|establishment", path.read_text(), re.I)] == []
 
 

@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochipm.analysis.forecasts.forecast import censused_risk
+from stochipm.analysis.forecasts.variance import lognormal_variance
 from stochipm.census.examine import examine
-from stochipm.census.study import CensusStudy
-from stochipm.dynamics.stationary import Stationary
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.fit.study import fit_rates
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
 from stochipm.montecarlo import stream
 from stochipm.report.tables import write_csv
-from stochipm.studies.assemble import assemble
-from stochipm.studies.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
-from stochipm.studies.rejections import find_rejections
-from stochipm.theory.forecast import censused_risk
-from stochipm.theory.variance import lognormal_variance
+from stochipm.study.assemble import assemble
+from stochipm.study.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
+from stochipm.study.rejections import find_rejections
 from validation.truths import STUDY, TRUTHS
 
 MESH, THRESHOLD, HORIZON = Resolution(mesh=40), 0.1, 50

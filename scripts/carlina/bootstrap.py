@@ -2,13 +2,13 @@
 
 from tables import childs_regressions, read_tables
 
-from stochipm.analyses.uncertainty import attempt, ess_quantities
+from stochipm.analysis.uncertainty import attempt, ess_quantities
+from stochipm.engine.system import System
 from stochipm.fit.resample import within_years
-from stochipm.kernels.system import System
 from stochipm.model.recipes import build_model
 from stochipm.montecarlo import stream
 from stochipm.pipeline.job import Job, script
-from stochipm.studies.bootstrap import Simulation
+from stochipm.study.bootstrap import Simulation
 
 
 @script

@@ -8,7 +8,7 @@ from stochipm.errors import InputError
 from stochipm.fit.rates import fit_rate
 from stochipm.fit.regression import Regression
 from stochipm.tables.cells import Cells
-from stochipm.tables.remarks import Remarks
+from stochipm.tables.findings import Remarks
 from stochipm.tables.stack import read_stack
 
 COLUMNS = {

@@ -1,7 +1,7 @@
 """Sizes at flowering."""
 
-from stochipm.figures.structure import flowering_sizes
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.structure import flowering_sizes
 
 
 @script

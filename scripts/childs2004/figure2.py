@@ -1,7 +1,7 @@
 """Selection, year by year."""
 
-from stochipm.figures.canvas import Canvas
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
 
 
 @script

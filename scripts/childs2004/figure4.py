@@ -1,8 +1,8 @@
 """The stochastic fitness landscape."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.landscapes import estimate_and_ess, fitness_contours
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.landscapes import estimate_and_ess, fitness_contours
 
 
 @script

@@ -1,8 +1,8 @@
 """Fitness along the intercept, by resident and by source of variation."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.landscapes import fitness_curves
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.landscapes import fitness_curves
 
 SOURCES = {
     "everything": "All vary",

@@ -1,7 +1,7 @@
 """Elasticities by age and size, in the average year and in the varying environment."""
 
-from stochipm.figures.perturbations import elasticities_by_age
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.perturbations import elasticities_by_age
 
 
 @script

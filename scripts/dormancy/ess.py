@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.figures.canvas import MARKERS, Canvas, Panel
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import MARKERS, Canvas, Panel
 
 TRAITS = {"germination": "ESS germination (share a year)", "flowering_size": "Mean size at flowering (mm)"}
 AXES = {"seed_mortality": "Seed mortality (share a year)", "variation": "Variation between years (1 = as observed)"}

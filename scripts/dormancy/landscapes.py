@@ -1,8 +1,8 @@
 """The fitness of rare strategies against the joint ESS."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.landscapes import fitness_contours
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.landscapes import fitness_contours
 
 LEVELS = (0.6, 0.8, 0.9, 0.95, 0.98, 0.995, 1.001)
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stochipm.analyses.ess import EssReport
+from stochipm.analysis.ess import EssReport
 from stochipm.errors import ResultWarning
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.forecasts import extinction_risk, forecast_intervals
+from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.pipeline.job import Job, script
-from stochipm.theory.forecast import Forecast
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.forecasts import extinction_risk, forecast_intervals
 
 
 @script

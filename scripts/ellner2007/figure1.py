@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.structure import size_density
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.structure import size_density
 
 
 @script

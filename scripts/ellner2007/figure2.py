@@ -1,9 +1,9 @@
 """The ESS against the estimate, and the landscape about it."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.landscapes import estimate_and_ess, fitness_contours
-from stochipm.figures.structure import flowering_curve
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.landscapes import estimate_and_ess, fitness_contours
+from stochipm.report.figures.structure import flowering_curve
 
 
 @script

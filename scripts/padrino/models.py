@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import ResultWarning
-from stochipm.figures.canvas import GUIDE, Canvas, notice
 from stochipm.files import write_text
+from stochipm.padrino.database import items_of, shelve
 from stochipm.padrino.outcomes import Outcome
 from stochipm.padrino.sets import Variant
-from stochipm.padrino.shelf import items_of, shelve
 from stochipm.padrino.tables import SOURCES
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
+from stochipm.report.figures.canvas import GUIDE, Canvas, notice
 from stochipm.report.html import render
 from stochipm.report.tables import show, write_csv
 

@@ -1,8 +1,8 @@
 """Elasticities to kernel values."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.perturbations import MEASURES, transition_surface
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.perturbations import MEASURES, transition_surface
 
 
 @script

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from symbols import SYMBOLS
 
-from stochipm.figures.canvas import GUIDE, Canvas
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import GUIDE, Canvas
 
 OFFSETS = {
     "m0": (4, -6),

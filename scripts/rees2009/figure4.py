@@ -1,8 +1,8 @@
 """Sensitivities to the vital-rate functions."""
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.perturbations import FUNCTIONS, function_curve
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.perturbations import FUNCTIONS, function_curve
 
 
 @script

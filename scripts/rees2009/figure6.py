@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import Canvas
 
 LOOKS: dict[int, dict[str, Any]] = {6: {"color": "#9ECAE1", "linewidth": 4, "linestyle": "-"}, 7: {}}
 

@@ -1,7 +1,7 @@
 """Pairwise and mutual invasibility over the intercept."""
 
-from stochipm.figures.landscapes import invasibility
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.landscapes import invasibility
 
 
 @script

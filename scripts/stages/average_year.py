@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from stochipm.dynamics.constant import Constant
-from stochipm.dynamics.stationary import Stationary
+from stochipm.engine.constant import Constant
+from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import named
-from stochipm.model.spec import FloweringModel
+from stochipm.model.format1 import FloweringModel
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

@@ -1,7 +1,7 @@
 """The numbers that sum up a model."""
 
-from stochipm.analyses.demography import demography
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.demography import demography
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

@@ -1,10 +1,10 @@
 """Check the perturbation formulas. They hold for a run of any length, so a short one serves."""
 
-from stochipm.kernels.slopes import without_derivatives
-from stochipm.kernels.system import System
-from stochipm.model.spec import FloweringModel
+from stochipm.analysis.perturbation.direct import verify
+from stochipm.engine.slopes import without_derivatives
+from stochipm.engine.system import System
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.years import draw_years
-from stochipm.perturbation.direct import verify
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

@@ -1,7 +1,7 @@
 """Perturb the values of the kernel, transition by transition."""
 
-from stochipm.analyses.sensitivities import to_transitions
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.sensitivities import to_transitions
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

@@ -1,10 +1,10 @@
 """The theory's assumptions and conclusions, measured."""
 
-from stochipm.analyses.resident import frozen
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.ergodicity import forgetting, power_positivity
+from stochipm.analysis.resident import frozen
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
-from stochipm.theory.ergodicity import forgetting, power_positivity
 
 NOT_POSITIVE = (
     "Some states have no descendants in some others, however long the wait, so the theorems do not apply as they "

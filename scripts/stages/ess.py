@@ -1,6 +1,6 @@
 """Search for an ESS."""
 
-from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log

@@ -1,13 +1,13 @@
 """Forecast a population."""
 
-from stochipm.analyses.resident import for_forecasts
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.forecasts.forecast import forecast
+from stochipm.analysis.resident import for_forecasts
+from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.flowering.plants import constant_establishment
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.settings import Forecast
-from stochipm.theory.forecast import forecast
 
 
 @script

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from stochipm.dynamics.engines import ConstantEngine, engine_for
-from stochipm.dynamics.leslie import leslie_log_lambda
+from stochipm.engine.engines import ConstantEngine, engine_for
+from stochipm.engine.leslie import leslie_log_lambda
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import antilog
 from stochipm.pipeline.inputs import load_strategy, load_system

@@ -1,9 +1,9 @@
 """Check the mesh, and write the kernel parts of each year type or, with random effects, of the average year."""
 
-from stochipm.analyses.kernels import kernel_parts
-from stochipm.kernels.accuracy import check_mesh
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
+from stochipm.analysis.kernels import kernel_parts
+from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.system import System
 from stochipm.pipeline.inputs import load_model
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log

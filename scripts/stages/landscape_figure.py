@@ -1,7 +1,7 @@
 """Draw any landscape."""
 
-from stochipm.figures.landscapes import invasibility, landscape_figure
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.landscapes import invasibility, landscape_figure
 
 
 @script

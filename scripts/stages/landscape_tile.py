@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from stochipm.analyses.landscape import axis
-from stochipm.dynamics.engines import engine_for
-from stochipm.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
+from stochipm.analysis.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
+from stochipm.analysis.landscape import axis
+from stochipm.engine.engines import engine_for
 from stochipm.model.traits import full_name
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.pipeline.inputs import load_strategy, load_system

@@ -1,9 +1,9 @@
 """Share out the variance in λ."""
 
-from stochipm.analyses.resident import frozen
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.perturbation.ltre import ltre
+from stochipm.analysis.resident import frozen
+from stochipm.engine.stationary import Stationary
 from stochipm.flowering.plants import constant_establishment
-from stochipm.perturbation.ltre import ltre
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

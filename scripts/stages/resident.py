@@ -1,11 +1,11 @@
 """Simulate a resident."""
 
-from stochipm.analyses.headlines import of_model
-from stochipm.analyses.resident import ResidentSummary, state_arrays, summarise
-from stochipm.analyses.resident_checks import warnings_about
-from stochipm.dynamics.stationary import Stationary
-from stochipm.flowering.outputs import resident_arrays
-from stochipm.model.spec import FloweringModel
+from stochipm.analysis.flowering_stage_files import resident_arrays
+from stochipm.analysis.headlines import of_model
+from stochipm.analysis.resident import ResidentSummary, state_arrays, summarise
+from stochipm.analysis.resident_checks import warnings_about
+from stochipm.engine.stationary import Stationary
+from stochipm.model.format1 import FloweringModel
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 

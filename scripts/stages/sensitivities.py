@@ -1,7 +1,7 @@
 """Perturb parameters, and named rates as functions."""
 
-from stochipm.analyses.sensitivities import to_parameters_and_rates
-from stochipm.dynamics.stationary import Stationary
+from stochipm.analysis.sensitivities import to_parameters_and_rates
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

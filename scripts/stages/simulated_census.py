@@ -1,14 +1,14 @@
 """Write a census of simulated individuals."""
 
-from stochipm.census.simulate import SETTLING_YEARS, simulate_census
+from stochipm.analysis.individuals import census_of_individuals
+from stochipm.engine.mesh import Resolution
 from stochipm.files import write_text
-from stochipm.kernels.mesh import Resolution
-from stochipm.model.spec import FloweringModel
+from stochipm.flowering.simulated_census import SETTLING_YEARS, simulate_census
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.years import draw_years
 from stochipm.montecarlo import stream
 from stochipm.pipeline.inputs import load_model
 from stochipm.pipeline.job import Job, script
-from stochipm.theory.individuals import census_of_individuals
 
 YEARS = 12
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from stochipm.dynamics.stationary import Stationary
-from stochipm.perturbation.mean_kernel import mean_kernel, small_variance
+from stochipm.analysis.perturbation.mean_kernel import mean_kernel, small_variance
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

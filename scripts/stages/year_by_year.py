@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stochipm.analyses.ess import describe_ess, search_ess
-from stochipm.dynamics.engines import engine_for
+from stochipm.analysis.ess import describe_ess, search_ess
+from stochipm.engine.engines import engine_for
+from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.flowering.plants import flowering_model
-from stochipm.kernels.system import System
 from stochipm.model.variants import hold_year_type
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script

@@ -1,15 +1,15 @@
 """Compare a study's regressions with their rivals, and say where the census rejects the model."""
 
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import alternatives
 from stochipm.fit.study import fit_rates
-from stochipm.kernels.mesh import Resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
-from stochipm.studies.assemble import assemble
-from stochipm.studies.rejections import find_rejections
+from stochipm.study.assemble import assemble
+from stochipm.study.rejections import find_rejections
 
 COLUMNS = ["rate", "terms", "year_effects", "rows", "parameters", "aic", "delta_aic", "chosen", "note"]
 

@@ -2,17 +2,17 @@
 
 from dataclasses import asdict
 
-from stochipm.audit.both_ways import COLUMNS
-from stochipm.audit.whole import audit
+from stochipm.census.checks.readings import readings_from_dict
 from stochipm.census.data import Census
-from stochipm.census.readings import readings_from_dict
-from stochipm.census.study import CensusStudy
-from stochipm.figures.audit import audit_figure
+from stochipm.census.settings import CensusStudy
 from stochipm.fit.study import fit_rates
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.audit import audit_figure
 from stochipm.report.tables import write_csv
-from stochipm.studies.assemble import assemble
-from stochipm.studies.bootstrap import Simulation
+from stochipm.study.assemble import assemble
+from stochipm.study.audit.both_ways import COLUMNS
+from stochipm.study.audit.whole import audit
+from stochipm.study.bootstrap import Simulation
 
 
 @script

@@ -1,11 +1,11 @@
 """Bootstrap a study through the fit, λs, the forecast and the ESS."""
 
-from stochipm.analyses.uncertainty import attempt
+from stochipm.analysis.uncertainty import attempt
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
 from stochipm.pipeline.job import Job, script
-from stochipm.studies.bootstrap import Simulation, sampled_years
-from stochipm.studies.replicate import quantities
+from stochipm.study.bootstrap import Simulation, sampled_years
+from stochipm.study.replicate import quantities
 
 
 @script

@@ -2,10 +2,10 @@
 
 from dataclasses import asdict
 
+from stochipm.census.checks.readings import readings_to_dict
 from stochipm.census.examine import examine
-from stochipm.census.listing import ledger_table, plots_table
-from stochipm.census.readings import readings_to_dict
-from stochipm.census.study import CensusStudy
+from stochipm.census.ledger.tables import ledger_table, plots_table
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stochipm.figures.canvas import Canvas
-from stochipm.figures.forecasts import forecast_figure
-from stochipm.figures.landscapes import fitness_curves
-from stochipm.figures.perturbations import FUNCTIONS, scale_of, transition_surface
-from stochipm.figures.structure import flowering_curve, size_density
 from stochipm.pipeline.job import Job, script
-from stochipm.studies.outlook import as_it_is, why_withheld
+from stochipm.report.figures.canvas import Canvas
+from stochipm.report.figures.forecasts import forecast_figure
+from stochipm.report.figures.landscapes import fitness_curves
+from stochipm.report.figures.perturbations import FUNCTIONS, scale_of, transition_surface
+from stochipm.report.figures.structure import flowering_curve, size_density
+from stochipm.study.forecast_caveats import as_it_is, why_withheld
 
 
 def structure(job: Job) -> Canvas:

@@ -1,14 +1,14 @@
 """Fit a study's vital rates."""
 
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import fit_against_data
 from stochipm.fit.study import fit_rates
-from stochipm.kernels.mesh import Resolution
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
-from stochipm.studies.assemble import assemble, fit_notes
-from stochipm.studies.coefficients import COLUMNS, coefficient_rows
+from stochipm.study.assemble import assemble, fit_notes
+from stochipm.study.coefficients import COLUMNS, coefficient_rows
 
 
 @script

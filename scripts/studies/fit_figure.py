@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.figures.canvas import FILLS, GUIDE, Canvas
 from stochipm.model.ranges import Size
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import FILLS, GUIDE, Canvas
 
 TITLES = {
     "survival": ("Survival", "Probability"),

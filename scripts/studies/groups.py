@@ -3,17 +3,17 @@
 from pathlib import Path
 
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, first_sentence
-from stochipm.figures.groups import groups_figure
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
+from stochipm.report.figures.groups import groups_figure
 from stochipm.report.tables import write_csv
-from stochipm.studies.bootstrap import Simulation
-from stochipm.studies.coefficients import COLUMNS
-from stochipm.studies.contributions import contributions
-from stochipm.studies.groups import fit_level, level_warning, rows_of
-from stochipm.studies.variables import safe_name
+from stochipm.study.bootstrap import Simulation
+from stochipm.study.coefficients import COLUMNS
+from stochipm.study.contributions import contributions
+from stochipm.study.groups import fit_level, level_warning, rows_of
+from stochipm.study.variables import safe_name
 
 
 @script

@@ -1,9 +1,9 @@
 """Fitness along the first trait that evolves, among the estimate and among the search's result."""
 
-from stochipm.analyses.ess import EssReport
-from stochipm.figures.canvas import COLOURS, DASHES, Canvas
-from stochipm.figures.landscapes import axes_of, fitness_curves
+from stochipm.analysis.ess import EssReport
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.canvas import COLOURS, DASHES, Canvas
+from stochipm.report.figures.landscapes import axes_of, fitness_curves
 
 KINDS = {"branching": "Branching point", "repellor": "Repellor"}
 

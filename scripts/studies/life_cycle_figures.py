@@ -1,12 +1,12 @@
 """A life cycle's structure, rates, elasticities and forecast."""
 
-from stochipm.figures.forecasts import forecast_figure
-from stochipm.figures.life_cycle import Stages, elasticities_figure, rates_figure, structure_figure
+from stochipm.analysis.perturbation.kernel import Elasticities
+from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.perturbation.kernel import Elasticities
-from stochipm.perturbation.parameters import Sensitivities
 from stochipm.pipeline.job import Job, script
-from stochipm.studies.outlook import as_it_is, why_withheld
+from stochipm.report.figures.forecasts import forecast_figure
+from stochipm.report.figures.life_cycle import Stages, elasticities_figure, rates_figure, structure_figure
+from stochipm.study.forecast_caveats import as_it_is, why_withheld
 
 
 @script

@@ -1,12 +1,12 @@
 """The ESS in the papers' sense, for a study whose own model has no density dependence: as if microsites limited it."""
 
-from stochipm.analyses.ess import describe_ess, search_ess
+from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, ResultWarning
 from stochipm.pipeline.job import Job, script
 from stochipm.report.meanings import LIMITED
-from stochipm.studies.bootstrap import Simulation
+from stochipm.study.bootstrap import Simulation
 
 
 @script

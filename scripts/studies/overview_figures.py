@@ -1,15 +1,15 @@
 """A study's life cycle, kernel, sensitivities and LTRE, for a model of either format."""
 
-from stochipm.analyses.kernel_views import kernel_views
-from stochipm.dynamics.stationary import Stationary
-from stochipm.figures.graph import graph_figure
-from stochipm.figures.kernels import kernel_figure
-from stochipm.figures.parameters import ltre_figure, sensitivities_figure
-from stochipm.perturbation.kernel import Elasticities
-from stochipm.perturbation.ltre import Ltre
-from stochipm.perturbation.parameters import Sensitivities
+from stochipm.analysis.kernel_views import kernel_views
+from stochipm.analysis.perturbation.kernel import Elasticities
+from stochipm.analysis.perturbation.ltre import Ltre
+from stochipm.analysis.perturbation.parameters import Sensitivities
+from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
+from stochipm.report.figures.graph import graph_figure
+from stochipm.report.figures.kernels import kernel_figure
+from stochipm.report.figures.parameters import ltre_figure, sensitivities_figure
 
 
 @script

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import yaml
 
-from stochipm.analyses.demography import Demography
-from stochipm.analyses.ess import EssReport
-from stochipm.analyses.resident import ResidentSummary
+from stochipm.analysis.demography import Demography
+from stochipm.analysis.ess import EssReport
+from stochipm.analysis.perturbation.kernel import Elasticities
+from stochipm.analysis.perturbation.ltre import Ltre
+from stochipm.analysis.perturbation.parameters import Sensitivities
+from stochipm.analysis.resident import ResidentSummary
 from stochipm.census.account import Account
-from stochipm.census.study import CensusStudy
-from stochipm.dynamics.regulation import Fate
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.regulation import Fate
+from stochipm.engine.system import System
 from stochipm.errors import NOT_CHECKED, ResultWarning
 from stochipm.files import write_text
-from stochipm.kernels.system import System
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.perturbation.kernel import Elasticities
-from stochipm.perturbation.ltre import Ltre
-from stochipm.perturbation.parameters import Sensitivities
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.provenance import write_provenance
@@ -44,9 +44,9 @@ from stochipm.report.meanings import meaning
 from stochipm.report.methods import assumed_by, of_analyses, of_census, of_model, of_years
 from stochipm.report.tables import read_csv
 from stochipm.schema import as_lines
-from stochipm.studies.bootstrap import RISK
-from stochipm.studies.outlook import as_it_is, coverage_doubt, why_withheld
-from stochipm.studies.rejections import REJECTS, Rejections
+from stochipm.study.bootstrap import RISK
+from stochipm.study.forecast_caveats import as_it_is, coverage_doubt, why_withheld
+from stochipm.study.rejections import REJECTS, Rejections
 
 HEADLINE = {"all", "lambda", "log_lambda", "lambda_s", "log_lambda_s", RISK}  # what the first sentences quote
 

@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from stochipm.analyses.demography import Demography
-from stochipm.analyses.resident import ResidentSummary
+from stochipm.analysis.demography import Demography
+from stochipm.analysis.forecasts.forecast import Forecast
+from stochipm.analysis.perturbation.kernel import Elasticities
+from stochipm.analysis.resident import ResidentSummary
 from stochipm.errors import ResultWarning
 from stochipm.files import Stage
 from stochipm.montecarlo import Estimate
-from stochipm.perturbation.kernel import Elasticities
 from stochipm.pipeline.job import Job, script
 from stochipm.report.meanings import LIMITED
 from stochipm.report.rows import PARAMETER_MEASURES, ess_estimates, ltre_rows, parameter_rows
 from stochipm.report.tables import write_csv
-from stochipm.studies.bootstrap import RISK, VARIANCE, study_intervals
-from stochipm.studies.outlook import REJECTED, as_it_is, why_withheld
-from stochipm.theory.forecast import Forecast
+from stochipm.study.bootstrap import RISK, VARIANCE, study_intervals
+from stochipm.study.forecast_caveats import REJECTED, as_it_is, why_withheld
 
 # In a regulated population these describe the model with its density dependence frozen, and are named so.
 FROZEN = ("lambda", "log_lambda", "lambda_s", "log_lambda_s", "R0")

@@ -10,9 +10,9 @@ from stochipm.errors import InputError, ResultWarning
 from stochipm.version import __version__
 
 if TYPE_CHECKING:
-    from stochipm.from_table import fit_model
+    from stochipm.api.fitting import fit_model
+    from stochipm.api.population import Population, load_model
     from stochipm.model.base import Model
-    from stochipm.notebook import Population, load_model
 
 __all__ = ["InputError", "Model", "Population", "ResultWarning", "__version__", "fit_model", "load_model"]
 
@@ -21,4 +21,4 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that a short job does not pay for pandas and scipy."""
     if name not in __all__:
         raise AttributeError(f"module 'stochipm' has no attribute {name!r}")
-    return getattr(import_module("stochipm.from_table" if name == "fit_model" else "stochipm.notebook"), name)
+    return getattr(import_module("stochipm.api.fitting" if name == "fit_model" else "stochipm.api.population"), name)

@@ -29,7 +29,7 @@ EXAMPLES = """examples:
 
 
 def init(folder: Path, census: Path | None) -> str:
-    from stochipm.drafting.project import init_plain, init_with_census
+    from stochipm.census.drafting.project import init_plain, init_with_census
     from stochipm.pipeline.sources import workflow_root
 
     template = (workflow_root() / "config.yaml").read_bytes()

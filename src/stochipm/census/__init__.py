@@ -1,1 +1,1 @@
-"""Reading, checking and simulating field censuses."""
+"""From a study's files to the rows that its regressions are fitted to."""

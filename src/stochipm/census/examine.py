@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from stochipm.census.account import Account, Problem, Tally
-from stochipm.census.blanks import blanks_for_no, refuse_columns_without_no, with_no
-from stochipm.census.checks import census_of
-from stochipm.census.columns import read_rows
+from stochipm.census.checks.alternative_readings import Guesses
+from stochipm.census.checks.readings import Reading
+from stochipm.census.checks.suspect_patterns import find_doubts
+from stochipm.census.columns.blanks import blanks_for_no, refuse_columns_without_no, with_no
+from stochipm.census.columns.read import read_rows
 from stochipm.census.data import Census
-from stochipm.census.doubts import find_doubts
-from stochipm.census.guesses import Guesses
-from stochipm.census.identity import identify
-from stochipm.census.ledger import Ledger, make_ledger
-from stochipm.census.readings import Reading
-from stochipm.census.study import CensusStudy
+from stochipm.census.fitted_rows import census_of
+from stochipm.census.ledger.entries import Ledger, make_ledger
+from stochipm.census.ledger.identity import identify
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import ResultWarning
-from stochipm.tables.remarks import Remarks
+from stochipm.tables.findings import Remarks
 from stochipm.tables.sheets import Sheet
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.formulas import VARIANCE, RateFormula
-from stochipm.census.scalings import scalings_of
-from stochipm.census.study import CensusStudy
+from stochipm.census.formulas.parse import VARIANCE, RateFormula
+from stochipm.census.formulas.scalings import scalings_of
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of

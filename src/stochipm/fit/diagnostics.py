@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stochipm.census.data import Census
-from stochipm.census.predictors import MEASURED_SIZE
-from stochipm.census.study import CensusStudy
+from stochipm.census.formulas.predictors import MEASURED_SIZE
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.layout import columns_in
@@ -16,7 +16,7 @@ from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_measured
 from stochipm.model.terms import predictor
 from stochipm.montecarlo import Array
-from stochipm.tables.remarks import listed
+from stochipm.tables.findings import listed
 
 SHOWN_POINTS = 1500
 BINS = 12

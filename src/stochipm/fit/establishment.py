@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import Undefined
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.rates import Problem, with_year_effects

@@ -10,14 +10,14 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from stochipm.census.formulas import Term, Variable
-from stochipm.census.predictors import (
+from stochipm.census.formulas.parse import Term, Variable
+from stochipm.census.formulas.predictors import (
     holds_numbers,
     labels_of,
     numbers_of,
     values_of,
 )
-from stochipm.census.scalings import Scalings, with_constants
+from stochipm.census.formulas.scalings import Scalings, with_constants
 from stochipm.errors import InputError
 from stochipm.expressions.tree import Node
 from stochipm.montecarlo import Array

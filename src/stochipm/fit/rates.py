@@ -11,6 +11,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
+from stochipm.census.settings import FEWEST_RANDOM_YEARS
 from stochipm.errors import InputError, NumericalError, Undefined
 from stochipm.fit.aliasing import FixedColumns, fixed_columns, independent
 from stochipm.fit.families import FAMILIES, Family
@@ -22,7 +23,6 @@ from stochipm.model.terms import USUAL_FAMILY, design
 from stochipm.montecarlo import Array
 
 YEAR = "year"
-FEWEST_RANDOM_YEARS = 3
 MOST_EFFECTS = 3000
 EXTREME_LOGIT = 12
 

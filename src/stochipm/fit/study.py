@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from stochipm.census.data import Census
-from stochipm.census.study import CensusStudy
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
-from stochipm.tables.remarks import listed
+from stochipm.tables.findings import listed
 
 FEWEST_PER_YEAR = 5
 COMFORTABLE_YEARS = 5

@@ -7,15 +7,15 @@ from itertools import combinations
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.formulas import RandomPart, Term, Variable
-from stochipm.census.predictors import (
+from stochipm.census.formulas.parse import RandomPart, Term, Variable
+from stochipm.census.formulas.predictors import (
     NUMBER_FOR_EACH_YEAR,
     WITHIN_YEARS,
     holds_numbers,
     labels_of,
 )
-from stochipm.census.scalings import scalings_of
-from stochipm.census.study import CensusStudy
+from stochipm.census.formulas.scalings import scalings_of
+from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError
 from stochipm.expressions.tree import names_in
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of

@@ -1,1 +1,1 @@
-"""Helpers for models of format 1, on top of the engine: all that speaks of flowering."""
+"""The flowering plant of the four papers: its preset, thresholds and splines."""

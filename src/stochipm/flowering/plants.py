@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from stochipm.engine.mesh import Block
+from stochipm.engine.system import System
+from stochipm.engine.yearly import Kernels
 from stochipm.errors import Undefined
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
-from stochipm.kernels.mesh import Block
-from stochipm.kernels.system import System
-from stochipm.kernels.yearly import Kernels
 from stochipm.model.base import Model
-from stochipm.model.spec import FloweringModel
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.terms import design
 from stochipm.montecarlo import Array
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from stochipm.dynamics.engines import engine_for
+from stochipm.engine.engines import engine_for
+from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.expressions.operations import spline_basis
 from stochipm.flowering.plants import flowering_model
-from stochipm.kernels.system import System
 from stochipm.model.terms import design, is_spline, logistic, predictor
 from stochipm.montecarlo import Array, Estimate
 from stochipm.results import Result

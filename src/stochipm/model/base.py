@@ -95,8 +95,8 @@ class _LaterFormat(InputError):
 
 
 def _class_of(content: Any) -> type[Model]:
+    from stochipm.model.format1 import FloweringModel
     from stochipm.model.life_cycle import LifeCycle  # both are built on Model
-    from stochipm.model.spec import FloweringModel
 
     if isinstance(content, Model):
         return type(content)

@@ -13,10 +13,10 @@ from stochipm.files import CODES, digest
 from stochipm.model.life_cycle import NEXT_STATES, STATES, Eviction
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
+from stochipm.tables.findings import Remarks
 from stochipm.tables.formats import sheets_in
 from stochipm.tables.headers import Header
 from stochipm.tables.read import find_header
-from stochipm.tables.remarks import Remarks
 from stochipm.tables.stack import read_stack
 
 DECIMAL_CODES = (-99.9, -99.99, -999.9, -9999.9)  # of weather records

@@ -18,8 +18,8 @@ from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, names_in, walk
 from stochipm.model.base import Model
 from stochipm.model.distributions import DENSITY, FAMILIES, Destination
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import NEXT_STATES, STATES, LifeCycle, Transition
-from stochipm.model.spec import FloweringModel
 from stochipm.model.traits import traits_of
 from stochipm.model.translate import WORDING, translate
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from stochipm.errors import InputError, suggest
 from stochipm.model.base import Model
-from stochipm.model.spec import FloweringModel
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.variants import vary_only
 from stochipm.schema import merge, read_yaml
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import VARIANCE_TERMS, is_spline
 
 STAGE = "plants"

@@ -7,8 +7,8 @@ import numpy as np
 
 from stochipm.errors import InputError, suggest
 from stochipm.model.base import Model
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.ranges import Range
-from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import RATES, is_spline
 from stochipm.model.translate import STAGE
 

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.dynamics.stationary import Stationary
-from stochipm.dynamics.stepping import scores
+from stochipm.analysis.life_history import generation_time
+from stochipm.analysis.perturbation.mean_kernel import mean_kernel
+from stochipm.engine.accuracy import cell_faults, extremes, mesh_doubts
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.slopes import without_derivatives
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.stepping import scores
+from stochipm.engine.system import System
+from stochipm.engine.yearly import Kernels
 from stochipm.errors import Undefined
-from stochipm.kernels.accuracy import cell_faults, extremes, mesh_doubts
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.slopes import without_derivatives
-from stochipm.kernels.system import System
-from stochipm.kernels.yearly import Kernels
 from stochipm.model.faults import Fault, find_faults
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.montecarlo import Estimate, antilog
 from stochipm.padrino.scope import WIDTH
 from stochipm.padrino.translate import Translation
-from stochipm.perturbation.life_history import generation_time
-from stochipm.perturbation.mean_kernel import mean_kernel
 from stochipm.schema import merge
 
 CELL_YEARS = 5e7  # a stochastic model's run is this over its kernel's cells, within these years:

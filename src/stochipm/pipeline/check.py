@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from stochipm.census.examine import Examined, examine
-from stochipm.census.listing import plots_table
-from stochipm.census.study import LAYOUTS, CensusStudy
+from stochipm.census.ledger.tables import plots_table
+from stochipm.census.settings import LAYOUTS, CensusStudy
+from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
-from stochipm.kernels.accuracy import check_mesh
-from stochipm.kernels.system import System
 from stochipm.model.base import Model
 from stochipm.pipeline.plan import SIMULATED, Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
-from stochipm.tables.remarks import listed
+from stochipm.tables.findings import listed
 
 CONFIG = Path("config.yaml")
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from stochipm.kernels.mesh import Resolution
-from stochipm.kernels.system import System
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.system import System
 from stochipm.model.base import Model
 from stochipm.model.years import Years
 from stochipm.montecarlo import Array

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stochipm.census.study import CensusStudy
-from stochipm.drafting.questions import refuse_unanswered
+from stochipm.analysis.evolution.tiling import Tiling
+from stochipm.census.drafting.questions import refuse_unanswered
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.memory import check_memory, machine_bytes
+from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, suggest
-from stochipm.evolution.tiling import Tiling
 from stochipm.files import digest
-from stochipm.kernels.memory import check_memory, machine_bytes
-from stochipm.kernels.mesh import Resolution
 from stochipm.model.base import Model, read_model_file
 from stochipm.model.equations import equations_of
+from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.recipes import Recipes, uses_fit
-from stochipm.model.spec import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.model.traits import traits_of
 from stochipm.padrino.tables import SOURCES, table_files
@@ -220,7 +220,7 @@ class Plan:
         if folder := self._padrino_folder(path):
             sources, current = path.with_name(SOURCES), list(self.contents(table_files(folder).values()).values())
             if not (path.is_file() and sources.is_file() and sources.read_text("utf-8").split() == current):
-                from stochipm.padrino.shelf import content_of  # slow to import, and seldom needed
+                from stochipm.padrino.database import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
             return read_model_file(path)

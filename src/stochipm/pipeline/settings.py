@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from stochipm.census.study import CensusStudy
-from stochipm.kernels.mesh import Resolution
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
 from stochipm.model.scenario import Start, Through
 from stochipm.schema import Schema
 

@@ -8,14 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from stochipm.analyses.ess import EssReport
-from stochipm.dynamics.regulation import Fate
-from stochipm.kernels.mesh import Block
+from stochipm.analysis.ess import EssReport
+from stochipm.analysis.forecasts.forecast import Forecast
+from stochipm.analysis.perturbation.ltre import Ltre, is_one_share
+from stochipm.engine.mesh import Block
+from stochipm.engine.regulation import Fate
 from stochipm.montecarlo import Array, Estimate, roughly
-from stochipm.perturbation.ltre import Ltre, is_one_share
 from stochipm.report.tables import number
-from stochipm.studies.bootstrap import RISK
-from stochipm.theory.forecast import Forecast
+from stochipm.study.bootstrap import RISK
 
 STEADY = 5e-4  # a λ this near 1 is shown as 1.000
 LONGEST_DOUBLING = 500  # years

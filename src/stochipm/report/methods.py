@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from stochipm.census.account import Account
-from stochipm.census.formulas import VARIANCE
-from stochipm.census.study import CensusStudy, as_list
-from stochipm.kernels.system import System
+from stochipm.census.formulas.parse import VARIANCE
+from stochipm.census.settings import CensusStudy, as_list
+from stochipm.engine.system import System
 from stochipm.model.terms import USUAL_FAMILY
 from stochipm.report.brief import in_words, rounded
 from stochipm.version import __version__

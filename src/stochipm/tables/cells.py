@@ -15,7 +15,7 @@ from stochipm.tables.dates import (
     is_date,
     year_of_season,
 )
-from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
+from stochipm.tables.findings import FILE_STRIDE, Remarks, listed
 from stochipm.tables.sheets import text_of
 from stochipm.tables.spelling import (
     DASHES,

@@ -9,8 +9,8 @@ import numpy as np
 
 from stochipm.errors import InputError, ResultWarning, suggest
 from stochipm.montecarlo import Array
+from stochipm.tables.findings import name_lines
 from stochipm.tables.headers import Header, best_header
-from stochipm.tables.remarks import name_lines
 from stochipm.tables.row_names import with_row_names
 from stochipm.tables.sheets import Cell, Rows, Sheet, Unreadable, text_of
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from stochipm.montecarlo import Array
 from stochipm.tables.dates import full_years
+from stochipm.tables.findings import FILE_STRIDE, Remarks, listed
 from stochipm.tables.formats import sheets_in
 from stochipm.tables.read import Column, Table, read_table
-from stochipm.tables.remarks import FILE_STRIDE, Remarks, listed
 from stochipm.tables.sheets import YEAR, Cell, Sheet, limit_rows
 from stochipm.tables.spelling import label_of, tidy
 

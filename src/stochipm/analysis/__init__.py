@@ -1,0 +1,1 @@
+"""What can be asked of a model: its demography, sensitivities, forecasts and evolution."""

@@ -1,0 +1,92 @@
+"""The coordinates in which an ESS is sought."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE
+from stochipm.engine.slopes import natural_unit, without_derivatives
+from stochipm.engine.stationary import Stationary
+from stochipm.errors import InputError
+from stochipm.montecarlo import Array
+
+REACH = 30.0  # how far a search goes where no bound stops it
+
+
+class Space:
+    """A point has a coordinate for each free trait. A step of 1 changes the life cycle a good deal."""
+
+    free: list[str]
+    traits: list[int]  # the places of all the traits that the coordinates move
+    origin: Array
+    lower: Array
+    upper: Array
+
+    def strategy(self, point: Array) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, point: Array) -> Array:
+        """d strategy / d point: [trait, coordinate]."""
+        raise NotImplementedError
+
+    def scanned(self, axis: int) -> Array:
+        """The distant invaders to try along one axis."""
+        return np.linspace(self.lower[axis], self.upper[axis], 21)
+
+    def clip(self, point: Array) -> Array:
+        return np.clip(point, self.lower, self.upper)
+
+    def interior(self, point: Array, gradient: Array) -> Array:
+        """The coordinates that selection does not press against a bound."""
+        return ~(((point <= self.lower + 1e-9) & (gradient <= 0)) | ((point >= self.upper - 1e-9) & (gradient >= 0)))
+
+
+def unit_of(resident: Stationary, trait: int) -> float:
+    """A trait's natural unit, or a tenth of the range between its bounds if that is less."""
+    definition = list(resident.system.definitions.values())[trait]
+    return min(natural_unit(resident.kernels, definition.variable), (definition.upper - definition.lower) / 10)
+
+
+class Box(Space):
+    """Each trait in `stretch` times its natural unit. `bounded` [side, coordinate] tells a bound from an edge."""
+
+    def __init__(self, resident: Stationary, free: Sequence[str], stretch: float = 1) -> None:
+        """The origin is the `resident`'s strategy."""
+        system, start = resident.system, resident.strategy
+        self.free, self.traits, self._start = list(free), [system.trait_index(name) for name in free], start
+        if not free or len(set(self.traits)) < len(free):
+            raise InputError("free: list each trait that may evolve, once.")
+        for trait in self.traits:
+            name = system.variables[trait]
+            if name in without_derivatives(system.equations):
+                raise InputError(f"{system.model.name}: free: {NO_DERIVATIVE.format(name)}")
+            if not any(name in link.names for link in system.equations.links):
+                raise InputError(f"{system.model.name}: free: no transition depends on '{name}', so it cannot evolve.")
+        definitions = list(system.definitions.values())
+        self.units = stretch * np.array([unit_of(resident, trait) for trait in self.traits])
+        self._bounds = np.array([(definitions[trait].lower, definitions[trait].upper) for trait in self.traits]).T
+        limits = (self._bounds - start[self.traits]) / self.units
+        self.bounded = np.isfinite(limits)
+        self.lower, self.upper = np.where(self.bounded, limits, [[-REACH], [REACH]])
+        self.origin = np.zeros(len(free))
+
+    def strategy(self, point: Array) -> Array:
+        strategy = self._start.copy()
+        free = np.clip(strategy[self.traits] + self.units * point, *self._bounds)
+        strategy[self.traits] = np.select(list(self._touching(point)), list(self._bounds), free)  # despite rounding
+        return strategy
+
+    def jacobian(self, point: Array) -> Array:
+        return np.eye(len(self._start))[:, self.traits] * self.units
+
+    def scanned(self, axis: int) -> Array:
+        """Bounds may be so wide that a scan between them would pass over everything near."""
+        return np.union1d(
+            super().scanned(axis), np.clip(np.linspace(-REACH, REACH, 21), self.lower[axis], self.upper[axis])
+        )
+
+    def _touching(self, point: Array) -> Array:
+        return self.bounded & [point <= self.lower + 1e-9, point >= self.upper - 1e-9]
+
+    def at_bounds(self, point: Array) -> Array:
+        return np.logical_or(*self._touching(point))

@@ -1,0 +1,1 @@
+"""Forecasts of a population's numbers, and their variance."""

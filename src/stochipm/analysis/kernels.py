@@ -1,0 +1,55 @@
+"""The parts of a model's kernels, for its stage file."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochipm.engine.accuracy import evicted
+from stochipm.engine.system import System
+from stochipm.flowering.plants import on_mesh
+from stochipm.model.format1 import FloweringModel
+from stochipm.montecarlo import Array
+
+
+def kernel_parts(system: System) -> dict[str, Array]:
+    """With a row for each year type, or else one for the average year."""
+    average, types = system.average_year, len(system.years.effects)
+    if system.model.environment.year_types:
+        years = average.years.take(np.zeros(types, int))
+        average = system.during(
+            replace(years, names=system.years.names, effects=system.years.effects, row=np.arange(types))
+        )
+    arrays = _of_flowering(average) if isinstance(system.model, FloweringModel) else _of_transitions(average)
+    return {name: np.broadcast_to(part, (len(average.years), *part.shape[1:])) for name, part in arrays.items()}
+
+
+def _of_transitions(system: System) -> dict[str, Array]:
+    """Whatever depends on the totals is left out, as no resident has set them yet."""
+    values, totals, arrays = system.values_in(slice(None)), system.equations.totals, {}
+    for link in system.equations.links:
+        if not link.rate.depends_on(totals):
+            arrays[f"rate.{link.name}"] = values.rate(link.rate)
+        if link.destination_names.isdisjoint(totals):
+            for part, destination in (("next_size", link.size), ("next_quality", link.quality)):
+                if destination:
+                    arrays[f"{part}.{link.name}"] = values.cells(destination.cells)
+                    arrays[f"outside.{link.name}"] = values.rate(evicted(link))
+    return arrays
+
+
+def _of_flowering(system: System) -> dict[str, Array]:
+    values, (living, births), block = system.values_in(slice(None)), system.equations.links, system.mesh.only
+    assert living.size and births.size
+    arrays = {
+        "stay": block.full(values.rate(living.rate)),
+        "growth": values.cells(living.size.cells),
+        "seeds": on_mesh(system, values, "seed_output"),
+        "recruit_size": values.cells(births.size.cells)[:, 0, 0, 0],
+        "growth_outside": values.rate(evicted(living)),
+        "recruits_outside": values.rate(evicted(births))[:, 0, 0, 0],
+    }
+    for name in ("growth", "growth_outside"):  # growth is by size, even if it ignores it
+        shape = list(arrays[name].shape)
+        shape[3] = len(block.size)
+        arrays[name] = np.broadcast_to(arrays[name], shape)
+    return arrays

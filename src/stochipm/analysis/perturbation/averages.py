@@ -1,0 +1,164 @@
+"""The mean of a strategy's kernels over the years that count, and over all but each batch of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochipm.engine.kernel import Kernel, Move
+from stochipm.engine.routes import Route
+from stochipm.engine.shortcuts.rescaled import rescaled
+from stochipm.engine.system import LONGEST_SPAN, Span, joined
+from stochipm.engine.yearly import Kernels
+from stochipm.expressions.formula import Formula
+from stochipm.model.possible_years import possible_years
+from stochipm.model.variables import by_row
+from stochipm.montecarlo import Array, Estimate, jackknifed
+
+Means = Mapping[tuple[str, str], Array]  # by a route's name, or another's, and what is averaged
+
+
+def expected_kernels(kernels: Kernels, seed: int, points: int | None = None) -> tuple[Kernels, Array | None]:
+    """Kernels, and weights for their years, whose mean is that of the environment itself and not of the years drawn.
+
+    By default there are about as many `points` as years that count. Totals are known only for the years drawn.
+    """
+    system = kernels.system
+    if kernels.totals or system.years.constant:
+        return kernels, None
+    possible = possible_years(system.model, seed, points or int(np.ptp(system.years.edges)))
+    return Kernels(system.during(possible.years), kernels.strategy), possible.weights
+
+
+class Averages:
+    """`weights` are of the years, and have a mean of 1. `also` are rates of the only stage to average.
+    Without `errors`, all the years are one batch."""
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        weights: Array | None = None,
+        also: Mapping[str, Formula] | None = None,
+        errors: bool = True,
+    ) -> None:
+        self._kernels, self._also, system = kernels, also or {}, kernels.system
+        self._weights = np.ones(kernels.length) if weights is None else weights
+        self._scales = [scale * self._weights for scale in kernels.scales]
+        batch_years = np.diff(system.years.edges)
+        self._years = batch_years if errors else batch_years.sum(keepdims=True)
+        self._spans = [span if errors else replace(span, batch=0) for span in system.counted_spans()]
+        self._yearly = frozenset() if system.years.constant else system.yearly_names | set(self._kernels.totals)
+        self._sums: list[dict[tuple[str, str], Array]] = [{} for _ in self._years]
+
+    @cached_property
+    def _example(self) -> Kernel:
+        return self._kernels.unscaled(Span(0, 1, None))[0].take(slice(1))
+
+    def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
+        """A span's unscaled kernel, for a caller that has it at hand."""
+        found: dict[tuple[str, str], Array] = {}
+        for move, scale in zip(kernel.moves, self._scales, strict=True):
+            found |= self._summed(move, rows, scale[span.years])
+        self._keep(span, found)
+
+    def _add_rescaled(self, span: Span) -> bool:
+        """The same without building any year's matrix; or nothing, if that cannot be done."""
+        values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
+        for route, scale in zip(self._kernels.system.routes, self._scales, strict=True):
+            rate = values.rate(route.profile)
+            if route.is_channel or not self._varies(route)[0]:
+                found |= self._summed(Move.of(route, rate, values), np.arange(len(span)), scale[span.years])
+            elif cells := rescaled(route, values):
+                found[route.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
+            else:
+                return False
+        self._keep(span, found)
+        return True
+
+    def _keep(self, span: Span, found: dict[tuple[str, str], Array]) -> None:
+        for name, formula in self._also.items():
+            weighted = self._kernels.values(span).rate(formula) * by_row(self._weights[span.years])
+            found["also", name] = weighted.sum(axis=0, keepdims=True)
+        sums = self._sums[span.batch or 0]
+        sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
+
+    def over_all_years(self) -> Self:
+        if not self._kernels.system.has_runs:
+            for span in self._spans:
+                self.add(span, *self._kernels.unscaled(span))
+            return self
+        for long in joined(self._spans, LONGEST_SPAN):
+            if not self._add_rescaled(long):
+                for span in (span for span in self._spans if long.start <= span.start < long.stop):
+                    self.add(span, *self._kernels.unscaled(span))
+        return self
+
+    def _varies(self, route: Route) -> tuple[bool, bool]:
+        size, quality = (bool(part and part.names & self._yearly) for part in (route.link.size, route.link.quality))
+        return size, quality
+
+    def _summed(self, move: Move, rows: Array, scale: Array) -> Means:
+        """A destination that varies has the rate folded into it."""
+        count, name = int(rows.max()) + 1, move.route.name
+        move = move.take(slice(count))
+        rate = move.rate * np.bincount(rows, scale, count).reshape(-1, 1, 1, 1)
+        varies = self._varies(move.route)
+        if not any(varies):
+            return {(name, "rate"): rate.sum(axis=0, keepdims=True)}
+        if not varies[0]:
+            return {(name, "quality"): _weighted_sum(rate, move.quality)}
+        if varies[1]:
+            assert move.quality is not None
+            shares = np.moveaxis(move.quality, 4, 0)
+            return {(name, "both"): np.concatenate([_weighted_sum(rate * share, move.size) for share in shares])}
+        return {(name, "size"): _weighted_sum(rate, move.size)}
+
+    @cached_property
+    def means(self) -> Means:
+        return {key: sum(sums[key] for sums in self._sums) / self._years.sum() for key in self._sums[0]}
+
+    def without_each_batch(self) -> Iterator[Means]:
+        total = self._years.sum()
+        for sums, count in zip(self._sums, self._years, strict=True) if len(self._years) > 1 else ():
+            yield {key: np.maximum(mean * total - sums[key], 0) / (total - count) for key, mean in self.means.items()}
+
+    def estimates(self, measure: Callable[[Means], Mapping[str, float]]) -> dict[str, Estimate]:
+        return jackknifed(measure(self.means), list(map(measure, self.without_each_batch())))
+
+    def kernel(self, means: Means) -> Kernel:
+        moves, everyone = [], np.ones((1, 1, 1, 1))
+        for move in self._example.moves:
+            name = move.route.name
+            if (name, "rate") in means:
+                moves.append(replace(move, rate=means[name, "rate"]))
+            elif (name, "quality") in means:
+                moves.append(replace(move, rate=everyone, quality=means[name, "quality"]))
+            elif (name, "both") in means:
+                for cells, quality in zip(means[name, "both"], np.eye(len(means[name, "both"])), strict=True):
+                    moves.append(Move(move.route, everyone, cells[None], quality.reshape(1, 1, 1, 1, -1)))
+            elif move.route.is_channel and (landing := _shared_landing(means[name, "size"])) is not None:
+                moves.append(replace(move, rate=means[name, "size"].sum(axis=4), size=landing))
+            else:
+                moves.append(replace(move, rate=everyone, size=means[name, "size"]))
+        return Kernel(self._example.mesh, moves)
+
+
+def _shared_landing(cells: Array) -> Array | None:
+    """Where the mean of a channel delivers, if that is still the same from every state. Shortcuts then stay open."""
+    landing = cells.sum(axis=(1, 2, 3), keepdims=True)
+    if not landing.sum() > 0:
+        return None
+    landing = landing / landing.sum()
+    return landing if np.allclose(cells.sum(axis=4, keepdims=True) * landing, cells, rtol=1e-11, atol=0) else None
+
+
+def _weighted_sum(weights: Array, cells: Array | None) -> Array:
+    """Σ_row weights cells, keeping the axis of rows."""
+    assert cells is not None
+    if cells.shape[1:4] == (1, 1, 1) and len(cells) == len(weights):
+        return np.tensordot(weights, cells[:, 0, 0, 0], (0, 0))[None]
+    shape = np.broadcast_shapes(weights.shape, cells.shape[:4])
+    weights, cells = np.broadcast_to(weights, shape), np.broadcast_to(cells, (*shape, cells.shape[4]))
+    return np.einsum("raqx,raqxy->aqxy", weights, cells)[None]

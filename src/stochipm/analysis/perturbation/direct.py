@@ -1,0 +1,130 @@
+"""Every formula of Table 3 (Rees & Ellner 2009) beside a direct perturbation on the same years.
+
+The direct side takes no derivative and no reproductive value: it changes the kernel in the years that
+count, projects the population to the end, and differences log N.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochipm.analysis.perturbation.kernel import KERNEL, Part, elasticities, usual_parts
+from stochipm.analysis.perturbation.measures import Table3
+from stochipm.analysis.perturbation.parameters import sensitivities, yearly_values
+from stochipm.engine.kernel import Kernel, Move
+from stochipm.engine.slopes import natural_unit
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.stepping import project
+from stochipm.engine.system import Span, System
+from stochipm.engine.yearly import Kernels
+from stochipm.montecarlo import Array
+
+Growth = Callable[[Array], float]  # log N at the end, after adding so much to an entry in each year
+
+
+def _differences(growth: Growth, entries: Array, counted: Array, rate: float, unit: float) -> dict[str, float]:
+    """Each measure by central differences. `unit` is a change in the entry that is small but not tiny."""
+    years, base = counted.sum(), growth(np.zeros(len(entries)))
+    mean, sd = entries[counted].mean(), entries[counted].std()
+
+    def slope(direction: Array | float) -> float:
+        step = 0.01 * unit / np.abs(direction * counted).max()
+        return (growth(step * direction * counted) - growth(-step * direction * counted)) / (2 * step * years)
+
+    # To second order, independent noise in all years has the summed effects of noise in each year alone.
+    pulses = unit * np.eye(len(entries))[counted]
+    bend = sum(growth(pulse) + growth(-pulse) - 2 * base for pulse in pulses) / (2 * unit**2 * years)
+    found = {
+        "log_sensitivity": slope(1.0),
+        "log_added_variance": bend,
+        "sensitivity": rate * slope(1.0),
+        "elasticity": slope(entries),
+        "elasticity_mean": slope(mean) if mean else 0.0,
+        "sensitivity_added_variance": rate * bend,
+    }
+    if np.ptp(entries[counted]) > 0:
+        found["elasticity_sd"] = slope(entries - mean)
+        found["sensitivity_sd"] = rate * slope((entries - mean) / sd)
+        found["sensitivity_variance"] = rate * slope((entries - mean) / (2 * sd**2))
+    return found
+
+
+def _kernel_entry(resident: Stationary, part: Part, cell: tuple[int, ...]) -> tuple[Growth, Array]:
+    system, length = resident.system, len(resident.system.years)
+    kernel = resident.kernels.whole(Span(0, length, None))
+    years = [kernel.take(slice(year, year + 1)) for year in range(length)]
+    move = next((move for move in part.moves(kernel) if move.size is not None), part.moves(kernel)[0])
+    rate = np.zeros((1, *move.route.source.shape))
+    rate[0][cell[:3]] = 1
+    size = None if move.size is None else np.eye(move.size.shape[-1])[cell[3]].reshape(1, 1, 1, 1, -1)
+    pulse = Kernel(system.mesh, [Move(move.route, rate, size, move.quality)])
+    start = resident.start
+
+    def growth(extra: Array) -> float:
+        now, total = start[None], 0.0
+        for index, year in enumerate(years):
+            following = year.forward(now)
+            if extra[index]:
+                following += extra[index] * pulse.take(slice(index, index + 1)).forward(now)
+            now, total = following / following.sum(), total + np.log(following.sum())
+        return total
+
+    entries = np.broadcast_to(part.entries(kernel), (length, *move.route.source.shape, part.entries(kernel).shape[-1]))
+    return growth, np.moveaxis(entries, 0, -1)[cell]
+
+
+def _parameter(resident: Stationary, name: str) -> Growth:
+    system, years = resident.system, resident.system.years
+
+    def growth(extra: Array) -> float:
+        changed = system.during(years.with_effect(name, years.effect(name) + extra))
+        return float(project(Kernels(changed, resident.strategy, resident.kernels.totals), resident.start).log_size[-1])
+
+    return growth
+
+
+@dataclass(frozen=True)
+class Check:
+    target: str
+    measure: str
+    formula: float
+    direct: float
+
+
+def _compare(
+    resident: Stationary,
+    target: str,
+    growth: Growth,
+    entries: Array,
+    unit: float,
+    table: Table3,
+    where: tuple[int, ...],
+) -> list[Check]:
+    years, rate = resident.system.years, float(np.exp(resident.log_lambda))
+    counted = np.zeros(len(years), bool)
+    counted[years.edges[0] : years.edges[-1]] = True
+    of_logs = {"log_sensitivity": table.sensitivity, "log_added_variance": table.sensitivity_added_variance}
+    checks = []
+    for measure, direct in _differences(growth, entries, counted, rate, unit).items():
+        formula = of_logs[measure].value / rate if measure in of_logs else getattr(table, measure).value
+        checks.append(Check(target, measure, float(formula[where]), float(direct)))
+    return checks
+
+
+def verify(system: System, parameters: list[str]) -> list[Check]:
+    """Check the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
+    resident, parts = Stationary(system), usual_parts(system)
+    name = KERNEL if KERNEL in parts else next(iter(parts))
+    by_cell = elasticities(resident, {name: parts[name]}).parts[name]
+    cell = tuple(map(int, np.unravel_index(by_cell.elasticity.value.argmax(), by_cell.mean.shape)))
+    checks = _compare(resident, "kernel", *_kernel_entry(resident, parts[name], cell), 2e-3, by_cell, cell)
+    found = sensitivities(resident, {})
+    theta = yearly_values(system, resident.kernels.values(slice(None)), len(system.years))
+    for name in parameters:
+        index = found.names.index(name)
+        unit = 1e-3 * natural_unit(resident.kernels, name)
+        checks += _compare(
+            resident, name, _parameter(resident, name), theta[:, index], unit, found.parameters, (index,)
+        )
+    return checks

@@ -1,0 +1,1 @@
+"""The public library: models in, labelled tables out."""

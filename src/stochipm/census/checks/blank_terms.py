@@ -1,0 +1,87 @@
+"""Rows that a rate loses because one of its terms is blank, and whether their loss biases it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from stochipm.census.checks.suspect_patterns import FEWEST, UNLIKELY
+from stochipm.census.data import RESPONSE
+from stochipm.census.settings import CensusStudy
+from stochipm.montecarlo import Array
+from stochipm.tables.findings import Remarks
+
+MANY_LEFT_OUT = 0.05  # of the rows that are used
+SMALLEST_BIAS = 0.01  # in standard deviations of the response
+OUTCOMES = {"survival": ("die", "survive"), "flowering": ("do not flower", "flower")}
+
+
+def warn_of_blank_terms(
+    rate: str,
+    rows: pd.DataFrame,
+    reasons: Mapping[str, "pd.Series[bool]"],
+    covariates: Sequence[str],
+    study: CensusStudy,
+    remarks: Remarks,
+) -> None:
+    """`reasons` mark the rows that the rate leaves out, and `covariates` name the columns of that file."""
+    blanks = {name: reasons[f"{name} unknown"] for name in study.names_of(rate) if f"{name} unknown" in reasons}
+    if not any(blank.any() for blank in blanks.values()):
+        return
+    other_reasons = [where for reason, where in reasons.items() if reason.removesuffix(" unknown") not in blanks]
+    usable = ~pd.concat(other_reasons, axis=1).any(axis=1)
+    used = (usable & ~pd.concat(blanks, axis=1).any(axis=1)).sum()
+    response = rows["size" if rate == "recruit_size" else RESPONSE.get(rate, f"response.{rate}")][usable]
+    for name, everywhere in blanks.items():
+        blank = everywhere[usable]
+        if excess := _excess_in_blanks(blank, response, _expected_by(rate, rows[usable])):
+            remarks.warn(
+                f"{rate}: {_pattern(rate, name, blank, response, excess)} Those {blank.sum():,} rows are left out, "
+                "so the fit is biased, and λ with it.",
+                f"Fill in {name}, or remove it from the formula.",
+            )
+        elif name in study.variables and blank.sum() > MANY_LEFT_OUT * used:
+            where = study.covariates if name in covariates else "the census"
+            remarks.warn(
+                f"{rate}: {blank.sum():,} rows are left out, and {used:,} used, as {where} has no {name} for them.",
+                "Fill it in, or remove it from the formula.",
+            )
+
+
+def _expected_by(rate: str, rows: pd.DataFrame) -> Array:
+    """Columns for the year and a curve in size. Blanks that follow only these do not bias a regression on them."""
+    years = rows["year"].to_numpy()[:, None] == np.unique(rows["year"])
+    if rate == "recruit_size" or rows["size"].nunique() < 2:
+        return years.astype(float)
+    size = ((rows["size"] - rows["size"].mean()) / rows["size"].std()).fillna(0).to_numpy()
+    return np.column_stack([years, size, size**2, size**3])
+
+
+def _excess_in_blanks(blank: "pd.Series[bool]", response: pd.Series, expected_by: Array) -> float:
+    """By how much the response of the blank rows exceeds that of like rows, in all.
+
+    It is 0 unless a score test rules out chance, and the rows that are left differ enough from the whole to matter.
+    """
+    if blank.sum() < FEWEST or blank.all() or response.nunique() < 2:
+        return 0
+    both = np.column_stack([blank, response]).astype(float)
+    of_blank, of_response = (both - expected_by @ np.linalg.lstsq(expected_by, both)[0]).T
+    excess = float(of_blank @ of_response)
+    if abs(excess) / (~blank).sum() <= SMALLEST_BIAS * response.std():
+        return 0
+    # Either estimate of its variance may be too small by chance, so the larger is taken.
+    if_even = (of_blank @ of_blank) * of_response.var()
+    by_row = len(both) * (of_blank * of_response).var()
+    return excess if 2 * ndtr(-abs(excess) / np.sqrt(max(if_even, by_row))) < UNLIKELY else 0
+
+
+def _pattern(rate: str, name: str, blank: "pd.Series[bool]", response: pd.Series, excess: float) -> str:
+    if not response.isin((0, 1)).all():
+        direction = "higher" if excess > 0 else "lower"
+        return f"the blanks in {name} follow the outcome, which is {direction} there than for like plants."
+    no, yes = OUTCOMES.get(rate, ("have a response of 0", "have a response of 1"))
+    return (
+        f"the blanks in {name} follow fate. It is blank for {blank[response == 0].mean():.0%} of the plants that "
+        f"{no}, and {blank[response == 1].mean():.0%} of those that {yes}."
+    )

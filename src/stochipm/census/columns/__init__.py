@@ -1,0 +1,1 @@
+"""The columns that a study names, as one table of numbers."""

@@ -1,0 +1,159 @@
+"""The columns that a study works out from others."""
+
+import numpy as np
+
+from stochipm.census.settings import CensusStudy
+from stochipm.errors import InputError, suggest
+from stochipm.expressions.functions import COMPARISONS, apply
+from stochipm.expressions.parse import parse
+from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, names_in, walk
+from stochipm.files import CODES
+from stochipm.montecarlo import Array
+from stochipm.tables.cells import Cells
+from stochipm.tables.sheets import YEAR
+from stochipm.tables.spelling import NO_LABEL, label_of
+from stochipm.tables.stack import in_year
+
+
+def column_of(study: CensusStudy, name: str, year: int | None) -> str:
+    """A name's column in one year. A derived column may differ by year though its name does not say so."""
+    if YEAR not in name and study.is_yearly(name):
+        return f"{name} ({year})"
+    return in_year(name, year)
+
+
+def derive(cells: Cells, study: CensusStudy, name: str, years: list[int]) -> None:
+    """Add a column, or one for each of the `years` that has any of the columns that it is made from."""
+    tree = parse(study.derive[name])
+    parts = [part for part in names_in(tree) if part != YEAR]
+    yearly = [part for part in parts if YEAR in part or (part != name and study.is_yearly(part))]
+    absent: list[list[tuple[str, str]]] = []
+    for year in years if study.is_yearly(name) else [None]:
+        sources = {part: column_of(study, part, year) if part in yearly else part for part in parts}
+        if yearly and not any(sources[part] in cells.columns for part in yearly):
+            continue
+        for source in sources.values():
+            if source not in cells.columns:
+                cells.add(source, np.full(len(cells.places), np.nan))
+        evaluation = _Evaluation(cells, f"derive.{name}", study.derive[name], sources, year)
+        cells.add(column_of(study, name, year), evaluation.column())
+        absent.append(evaluation.absent)
+    _report_absent_labels(cells, name, absent)
+
+
+def _report_absent_labels(cells: Cells, name: str, absent: list[list[tuple[str, str]]]) -> None:
+    """A label that is in no year's column may be a slip."""
+    for label, column in absent[0] if absent else ():
+        if all(label in dict(others) for others in absent):
+            cells.remarks.warn(
+                f"derive.{name}: no row has the label '{label}'.", suggest(label, cells.known_labels(column)[:50])
+            )
+
+
+class _Evaluation:
+    """An expression over the rows of one year. Numbers are floats, and anything else is an array of cells."""
+
+    def __init__(self, cells: Cells, key: str, text: str, sources: dict[str, str], year: int | None) -> None:
+        self._cells, self._key, self._text, self._sources, self._year = cells, key, text, sources, year
+        self._tree = parse(text)
+        self._literals = [node.value for node in walk(self._tree) if isinstance(node, Number)]
+        self.absent: list[tuple[str, str]] = []  # labels that no row has, with the column they were sought in
+
+    def column(self) -> Array:
+        if isinstance(self._tree, Name) or self._is_text(self._tree):
+            return self._as_cells(self._tree)
+        values = self._as_numbers(self._tree)
+        undefined = ~np.isfinite(values)
+        for source in self._sources.values():
+            undefined &= ~self._cells.blank(source)
+        problem = f"{self._key} has no value, as for the log of 0 or a division by 0"
+        self._cells.remarks.find_at(self._cells.places[undefined], problem, "taken as blank")
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _every_row(self, value: float | str) -> Array:
+        return np.full(len(self._cells.places), value, object if isinstance(value, str) else float)
+
+    def _is_text(self, node: Node) -> bool:
+        if isinstance(node, Name):
+            return node.name != YEAR and self._cells.holds_words(self._sources[node.name])
+        if isinstance(node, Call):
+            return node.function in ("ifelse", "fill") and any(map(self._is_text, node.arguments[-2:]))
+        return isinstance(node, Text)
+
+    def _as_cells(self, node: Node) -> Array:
+        if isinstance(node, Text):
+            return self._every_row(node.value)
+        if isinstance(node, Name) and node.name != YEAR:
+            source = self._sources[node.name]
+            column = self._cells.columns[source]
+            return np.where(self._cells.blank(source, NO_LABEL), "", np.array(column.cells, object)[column.codes])
+        if isinstance(node, Call) and node.function == "fill":
+            values, filler = map(self._as_cells, node.arguments)
+            return np.where(values == "", filler, values)
+        if isinstance(node, Call) and node.function == "ifelse":
+            condition = self._as_numbers(node.arguments[0])
+            if_yes, if_no = map(self._as_cells, node.arguments[1:])
+            return np.where(np.isnan(condition), "", np.where(condition != 0, if_yes, if_no))
+        numbers = self._as_numbers(node)
+        return np.where(np.isfinite(numbers), numbers.astype(object), "")
+
+    def _as_numbers(self, node: Node, compared: bool = False) -> Array:
+        if isinstance(node, Number):
+            return self._every_row(node.value)
+        if isinstance(node, Text):
+            problem = "text can only be compared, with ==, != or in. Remove the quotes, or use backticks for a header."
+            raise InputError(f"{self._key}: {mistake(self._text, node.place, problem)}")
+        if isinstance(node, Name):
+            return self._every_row(float(self._year or 0)) if node.name == YEAR else self._read(node.name, compared)
+        if node.function in ("==", "in"):
+            return self._equals(*node.arguments)
+        if node.function == "!=":
+            return apply("not", self._equals(*node.arguments))
+        return apply(node.function, *(self._as_numbers(part, node.function in COMPARISONS) for part in node.arguments))
+
+    def _read(self, name: str, compared: bool) -> Array:
+        """A code such as -999 must not pass into a sum unnoticed."""
+        source = self._sources[name]
+        values = self._cells.numbers(source, or_flags=True)
+        coded = np.isin(values, CODES) & ~np.isin(values, self._literals)
+        if compared:
+            problem = f"{self._key} compares a code such as -999 as if it were a number"
+            self._cells.remarks.find_at(
+                self._cells.places[coded], problem, "kept; if it is unknown, list it as missing"
+            )
+        elif coded.any():
+            advice = f"looks like a code. If it means unknown, set missing: {{'{name}': [{values[coded][0]:g}]}}."
+            raise self._cells.error(source, coded, advice)
+        return values
+
+    def _equals(self, left: Node, *options: Node) -> Array:
+        """Whether `left` is any of the `options`. It is unknown where `left` is."""
+        if isinstance(left, Number | Text) and len(options) == 1:
+            left, options = options[0], (left,)
+        if all(isinstance(option, Number | Text) for option in options):
+            if isinstance(left, Name) and left.name != YEAR:
+                return self._holds(self._sources[left.name], options)
+            if self._is_text(left):  # a column of its own, so that its labels match as a file's do
+                self._cells.add(self._key, self._as_cells(left))
+                return self._holds(self._key, options)
+        result = self._every_row(0.0)
+        for option in options:
+            if self._is_text(left) or self._is_text(option):
+                one, other = (np.array([label_of(cell) for cell in self._as_cells(side)]) for side in (left, option))
+                same = np.where((one == "") | (other == ""), np.nan, one == other)
+            else:
+                same = apply("==", self._as_numbers(left, True), self._as_numbers(option, True))
+            result = apply("or", result, same)
+        return result
+
+    def _holds(self, source: str, options: tuple[Node, ...]) -> Array:
+        labels = [label_of(option.value) for option in options if isinstance(option, Text)]
+        found, absent = self._cells.having(source, labels)
+        self.absent += [(label, source) for label in absent if label]
+        for option in options:
+            if isinstance(option, Number):
+                found = found | self._cells.equal_to(source, option.value)
+        blank = self._cells.blank(source, NO_LABEL) if labels else self._cells.blank(source)
+        if "" in labels:
+            return (found | blank).astype(float)
+        return np.where(found, 1.0, np.where(blank, np.nan, 0.0))

@@ -1,0 +1,208 @@
+"""A commented study for a census: the columns as guessed, the settings that we recommend, and the questions."""
+
+import json
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import yaml
+
+from stochipm.census.drafting.assigned_columns import Guesses
+from stochipm.census.drafting.questions import QUESTIONS, UNANSWERED
+from stochipm.census.drafting.roles import guess_roles
+from stochipm.census.drafting.survey import Column, Survey, survey
+from stochipm.census.drafting.vocabulary import OF_LOGS
+from stochipm.census.examine import Examined, examine
+from stochipm.census.settings import FEWEST_RANDOM_YEARS, CensusStudy
+from stochipm.errors import InputError
+from stochipm.tables.findings import listed
+from stochipm.tables.sheets import Sheet
+
+ROLES = "id plot year year_next age size size_next survived alive dead dormant flowered seeds recruit"
+WIDTH = 116
+# Whatever the answers, this life cycle contradicts no row.
+LENIENT = {"life_cycle": "iteroparous", "mortality": "after_flowering"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    value: Any
+    remark: str
+
+
+@dataclass
+class Draft:
+    settings: dict[str, Setting] = field(default_factory=dict)  # by key; "columns.size" is within `columns`
+    trouble: str | None = None  # why the file cannot yet be read with these settings
+
+    def add(self, key: str, value: Any, remark: str = "") -> None:
+        self.settings[key] = Setting(value, remark)
+
+    def ask(self, key: str, value: Any = UNANSWERED, evidence: str = "") -> None:
+        question = QUESTIONS.get(key) or QUESTIONS[key.partition(".")[0]]
+        self.add(key, value, f"QUESTION: {question} {evidence}".strip())
+
+    def sections(self) -> dict[str, Setting | dict[str, Setting]]:
+        sections: dict[str, Any] = {}
+        for key, setting in self.settings.items():
+            section, _, name = key.partition(".")
+            if name:
+                sections.setdefault(section, {})[name] = setting
+            else:
+                sections[section] = setting
+        return sections
+
+    def keys(self) -> dict[str, Any]:
+        """As a config holds them."""
+        return {
+            key: part.value if isinstance(part, Setting) else {name: one.value for name, one in part.items()}
+            for key, part in self.sections().items()
+        }
+
+    def text(self, name: str) -> str:
+        """The study's lines, to go under `studies:`."""
+        lines = [f"  {_scalar(name)}:"]
+        for key, part in self.sections().items():
+            if isinstance(part, Setting):
+                lines += _lines(key, part, 4)
+            else:
+                lines += [f"    {key}:", *(line for name, one in part.items() for line in _lines(name, one, 6))]
+        return "\n".join(lines) + "\n"
+
+
+def _scalar(value: Any) -> str:
+    """On one line, and quoted where YAML would take it for something else."""
+    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10**6, sort_keys=False)
+    return text.strip()[1:-1] if text.count("\n") == 1 else json.dumps(value)
+
+
+def _lines(key: str, setting: Setting, indent: int) -> list[str]:
+    line, remark = f"{' ' * indent}{_scalar(key)}: {_scalar(setting.value)}", " ".join(setting.remark.split())
+    remark = "".join(filter(str.isprintable, remark))
+    if not remark:
+        return [line]
+    if len(f"{line:40}  # {remark}") <= WIDTH and not remark.startswith("QUESTION"):
+        return [f"{line:40}  # {remark}"]
+    start = f"{' ' * indent}# "
+    return [*textwrap.wrap(remark, WIDTH, initial_indent=start, subsequent_indent=start), line]
+
+
+def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, Guesses]:
+    """The keys that say how to read the file that `source` names, and the guesses behind them."""
+    found, draft = survey(source, sheets), Draft()
+    guesses = guess_roles(found)
+    draft.add("census", source)
+    if found.sheet:
+        draft.add("sheet", found.sheet, "GUESS: it has the most headers of a census")
+    _add_columns(draft, guesses, found)
+    _add_reading(draft, guesses, found)
+    return draft, guesses
+
+
+def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
+    draft, guesses = draft_reading(source, sheets)
+    examined = _try_reading(draft, sheets)
+    _add_biology(draft, guesses, examined)
+    if examined:
+        _add_recommendations(draft, examined)
+    return draft
+
+
+def _add_columns(draft: Draft, guesses: Guesses, found: Survey) -> None:
+    needed = ["size", "flowered"]
+    if found.years is None and "size_next" not in guesses:
+        needed += ["id", "year"]
+    for role in ROLES.split():
+        if guess := guesses.get(role):
+            headers = [column.header for column in guess.columns]
+            rivals = f". Or {listed([column.header for column in guess.rivals])}" if guess.rivals else ""
+            draft.add(f"columns.{role}", headers if len(headers) > 1 else headers[0], f"GUESS: {guess.why}{rivals}")
+        elif role in needed:
+            headers = [column.header for column in found.columns]
+            draft.ask(f"columns.{role}", evidence=f"The file has {listed(headers, 40)}.")
+    for guess in guesses.values():
+        if guess.columns[0].expression:
+            draft.add(f"derive.{guess.columns[0].header}", guess.columns[0].expression, "GUESS")
+
+
+def _add_reading(draft: Draft, guesses: Guesses, found: Survey) -> None:
+    used = {role: guess.columns[0] for role, guess in guesses.items() if role not in ("id", "plot")}
+    for role, column in used.items():
+        if column.codes:
+            draft.add(f"missing.{role}", list(column.codes), "GUESS: a code for unknown")
+        if column.unknown:
+            draft.add(f"missing.{column.source}", list(column.unknown), "GUESS: these say nothing of the plant")
+    if "size_next" in used:
+        zero = used["size_next"].numbers == 0
+        if zero.any() and (used["survived"].numbers[zero] == 0).all():
+            draft.add("missing.size_next", [*used["size_next"].codes, 0], "GUESS: only the dead have a next size of 0")
+    if any(column.has_doubtful_mark for column in used.values()):
+        draft.ask("decimal")
+    if "size" in used:
+        _add_scale(draft, used)
+    if "age" in used and (used["age"].numbers == 0).any():
+        draft.add("recruit_age", 0, "GUESS: the youngest plants are 0")
+    for column in found.columns:
+        if column.name.means_only("species", "sex") and len(column.distinct) > 1:
+            draft.ask(f"where.{column.header}", evidence=f"The file has {listed(column.distinct, 20)}.")
+
+
+def _add_scale(draft: Draft, used: dict[str, Column]) -> None:
+    size = used["size"]
+    living = size.numbers.copy()
+    for role, absent in (("dead", 1), ("dormant", 1), ("alive", 0)):
+        if role in used:
+            living[used[role].numbers == absent] = np.nan
+    if size.name.has(OF_LOGS) or (living < 0).mean() > 0.01:
+        draft.add("size_transform", "none", "GUESS: these sizes are logs already")
+    elif (living == 0).any():
+        draft.add("size_transform", "log1p", "RECOMMENDED: some sizes are 0, which has no log")
+    else:
+        draft.add("size_transform", "log", "RECOMMENDED: growth is usually nearer to a line, and to normal, in logs")
+    if size.name.means("size") and size.name.words != ("size",):
+        draft.add("size_name", " ".join(size.name.words), "GUESS: for the axes of figures")
+    if size.name.unit:
+        draft.add("size_unit", re.sub("2$", "²", re.sub("3$", "³", size.name.unit)), "GUESS")
+
+
+def _try_reading(draft: Draft, sheets: Sequence[Sheet]) -> Examined | None:
+    keys = {key: value for key, value in draft.keys().items() if key != "where"}
+    if UNANSWERED in [*keys.values(), *keys["columns"].values()]:
+        return None
+    try:
+        return examine(CensusStudy.parse(keys | LENIENT, "the draft"), sheets)
+    except InputError as error:
+        draft.trouble = str(error)
+        return None
+
+
+def _add_biology(draft: Draft, guesses: Guesses, examined: Examined | None) -> None:
+    evidence = ""
+    if examined:
+        entries = examined.ledger.entries
+        later = entries["size_next"][(entries["flowered"] == 1) & entries["followed"]]
+        evidence = f"Of {len(later):,} that flowered, {(later > 0).sum():,} were measured again a year later."
+    draft.ask("life_cycle", evidence=evidence)
+    draft.ask("mortality")
+    if "seeds" not in guesses:
+        draft.ask("given.seeds", {"intercept": UNANSWERED, "size": UNANSWERED})
+    if examined and examined.census.recruits["size"].isna().all():
+        draft.ask("given.recruit_size", {"intercept": UNANSWERED, "variance": UNANSWERED})
+    if examined and not examined.account.recruits:
+        draft.ask("given.recruits", [UNANSWERED])
+
+
+def _add_recommendations(draft: Draft, examined: Examined) -> None:
+    years = len(examined.census.followed_years)
+    if years >= FEWEST_RANDOM_YEARS:
+        draft.add("year_effects", "random", f"RECOMMENDED: {years} steps give some idea of how years vary")
+    elif years > 1:
+        draft.add("year_effects", "fixed", f"RECOMMENDED: {years} steps are too few for random effects")
+    if "columns.seeds" in draft.settings:
+        draft.add("families.seeds", "negative_binomial", "RECOMMENDED: counts of seeds vary more than a Poisson's")
+    if years > 1 and len(examined.census.recruit_years) > 1 and examined.account.recruits:
+        remark = "RECOMMENDED: a seed's chance varies by year. If places, not seeds, limit recruits: microsites"
+        draft.add("establishment", "yearly", remark)

@@ -1,0 +1,187 @@
+"""From the ledger to the rows that each regression uses, with the reason for each that it leaves out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.account import Tally
+from stochipm.census.checks.blank_terms import warn_of_blank_terms
+from stochipm.census.columns.read import Rows
+from stochipm.census.data import RESPONSE, Census
+from stochipm.census.formulas.predictors import meanings_of
+from stochipm.census.formulas.scalings import scalings_table
+from stochipm.census.formulas.variables import Further
+from stochipm.census.ledger.entries import Ledger
+from stochipm.census.ledger.status import UNSEEN, Status
+from stochipm.census.settings import CensusStudy
+from stochipm.model.scale import to_model_scale
+from stochipm.model.terms import AGE_TERMS
+from stochipm.montecarlo import Array
+from stochipm.tables.findings import Remarks
+
+# Of flowering plants. A few monocarps that live on are no reason to model the species as one that does.
+MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
+OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
+
+
+def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) -> tuple[Census, list[Tally]]:
+    entries = ledger.entries.assign(sown=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
+    if study.layout == "transitions":  # in the file's order
+        entries = entries.sort_values("place", kind="stable")
+    rows, recruits = entries[entries["tracked"]], entries[entries["recruit"]].copy()
+    contradictory = _contradictions(rows, study, remarks)
+    rows = rows.assign(stayed=rows["survived"])
+    for table, column in ((rows, "size"), (rows, "size_next"), (recruits, "size")):
+        table[column] = _on_model_scale(table, column, study, remarks)
+    seeds = np.log1p(rows["seeds"].where(rows["flowered"] == 1))
+    remarks.find(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
+    if study.life_cycle == "monocarpic":
+        rows = _fates_of_monocarps(rows, study, remarks)
+    further = Further(ledger, read, study, remarks)
+    rows = further.of_plants(rows)
+    recruits = further.of_recruits(recruits, rows)
+    meanings = meanings_of(rows, study)
+    tallies: list[Tally] = []
+    exclusions = _exclusions(rows, contradictory, study)
+    for rate, reasons in exclusions.items():
+        reasons = reasons | further.lacking(rate, rows, meanings)
+        rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
+        warn_of_blank_terms(rate, rows, reasons, read.covariates.names, study, remarks)
+    reasons = {"no usable size": recruits["size"].isna()} | further.lacking("recruit_size", recruits, meanings)
+    measured = _tally("recruit_size", recruits, reasons, tallies, remarks)
+    warn_of_blank_terms("recruit_size", recruits, reasons, read.covariates.names, study, remarks)
+    columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
+    new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
+    if study.formulas:
+        new |= {"use_recruit_size": measured} | {name: recruits[name] for name in further.columns(recruits)}
+    rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
+    years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
+    census = Census(
+        transitions=rows[[*columns, "sown", "stayed", "active", *further.columns(rows)]].reset_index(drop=True),
+        recruits=pd.DataFrame(new).reset_index(drop=True),
+        years=pd.DataFrame(
+            {
+                "year": years - 1,
+                "coverage": _coverage(ledger),
+                "plants_next": (ledger.count(ledger.entries["counted"]) * counted).sum(axis=0),
+            }
+        )[counted.any(axis=0)].reset_index(drop=True),
+        covariates=further.covariates(rows),
+        meanings=pd.DataFrame(meanings.items(), columns=["name", "meaning"]) if meanings else pd.DataFrame(),
+    )
+    return replace(census, scalings=scalings_table(census, study)) if study.formulas else census, tallies
+
+
+def _on_model_scale(table: pd.DataFrame, column: str, study: CensusStudy, remarks: Remarks) -> pd.Series:
+    sizes = table[column]
+    if study.size_transform != "none":
+        logged = study.size_transform == "log"
+        unusable = sizes <= 0 if logged else sizes < 0
+        problem = "a size of zero or less, which has no log" if logged else "a size below zero"
+        remarks.find(table, unusable, problem, "that size is taken as unknown")
+        sizes = to_model_scale(sizes.mask(unusable), study.size_transform)
+    remarks.find(table, _outlying(sizes), "a size far from all the others", "kept; check it")
+    return sizes
+
+
+def _outlying(values: pd.Series) -> "pd.Series[bool]":
+    lower, upper = values.quantile([0.05, 0.95])
+    return ((values - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)) & (upper > lower)
+
+
+def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
+    flowered, survived = rows["flowered"] == 1, rows["survived"]
+    cases = {
+        "a dead plant that has a next size": (survived == 0) & (rows["size_next"] > 0),
+        "seeds from a plant that did not flower": (rows["flowered"] == 0) & (rows["seeds"] > 0),
+    }
+    if study.life_cycle == "monocarpic":
+        misfit = flowered & (survived == 1)
+        cases["a plant that flowered and lived on, though life_cycle is monocarpic"] = misfit
+        remedy = "If they do live on, set life_cycle: iteroparous."
+        if study.mortality == "after_flowering":
+            remedy += " If survived means that they lived to flower, set mortality: before_flowering."
+    else:
+        misfit = flowered & (survived == 0) & (study.mortality == "before_flowering")
+        cases["a plant that flowered and died, though mortality is before_flowering"] = misfit
+        remedy = "If flowering is scored at the same census as size, set mortality: after_flowering."
+    if misfit.sum() >= max(5, MANY_MISFITS[study.life_cycle] * flowered.sum()):
+        remarks.warn(
+            f"{misfit.sum():,} of the {flowered.sum():,} plants that flowered have a fate that the life cycle does not "
+            f"allow. Leaving them out biases the fit.",
+            remedy,
+        )
+    for problem, where in cases.items():
+        remarks.find(rows, where, problem, "left out of every regression")
+    return pd.concat(cases, axis=1).any(axis=1)
+
+
+def _fates_of_monocarps(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+    """Where no other fate is known, those that flowered would be the only plants, so theirs is not used either."""
+    flowered, place = rows["flowered"] == 1, [rows["plot"], rows["year"]]
+    others = (~flowered).groupby(place).transform("any")
+    alone = flowered & others & ~(rows["survived"].notna() & ~flowered).groupby(place).transform("any")
+    rows = rows.assign(stayed=rows["stayed"].mask(alone), followed=rows["followed"] & ~alone)
+    if study.mortality == "after_flowering":
+        return rows
+    remarks.note("Plants that flowered count as survivors: they lived to flower, and died of it.")
+    return rows.assign(survived=rows["survived"].mask(flowered, 1))
+
+
+def _exclusions(
+    rows: pd.DataFrame, contradictory: "pd.Series[bool]", study: CensusStudy
+) -> dict[str, dict[str, "pd.Series[bool]"]]:
+    """For each rate, its reasons to leave a row out. The first that applies is the one counted."""
+    unusable = {
+        "contradicts itself or the life cycle": contradictory,
+        "dormant": rows["status"] == Status.DORMANT,
+        "missed at this census": rows["status"] == Status.MISSED,
+        "no usable size": rows["size"].isna(),
+    }
+    step = {"no census one year later": ~rows["followed"]}
+    fate = step | {"fate unknown": rows["survived"].isna()}
+    known = {"flowering unknown": rows["flowered"].isna()}
+    flowered = {"flowered, which is fatal": rows["flowered"] == 1}
+    died = {"died": rows["survived"] == 0}
+    fatal, before = study.life_cycle == "monocarpic", study.mortality == "before_flowering"
+    own = {
+        "survival": (known | flowered if fatal and not before else {}) | fate,
+        "flowering": (fate | died if before else {}) | known,
+        "growth": step | (flowered if fatal else {}) | died | {"no usable next size": rows["size_next"].isna()},
+        "seeds": known | {"did not flower": rows["flowered"] == 0, "no seed count": rows["seeds"].isna()},
+    }
+    for rate, reasons in own.items():
+        if set(study.names_of(rate)) & set(AGE_TERMS):
+            reasons["age unknown"] = rows["age"].isna()
+    found = {rate: unusable | reasons for rate, reasons in own.items()}
+    for rate in study.further_rates:
+        found[rate] = {
+            "contradicts itself or the life cycle": contradictory,
+            "no response": rows[f"response.{rate}"].isna(),
+        }
+    return found
+
+
+def _tally(
+    rate: str, rows: pd.DataFrame, reasons: dict[str, "pd.Series[bool]"], tallies: list[Tally], remarks: Remarks
+) -> "pd.Series[bool]":
+    """Add a rate's tallies to the list, and return the rows that it uses."""
+    used = pd.Series(True, rows.index)
+    for reason, where in reasons.items():
+        if (left_out := used & where).any():
+            tallies.append(
+                Tally(rate, f"left out: {reason}", int(left_out.sum()), remarks.lines(rows["place"][left_out], 5))
+            )
+        used &= ~where
+    tallies.append(Tally(rate, "used", int(used.sum()), ""))
+    return used
+
+
+def _coverage(ledger: Ledger) -> Array:
+    """By year: the share of the whole study's recruits that the plots counted that year usually have."""
+    counted = ledger.visits.recruits_counted
+    usual = (ledger.count(ledger.entries["recruit"]) * counted).sum(axis=1) / np.maximum(counted.sum(axis=1), 1)
+    if not usual.any():
+        return np.ones(counted.shape[1])
+    return usual @ counted / usual.sum()

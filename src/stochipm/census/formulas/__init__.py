@@ -1,0 +1,1 @@
+"""Regression formulas, and the values of their variables in a census."""

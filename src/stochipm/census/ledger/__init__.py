@@ -1,0 +1,1 @@
+"""The ledger: what became of each individual at each census."""

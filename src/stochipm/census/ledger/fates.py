@@ -1,0 +1,169 @@
+"""Each entry's status, and from that the fate of the entry before it."""
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.ledger.masks import flowers_fatally
+from stochipm.census.ledger.status import ALIVE, UNSEEN, Status
+from stochipm.census.ledger.visits import Visits
+from stochipm.census.settings import CensusStudy
+from stochipm.errors import InputError
+from stochipm.montecarlo import Array
+from stochipm.tables.findings import Remarks, listed
+
+EXPECTED_DEATHS = 5  # where so many are expected, it is no chance that none is recorded
+COLUMNS = [
+    "plant",
+    "plot",
+    "year",
+    "place",
+    "status",
+    "size",
+    "age",
+    "flowered",
+    "seeds",
+    "own",
+    "linked",
+    "tracked",
+    "counted",
+    "newcomer",
+    "recruit",
+    "followed",
+    "survived",
+    "size_next",
+    "vanished",
+    "dead_later",
+]
+
+
+def settle_fates(
+    entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusStudy, remarks: Remarks
+) -> pd.DataFrame:
+    """`emptied` marks the plots and years in which all plants are known to be gone."""
+    calendar = visits.calendar
+    cells = calendar.cells(entries)
+    entries = entries.assign(
+        censused=visits.censused[cells],
+        plot_has_rows=calendar.count(entries, entries["own"])[cells] > 0,
+        dies=entries["dies"] | emptied[cells],
+        followed=calendar.year_after(visits.censused)[cells] & ~entries["long_step"],
+        fatal=(entries["alive"] == 1) & flowers_fatally(entries, study),
+    )
+    entries["status"] = _status(entries)
+    entries["tracked"] = _tracked(entries)
+    at_risk = entries["tracked"] & (entries["status"] != Status.MISSED) & entries["followed"] & ~entries["fatal"]
+    next_status = _next(entries, "status")
+    entries["vanished"] = at_risk & (next_status == Status.LOST)
+    died = at_risk & (next_status == Status.DEAD) & ~calendar.year_after(emptied)[cells]
+    entries["dead_later"] = died & (_next(entries, "alive") != 0)
+    _find_irregular_records(entries, remarks)
+    if _vanished_are_dead(entries, int(died.sum()), study, remarks):
+        lost = (entries["status"] == Status.LOST) & entries["tracked"].groupby(entries["plant"]).cummax()
+        lost &= entries["vanished"].shift(fill_value=False) | (study.layout != "transitions")
+        entries["status"] = entries["status"].mask(lost, Status.DEAD)
+        entries = _fates(entries)
+    else:
+        entries = _fates(entries)
+        entries["survived"] = entries["survived"].mask(_deaths_unrecorded(entries, at_risk, died, visits, remarks))
+    unseen = entries["status"].isin(UNSEEN)
+    entries["flowered"] = entries["flowered"].mask(unseen & entries["flowered"].isna(), 0)
+    entries.loc[~entries["status"].isin(ALIVE), ["age", "flowered", "seeds"]] = np.nan
+    goes_on_in_another_row = ~entries["own"] & ~entries["linked"] & entries["plot_has_rows"]
+    entries["counted"] = entries["status"].isin(ALIVE) & ~goes_on_in_another_row
+    return entries[COLUMNS]
+
+
+def _next(entries: pd.DataFrame, name: str) -> pd.Series:
+    return entries[name].shift(-1).where(entries["plant"].shift(-1) == entries["plant"])
+
+
+def _tracked(entries: pd.DataFrame) -> "pd.Series[bool]":
+    """The living whose fate the file should tell. One may lack a row of its own, where the others have theirs."""
+    rows_stop = entries["linked"] & entries["plot_has_rows"] & (entries["census"] == entries["last_seen"])
+    return entries["status"].isin(ALIVE) & (entries["own"] | rows_stop | (entries["status"] == Status.MISSED))
+
+
+def _status(entries: pd.DataFrame) -> pd.Categorical:
+    alive, gone = entries["alive"] == 1, entries["census"] > entries["last_seen"]
+    early = ~alive.groupby(entries["plant"]).cummax()
+    arrives = (entries["recruit"] | entries["too_small"]).shift(-1, fill_value=False)
+    flowered_to_death = (
+        (entries["fatal"] & (entries["census"] == entries["last_seen"])).groupby(entries["plant"]).cummax()
+    )
+    # The first that applies.
+    rules = {
+        Status.TOO_SMALL: entries["too_small"],
+        Status.DORMANT: alive & entries["dormant"],
+        Status.MEASURED: alive & entries["size"].notna(),
+        Status.UNMEASURED: alive,
+        Status.DEAD: gone & ((entries["alive"] == 0) | (entries["censused"] & (entries["dies"] | flowered_to_death))),
+        Status.NOT_LOOKED_FOR: ~entries["censused"],
+        Status.LOST: gone,
+        Status.UNBORN: early & arrives,
+        Status.UNFOUND: early,
+        Status.MISSED: ~alive,
+    }
+    return pd.Categorical.from_codes(np.select(list(rules.values()), list(range(len(rules)))), [str(s) for s in rules])
+
+
+def _fates(entries: pd.DataFrame) -> pd.DataFrame:
+    """`survived` and `size_next`. Where a row contradicts itself or the next, both stay, to be caught."""
+    status = _next(entries, "status")
+    known = entries["tracked"] & entries["followed"]
+    survived = pd.Series(np.select([status.isin(ALIVE), status == Status.DEAD], [1.0, 0.0], np.nan), entries.index)
+    size_next = entries["size_next"].fillna(_next(entries, "size")).mask(status == Status.DORMANT)
+    survived = survived.mask((entries["survived"] == 0) & (status == Status.MEASURED), 0)
+    return entries.assign(survived=survived.where(known), size_next=size_next.where(known))
+
+
+def _find_irregular_records(entries: pd.DataFrame, remarks: Remarks) -> None:
+    before_a_gap = entries["own"] & (entries["alive"] == 1) & (_next(entries, "status") == Status.MISSED)
+    recorded_dead = _next(entries, "alive") == 0
+    remarks.find(
+        entries, before_a_gap & ~recorded_dead, "a gap in a plant's record", "counted as surviving, with no next size"
+    )
+    remarks.find(
+        entries, before_a_gap & recorded_dead, "a plant seen alive after its recorded death", "counted as surviving"
+    )
+    if late := entries["dead_later"].sum():
+        remarks.note(f"{late:,} plants vanish before their death is recorded, and count as dead from then.")
+
+
+def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusStudy, remarks: Remarks) -> bool:
+    """They are if the file records no other deaths, unless the study says otherwise."""
+    vanished = entries["vanished"]
+    if study.vanished is None and study.layout != "transitions" and 0 < deaths < vanished.sum():
+        raise InputError(
+            f"{study.source}: {vanished.sum():,} plants vanish with no death recorded "
+            f"({remarks.lines(entries['place'][vanished], 3)}), and only {deaths:,} are recorded as dead. "
+            "Set vanished: dead, or vanished: unknown."
+        )
+    if study.vanished == "unknown" or (study.vanished is None and (deaths or study.layout == "transitions")):
+        remarks.find(entries, vanished, "a plant that vanishes with no death recorded", "its fate is taken as unknown")
+        return False
+    if vanished.any():
+        remarks.note(f"The {vanished.sum():,} plants that are never seen again count as dead.")
+    return True
+
+
+def _deaths_unrecorded(
+    entries: pd.DataFrame, at_risk: "pd.Series[bool]", died: "pd.Series[bool]", visits: Visits, remarks: Remarks
+) -> "pd.Series[bool]":
+    """Where plants vanish and no death is recorded, the only fates known are survivals, which would bias the rate."""
+    calendar = visits.calendar
+    plants, deaths, lost = (calendar.count(entries, where) for where in (at_risk, died, entries["vanished"]))
+    mortality = deaths.sum() / max(plants[deaths > 0].sum(), 1)
+    unrecorded = np.zeros(plants.shape, bool)
+    for axis in ((), 0, 1):  # by plot and year, by year, and by plot
+        expected, found, missing = (
+            counts.sum(axis=axis, keepdims=True) for counts in (mortality * plants, deaths, lost)
+        )
+        unrecorded |= (expected >= EXPECTED_DEATHS) & (found == 0) & (missing >= expected / 2) & (plants > 0)
+    if unrecorded.any():
+        remarks.warn(
+            f"After {listed(calendar.years[unrecorded.any(axis=0)])}, {lost[unrecorded].sum():,} plants vanish from "
+            "plots or years in which no death is recorded. Only survivors have a known fate there, so survival is not "
+            "taken from them.",
+            "If those plants died, set vanished: dead.",
+        )
+    return pd.Series(unrecorded[calendar.cells(entries)], entries.index) & ~entries["fatal"]

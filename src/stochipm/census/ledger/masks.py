@@ -1,0 +1,15 @@
+"""Questions that several steps ask of a table of plants."""
+
+import pandas as pd
+
+from stochipm.census.settings import CensusStudy
+
+
+def flowers_fatally(rows: pd.DataFrame, study: CensusStudy) -> "pd.Series[bool]":
+    """The monocarps that flower, whose death needs no other explanation."""
+    return (rows["flowered"] == 1) & (study.life_cycle == "monocarpic")
+
+
+def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> "pd.Series[bool]":
+    """The rows that share the `key` columns with any of the others."""
+    return pd.Series(pd.MultiIndex.from_frame(rows[key]).isin(pd.MultiIndex.from_frame(others[key])), rows.index)

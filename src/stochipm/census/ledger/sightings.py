@@ -1,0 +1,114 @@
+"""What the rows say of each plant at each census, in one form for all three layouts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stochipm.census.settings import CensusStudy
+from stochipm.tables.findings import Remarks
+
+SIZES_AGREE = 0.01
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """`table` has a row for a plant and year, in that order.
+
+    `alive` is 1 or 0 where the file leaves no doubt. `own` is whether the plant has a row of that year, and is not
+    just told of by its row of the year before. `mark` is whether the file calls it a recruit.
+    """
+
+    table: pd.DataFrame
+    announced: bool  # recruits are the rows that have only a next size
+
+
+def sightings_of(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> Sightings:
+    rows, announced = _recruit_marks(rows, study, remarks)
+    now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
+    table = _merge(now, _next_census(rows, study), remarks)
+    return Sightings(table, announced)
+
+
+def _year_next(rows: pd.DataFrame) -> pd.Series:
+    return rows["year_next"].fillna(rows["year"] + 1).astype(int)
+
+
+def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> tuple[pd.DataFrame, bool]:
+    """`mark` calls the plant a recruit at this census, and `mark_next` at the next."""
+    mark = rows["recruit"] if study.columns.recruit else (rows["age"] == 1).astype(float).where(rows["age"].notna())
+    unsized = rows["size"].isna() & ~rows["dormant"]
+    arriving = unsized & rows["size_next"].notna() & (mark == 1 if study.columns.recruit else mark != 0)
+    seen_before = (rows["size"].notna() | rows["size_next"].notna()).groupby(rows["plant"]).cumsum() > 1
+    # A few rows without a size, among many marked recruits, are plants that were not measured.
+    if 2 * (arriving & ~seen_before).sum() <= ((mark == 1) & ~unsized).sum():
+        return rows.assign(mark=mark, mark_next=np.nan), False
+    if not study.columns.recruit:
+        return rows.assign(mark=np.nan, mark_next=mark.fillna(1).where(unsized)), True
+    remarks.find(
+        rows,
+        (mark == 1) & ~unsized & ~seen_before,
+        "a recruit marked on a row with a size, where others have only a next size",
+        "not counted as a recruit again",
+    )
+    # All that such a row says is of the next census, at which the recruit is alive even if it was not measured.
+    recruit = (mark == 1) & unsized
+    remarks.find(
+        rows, recruit & (rows["flowered"] == 1), "a recruit that flowered before it arrived", "it sets no seed"
+    )
+    # Any other mark still shows that recruits were looked for that year.
+    mark_next = mark.mask(~unsized & mark.notna(), 0)
+    rows = rows.assign(mark=np.nan, mark_next=mark_next, survived=rows["survived"].mask(recruit, 1))
+    for name in ("flowered", "seeds"):
+        rows[name] = rows[name].mask(recruit & (rows[name] > 0), 0)
+    return rows, True
+
+
+def _alive_now(rows: pd.DataFrame) -> pd.Series:
+    certain = (
+        rows["size"].notna()
+        | rows["dormant"]
+        | (rows[["alive", "flowered", "mark"]] == 1).any(axis=1)
+        | (rows["seeds"] > 0)
+    )
+    return pd.Series(np.select([rows["dead"], certain], [0.0, 1.0], np.nan), rows.index)
+
+
+def _next_census(rows: pd.DataFrame, study: CensusStudy) -> pd.DataFrame:
+    """What a row's fate and next size say of the census after it."""
+    measured = rows["size_next"].notna()
+    alive = rows["survived"].mask(measured & (rows["survived"].isna() | rows["size"].isna()), 1)
+    alive = alive.mask(measured & rows["size"].isna() & (rows["survived"] == 0) & (rows["size_next"] <= 0), 0)
+    alive = alive.mask(rows["dormant_next"] & alive.isna(), 1)
+    if study.life_cycle == "monocarpic" and study.mortality == "before_flowering":
+        alive = alive.mask((rows["flowered"] == 1) & ~measured)  # its `survived` may mean that it lived to flower
+    told = pd.DataFrame(
+        {
+            "plant": rows["plant"],
+            "year": _year_next(rows),
+            "plot": rows["plot"],
+            "place": rows["place"],
+            "linked": rows["linked"],
+            "alive": alive,
+            "dormant": rows["dormant_next"] & (alive == 1),
+            "size": rows["size_next"].where((alive == 1) & ~rows["dormant_next"]),
+            "mark": rows["mark_next"],
+        }
+    )
+    return told[alive.notna() & (told["year"] > rows["year"])].drop_duplicates(["plant", "year"], keep="last")
+
+
+def _merge(now: pd.DataFrame, told: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """A plant's own row overrules what its earlier row said."""
+    table = now.merge(told, "outer", on=["plant", "year"], suffixes=("", "_told"), sort=True)
+    differ = (table["size"] - table["size_told"]).abs() > SIZES_AGREE * table["size"].abs()
+    remarks.find(table, differ, "a size that is not the next size of the year before", "each row keeps its own")
+    for name in ("plot", "place", "linked", "alive", "size", "mark"):
+        table[name] = table[name].where(table[name].notna(), table[f"{name}_told"])
+    for name in ("own", "long_step", "not_dead", "dormant", "dormant_told"):
+        table[name] = table[name].eq(True)
+    table["dormant"] |= table["dormant_told"]
+    table["size"] = table["size"].where((table["alive"] == 1) & ~table["dormant"])
+    kept = ["plant", "year", "plot", "place", "linked", "own", "long_step", "alive", "not_dead", "dormant", "mark"]
+    kept += ["size", "size_next", "survived", "age", "flowered", "seeds"]
+    return table[kept].astype({"plot": int, "place": int, "linked": bool})

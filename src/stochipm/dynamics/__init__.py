@@ -1,1 +1,0 @@
-"""Residents and invaders projected through the years."""

@@ -1,0 +1,1 @@
+"""A model on a mesh: its kernels, and residents and invaders projected through the years."""

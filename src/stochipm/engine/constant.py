@@ -1,0 +1,181 @@
+"""Exact results for a year that repeats for ever: λ and its eigenvectors, and what a lifetime brings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stochipm.engine.algebra import Operator, dominant, summed_powers
+from stochipm.engine.kernel import Kernel, Move, through
+from stochipm.engine.stepping import Flow
+from stochipm.engine.yearly import Kernels
+from stochipm.errors import Undefined
+from stochipm.montecarlo import Array
+
+
+@dataclass(frozen=True)
+class Constant:
+    """K = P + F for one year. Populations and values are [state]."""
+
+    kernel: Kernel
+
+    @cached_property
+    def _survival(self) -> Kernel:
+        return self.kernel.survival
+
+    @cached_property
+    def _births(self) -> Kernel:
+        return self.kernel.births
+
+    @cached_property
+    def is_ladder(self) -> bool:
+        """Whether all go up one ladder of ages and fall off its top, so that a life is followed a rung at a time."""
+        blocks = list(self.kernel.mesh.blocks.values())
+        stage = blocks[0].stage
+        keep_quality = all(move.quality is None for move in self._survival.moves)
+        return len(blocks) == 1 and stage.max_age is not None and stage.last_age == "dies" and keep_quality
+
+    @cached_property
+    def channel(self) -> Move | None:
+        """The one way of being born, if it ignores the parent."""
+        moves = self._births.moves
+        return moves[0] if len(moves) == 1 and moves[0].is_channel else None
+
+    @property
+    def has_leslie_matrix(self) -> bool:
+        return self.is_ladder and self.channel is not None
+
+    def _rungs(self, age: int) -> list[tuple[Array, Array | None]]:
+        def at(values: Array) -> Array:
+            return values if values.shape[1] == 1 else values[:, age : age + 1]
+
+        return [(at(move.rate), None if move.size is None else at(move.size)) for move in self._survival.moves]
+
+    def _climb(self, start: Array, rate: float = 1.0) -> Array:
+        """(I - P / rate)⁻¹ start, on a ladder."""
+        years = start.copy()
+        by_age = self.kernel.mesh.only.of(years)
+        for age in range(by_age.shape[1] - 1):
+            for chance, cells in self._rungs(age):
+                leaving = by_age[:, age : age + 1] * chance / rate
+                by_age[:, age + 1 : age + 2] += leaving if cells is None else through(leaving, cells)
+        return years
+
+    def _descend(self, reward: Array, rate: float = 1.0) -> Array:
+        """The adjoint of `_climb`."""
+        total = reward.copy()
+        by_age = self.kernel.mesh.only.of(total)
+        for age in reversed(range(by_age.shape[1] - 1)):
+            later = by_age[:, age + 1 : age + 2]
+            for chance, cells in self._rungs(age):
+                worth = later if cells is None else through(later, cells.swapaxes(3, 4))
+                by_age[:, age : age + 1] += chance * worth / rate
+        return total
+
+    @cached_property
+    def _lifetime(self) -> Operator:
+        return self._climb if self.is_ladder else summed_powers(self._survival.forward, self.kernel.mesh.states)
+
+    @cached_property
+    def _future(self) -> Operator:
+        return self._descend if self.is_ladder else summed_powers(self._survival.backward, self.kernel.mesh.states)
+
+    def lifetime(self, start: Array) -> Array:
+        """(I - P)⁻¹ start: the years that a cohort spends in each state."""
+        return _if_mortal(self._lifetime(start[None])[0], start)
+
+    def future(self, reward: Array) -> Array:
+        """The adjoint of `lifetime`: the `reward` still to come to an individual in each state."""
+        return _if_mortal(self._future(reward[None])[0], reward)
+
+    @cached_property
+    def fecundity(self) -> Array:
+        """The newborns that an individual in each state leaves next year."""
+        return self._births.backward(np.ones((1, self.kernel.mesh.states)))[0]
+
+    def landing(self, move: Move) -> Array:
+        """Where a channel delivers, among all the states."""
+        places, landing = np.zeros(self.kernel.mesh.states), move.landing()[0]
+        places[move.route.target.first :][: len(landing)] = landing
+        return places
+
+    @cached_property
+    def generation(self) -> tuple[float, Array]:
+        """R0, the dominant eigenvalue of F (I - P)⁻¹; and its eigenvector, which is how newborns start."""
+        if not self._births.moves:
+            raise Undefined("No transition has 'births'.")
+        states = self.kernel.mesh.states
+        if all(move.is_channel for move in self._births.moves):
+            return self._generation_by_channels(self._births.moves)
+        self.lifetime(self._births.forward(np.ones((1, states)))[0])  # to refuse a life without end
+        return dominant(lambda newborns: self._births.forward(self._lifetime(newborns)), states)
+
+    def _generation_by_channels(self, moves: Sequence[Move]) -> tuple[float, Array]:
+        landings = np.array([self.landing(move) for move in moves])
+        cohorts = np.array([self.lifetime(landing) for landing in landings])
+        births = np.column_stack([(move.rate * move.route.source.of(cohorts)).sum(axis=(1, 2, 3)) for move in moves])
+        net, shares = (births.item(), np.ones(1)) if len(moves) == 1 else dominant(lambda row: row @ births, len(moves))
+        newborns = (shares if shares.any() else np.ones(len(moves))) @ landings
+        return net, newborns / newborns.sum()
+
+    @cached_property
+    def leslie(self) -> Array:
+        """The Leslie matrix with the same λ as the kernel (Childs et al. 2003, eq. A 3)."""
+        assert self.channel
+        landing = self.landing(self.channel)
+        cohort = self.kernel.mesh.only.of(self._climb(landing[None]))[0]
+        alive, births = cohort.sum(axis=(1, 2)), (cohort * self.channel.rate[0]).sum(axis=(1, 2))
+        return leslie_matrix(alive, alive, landing.sum() * births)
+
+    @cached_property
+    def _dominant(self) -> tuple[float, Array]:
+        return dominant(self.kernel.forward, self.kernel.mesh.states)
+
+    @cached_property
+    def growth_rate(self) -> float:
+        """λ, the dominant eigenvalue."""
+        if not self.has_leslie_matrix:
+            return self._dominant[0]
+        return float(np.abs(np.linalg.eigvals(self.leslie)).max()) if np.isfinite(self.leslie).all() else np.nan
+
+    @cached_property
+    def structure(self) -> Array:
+        """The stable structure w, which sums to 1."""
+        if not self.growth_rate > 0:
+            raise Undefined("The population dies out, so it has no stable structure and no sensitivities.")
+        if not (self.channel and self.is_ladder):
+            return self._dominant[1]
+        structure = self._climb(self.landing(self.channel)[None], self.growth_rate)[0]
+        return structure / structure.sum()
+
+    @cached_property
+    def value(self) -> Array:
+        """Reproductive value v, with <v, w> = 1."""
+        structure = self.structure
+        if self.has_leslie_matrix:
+            value = self._descend(self.fecundity[None], self.growth_rate)[0]
+        else:
+            value = dominant(self.kernel.backward, self.kernel.mesh.states)[1]
+        return value / np.vdot(value, structure)
+
+    def flow(self, kernels: Kernels) -> Flow:
+        """The two eigenvectors, in the form that sensitivities use. `kernels` are those that it is the year of."""
+        span, value = kernels.system.spans()[0], self.value[None] / self.growth_rate
+        worths = [move.worth(move.route.target.of(value)) for move in self.kernel.moves]
+        return Flow(kernels, span, self.structure[None], value, worths, kernels.values(span))
+
+
+def _if_mortal(summed: Array, first: Array) -> Array:
+    scale = np.abs(summed).max()
+    if not (summed.min() >= -1e-9 * scale and scale <= 1e9 * np.abs(first).sum()):
+        raise Undefined("Some individuals never die. Check survival, or set max_age.")
+    return np.maximum(summed, 0)
+
+
+def leslie_matrix(alive: Array, alive_next: Array, births: Array) -> Array:
+    """Per-capita rates from totals by age: individuals this year and next, and the newborns they leave."""
+    per_head = np.divide(1, alive, out=np.zeros_like(alive), where=alive > 1e-300)
+    matrix = np.diag(alive_next[1:] * per_head[:-1], k=-1)
+    matrix[0] = births * per_head
+    return matrix

@@ -1,0 +1,196 @@
+"""Where a density-dependent population rests in a constant environment, and whether it stays there."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from stochipm.engine.algebra import spectral_radius
+from stochipm.engine.constant import Constant
+from stochipm.engine.kernel import Kernel
+from stochipm.engine.regulation import CROWDED, NO_SURVIVORS, RARE, turning_points
+from stochipm.engine.system import System
+from stochipm.engine.yearly import Kernels, Totals, totals_of, weights_of
+from stochipm.errors import InputError, Undefined
+from stochipm.montecarlo import Array
+
+HOPELESS = 1e-3  # survivors and offspring of one individual
+LOG_NUMBERS = np.log(np.geomspace(RARE, CROWDED, 61))  # where to look for λ = 1
+STRIDE = 4
+SMALLEST_TOTAL = 1e-280
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    totals: Totals
+    population: Array
+    stable: bool
+    return_time: float = 0.0  # the years that a disturbance takes to fade by a factor of e, if that is known
+
+
+def empty_total(system: System, strategy: Array) -> InputError:
+    (name,) = system.equations.totals
+    problem = f"has a total '{name}' of 0 in some years, and it is divided by. Add a small number to it there."
+    problem = system.equations.wording.get("empty", problem)
+    return InputError(f"{system.model.name}: a resident with {system.named(strategy)} {problem}")
+
+
+def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None = None) -> Equilibrium | None:
+    """None if the totals hold it at no size: it dies out, or grows without limit. `near` is another strategy's."""
+    if system.has_only_supply:
+        return _supplied(system, strategy)
+    balance = _Balance(system, strategy)
+    found = near and balance.solve(near.population)
+    if found and found.stable:
+        return found
+    shape = np.full(system.mesh.states, 1 / system.mesh.states)
+    for _ in range(4):  # with several totals, the right number depends on the structure
+        log_number = balance.crossing(shape)
+        if log_number is None:
+            return None
+        if found := balance.solve(np.exp(log_number) * shape):
+            return found
+        shape = balance.year(totals_of(system, strategy, np.exp(log_number) * shape)).structure
+    return None
+
+
+def _supplied(system: System, strategy: Array) -> Equilibrium:
+    """The population is one year's supply, summed over its life."""
+    assert system.supply
+    route, supply, name = system.supply.route, system.supply.places, system.supply.total
+    kernels = Kernels(system, strategy, {name: np.ones(1)})
+    kernel = kernels.first()
+    others = Kernel(kernel.mesh, [move for move in kernel.moves if move.route is not route])
+    year = Constant(others)
+    population = kernels.series(supply)[0] * year.lifetime(year.landing(kernel.moves[system.routes.index(route)]))
+    totals = totals_of(system, strategy, population)
+    if not totals[name][0] > SMALLEST_TOTAL:
+        raise empty_total(system, strategy)
+    return Equilibrium(totals, population, stable=True)
+
+
+def other_levels(system: System, strategy: Array, population: Array) -> tuple[list[float], list[float]]:
+    """With the structure of a `population` at rest: roughly, the other numbers that it could rest at; and the numbers
+    that it would move away from."""
+    balance, own = _Balance(system, strategy), population.sum()
+    near = 10 ** np.arange(-4.125, 4.2, 0.25)
+    multiples = np.concatenate([[1e-12, 1e-9, 1e-7, 1e-6, 1e-5], near, [1e5, 1e6]])
+    stable, unstable = turning_points(own * multiples, [balance.growth_at(times * population) for times in multiples])
+
+    def others(levels: list[float]) -> list[float]:
+        return [level for level in levels if abs(np.log10(level / own)) > 0.125]
+
+    return others(stable), others(unstable)
+
+
+class _Balance:
+    """The totals must make λ = 1, and be those of the stable structure that they lead to."""
+
+    def __init__(self, system: System, strategy: Array) -> None:
+        self._system, self._strategy, self._names = system, strategy, list(system.equations.totals)
+
+    def _named(self, totals: Array) -> Totals:
+        return dict(zip(self._names, totals[:, None], strict=True))
+
+    def year(self, totals: Totals) -> Constant:
+        return Constant(Kernels(self._system, self._strategy, totals).first())
+
+    def _weights(self, totals: Array) -> Array:
+        values = Kernels(self._system, self._strategy, self._named(totals)).values(slice(1))
+        return np.vstack([weights_of(self._system, name, values) for name in self._names])
+
+    def _log_growth(self, year: Constant) -> float:
+        """A crowd that makes rates impossible counts as one that cannot replace itself."""
+        possible = all(move.rate.min() >= 0 for move in year.kernel.moves)
+        with np.errstate(all="ignore"):
+            most = year.kernel.backward(np.ones((1, self._system.mesh.states))).max()  # λ is no larger
+            if possible and 1e-200 < most < HOPELESS:  # the eigenvalue would be slow to find, and no use
+                return float(np.log(most))
+            return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else NO_SURVIVORS
+
+    def growth_at(self, population: Array) -> float:
+        """log λ at the totals that a population sets."""
+        return self._log_growth(self.year(totals_of(self._system, self._strategy, population)))
+
+    def crossing(self, shape: Array) -> float | None:
+        """The log of the first number, with this structure, at which growth turns to decline."""
+        from scipy.optimize import brentq, minimize_scalar  # slow to import, and most jobs do without
+
+        @cache
+        def growth(log_number: float) -> float:
+            return self.growth_at(np.exp(log_number) * shape)
+
+        first, when_rare = 0, growth(LOG_NUMBERS[0])
+        # If it grows when rare, stride over the numbers that are too few to make any difference.
+        while (
+            first + STRIDE < len(LOG_NUMBERS) and abs(growth(LOG_NUMBERS[first + STRIDE]) - when_rare) < when_rare / 100
+        ):
+            first += STRIDE
+        places = LOG_NUMBERS[first:]
+        for fewer, more in pairwise(places):
+            if growth(fewer) > 0 >= growth(more):
+                return float(brentq(growth, fewer, more, xtol=1e-12))
+        # With an Allee effect, the numbers that can grow may all lie between two of those tried.
+        best = int(np.argmax([growth(place) for place in places]))
+        if 0 < best < len(places) - 1 and growth(places[best]) <= 0:
+            fewer, more = places[[best - 1, best + 1]]
+            peak = minimize_scalar(lambda place: -growth(place), bounds=(fewer, more), method="bounded").x
+            if growth(peak) > 0:
+                return float(brentq(growth, peak, more, xtol=1e-12))
+        return None
+
+    def solve(self, guess: Array) -> Equilibrium | None:
+        from scipy.optimize import root
+
+        first = np.concatenate(list(totals_of(self._system, self._strategy, guess).values()))
+        weights = self._weights(first)
+        positive = (weights >= 0).all(axis=1) & (first > 0)
+        units = np.where(np.abs(weights) @ guess > 0, np.abs(weights) @ guess, guess.sum())
+
+        def totals_at(point: Array) -> Array:
+            return np.where(positive, first * np.exp(point), first + units * point)
+
+        def state(point: Array) -> tuple[Array, float, Array]:
+            totals = totals_at(point[1:] - 1)
+            year = self.year(self._named(totals))
+            return totals, self._log_growth(year), guess.sum() * np.exp(point[0] - 1) * year.structure
+
+        def residuals(point: Array) -> Array:
+            totals, growth, population = state(point)
+            counted = self._weights(totals) @ population
+            return np.append(growth, np.where(positive, np.log(counted / totals), (counted - totals) / units))
+
+        try:
+            with np.errstate(all="ignore"):  # the point is 1 at the guess, as the solver's steps are relative
+                found = root(residuals, np.ones(1 + len(first)), options={"xtol": 1e-12, "eps": 1e-12, "factor": 1})
+                totals, _, population = state(found.x)
+        except Undefined:
+            return None
+        if not np.abs(found.fun).max() < 1e-9:
+            return None
+        fading = 1 - self._persistence(totals, population, units)
+        if fading > 1e-7:
+            return Equilibrium(self._named(totals), population, stable=True, return_time=1 / fading)
+        try:
+            self.year(self._named(totals)).lifetime(population)
+        except Undefined:  # λ is 1 only because some never die, and they pile up
+            return None
+        return Equilibrium(self._named(totals), population, stable=False)
+
+    def _persistence(self, totals: Array, population: Array, units: Array) -> float:
+        """The yearly factor by which the slowest small disturbance changes, once the totals have answered it."""
+        by_total, own_effect = [], []
+        for step in np.diag(1e-6 * np.where(totals != 0, np.abs(totals), units)):
+            above, below = (self.year(self._named(totals + sign * step)).kernel for sign in (1, -1))
+            by_total.append((above.forward(population[None]) - below.forward(population[None]))[0] / (2 * step.sum()))
+            own_effect.append(
+                (self._weights(totals + step) - self._weights(totals - step)) @ population / (2 * step.sum())
+            )
+        answer = np.linalg.solve(np.eye(len(totals)) - np.transpose(own_effect), self._weights(totals))
+        kernel = self.year(self._named(totals)).kernel
+
+        def jacobian(disturbances: Array) -> Array:
+            return kernel.forward(disturbances) + disturbances @ answer.T @ np.array(by_total)
+
+        return spectral_radius(jacobian, len(population))

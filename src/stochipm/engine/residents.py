@@ -1,0 +1,159 @@
+"""Residents: populations that set the totals by their own numbers."""
+
+from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from stochipm.engine.accuracy import check_resident
+from stochipm.engine.equilibrium import SMALLEST_TOTAL, Equilibrium, empty_total, find_equilibrium
+from stochipm.engine.regulation import Fate, Regulation, courses, is_steady, regulation_of
+from stochipm.engine.shortcuts.batch import batch_residents
+from stochipm.engine.stepping import Trajectory, project, project_supplied
+from stochipm.engine.system import System
+from stochipm.engine.yearly import Kernels, evenly_spread, founder, totals_of
+from stochipm.errors import InputError, ResultWarning, Undefined
+from stochipm.montecarlo import Array
+
+NUDGE = 0.9  # a start exactly on an unstable equilibrium would take long to leave it
+SCATTERED = 0.05  # the most that the individuals in otherwise empty states add to any total at the start
+
+_OWN_EQUILIBRIA: WeakKeyDictionary[System, Equilibrium | None] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Residents:
+    totals: dict[str, Array]  # each [year, resident]
+    log_size: Array  # [edge, resident]; zero unless the totals hold the resident's numbers steady
+    # In a constant environment, those that do not come to rest: their places, and their simulation.
+    restless: "tuple[Array, Residents] | None" = None
+    regulation: list[Regulation] = field(default_factory=list)  # of each, if the model has totals
+    starts: list[Array] = field(default_factory=list)  # the population of each, if it was stepped among others
+
+    @property
+    def count(self) -> int:
+        return self.log_size.shape[1]
+
+    @property
+    def fate(self) -> Fate | None:
+        """Of the first resident. None if the model has no totals."""
+        return self.regulation[0].fate if self.regulation else None
+
+    def warnings(self) -> list[ResultWarning]:
+        """For the invaders of a single resident. An Allee effect makes no difference to them."""
+        return replace(self.regulation[0], allee_threshold=None).warnings() if self.regulation else []
+
+    @property
+    def first_totals(self) -> dict[str, Array]:
+        """Some that the first resident sets, for checks of what is possible among them."""
+        if self.restless and self.restless[0][0] == 0:
+            return {name: values[-1:] for name, values in self.restless[1].first_totals.items()}
+        return self.totals_of(0)
+
+    def totals_of(self, resident: int) -> dict[str, Array]:
+        return {name: values[:, resident] for name, values in self.totals.items()}
+
+
+def own_equilibrium(system: System) -> Equilibrium | None:
+    """Of the model's own strategy, in the average year. Every resident starts from it."""
+    average = system.average_year
+    if average not in _OWN_EQUILIBRIA:
+        _OWN_EQUILIBRIA[average] = find_equilibrium(average, average.estimate)
+    return _OWN_EQUILIBRIA[average]
+
+
+def equilibrium_of(system: System, strategy: Array) -> Equilibrium | None:
+    """In the average year."""
+    is_own = (strategy == system.estimate).all()
+    return own_equilibrium(system) if is_own else find_equilibrium(system.average_year, strategy)
+
+
+def resident_start(system: System, number: float = 1.0) -> Array:
+    """Near the average year's equilibrium; or, if that has none, a `number` spread evenly over the states."""
+    if system.supply:  # it forgets any start within a lifetime
+        newborn = founder(system)
+        if min(totals_of(system, system.estimate, newborn).values()) > 0:
+            return newborn * Kernels(system, system.estimate).series(system.supply.places).mean()
+    try:
+        rest = own_equilibrium(system)
+    except Undefined:
+        rest = None
+    if rest is None:
+        return np.full(system.mesh.states, number / system.mesh.states)
+    births = [route for route in system.routes if route.births]
+    if len(births) == 1 and births[0].is_channel:  # every line starts in the same places, so none can be missing
+        return NUDGE * rest.population
+    return np.maximum(NUDGE * rest.population, _scattered(system, rest))
+
+
+def _scattered(system: System, rest: Equilibrium) -> Array:
+    """A few individuals in every state. One that the average year leaves empty may do well in random years."""
+    everyone = evenly_spread(system)
+    shares = [rest.population.sum() / everyone.sum()]
+    for name, total in totals_of(system.average_year, system.estimate, everyone).items():
+        if total.item() * rest.totals[name].item() > 0:
+            shares.append(rest.totals[name].item() / total.item())
+    return SCATTERED * min(shares) * everyone
+
+
+def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
+    if system.supply and not min(values.min() for values in totals.values()) > SMALLEST_TOTAL:
+        raise empty_total(system, strategy)
+    # After a first undefined total all are undefined, so the cause is in the years before.
+    defined = np.isfinite(np.sum(list(totals.values()), axis=0))
+    sound = len(defined) if defined.all() else int(defined.argmin())
+    if sound:
+        check_resident(
+            Kernels(system, strategy, {name: values[:sound] for name, values in totals.items()}), not defined.all()
+        )
+    if not defined.all():
+        raise InputError(
+            f"{system.model.name}: totals: with {system.named(strategy)}, they are undefined in year {sound + 1}. "
+            "Check their weights."
+        )
+
+
+def project_resident(system: System, strategy: Array, stop: int, start: Array | None = None) -> Trajectory:
+    if not system.limited:
+        return project(Kernels(system, strategy), start, stop)
+    start = resident_start(system) if start is None else start
+    if system.supply:
+        trajectory = project_supplied(system, strategy, start, stop)
+        _check(system, strategy, dict(trajectory.kernels.totals))
+        return trajectory
+    totals = {name: values[:, 0] for name, values in batch_residents(system, strategy[None], start, stop)[0].items()}
+    _check(system, strategy, totals)
+    return project(Kernels(system, strategy, totals), start, stop)
+
+
+def supplied_resident(system: System, strategy: Array, stop: int) -> Trajectory | None:
+    """A shortcut for a resident whose only births fill a fixed number of places. It grows when rare, so it is regulated
+    if its numbers hold steady. None for any other resident."""
+    if not system.has_only_supply:
+        return None
+    trajectory = project_resident(system, strategy, stop)
+    return trajectory if is_steady(system, trajectory.log_size[system.years.edges]) else None
+
+
+def simulate_residents(
+    system: System, strategies: Array, stop: int, fate: Fate | None = None, start: Array | None = None
+) -> Residents:
+    """Each resident is stepped three times over: left to itself, held rare and held crowded. One that is not regulated
+    sets the totals of the extreme that it is heading for. If their `fate` is given, it is not tested."""
+    fates, count = list(Fate) if fate is None else [fate], len(strategies)
+    held_at = np.repeat([one.held_at for one in fates], count)
+    start = resident_start(system) if start is None else start
+    stepped = courses(system, np.tile(strategies, (len(fates), 1)), start, stop, held_at)
+    regulation, chosen = [], []
+    for index, strategy in enumerate(strategies):
+        tried = dict(zip(fates, stepped[index::count], strict=True))
+        own, course = regulation_of(system, strategy, tried) if fate is None else (Regulation(fate), tried[fate])
+        if course is not stepped[index] and own.fate is not Fate.REGULATED:
+            _check(system, strategy, stepped[index].totals)  # impossible rates are an error, and not a fate
+        _check(system, strategy, course.totals)
+        regulation.append(own)
+        chosen.append(course)
+    is_regulated = [own.fate is Fate.REGULATED for own in regulation]
+    totals = {name: np.column_stack([course.totals[name] for course in chosen]) for name in system.equations.totals}
+    log_size = np.where(is_regulated, np.column_stack([course.log_size for course in chosen]), 0.0)
+    return Residents(totals, log_size, regulation=regulation, starts=[course.start for course in chosen])

@@ -1,0 +1,157 @@
+"""Exact first and second derivatives of what a transition brings, with respect to any variable."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from stochipm.engine.kernel import Move
+from stochipm.engine.routes import Route
+from stochipm.engine.yearly import Kernels
+from stochipm.expressions.derivatives import derivative, names_in_steps
+from stochipm.expressions.formula import ZERO, Formula, number, variable
+from stochipm.expressions.values import Values
+from stochipm.model.distributions import Destination
+from stochipm.model.equations import Equations, Link, effect, state
+from stochipm.montecarlo import Array
+
+# The log of a normal density is the sum of these times z^0, z^1 and z^2, where z = x - centre, and a constant.
+NORMAL_COEFFICIENTS = ("-((mean - centre) / sd)^2 / 2 - log(sd)", "(mean - centre) / sd^2", "-0.5 / sd^2")
+
+
+class Slopes:
+    """Of rate x worth, for each of a route's source states: [row, age, quality, size].
+
+    `link` may be the route's own with nudged rates. `value` is next year's, of the target's states.
+    """
+
+    def __init__(self, route: Route, link: Link, values: Values, value: Array, worth: Array) -> None:
+        self._route, self._link, self._values, self._value, self._worth = route, link, values, value, worth
+
+    def first(self, name: str) -> Array:
+        slope = self._values.rate(derivative(self._link.rate, name)) * self._worth
+        if name in self._link.destination_names:
+            slope = slope + self._values.rate(self._link.rate) * self._of_worth(name, 1)
+        return slope
+
+    def second(self, name: str) -> Array:
+        rate = self._link.rate
+        bend = self._values.rate(_nth(rate, name, 2)) * self._worth
+        if name in self._link.destination_names:
+            bend = bend + 2 * self._values.rate(derivative(rate, name)) * self._of_worth(name, 1)
+            bend = bend + self._values.rate(rate) * self._of_worth(name, 2)
+        return bend
+
+    @cached_property
+    def _move(self) -> Move:
+        return Move.of(self._route, np.ones((1, 1, 1, 1)), self._values)
+
+    @cached_property
+    def _normal(self) -> "_Normal":
+        assert self._link.size and self._move.size is not None
+        return _Normal(self._link.size, self._values, self._move.size, self._move.arrival_value(self._value))
+
+    def _of_worth(self, name: str, order: int) -> Array:
+        size, quality = self._link.size, self._link.quality
+        if size and size.is_quadratic and not _depends(quality, name):
+            return self._normal.derivative(name, order)
+        # Worth is linear in each destination, so Leibniz's rule applies.
+        total = np.zeros((1, 1, 1, 1))
+        for in_size, ways in enumerate((1, 1) if order == 1 else (1, 2, 1)):
+            in_quality = order - in_size
+            if (in_size and not _depends(size, name)) or (in_quality and not _depends(quality, name)):
+                continue
+            move = self._move
+            if size and in_size:
+                move = replace(move, size=self._values.cells(_nth(size.exact_cells, name, in_size)))
+            if quality and in_quality:
+                move = replace(move, quality=self._values.cells(_nth(quality.exact_cells, name, in_quality)))
+            total = total + ways * move.worth(self._value)
+        return total
+
+
+def _depends(destination: Destination | None, name: str) -> bool:
+    return destination is not None and name in destination.names
+
+
+class _Normal:
+    """With cells g = exp(Σ c_j z^j), g' = g Σ c_j' z^j and g'' = g [(Σ c_j' z^j)² + Σ c_j'' z^j].
+
+    So five moments of the cells serve every variable, and the derivatives of the c_j are small arrays.
+    """
+
+    def __init__(self, destination: Destination, values: Values, cells: Array, value: Array) -> None:
+        self._values, self._cells, self._value = values, cells, value
+        centre = sum(destination.limits) / 2
+        self._z = values[destination.midpoints] - centre
+        self._coefficients = [destination.equation(text, centre=number(centre)) for text in NORMAL_COEFFICIENTS]
+        self._truncated = destination.eviction == "corrected"
+        self._moments: dict[bool, Array] = {}
+
+    def _moment(self, valued: bool, power: int) -> Array:
+        if valued not in self._moments:  # all five at once, as reading the cells is what takes the time
+            weight = self._value if valued else np.ones((1, 1, 1, 1, 1))
+            powers = self._z[:, None] ** np.arange(5)
+            if weight.shape[3] == 1:
+                self._moments[valued] = ((weight * powers.T) @ self._cells.swapaxes(3, 4)).swapaxes(3, 4)
+            else:
+                self._moments[valued] = (weight * self._cells) @ powers
+        return self._moments[valued][..., power]
+
+    def _sum(self, valued: bool, name: str, order: int) -> Array:
+        """The derivative of Σ g value, or of Σ g, before truncation divides the one by the other."""
+        slopes = [self._values.rate(derivative(part, name)) for part in self._coefficients]
+        moving = [power for power, part in enumerate(self._coefficients) if derivative(part, name) is not ZERO]
+        total = np.zeros((1, 1, 1, 1))
+        for power, part in enumerate(self._coefficients):
+            if _nth(part, name, order) is not ZERO:
+                total = total + self._values.rate(_nth(part, name, order)) * self._moment(valued, power)
+        for i, j in combinations_with_replacement(moving, 2) if order == 2 else ():
+            total = total + (1 if i == j else 2) * slopes[i] * slopes[j] * self._moment(valued, i + j)
+        return total
+
+    def derivative(self, name: str, order: int) -> Array:
+        found = self._sum(True, name, order)
+        if not self._truncated:
+            return found
+        found = found - self._moment(True, 0) * self._sum(False, name, order)
+        return found if order == 1 else found - 2 * self.derivative(name, 1) * self._sum(False, name, 1)
+
+
+def _nth(formula: Formula, name: str, order: int) -> Formula:
+    for _ in range(order):
+        formula = derivative(formula, name)
+    return formula
+
+
+def natural_unit(kernels: Kernels, name: str) -> float:
+    """A change in a variable that moves some rate by a factor of about e, or some distribution by about its sd."""
+    values = kernels.values(slice(1))
+    steepest = 1 / max(abs(values[variable(name)]), 1)
+    for link in kernels.system.equations.links:
+        with np.errstate(all="ignore"):
+            slopes = [values.rate(derivative(link.rate, name)) / values.rate(link.rate)]
+            for destination in link.destinations:
+                if name in destination.names:
+                    cells, slope = (values.cells(_nth(destination.exact_cells, name, order)) for order in (0, 1))
+                    slopes.append(np.sqrt(np.where(cells > 0, slope**2 / cells, 0).sum(axis=-1)))
+        steepest = max(steepest, *(np.abs(slope[np.isfinite(slope)]).max(initial=0) for slope in slopes))
+    return float(1 / steepest)
+
+
+def without_derivatives(equations: Equations) -> frozenset[str]:
+    """The variables that move a jump along a range, a total or a random effect. It passes a whole cell or year at a
+    time, or none."""
+    ranges = [
+        state(name, stage) for stage in equations.stages for name in ("size", "quality", "size_next", "quality_next")
+    ]
+    ranges += [*equations.totals, *map(effect, equations.cycle.environment.year_sd)]
+    found: frozenset[str] = frozenset()
+    for link in equations.links:
+        found |= names_in_steps(link.rate, ranges)
+        for destination in link.destinations:
+            if destination.family == "uniform":
+                found |= destination.names
+            found = found.union(*(names_in_steps(argument, ranges) for argument in destination.arguments))
+    return found

@@ -1,0 +1,142 @@
+"""One strategy's kernels, year by year, under the totals that a resident sets."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from stochipm.engine.kernel import Kernel, Move
+from stochipm.engine.system import Span, System
+from stochipm.expressions.formula import Formula
+from stochipm.expressions.values import Values
+from stochipm.model.variables import by_row
+from stochipm.montecarlo import Array
+
+Totals = Mapping[str, Array]  # each by year
+
+
+class Kernels:
+    def __init__(self, system: System, strategy: Array, totals: Totals | None = None) -> None:
+        self.system, self.strategy, self.totals = system, strategy, totals or {}
+        self.length = min([len(system.years), *map(len, self.totals.values())])
+        self._changed = system.changed(strategy)
+
+    def values(self, years: Span | slice | Array) -> Values:
+        """Formulas with a row for each of some years."""
+        if isinstance(years, Span):
+            shared, years = self.system.values_of_span(years), years.years
+        else:
+            shared = self.system.values_in(years)
+        return Values(self._changed | {name: by_row(total[years]) for name, total in self.totals.items()}, shared)
+
+    def series(self, formula: Formula) -> Array:
+        """A formula that is one number a year."""
+        years = slice(self.length)
+        values = self.values(years) if formula.names else self.system.constants
+        return np.broadcast_to(values.rate(formula).ravel(), self.length)
+
+    @cached_property
+    def scales(self) -> list[Array]:
+        """Each route's scale in each year."""
+        return [self.series(route.scale) for route in self.system.routes]
+
+    def _profiles(self, values: Values) -> Kernel:
+        moves = [Move.of(route, values.rate(route.profile), values) for route in self.system.routes]
+        return Kernel(self.system.mesh, moves)
+
+    @cached_property
+    def values_of_kinds(self) -> Values:
+        return Values(self._changed, self.system.values_of_kinds)
+
+    @cached_property
+    def of_kinds(self) -> Kernel:
+        """Without the scales, and with a row for each kind of year."""
+        return self._profiles(self.values_of_kinds)
+
+    def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
+        """The kernel without the scales, and the row of it that each of the span's years has."""
+        if self.system.kinds:
+            return self.of_kinds, self.system.kinds[1][span.years]
+        return self._profiles(values or self.values(span)), np.arange(len(span))
+
+    def whole(self, span: Span) -> Kernel:
+        """With a row for each year."""
+        return self.scaled(span, *self.unscaled(span))
+
+    def in_years(self, years: Array) -> Kernel:
+        """With a row for each of any years."""
+        return self._profiles(self.values(years)).scaled([scale[years] for scale in self.scales])
+
+    def scaled(self, span: Span, kernel: Kernel, rows: Array) -> Kernel:
+        kernel = kernel.take(rows) if self.system.kinds else kernel
+        return kernel.scaled([scale[span.years] for scale in self.scales])
+
+    def by_kind(self, span: Span, values: Array, scale: Array) -> Array:
+        """Values [year, ...] times each year's scale, summed over the span's years of each kind."""
+        assert self.system.kinds
+        examples, kind = self.system.kinds
+        of_kind = np.arange(len(examples))[:, None] == kind[span.years]
+        return np.tensordot(of_kind * scale[span.years], values, 1)
+
+    def first(self) -> Kernel:
+        """The first year's, which is all there is to a constant environment."""
+        return self.whole(self.system.spans()[0]).take(slice(1))
+
+
+def weights_of(system: System, total: str, values: Values) -> Array:
+    """What each state adds to a total: [row, state]."""
+    by_stage = {stage: values.rate(weight) for stage, weight in system.equations.totals[total].items()}
+    weights = np.zeros((max(map(len, by_stage.values())), system.mesh.states))
+    for stage, weight in by_stage.items():
+        system.mesh.blocks[stage].of(weights)[...] = weight
+    return weights
+
+
+def totals_of(system: System, strategy: Array, population: Array) -> dict[str, Array]:
+    """Those of a population [state] in the first year."""
+    totals: dict[str, Array] = {}
+    for name in system.equations.totals:
+        totals[name] = weights_of(system, name, Kernels(system, strategy, totals).values(slice(1))) @ population
+    return totals
+
+
+def cohorts_must_mix(system: System) -> bool:
+    """Whether one newborn's line must lead to every other. In a strict biennial, odd and even years never meet."""
+    destinations = [destination for route in system.routes for destination in route.link.destinations]
+    if len(system.mesh.blocks) > 1 or system.years.period > 1 or any(one.family != "normal" for one in destinations):
+        return False
+    if system.mesh.only.stage.ages == 1:
+        return True
+    for route in system.routes:
+        if route.births and not route.profile.depends_on(system.equations.totals):
+            breeding = route.source.full(system.values_in(slice(1)).rate(route.profile))[0].any(axis=(1, 2))
+            if (breeding[1:] & breeding[:-1]).any():
+                return True
+    return False
+
+
+def founder(system: System) -> Array:
+    """The population that a projection starts from: one newborn, and some of every state if that might not do."""
+    return _newborn(system) if cohorts_must_mix(system) else _newborn(system) + evenly_spread(system)
+
+
+def evenly_spread(system: System) -> Array:
+    """One individual in each stage, shared equally among its states."""
+    everyone = np.empty(system.mesh.states)
+    for block in system.mesh.blocks.values():
+        everyone[block.states] = 1 / math.prod(block.shape)
+    return everyone
+
+
+def _newborn(system: System) -> Array:
+    """Or, if nothing is born, one individual."""
+    population, values = np.zeros((1, system.mesh.states)), system.values_in(slice(1))
+    births = [route for route in system.routes if route.births]
+    for route in births:
+        arriving, parents = route.target.of(population), np.ones((1, *route.source.shape))
+        if route.link.destination_names.isdisjoint(system.equations.totals):
+            arriving += Move.of(route, parents, values).arrivals(parents / parents.size) / len(births)
+        else:
+            arriving[:, 0] += 1 / arriving[:, 0].size / len(births)
+    return population[0] if population.any() else np.full(system.mesh.states, 1 / system.mesh.states)

@@ -1,1 +1,0 @@
-"""A model on a mesh: its kernels, year by year, and their derivatives."""

@@ -1,0 +1,85 @@
+"""The difference between two models' growth rates, split among the vital rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from stochipm.census.formulas.parse import VARIANCE
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.system import System
+from stochipm.errors import Undefined
+from stochipm.model.format1 import FloweringModel
+from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.translate import translate
+from stochipm.model.years import Years
+from stochipm.montecarlo import Array
+
+
+@dataclass(frozen=True)
+class _Course:
+    """A model's parameters and covariates in each of its years."""
+
+    cycle: LifeCycle
+    values: dict[str, Array]
+
+
+def _course(system: System) -> _Course:
+    model, years = system.model, system.years
+    if isinstance(model, FloweringModel):
+        name = "establishment.probability"
+        changes = {"parameters": {name: model.establishment.probability}, "rates": {"establishment": name}}
+        model = translate(model).updated(changes)
+    assert isinstance(model, LifeCycle)
+    values = {name: mean + years.effect(name) for name, mean in model.coefficients().items()}
+    return _Course(model, values | dict(years.covariates))
+
+
+def _rate_of(name: str, rates: list[str]) -> str:
+    rate = name.partition(".")[0]
+    if rate == VARIANCE:
+        return "growth"
+    return rate if rate in (*rates, "establishment") else "covariates"
+
+
+def contributions(reference: System, other: System, rates: list[str]) -> dict[str, float]:
+    """What each rate adds to the other's λs, less the reference's. They sum to that difference.
+
+    The rates are swapped one at a time, each with its variation between years, and a rate's share is its mean effect
+    over the rotations of their order and the reverses of those. That shares out each pair's interaction equally.
+    """
+    first, second = _course(reference), _course(other)
+    if (first.cycle.rates, set(first.values)) != (second.cycle.rates, set(second.values)):
+        raise Undefined("their formulas have different terms, as when one lacks a level of a factor")
+    if reference.limited:
+        raise Undefined("the totals hold each population steady")
+    longest = max(reference.years, other.years, key=len)
+    differing = [name for name in first.values if np.any(first.values[name] != second.values[name])]
+    order, means = list(dict.fromkeys(_rate_of(name, rates) for name in differing)), first.cycle.coefficients()
+
+    @cache
+    def growth_rate(swapped: frozenset[str]) -> float:
+        values = {
+            name: (second if _rate_of(name, rates) in swapped else first).values[name] * np.ones(len(longest))
+            for name in first.values
+        }
+        return _growth_rate(first.cycle, reference, longest, means, values)
+
+    orders = [order[start:] + order[:start] for start in range(len(order))]
+    orders += [own[::-1] for own in orders]
+    shares = dict.fromkeys(order, 0.0)
+    for own in orders:
+        for place, rate in enumerate(own):
+            before, after = frozenset(own[:place]), frozenset(own[: place + 1])
+            shares[rate] += (growth_rate(after) - growth_rate(before)) / len(orders)
+    return shares
+
+
+def _growth_rate(
+    cycle: LifeCycle, like: System, run: Years, means: Mapping[str, float], values: Mapping[str, Array]
+) -> float:
+    effects = np.column_stack([values[name] - mean for name, mean in means.items()])
+    covariates = {name: own for name, own in values.items() if name not in means}
+    years = Years(tuple(means), effects, np.arange(len(run)), covariates, run.burn_in, run.batches, run.period)
+    return float(np.exp(Stationary(System(cycle, like.resolution, years)).log_lambda))

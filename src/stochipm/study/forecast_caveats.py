@@ -1,0 +1,34 @@
+"""The forecast that a study may offer."""
+
+from stochipm.analysis.forecasts.forecast import Forecast
+from stochipm.files import Stage
+from stochipm.study.rejections import Rejections
+
+REJECTED = "No forecast or risk is given: they rest on how years vary, and there the census rejects the model."
+UNTESTED = "No forecast or risk is given: they rest on how years vary, which a census of one step cannot show."
+
+
+def as_it_is(stage: Stage) -> Forecast:
+    """With the density dependence that format 1 also forecasts without."""
+    return Forecast.from_dict(stage.get("regulated", stage))
+
+
+def why_withheld(rejections: Stage | None) -> str | None:
+    found = rejections and Rejections.from_dict(rejections)
+    if not found:
+        return None
+    if found.spoil_forecasts:
+        return REJECTED
+    return None if found.variation_is_tested else UNTESTED
+
+
+def coverage_doubt(years: int | None, rejections: Stage | None) -> str | None:
+    """Where `make validate` finds that the intervals hold the truth less often than they say."""
+    if years is None:
+        return (
+            "There are too few years to resample, so the intervals hold only for the years that were censused. Those "
+            "for the long run would be much wider."
+        )
+    if rejections and rejections["rejections"]:
+        return "The census rejects this model, and the intervals do not allow for its bias."
+    return None

@@ -1,0 +1,291 @@
+"""Where the census rejects the model that was asked for, and the config that would mend it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from stochipm.census.data import Census
+from stochipm.census.formulas.parse import VARIANCE
+from stochipm.census.settings import CensusStudy
+from stochipm.engine.mesh import Resolution
+from stochipm.errors import (
+    EVERY_QUANTITY,
+    InputError,
+    NumericalError,
+    ResultWarning,
+    Undefined,
+    first_sentence,
+    not_checked,
+)
+from stochipm.fit.aliasing import independent
+from stochipm.fit.correlations import independence
+from stochipm.fit.design import design_of
+from stochipm.fit.establishment import Recruitment
+from stochipm.fit.families import FAMILIES
+from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, Problem, solve, with_year_effects
+from stochipm.fit.regression import Regression
+from stochipm.fit.study import OF_VARYING_YEARS
+from stochipm.montecarlo import Array
+from stochipm.results import Result
+from stochipm.schema import as_lines, merge
+from stochipm.study.assemble import recruitment
+
+DECISIVE = 10  # in AIC
+REJECTS = "The census rejects this model."
+SMALLEST_SD = 0.2  # of log establishment, that is worth a warning
+SIGNIFICANT = 0.005
+YEAR_TERMS = {"fixed": "factor(year)", "random": "(1 | year)"}
+SLOPE_TERMS = {"fixed": "size:factor(year)", "random": "(0 + size | year)"}
+
+
+@dataclass(frozen=True)
+class Rejection:
+    finding: str
+    mend: dict[str, Any]  # keys of the study
+    of_years: bool  # it is about the variation between years, on which a forecast rests
+
+
+@dataclass(frozen=True)
+class Rejections(Result):
+    rejections: list[Rejection]
+    variation_is_tested: bool  # there are years enough to see whether they differ
+    unchecked: list[ResultWarning] = field(default_factory=list)  # the tests that could not be made
+
+    @property
+    def mend(self) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for rejection in self.rejections:
+            merged = merge(merged, rejection.mend)
+        return merged
+
+    @property
+    def spoil_forecasts(self) -> bool:
+        return any(rejection.of_years for rejection in self.rejections)
+
+    def warnings(self) -> list[ResultWarning]:
+        found = [ResultWarning(rejection.finding) for rejection in self.rejections]
+        if self.mend:
+            advice = f"To mend it, set these in the study:\n{as_lines(self.mend)}"
+            found.append(ResultWarning(REJECTS, advice))
+        return [*found, *self.unchecked]
+
+
+def _better(gain: float) -> str:
+    return f"better by {gain:,.0f} in AIC"
+
+
+def _aic(problem: Problem) -> float:
+    """NaN if the rows are too few for such a model, which is then neither better nor worse than another."""
+    try:
+        fit = solve(problem, reml=False, allow_separation=True)
+    except Undefined:
+        return np.nan
+    if not fit.converged:
+        raise NumericalError(f"{problem.rate}: a fit for the comparison did not converge.")
+    return fit.aic
+
+
+class _Rate:
+    """One rate's rivals, in turn. Each is judged given those before, as one fault can pass for another."""
+
+    def __init__(self, rate: str, census: Census, study: CensusStudy, kind: str) -> None:
+        self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
+        self.unchecked: list[ResultWarning] = []
+        self._added: list[str] = []
+        own = self.design.problem
+        self.has_years = bool(own.by_year) or any(term.group == YEAR for term in own.random)
+        self.problem, self.aic = own, self._aic_for(f"whether another model suits {rate} better", own)
+        if not self.has_years and len(set(own.year)) > 1:
+            yearly = with_year_effects(own, kind if len(set(own.year)) >= FEWEST_RANDOM_YEARS else "fixed")
+            aic = self._aic_for(f"whether the years differ in {rate}", yearly, OF_VARYING_YEARS)
+            if not np.isnan(aic):
+                self.problem, self.aic = yearly, aic
+
+    def _aic_for(self, question: str, problem: Problem, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
+        """If the fit fails, this is NaN and the question is recorded as unchecked."""
+        try:
+            return _aic(problem)
+        except InputError as error:
+            reason = first_sentence(error).removeprefix(f"{self.rate}: ")
+            self.unchecked.append(not_checked(question, reason, quantities))
+            return np.nan
+
+    def _gain(self, question: str, rival: Problem) -> float:
+        """0 unless it is decisively better, in which case it is taken up."""
+        aic = self._aic_for(question, rival)
+        if not self.aic - aic >= DECISIVE:
+            return 0
+        gain, self.problem, self.aic = self.aic - aic, rival, aic
+        return gain
+
+    def _has(self, column: Array) -> bool:
+        """Whether the terms hold a column in any spelling, as poly(size, 2) holds size and its square."""
+        return not independent(np.column_stack([*self.problem.columns.values(), column]))[-1]
+
+    def _with_term(self, in_formula: str, shorthand: dict[str, Any]) -> dict[str, Any]:
+        if self.rate not in self.study.formulas:
+            return shorthand
+        self._added.append(in_formula)
+        return {"formulas": {self.rate: " + ".join([self.study.formulas[self.rate], *self._added])}}
+
+    def rejections(self) -> Iterator[Rejection]:
+        if np.isnan(self.aic):
+            return
+        if self.problem.family.name == "poisson":
+            yield from self._of_dispersion()
+        if self.rate == "growth" and not self.problem.spread:
+            yield from self._of_variance()
+        if self.rate != "recruit_size":
+            yield from self._of_terms()
+        if len(set(self.problem.year)) > 1:
+            yield from self._of_years()
+
+    def _of_dispersion(self) -> Iterator[Rejection]:
+        rival = replace(self.problem, family=FAMILIES["negative_binomial"])
+        if gain := self._gain(f"whether the counts of {self.rate} are overdispersed", rival):
+            finding = f"The counts of {self.rate} are overdispersed: a negative binomial is {_better(gain)}."
+            if self.has_years:
+                finding += " A Poisson takes that for variation between years."
+            yield Rejection(finding, {"families": {self.rate: "negative_binomial"}}, self.has_years)
+
+    def _of_variance(self) -> Iterator[Rejection]:
+        sizes = self.design.rows["size"].to_numpy()
+        rival = replace(self.problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})
+        if gain := self._gain("whether the variance of growth changes with size", rival):
+            finding = f"The variance of growth changes with size: allowing for that is {_better(gain)}."
+            yield Rejection(finding, {"formulas": {VARIANCE: "size"}}, False)
+
+    def _of_terms(self) -> Iterator[Rejection]:
+        rate, rows, terms = self.rate, self.design.rows, self.study.terms_of(self.rate)
+        for term, values in {"size": rows["size"], "size2": rows["size"] ** 2, "age": rows["age"]}.items():
+            if values.isna().any() or self._has(values.to_numpy()):
+                continue
+            rival = replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})
+            shown = term.replace("2", "²")
+            if gain := self._gain(f"whether {rate} needs a term in {shown}", rival):
+                terms = [*terms, term]
+                finding = f"A term in {shown} makes {rate} {_better(gain)}."
+                yield Rejection(finding, self._with_term(term, {"terms": {rate: terms}}), False)
+
+    def _of_years(self) -> Iterator[Rejection]:
+        rate, study, problem = self.rate, self.study, self.problem
+        kind = "fixed" if problem.by_year else "random"
+        if not self.has_years:
+            steady = with_year_effects(problem, "none")
+            gain = self._aic_for(f"whether the years differ in {rate}", steady, OF_VARYING_YEARS) - self.aic
+            if not gain >= DECISIVE:
+                return
+            others = [other for other in study.constant_rates if other != rate]
+            shorthand = {"year_effects": kind} if study.year_effects == "none" else {"constant_rates": others}
+            mend = self._with_term(YEAR_TERMS[kind], shorthand)
+            yield Rejection(f"The years differ in {rate}: {kind} year effects are {_better(gain)}.", mend, True)
+        varying = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
+        sizes = self.design.rows["size"].to_numpy()
+        if varying != ["intercept"] or rate == "recruit_size" or np.isnan(sizes).any() or not self._has(sizes):
+            return
+        rival = with_year_effects(replace(problem, columns={**problem.columns, "size": sizes}), kind, year_slope=True)
+        if gain := self._gain(f"whether the slope of {rate} on size differs between years", rival):
+            finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
+            yield Rejection(finding, self._with_term(SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
+
+
+def _gain_of_microsites(found: Recruitment, census: Census) -> float:
+    """In AIC: of a number of recruits that ignores the seeds, over a yearly chance for each seed."""
+    recruits = found.recruits[found.seeds > 0]
+    coverage = census.years.set_index("year")["coverage"].reindex(recruits.index).clip(lower=1e-3)
+    return _aic(found.problem("random")) - _aic(Recruitment(recruits, coverage).problem("random"))
+
+
+def _is_limited(found: Recruitment, census: Census) -> bool:
+    """It only chooses which mend to offer. The model so mended is tested in its turn."""
+    try:
+        return _gain_of_microsites(found, census) > 2
+    except NumericalError:
+        return False
+
+
+def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
+    if study.establishment == "constant":
+        yield from _of_constant_establishment(found, census, study)
+        return
+    limited = _gain_of_microsites(found, census)
+    if study.establishment == "yearly" and limited >= DECISIVE:
+        finding = f"The number of recruits does not follow that of seeds: ignoring them is {_better(limited)}."
+        yield Rejection(finding, {"establishment": "microsites"}, True)
+    elif study.establishment == "microsites" and -limited >= DECISIVE:
+        finding = f"The number of recruits follows that of seeds: a chance for each is {_better(-limited)}."
+        yield Rejection(finding, {"establishment": "yearly"}, True)
+
+
+def _of_constant_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
+    sown = found.seeds > 0
+    recruits, expected = found.recruits[sown], found.probability * found.seeds[sown]
+    deviance = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum()
+    if study.model or study.given.seeds:  # seeds are expected and not counted, so chance among parents adds to it
+        parents = max(census.transitions["flowered"].sum() / len(recruits), 1)
+        deviance /= 1 + 2 * recruits.mean() / parents
+    gain, sd = deviance - 2 * (len(recruits) - 1), float(np.log((recruits + 0.5) / expected).std())
+    if not (gain >= DECISIVE and sd > SMALLEST_SD):
+        return
+    finding = f"Establishment varies between years (log sd about {sd:.2f}): allowing for that is {_better(gain)}."
+    mend = {"establishment": "yearly"}
+    if not found.is_last_step:
+        finding += " To do so, move establishment to the transitions by which recruits arrive, and make it yearly."
+        mend = {}
+    elif _is_limited(found, census):
+        finding += " The number of recruits hardly follows that of seeds."
+        mend = {"establishment": "microsites"}
+    elif len(recruits) < FEWEST_RANDOM_YEARS:
+        mend["year_effects"] = "fixed"
+    yield Rejection(finding, mend, True)
+
+
+def _within_reach(rejection: Rejection, study: CensusStudy) -> Rejection:
+    """Year types cannot stand beside the random effects of a user's own model, nor the reverse."""
+    environment, mend = (study.own_model or {}).get("environment", {}), str(rejection.mend)
+    wants_types = rejection.mend.get("year_effects") == "fixed" or "factor(year)" in mend
+    for key, clashes in (("year_sd", wants_types), ("year_types", rejection.of_years and bool(rejection.mend))):
+        if environment.get(key) and clashes:
+            return replace(rejection, finding=f"{rejection.finding} First remove the model's own {key}.")
+    return rejection
+
+
+def _joined(rejections: list[Rejection], study: CensusStudy) -> list[Rejection]:
+    """Keys that are lists must hold what every rejection asks of them."""
+    slopes = [*study.year_slopes, *(rate for one in rejections for rate in one.mend.get("year_slopes", ()))]
+    lists = [one.mend["constant_rates"] for one in rejections if "constant_rates" in one.mend]
+    whole = {
+        "year_slopes": slopes,
+        "constant_rates": [rate for rate in study.constant_rates if all(rate in own for own in lists)],
+    }
+    return [replace(one, mend={key: whole.get(key, value) for key, value in one.mend.items()}) for one in rejections]
+
+
+def find_rejections(
+    census: Census, study: CensusStudy, fits: Mapping[str, Regression], resolution: Resolution
+) -> Rejections:
+    """`fits` includes that of yearly establishment."""
+    years = len(census.followed_years)
+    fixed = years < FEWEST_RANDOM_YEARS or any(fit.year_effects == "fixed" for fit in fits.values())
+    kind, found = "fixed" if fixed else "random", list[Rejection]()
+    unchecked = []
+    for rate in study.fitted_rates:
+        rivals = _Rate(rate, census, study, kind)
+        found += rivals.rejections()
+        unchecked += rivals.unchecked
+    counted = study.estimates_establishment and not (study.given.recruits or study.given.establishment_probability)
+    if counted and len(census.recruit_years) > 1:
+        rates = {rate: fits[rate] for rate in study.fitted_rates}
+        try:
+            found += _of_establishment(recruitment(census, study, rates, resolution), census, study)
+        except Undefined:  # under microsites, a census need have no seeds
+            pass
+        except InputError as error:
+            unchecked.append(not_checked("whether recruits follow seeds as the model has it", first_sentence(error)))
+    if not study.correlated_years and (p := independence(fits)) < SIGNIFICANT:
+        finding = f"The year effects of different rates are correlated (p = {p:.1g}), which changes σ²."
+        found.append(Rejection(finding, {"correlated_years": True}, True))
+    return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1, unchecked)

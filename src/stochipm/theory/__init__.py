@@ -1,1 +1,0 @@
-"""Stochastic stable population theory, as checks and forecasts."""

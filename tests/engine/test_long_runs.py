@@ -1,0 +1,184 @@
+"""What only long runs use (lanes, rescaled normals, whole matrices, rehearsals) equals the plain year-by-year way."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference.flowering_dense import Dense
+from support import bundled, plain_model, random_model, system_of
+
+from stochipm import Model
+from stochipm.analysis.demography import demography
+from stochipm.analysis.ess import describe_ess, search_ess
+from stochipm.analysis.forecasts import forecast
+from stochipm.analysis.perturbation.ltre import ltre
+from stochipm.analysis.sensitivities import to_parameters_and_rates
+from stochipm.engine import stepping
+from stochipm.engine import system as systems
+from stochipm.engine.invasion import Engine
+from stochipm.engine.shortcuts.lanes import side_by_side
+from stochipm.engine.shortcuts.matrices import matrices_of
+from stochipm.engine.shortcuts.rescaled import rescaled
+from stochipm.engine.shortcuts.runs import run_of
+from stochipm.engine.stationary import Stationary
+from stochipm.engine.yearly import Kernels, founder
+
+YEARS = 700
+
+
+def varying(eviction="ignored", slope=0.5, variance=0.2, varies=("intercept", "size"), **changes):
+    sds = {f"growth.{term}": 0.1 for term in varies} | {"survival.intercept": 0.5, "recruit_size.intercept": 0.2}
+    growth = {"intercept": 2 * (1 - slope), "size": slope, "variance": variance}
+    rates = {"growth": growth, "flowering": {"intercept": -4, "size": 1.5}, "seeds": {"intercept": 0, "size": 1.2}}
+    return plain_model(eviction=eviction, environment={"year_sd": sds}, **rates | changes)
+
+
+MODELS = {
+    "independent": varying(),
+    "microsites": varying("corrected", establishment={"recruits": [10, 40]}),
+    "one slope": varying("corrected", varies=["intercept"]),
+    "one kernel": varying(varies=[]),
+    "seed bank": bundled("carlina_seed_bank"),
+}
+
+
+def both(model, **options):
+    quick, plain = (system_of(model, years=YEARS, **options) for _ in range(2))
+    plain.has_runs = False
+    return quick, plain
+
+
+@given(
+    st.sampled_from(["ignored", "corrected"]),
+    st.floats(-1.2, 1.5),
+    st.floats(0.002, 3),
+    st.sampled_from([[], ["intercept"], ["size"], ["intercept", "size"]]),
+    st.integers(5, 40),
+)
+def test_a_rescaled_normal_has_the_cells_of_the_matrix(eviction, slope, variance, varies, mesh):
+    system = system_of(varying(eviction, slope, variance, varies), mesh, 40)
+    values, route = system.values_in(slice(6)), system.routes[0]
+    found, cells = rescaled(route, values), values.cells(route.link.size.cells)[:, 0, 0]
+    assert found or variance < 0.1
+    if found:
+        product = found.before[:, :, None] * found.band * found.after[:, None]
+        assert product == pytest.approx(cells, rel=1e-10, abs=1e-100)
+
+
+@pytest.mark.parametrize("mean", ["size^2 / 4", "min(size, 2)", "2 + (size > 2)", "4 / (1 + size)", "abs(size - 1)"])
+def test_a_mean_that_is_no_line_is_not_rescaled(mean):
+    def has_runs(mean):
+        growth = {"from": "a", "to": "a", "rate": "logistic(s)", "size": f"normal({mean}, 0.5)"}
+        keys = {"format": 2, "stages": {"a": {"size": {"lower": 0, "upper": 4}}}, "parameters": {"s": 0}}
+        keys |= {"transitions": {"growth": growth}, "environment": {"year_sd": {"s": 1}}}
+        return system_of(Model.parse(keys, "test")).has_runs
+
+    assert has_runs("exp(s) * (1 - size / 2)") and not has_runs(mean)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_lanes_equal_stepping_year_by_year(name, monkeypatch):
+    monkeypatch.setattr(systems, "RUN_BYTES", 8 * 21 * 500)  # so that one run hands over to the next
+    monkeypatch.setattr(stepping, "KEPT_BYTES", 0 if name == "one slope" else 2**27)
+    quick, plain = (system_of(MODELS[name], years=960) for _ in range(2))
+    plain.has_runs = False
+    resident, expected = Stationary(quick), Stationary(plain)
+    assert run_of(resident.kernels, slice(0, 490), resident.kernels.scales).project(founder(quick))
+    assert resident.log_size == pytest.approx(expected.log_size, abs=1e-9)
+    for total in expected.kernels.totals:
+        assert resident.kernels.totals[total] == pytest.approx(expected.kernels.totals[total], rel=1e-10)
+    for found, flow in zip(resident.flows(), expected.flows(), strict=True):
+        np.testing.assert_allclose(found.structure, flow.structure, 1e-10, 1e-200)
+        np.testing.assert_allclose(found.value, flow.value, 1e-10)
+    invader = quick.estimate * np.where(np.arange(len(quick.estimate)) == 0, 0.9, 1)
+    found, wanted = (Engine(one).gradient(invader, Engine(one).residents(one.estimate)) for one in (quick, plain))
+    assert np.append(*found) == pytest.approx(np.append(*wanted), rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["independent", "microsites", "one slope"])
+def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
+    quick, plain = map(Stationary, both(MODELS[name]))
+    if name != "microsites":
+        found, expected = (demography(one, 1).summary for one in (quick, plain))
+        alone = demography(quick, 1, errors=False).summary
+        for key, estimate in expected.items():
+            assert (found[key].value, found[key].mc_se) == pytest.approx((estimate.value, estimate.mc_se), rel=1e-8)
+            assert alone[key].value == pytest.approx(estimate.value, rel=1e-9)
+        for method, shares in ltre(plain).shares.items():
+            found = {term: share.value for term, share in ltre(quick).shares[method].items()}
+            assert found == pytest.approx({term: share.value for term, share in shares.items()}, abs=1e-8)
+    found, expected = (to_parameters_and_rates(one).to_dict() for one in (quick, plain))
+    for key in ("parameters.sensitivity", "parameters.sensitivity_added_variance", "survival.elasticity"):
+        assert found[key] == pytest.approx(expected[key], rel=1e-8, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        varying(),
+        *(random_model(1).replaced(establishment=how) for how in ({"probability": 0.04}, {"recruits": [9, 40]})),
+    ],
+)
+def test_a_long_run_equals_the_dense_reference(model):
+    system = system_of(model, 12, YEARS)
+    assert system.has_runs or matrices_of(Kernels(system, system.estimate))
+    found = Engine(system).fitness(system.strategy({"intercept": -3}), Engine(system).residents(system.estimate))
+    expected = Dense(model, system.years, 12, 2).log_lambda({"intercept": -3}, {})
+    assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize("recruits", [None, [9, 40]])
+@pytest.mark.parametrize("log_seeds", [0, 30])
+def test_sizes_at_a_few_years_are_those_of_the_whole_trajectory(recruits, log_seeds):
+    """So many seeds overflow between rescalings, and must be stepped year by year."""
+    model = random_model(1).replaced(establishment={"recruits": recruits} if recruits else {"probability": 0.04})
+    system = system_of(model, 12, YEARS).evolving(["seeds.intercept"])
+    totals, edges = Engine(system).residents(system.estimate).totals_of(0), np.array([0, 1, 250, 333, 701])
+    kernels = Kernels(system, system.strategy({"seeds.intercept": log_seeds}), totals)
+    expected = stepping.project(kernels, 3 * founder(system)).log_size[edges]
+    assert stepping.log_sizes_at(kernels, 3 * founder(system), edges) == pytest.approx(expected, rel=1e-12)
+
+
+def test_lanes_that_never_meet_are_given_up():
+    """A strict biennial remembers for ever how its two cohorts began."""
+    births = np.random.default_rng(1).uniform(1, 3, YEARS)
+
+    def step(now, years):
+        return np.column_stack([now[:, 1] * births[years], now[:, 0] / 2])
+
+    assert side_by_side(step, np.array([0.3, 0.7]), YEARS) is None
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 999))
+def test_replicates_side_by_side_equal_each_alone(number):
+    model = random_model(number, ["types", "random"][number % 2]) if number % 3 else varying()
+    model = model.replaced(establishment={"probability": 0.04})
+    resident = Stationary(system_of(model, 10))
+    runs, start = list(forecast.futures(model, 6, 100, 2, None)), 3 * founder(resident.system)
+    together, alone = (
+        forecast._courses_together(resident, start, runs),
+        forecast._courses_alone(resident, start, runs, 0),
+    )
+    for found, expected in zip(together, alone, strict=True):
+        assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "free"),
+    [
+        ("carlina_mixed", ["intercept"]),
+        ("carlina_year_types", ["intercept", "age"]),
+        ("carlina_seed_bank", ["threshold"]),
+    ],
+)
+def test_a_rehearsed_search_ends_where_a_full_one_does(name, free):
+    quick, plain = (system_of(name, years=4000).evolving(free) for _ in range(2))
+    plain.rehearsal = None
+    found, expected = (describe_ess(one, search_ess(one, free)) for one in (quick, plain))
+    assert found.path[0]["stage"].startswith("short_") and found.path[-1]["stage"] == "gradient"
+    assert (found.status, found.uninvadable) == (expected.status, expected.uninvadable)
+    for trait in free:
+        assert found.strategy[trait] == pytest.approx(expected.strategy[trait], abs=0.01 * found.strategy_mc_se[trait])
+    for key, estimate in expected.summary.items():
+        assert found.summary[key].mc_se == pytest.approx(estimate.mc_se, rel=0.15, abs=1e-12)
