@@ -10,7 +10,6 @@ from scipy.special import expit
 from scipy.stats import norm
 
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.study import fit_rates
 from stochipm.study.assemble import assemble
@@ -18,6 +17,7 @@ from stochipm.study.audit.both_ways import both_ways
 from stochipm.study.audit.projection import project_census
 from stochipm.study.audit.verdict import judge
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.settings import StudySettings
 
 FIRST = 2011
 MESH = 50
@@ -131,7 +131,7 @@ def study_of(folder, content, columns=LONG, **settings):
         part = part.to_csv(index=False) if isinstance(part, pd.DataFrame) else part
         files[-1].write_bytes(part if isinstance(part, bytes) else part.encode())
     defaults = {"columns": columns, "life_cycle": "iteroparous", "mortality": "after_flowering"}
-    return CensusStudy.parse({"census": list(map(str, files))} | defaults | settings, "test")
+    return StudySettings.parse({"census": list(map(str, files))} | defaults | settings, "test")
 
 
 class Analysis:

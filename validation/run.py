@@ -15,7 +15,6 @@ import pandas as pd
 from stochipm.analysis.forecasts.forecast import censused_risk
 from stochipm.analysis.forecasts.variance import lognormal_variance
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -26,6 +25,7 @@ from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
 from stochipm.study.rejections import find_rejections
+from stochipm.study.settings import StudySettings
 from validation.truths import STUDY, TRUTHS
 
 MESH, THRESHOLD, HORIZON = Resolution(mesh=40), 0.1, 50
@@ -72,7 +72,7 @@ def one_census(case: Case, replicates: int, number: int) -> dict[str, Any] | Non
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "census.csv"
         TRUTHS[case.truth].census(case.years, stream(number, f"{case.truth} {case.years}")).to_csv(file, index=False)
-        study = CensusStudy(census=str(file), **STUDY, **case.keys)
+        study = StudySettings(census=str(file), **STUDY, **case.keys)
         census = examine(study).census
     try:
         found = assemble("census", census, study, fit_rates(census, study), MESH)

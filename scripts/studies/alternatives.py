@@ -1,7 +1,6 @@
 """Compare a study's regressions with their rivals, and say where the census rejects the model."""
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import alternatives
 from stochipm.fit.study import fit_rates
@@ -10,13 +9,14 @@ from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
 from stochipm.study.rejections import find_rejections
+from stochipm.study.settings import StudySettings
 
 COLUMNS = ["rate", "terms", "year_effects", "rows", "parameters", "aic", "delta_aic", "chosen", "note"]
 
 
 @script
 def main(job: Job) -> None:
-    census, study, rows = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), []
+    census, study, rows = Census.from_dict(job.read("census")), StudySettings(**job.params.study), []
     for rate in study.fitted_rates:
         log.info("fitting the alternatives for %s", rate)
         rows += alternatives(rate, census, study)

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 from stochipm.census.checks.readings import readings_from_dict
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.fit.study import fit_rates
 from stochipm.pipeline.job import Job, script
 from stochipm.report.figures.audit import audit_figure
@@ -13,11 +12,12 @@ from stochipm.study.assemble import assemble
 from stochipm.study.audit.both_ways import COLUMNS
 from stochipm.study.audit.whole import audit
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.settings import StudySettings
 
 
 @script
 def main(job: Job) -> None:
-    census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
+    census, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     simulation, demography = Simulation.from_dict(job.params.simulation), job.read("demography")
     assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study), simulation.resolution)
     growth_rate = None if demography["limited_by_microsites"] else demography["summary"]["lambda_s"]["value"]

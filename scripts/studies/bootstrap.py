@@ -2,15 +2,15 @@
 
 from stochipm.analysis.uncertainty import attempt
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.pipeline.job import Job, script
 from stochipm.study.bootstrap import Simulation, sampled_years
 from stochipm.study.replicate import quantities
+from stochipm.study.settings import StudySettings
 
 
 @script
 def main(job: Job) -> None:
-    census, study, params = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), job.params
+    census, study, params = Census.from_dict(job.read("census")), StudySettings(**job.params.study), job.params
     simulation = Simulation.from_dict(params.simulation)
 
     def replicate(index: int) -> tuple[str, dict[str, float]]:

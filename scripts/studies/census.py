@@ -5,18 +5,18 @@ from dataclasses import asdict
 from stochipm.census.checks.readings import readings_to_dict
 from stochipm.census.examine import examine
 from stochipm.census.ledger.tables import ledger_table, plots_table
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv, write_frame
+from stochipm.study.settings import StudySettings
 
 MOST_LEVELS = 30
 
 
 @script
 def main(job: Job) -> None:
-    study = CensusStudy(**job.params.study)
+    study = StudySettings(**job.params.study)
     examined = examine(study)
     account, remarks = examined.account, examined.remarks
     if study.by and not 2 <= len(account.levels) <= MOST_LEVELS:

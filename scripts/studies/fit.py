@@ -1,7 +1,6 @@
 """Fit a study's vital rates."""
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import fit_against_data
 from stochipm.fit.study import fit_rates
@@ -9,11 +8,12 @@ from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble, fit_notes
 from stochipm.study.coefficients import COLUMNS, coefficient_rows
+from stochipm.study.settings import StudySettings
 
 
 @script
 def main(job: Job) -> None:
-    census, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
+    census, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     fits = fit_rates(census, study)
     found = assemble(job.wildcards.study, census, study, fits, Resolution(**job.params.resolution))
     notes = fit_notes(census, study, found)

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, first_sentence
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
@@ -13,12 +12,13 @@ from stochipm.study.bootstrap import Simulation
 from stochipm.study.coefficients import COLUMNS
 from stochipm.study.contributions import contributions
 from stochipm.study.groups import fit_level, level_warning, rows_of
+from stochipm.study.settings import StudySettings
 from stochipm.study.variables import safe_name
 
 
 @script
 def main(job: Job) -> None:
-    whole, study = Census.from_dict(job.read("census")), CensusStudy(**job.params.study)
+    whole, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     levels, notes, shares, params = [], [], [], job.params
     simulation = Simulation.from_dict(params.simulation)
     for name in job.read("checks")["levels"]:

@@ -2,16 +2,16 @@
 
 from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, ResultWarning
 from stochipm.pipeline.job import Job, script
 from stochipm.report.meanings import LIMITED
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.settings import StudySettings
 
 
 @script
 def main(job: Job) -> None:
-    census, study, params = Census.from_dict(job.read("census")), CensusStudy(**job.params.study), job.params
+    census, study, params = Census.from_dict(job.read("census")), StudySettings(**job.params.study), job.params
     # Any constant number of recruits gives the same ESS.
     recruits = study.given.recruits or (None if census.recruits["counted"].any() else [100.0])
     given = study.given.model_copy(update={"recruits": recruits, "establishment_probability": None})

@@ -14,7 +14,6 @@ from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
 from stochipm.census.account import Account
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.regulation import Fate
 from stochipm.engine.system import System
 from stochipm.errors import NOT_CHECKED, ResultWarning
@@ -47,13 +46,14 @@ from stochipm.schema import as_lines
 from stochipm.study.bootstrap import RISK
 from stochipm.study.forecast_caveats import as_it_is, coverage_doubt, why_withheld
 from stochipm.study.rejections import REJECTS, Rejections
+from stochipm.study.settings import StudySettings
 
 HEADLINE = {"all", "lambda", "log_lambda", "lambda_s", "log_lambda_s", RISK}  # what the first sentences quote
 
 
 @dataclass(frozen=True)
 class AboutCensus:
-    study: CensusStudy
+    study: StudySettings
     account: Account
     fit: dict[str, Any]
     audit: dict[str, Any]
@@ -106,7 +106,7 @@ def about_census(job: Job) -> AboutCensus:
         for guess in read_csv(job.input.guesses)
     ]
     return AboutCensus(
-        CensusStudy(**job.params.census),
+        StudySettings(**job.params.census),
         Account.from_dict(job.read("checks")),
         job.read("fit"),
         job.read("audit"),

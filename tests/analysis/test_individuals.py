@@ -10,13 +10,13 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.individuals import draw_individuals, simulate_individuals
 from stochipm.analysis.resident import frozen, summarise
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.residents import project_resident
 from stochipm.engine.stationary import Stationary
 from stochipm.fit.study import fit_rates
 from stochipm.flowering.simulated_census import simulate_census, simulate_plants
 from stochipm.model.years import draw_years
 from stochipm.study.plant import flowering_plant
+from stochipm.study.settings import StudySettings
 
 COLUMNS = {
     name: name for name in ("id", "year", "age", "size", "size_next", "survived", "flowered", "seeds", "recruit")
@@ -126,7 +126,7 @@ def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
     )
     years = draw_years(truth, 60, 0, 4)
     simulate_census(truth, years, 40, np.random.default_rng(4)).to_csv(tmp_path / "census.csv", index=False)
-    study = CensusStudy(
+    study = StudySettings(
         census=str(tmp_path / "census.csv"),
         columns=COLUMNS,
         life_cycle=life_cycle,

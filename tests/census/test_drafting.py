@@ -12,9 +12,9 @@ from support import ROOT, Project, shared
 
 from stochipm.census.drafting.draft import LENIENT, draft_study
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.cli import main
 from stochipm.schema import read_yaml
+from stochipm.study.settings import StudySettings
 from stochipm.tables.formats import sheets_in
 
 SEEN = observed(grow().assign(recruit=lambda rows: rows["recruit"] * (1 - rows["flowered"])))  # a status is one word
@@ -53,7 +53,7 @@ def saved(table, folder, name="plants.csv"):
 
 def rows_used(keys):
     """What the regressions get, whatever the columns are called."""
-    census = examine(CensusStudy.parse(keys | LENIENT, "test")).census
+    census = examine(StudySettings.parse(keys | LENIENT, "test")).census
     rates = ("survival", "growth", "flowering", "seeds", "recruit_size")
     return {rate: sorted(census.rows(rate)[["size", "response"]].round(9).to_numpy().tolist()) for rate in rates}
 

@@ -11,11 +11,11 @@ from support import bundled, shared
 
 from stochipm import InputError
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.fit.study import cautions, fit_rates
 from stochipm.flowering.simulated_census import simulate_census
 from stochipm.model.years import draw_years
 from stochipm.study.plant import flowering_plant
+from stochipm.study.settings import StudySettings
 from stochipm.tables import sheets
 
 CLEAN = """id,year,größe,next size,survived,flowered,seeds
@@ -52,7 +52,7 @@ def check(tmp_path):
             "mortality": "before_flowering",
             "size_transform": "none",
         }
-        examined = examine(CensusStudy.parse(defaults | settings, "test"))
+        examined = examine(StudySettings.parse(defaults | settings, "test"))
         return examined.census, examined.account
 
     return checked
@@ -223,7 +223,7 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         "establishment_probability": 0.1,
     }
     census, _ = check("\n".join([CLEAN.splitlines()[0], *rows]))
-    study = CensusStudy(
+    study = StudySettings(
         census="x",
         columns=COLUMNS,
         life_cycle="monocarpic",
@@ -261,7 +261,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
     def model_of(rows):
         rows.to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
-        study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
+        study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = examine(study).census
         return flowering_plant("test", census, study, fit_rates(census, study))
 
@@ -275,7 +275,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
     for rows in (simulated, blank(simulated, simulated.index % 2 == 0, "flowered", "seeds")):
         rows.assign(survived=rows["survived"] | simulated["flowered"]).to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
-        study = CensusStudy(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
+        study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = examine(study).census
         found.append(flowering_plant("test", census, study, fit_rates(census, study)).establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
@@ -307,7 +307,7 @@ def cryptantha(**settings):
         "seeds": "fec1",
     }
     path = shared("data/censuses/dataIPMpackCryptantha.csv")
-    return CensusStudy.parse(
+    return StudySettings.parse(
         {"census": str(path), "columns": columns, "life_cycle": "iteroparous", "mortality": "after_flowering"}
         | settings,
         "test",

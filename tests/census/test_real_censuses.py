@@ -7,9 +7,9 @@ from support import shared
 from stochipm import InputError
 from stochipm.census.examine import examine
 from stochipm.census.ledger.tables import plots_table
-from stochipm.census.settings import CensusStudy
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import read_yaml
+from stochipm.study.settings import StudySettings
 
 PERENNIAL = {"life_cycle": "iteroparous", "mortality": "after_flowering"}
 
@@ -21,7 +21,7 @@ def case(name):
 
 def real(*files, **settings):
     paths = [str(shared("data/censuses") / file) for file in files]
-    return Analysis(CensusStudy.parse(PERENNIAL | {"census": paths} | settings, "test"), 100)
+    return Analysis(StudySettings.parse(PERENNIAL | {"census": paths} | settings, "test"), 100)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_reference_workbooks():
     def transitions(name):
         columns = PAIRS | {"id": "id"}
         return examine(
-            CensusStudy(census=str(shared("cases") / name), columns=columns, **PERENNIAL)
+            StudySettings(census=str(shared("cases") / name), columns=columns, **PERENNIAL)
         ).account.transitions
 
     assert transitions("empty-fill.xlsx") == transitions("odd-colour.xlsx") > 1000

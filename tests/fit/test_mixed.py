@@ -13,13 +13,13 @@ from support import shared
 from stochipm import InputError
 from stochipm.census.examine import examine
 from stochipm.census.formulas.parse import parse_formula
-from stochipm.census.settings import CensusStudy
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, Likelihood, RandomTerm
 from stochipm.fit.layout import columns_in, layout_of
 from stochipm.fit.likelihood import maximise
 from stochipm.fit.rates import Grouped, Problem, fit_rate, solve
 from stochipm.fit.study import fit_rates
+from stochipm.study.settings import StudySettings
 
 ROWS = pd.DataFrame(
     {
@@ -229,7 +229,7 @@ def test_reference_fits_that_are_not_separation(file, terms, estimates):
 def test_the_reference_case_of_separation_within_years():
     names = ("id", "year", "size", "size_next", "survived", "flowered", "seeds", "recruit")
     keys = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
-    study = CensusStudy(
+    study = StudySettings(
         census=str(shared("cases/separation-within-years.csv")), columns={name: name for name in names}, **keys
     )
     with pytest.raises(InputError, match="flowering: separation within each year"):

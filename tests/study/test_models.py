@@ -11,7 +11,6 @@ from stochipm import InputError, Population
 from stochipm.analysis.forecasts.forecast import censused_risk
 from stochipm.census.data import Census
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
 from stochipm.files import read_stage, write_stage
@@ -22,6 +21,7 @@ from stochipm.study.bootstrap import Simulation, interval
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.contributions import contributions
 from stochipm.study.rejections import find_rejections
+from stochipm.study.settings import StudySettings
 from validation.truths import STUDY, TRUTHS, USUAL, Truth
 
 MESH, RANDOM = Resolution(mesh=40), {"year_effects": "random"}
@@ -31,7 +31,7 @@ STEADY = Truth({})
 class Fitted:
     def __init__(self, folder, rows, **keys):
         rows.to_csv(folder / "census.csv", index=False)
-        self.study = CensusStudy.parse(STUDY | {"census": str(folder / "census.csv")} | keys, "study")
+        self.study = StudySettings.parse(STUDY | {"census": str(folder / "census.csv")} | keys, "study")
         self.examined = examine(self.study)
         write_stage(folder / "census.npz", self.examined.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
@@ -199,7 +199,7 @@ def test_dormancy_is_not_fitted_where_only_the_awake_are_known(tmp_path):
         "columns": {name: name for name in rows},
         "formulas": {"dormancy": "dormant_next ~ 1", "waking": "waking_size ~ 1"},
     }
-    found = examine(CensusStudy.parse(STUDY | keys | {"census": str(tmp_path / "census.csv")}, "study")).census
+    found = examine(StudySettings.parse(STUDY | keys | {"census": str(tmp_path / "census.csv")}, "study")).census
     assert found.rows("dormancy")["response"].mean() == rows.query("year == 2002")["dormant"].mean()
     assert found.rows("waking")["response"].mean() == pytest.approx(
         np.log(rows.query("dormant == 1")["size_next"]).mean()

@@ -13,7 +13,7 @@ from stochipm.census.data import Census
 from stochipm.census.fitted_rows import census_of
 from stochipm.census.ledger.entries import Ledger, make_ledger
 from stochipm.census.ledger.identity import identify
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import ResultWarning
 from stochipm.tables.findings import Remarks
 from stochipm.tables.sheets import Sheet
@@ -35,7 +35,7 @@ class Examined:
         return [*(ResultWarning(f"{file}{finding}") for finding in self.account.findings), *self.remarks.warnings]
 
 
-def examine(study: CensusStudy, sheets: Sequence[Sheet] = ()) -> Examined:
+def examine(study: CensusSettings, sheets: Sequence[Sheet] = ()) -> Examined:
     """`sheets` stand in for its file."""
     remarks = Remarks(study.files)
     rows = read_rows(study, remarks, sheets)
@@ -52,7 +52,7 @@ def examine(study: CensusStudy, sheets: Sequence[Sheet] = ()) -> Examined:
     return Examined(ledger, census, account, remarks, readings)
 
 
-def _account(census: Census, tallies: list[Tally], study: CensusStudy, remarks: Remarks) -> Account:
+def _account(census: Census, tallies: list[Tally], study: CensusSettings, remarks: Remarks) -> Account:
     problems = []
     for finding in remarks.findings:
         lines = [remarks.file_and_line(place)[1] for place in finding.places]

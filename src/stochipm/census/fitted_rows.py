@@ -14,7 +14,7 @@ from stochipm.census.formulas.scalings import scalings_table
 from stochipm.census.formulas.variables import Further
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import UNSEEN, Status
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
@@ -25,7 +25,7 @@ MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
 OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 
 
-def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) -> tuple[Census, list[Tally]]:
+def census_of(ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remarks) -> tuple[Census, list[Tally]]:
     entries = ledger.entries.assign(sown=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
@@ -73,7 +73,7 @@ def census_of(ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) 
     return replace(census, scalings=scalings_table(census, study)) if study.formulas else census, tallies
 
 
-def _on_model_scale(table: pd.DataFrame, column: str, study: CensusStudy, remarks: Remarks) -> pd.Series:
+def _on_model_scale(table: pd.DataFrame, column: str, study: CensusSettings, remarks: Remarks) -> pd.Series:
     sizes = table[column]
     if study.size_transform != "none":
         logged = study.size_transform == "log"
@@ -90,7 +90,7 @@ def _outlying(values: pd.Series) -> "pd.Series[bool]":
     return ((values - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)) & (upper > lower)
 
 
-def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
+def _contradictions(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
     flowered, survived = rows["flowered"] == 1, rows["survived"]
     cases = {
         "a dead plant that has a next size": (survived == 0) & (rows["size_next"] > 0),
@@ -117,7 +117,7 @@ def _contradictions(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) ->
     return pd.concat(cases, axis=1).any(axis=1)
 
 
-def _fates_of_monocarps(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+def _fates_of_monocarps(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
     """Where no other fate is known, those that flowered would be the only plants, so theirs is not used either."""
     flowered, place = rows["flowered"] == 1, [rows["plot"], rows["year"]]
     others = (~flowered).groupby(place).transform("any")
@@ -130,7 +130,7 @@ def _fates_of_monocarps(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks
 
 
 def _exclusions(
-    rows: pd.DataFrame, contradictory: "pd.Series[bool]", study: CensusStudy
+    rows: pd.DataFrame, contradictory: "pd.Series[bool]", study: CensusSettings
 ) -> dict[str, dict[str, "pd.Series[bool]"]]:
     """For each rate, its reasons to leave a row out. The first that applies is the one counted."""
     unusable = {

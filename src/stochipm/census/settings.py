@@ -90,7 +90,7 @@ class Given(Schema):
     establishment_probability: Annotated[float, Field(gt=0)] | None = None
 
 
-class CensusStudy(Schema):
+class CensusSettings(Schema):
     """See docs/configuration.md."""
 
     census: OneOrMore

@@ -8,7 +8,7 @@ import pandas as pd
 from stochipm.census.data import Census
 from stochipm.census.formulas.parse import VARIANCE, RateFormula
 from stochipm.census.formulas.scalings import scalings_of
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, suggest
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
@@ -27,7 +27,7 @@ class RateDesign:
     offsets: Layout
 
 
-def _family(rate: str, response: Array, study: CensusStudy) -> Family:
+def _family(rate: str, response: Array, study: CensusSettings) -> Family:
     is_count = bool(((response >= 0) & (response % 1 == 0)).all())
     usual = "binomial" if np.isin(response, (0, 1)).all() else "poisson" if is_count else "normal"
     family = FAMILIES[study.families.get(rate) or USUAL_FAMILY.get(rate, usual)]
@@ -36,14 +36,14 @@ def _family(rate: str, response: Array, study: CensusStudy) -> Family:
     return family
 
 
-def design_of(rate: str, census: Census, study: CensusStudy, rows: pd.DataFrame | None = None) -> RateDesign:
+def design_of(rate: str, census: Census, study: CensusSettings, rows: pd.DataFrame | None = None) -> RateDesign:
     try:
         return _design(rate, census.rows(rate) if rows is None else rows, census, study)
     except InputError as error:
         raise InputError(f"formulas.{rate}: {error}") from None
 
 
-def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusStudy) -> RateDesign:
+def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings) -> RateDesign:
     formula, response = study.formula_of(rate), rows["response"].to_numpy(float)
     scalings = scalings_of(census, rate)
     if study.by not in study.where:  # a level of `by` need not have every label

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.census.data import Census
 from stochipm.census.formulas.predictors import MEASURED_SIZE
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.layout import columns_in
@@ -49,7 +49,7 @@ def _with_terms(design: RateDesign, terms: list[str], kept: bool) -> Problem:
     return with_year_effects(replace(problem, columns=columns), kind, slope and bool(terms))
 
 
-def alternatives(rate: str, census: Census, study: CensusStudy) -> list[dict[str, Any]]:
+def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[str, Any]]:
     """The chosen model, and those that differ from it in their terms or their year effects.
 
     All are fitted by maximum likelihood. AIC compares only fits to the same rows, so if some ages are unknown
@@ -99,7 +99,7 @@ def _candidate(problem: Problem) -> dict[str, Any]:
     return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": note if fit.converged else NOT_CONVERGED}
 
 
-def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, study: CensusStudy) -> list[Array]:
+def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, study: CensusSettings) -> list[Array]:
     """The fit by size, with its other terms at their means: over all years, and then in each."""
     rows = design.rows.iloc[np.unique(np.linspace(0, len(design.rows) - 1, TYPICAL_ROWS).astype(int))]
     grid = rows.iloc[np.tile(np.arange(len(rows)), len(sizes))].assign(size=np.repeat(sizes, len(rows)))
@@ -117,12 +117,12 @@ def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, s
     return [design.problem.family.mean(predictor(means | own, columns)) for own in [{}, *yearly]]
 
 
-def is_a_size(rate: str, study: CensusStudy) -> bool:
+def is_a_size(rate: str, study: CensusSettings) -> bool:
     response = study.formula_of(rate).response
     return rate in ("growth", "recruit_size") or bool(response and response.column in ("size_next", "waking_size"))
 
 
-def fit_against_data(fit: Regression, census: Census, study: CensusStudy) -> dict[str, Any] | None:
+def fit_against_data(fit: Regression, census: Census, study: CensusSettings) -> dict[str, Any] | None:
     """Binned data and Pearson residuals, some raw points, and the fitted curves. None if there is nothing to plot."""
     design = design_of(fit.rate, census, study)
     rows, problem, family = design.rows, design.problem, design.problem.family

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import Undefined
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.rates import Problem, with_year_effects
@@ -45,7 +45,7 @@ class Recruitment:
         return with_year_effects(problem, year_effects)
 
 
-def _seed_output(rows: pd.DataFrame, study: CensusStudy, linear: Predictor) -> pd.Series:
+def _seed_output(rows: pd.DataFrame, study: CensusSettings, linear: Predictor) -> pd.Series:
     """Each plant's seeds: as counted, or else as expected from what is known of it."""
     chance = pd.Series(logistic(linear("flowering")), rows.index)
     if study.mortality == "before_flowering":
@@ -60,7 +60,7 @@ def _seed_output(rows: pd.DataFrame, study: CensusStudy, linear: Predictor) -> p
     return flowered.fillna(flowered[rows["active"]].mean()) * seeds
 
 
-def recruitment_of(census: Census, study: CensusStudy, linear: Predictor) -> Recruitment:
+def recruitment_of(census: Census, study: CensusSettings, linear: Predictor) -> Recruitment:
     rows = census.transitions
     seeds = _seed_output(rows, study, linear)
     if not study.given.recruits:
@@ -74,7 +74,7 @@ def recruitment_of(census: Census, study: CensusStudy, linear: Predictor) -> Rec
     return Recruitment(recruits[years], seeds[years])
 
 
-def yearly_recruits(census: Census, study: CensusStudy, years: list[int], varying: bool) -> list[float]:
+def yearly_recruits(census: Census, study: CensusSettings, years: list[int], varying: bool) -> list[float]:
     """What microsites allow: in each of some `years`; or else the counts to draw from, or their mean."""
     counted = census.recruits_of_all_plots()
     if years and not study.given.recruits:

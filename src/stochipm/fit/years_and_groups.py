@@ -15,7 +15,7 @@ from stochipm.census.formulas.predictors import (
     labels_of,
 )
 from stochipm.census.formulas.scalings import scalings_of
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.tree import names_in
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
@@ -84,7 +84,7 @@ def _changes_with_years(term: Grouped, year: Array) -> bool:
     return pairs["year"].nunique() > 1 and bool(divides or not pairs["year"].duplicated().any())
 
 
-def _has_year_types(census: Census, study: CensusStudy) -> bool:
+def _has_year_types(census: Census, study: CensusSettings) -> bool:
     """Whether the model's years are fixed, so that it cannot have random ones too."""
     if (study.own_model or {}).get("environment", {}).get("year_types"):
         return True
@@ -97,7 +97,7 @@ def _has_year_types(census: Census, study: CensusStudy) -> bool:
 
 
 def random_terms(
-    parts: Sequence[RandomPart], problem: Problem, rows: pd.DataFrame, census: Census, study: CensusStudy
+    parts: Sequence[RandomPart], problem: Problem, rows: pd.DataFrame, census: Census, study: CensusSettings
 ) -> tuple[list[Grouped], Layout]:
     """Return them, and the layout of those that vary between years."""
     terms, layouts, scalings = list[Grouped](), list[Layout](), scalings_of(census, problem.rate)

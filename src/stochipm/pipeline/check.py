@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochipm.census.examine import Examined, examine
 from stochipm.census.ledger.tables import plots_table
-from stochipm.census.settings import LAYOUTS, CensusStudy
+from stochipm.census.settings import LAYOUTS
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
@@ -16,6 +16,7 @@ from stochipm.model.base import Model
 from stochipm.pipeline.plan import SIMULATED, Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
+from stochipm.study.settings import StudySettings
 from stochipm.tables.findings import listed
 
 CONFIG = Path("config.yaml")
@@ -56,7 +57,7 @@ def _of_model(plan: Plan, name: str) -> Iterator[str]:
     yield from (f"  {route.name}: {route.source.name} -> {route.target.name}" for route in system.routes)
 
 
-def _of_census(study: CensusStudy) -> Iterator[str]:
+def _of_census(study: StudySettings) -> Iterator[str]:
     for file in study.files:
         if SIMULATED.fullmatch(file) and not Path(file).is_file():
             raise InputError(f"{file} has not been simulated yet. Make it with: stochipm run {file}")

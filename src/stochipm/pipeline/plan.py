@@ -8,7 +8,6 @@ from typing import Any
 
 from stochipm.analysis.evolution.tiling import Tiling
 from stochipm.census.drafting.questions import refuse_unanswered
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.memory import check_memory, machine_bytes
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, suggest
@@ -26,6 +25,7 @@ from stochipm.pipeline.limits import check_grid, check_jobs
 from stochipm.pipeline.settings import Bootstrap, CensusEntry, Landscape, ModelEntry, Run, Search, Settings
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
+from stochipm.study.settings import StudySettings
 
 NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
 SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")
@@ -288,7 +288,7 @@ class Plan:
     def study(self, name: str) -> dict[str, Any]:
         """What reading and fitting need to know of a study, and no more."""
         study = self.censuses[name]
-        keys = study.model_dump(mode="json", include=CensusStudy.model_fields.keys() - LABELS)
+        keys = study.model_dump(mode="json", include=StudySettings.model_fields.keys() - LABELS)
         return keys | {"model": self._model_files.get(name)}
 
     def labels(self, study: str) -> dict[str, str]:
@@ -362,7 +362,7 @@ def _with_mesh(study: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any
     return {"mesh": model["mesh"]} | study if "stages" in model and model.get("mesh") is not None else study
 
 
-def _with_given(study: CensusStudy) -> dict[str, Any]:
+def _with_given(study: StudySettings) -> dict[str, Any]:
     """A stand-in model that holds the rates given in the config, so that they are checked like any model's."""
     rates = {rate: {"intercept": 0} | ({"variance": 1} if rate in ("growth", "recruit_size") else {}) for rate in RATES}
     rest = {"size": {"lower": 0, "upper": 1}, "max_age": 1, "establishment": {"probability": 1}}

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.model.scenario import Start, Through
 from stochipm.schema import Schema
+from stochipm.study.settings import StudySettings
 
 TOO_MANY_YEARS = 5 * 10**7
 
@@ -101,7 +101,7 @@ class Analysis(Run):
     search: str = "intercept"
 
 
-class CensusEntry(CensusStudy, Analysis):
+class CensusEntry(StudySettings, Analysis):
     bootstrap: Bootstrap = Field(default_factory=Bootstrap)
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from stochipm.census.account import Account
 from stochipm.census.formulas.parse import VARIANCE
-from stochipm.census.settings import CensusStudy, as_list
+from stochipm.census.settings import as_list
 from stochipm.engine.system import System
 from stochipm.model.terms import USUAL_FAMILY
 from stochipm.report.brief import in_words, rounded
+from stochipm.study.settings import StudySettings
 from stochipm.version import __version__
 
 SCALES = {"log": "log({})", "log1p": "log({} + 1)", "none": "{}"}
@@ -32,7 +33,7 @@ EVICTION = {
 }
 
 
-def _regression(rate: str, study: CensusStudy, fitted: Mapping[str, Any]) -> str:
+def _regression(rate: str, study: StudySettings, fitted: Mapping[str, Any]) -> str:
     family = fitted.get("family") or study.families.get(rate) or USUAL_FAMILY[rate]
     text = f"{rate.replace('_', ' ')} by {REGRESSIONS[family]}"
     if rate in study.formulas:
@@ -44,11 +45,11 @@ def _regression(rate: str, study: CensusStudy, fitted: Mapping[str, Any]) -> str
     return text
 
 
-def assumed_by(study: CensusStudy) -> list[str]:
+def assumed_by(study: StudySettings) -> list[str]:
     return [key.replace("_", " ") for key in study.given.model_dump(exclude_none=True)]
 
 
-def of_census(study: CensusStudy, account: Account, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def of_census(study: StudySettings, account: Account, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
     dated = study.layout == "wide" or study.columns.year
     when = f" in the years {min(account.years)} to {max(account.years)}" if dated and len(account.years) > 1 else ""
     kept = (

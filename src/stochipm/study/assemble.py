@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -23,6 +22,7 @@ from stochipm.model.years import average_year
 from stochipm.study.life_cycle import ESTABLISHMENT, Draft
 from stochipm.study.plant import flowering_plant, predictor_of
 from stochipm.study.replay import ByYear, Replay
+from stochipm.study.settings import StudySettings
 
 MOST_STEPS = 30
 MANY_OLDEST = 0.001
@@ -93,7 +93,7 @@ def _recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
 
 
 def recruitment(
-    census: Census, study: CensusStudy, fits: Mapping[str, Regression], resolution: Resolution
+    census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
 ) -> Recruitment:
     if study.is_general:
         return _recruitment(Draft("census", census, study.without_microsites(), fits), resolution)
@@ -131,7 +131,7 @@ def _life_cycle(draft: Draft, resolution: Resolution) -> Assembled:
     return Assembled(model, fits, by_year | _by_year({"establishment": fit}, {}), draft.lines.names, notes)
 
 
-def age_doubts(found: Assembled, study: CensusStudy) -> list[ResultWarning]:
+def age_doubts(found: Assembled, study: StudySettings) -> list[ResultWarning]:
     """Whether the last age class, which was our choice, cuts lives short."""
     if study.model or study.max_age:
         return []
@@ -154,12 +154,12 @@ def age_doubts(found: Assembled, study: CensusStudy) -> list[ResultWarning]:
     ]
 
 
-def fit_notes(census: Census, study: CensusStudy, found: Assembled) -> list[ResultWarning]:
+def fit_notes(census: Census, study: StudySettings, found: Assembled) -> list[ResultWarning]:
     return cautions(census, study, found.fits, found.size.limits) + found.notes + age_doubts(found, study)
 
 
 def assemble(
-    name: str, census: Census, study: CensusStudy, fits: Mapping[str, Regression], resolution: Resolution
+    name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
 ) -> Assembled:
     if study.is_general:
         return _life_cycle(Draft(name, census, study, fits), resolution)

@@ -9,7 +9,6 @@ from scipy.special import chdtri, expit, logit, stdtrit
 
 from stochipm.analysis.forecasts.forecast import censused_risk
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -18,6 +17,7 @@ from stochipm.fit.study import fit_rates
 from stochipm.model.base import Model
 from stochipm.montecarlo import Array, stream
 from stochipm.study.assemble import assemble
+from stochipm.study.settings import StudySettings
 
 FEWEST_YEARS = 3  # to resample
 FEWEST_REPLICATES = 10
@@ -43,13 +43,13 @@ class Simulation:
     def from_dict(cls, keys: Mapping[str, Any]) -> "Simulation":
         return cls(Resolution(**keys["resolution"]), keys["years"], keys["burn_in"], keys["seed"])
 
-    def system(self, name: str, census: Census, study: CensusStudy, cache: bool = False) -> System:
+    def system(self, name: str, census: Census, study: StudySettings, cache: bool = False) -> System:
         return self.drawn(assemble(name, census, study, fit_rates(census, study), self.resolution).model, cache)
 
     def drawn(self, model: Model, cache: bool = False) -> System:
         return System.drawn(model, self.resolution, self.years, self.burn_in, self.seed, cache)
 
-    def growth_rate(self, census: Census, study: CensusStudy) -> float:
+    def growth_rate(self, census: Census, study: StudySettings) -> float:
         """λs without microsite limitation, under which it is 1 whatever the census."""
         return float(np.exp(Stationary(self.system("census", census, study.without_microsites())).log_lambda))
 

@@ -12,7 +12,6 @@ from stochipm.analysis.resident_checks import warnings_about
 from stochipm.analysis.uncertainty import attempt, ess_quantities
 from stochipm.census.data import Census
 from stochipm.census.examine import examine
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
@@ -24,6 +23,7 @@ from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import FEWEST_REPLICATES, Simulation, interval, sampled_years
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.plant import last_age
+from stochipm.study.settings import StudySettings
 
 SHOWN = ("lambda_s", "lambda", "R0", "generation_time", "life_expectancy", "ess_threshold", "ess_size_at_flowering")
 
@@ -44,7 +44,7 @@ def level_warning(cause: str, advice: str = "") -> ResultWarning:
     return ResultWarning(cause, advice, quantities=())
 
 
-def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy:
+def study_of_level(study: StudySettings, whole: Census, level: str) -> StudySettings:
     """On the sizes and ages of the `whole` census, so that the levels' models differ only in their numbers."""
     size = Size(**size_range(whole, study))
     limits = tuple(size.measured(np.array(size.limits)).tolist())
@@ -58,7 +58,7 @@ def study_of_level(study: CensusStudy, whole: Census, level: str) -> CensusStudy
 def fit_level(
     name: str,
     whole: Census,
-    study: CensusStudy,
+    study: StudySettings,
     simulation: Simulation,
     search: Mapping[str, Any] | None,
     replicates: int,

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import yearly_recruits
@@ -20,11 +19,12 @@ from stochipm.model.terms import RATES
 from stochipm.model.translate import STAGE
 from stochipm.study.plant import last_age
 from stochipm.study.rate_expressions import Lines
+from stochipm.study.settings import StudySettings
 
 ESTABLISHMENT = "establishment.intercept"
 
 
-def _flowering_plant(lines: Lines, census: Census, study: CensusStudy) -> dict[str, Any]:
+def _flowering_plant(lines: Lines, census: Census, study: StudySettings) -> dict[str, Any]:
     """As format 1 has it, but that plants which have flowered may survive and grow differently."""
     if study.mortality == "before_flowering" and lines.is_split("survival"):
         raise InputError(
@@ -49,7 +49,7 @@ def _flowering_plant(lines: Lines, census: Census, study: CensusStudy) -> dict[s
 class Draft:
     """All of the model but establishment, which may need the rest to be estimated."""
 
-    def __init__(self, name: str, census: Census, study: CensusStudy, fits: Mapping[str, Regression]) -> None:
+    def __init__(self, name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression]) -> None:
         self.name, self.census, self.study, self.fits = name, census, study, fits
         self.types = year_types(census, fits)
         self.lines = Lines(census, study, fits, self.types)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import Predictor, recruitment_of, yearly_recruits
 from stochipm.fit.rates import columns_of
@@ -12,9 +11,10 @@ from stochipm.fit.regression import Regression
 from stochipm.fit.study import size_range, year_types
 from stochipm.model.format1 import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES, predictor
+from stochipm.study.settings import StudySettings
 
 
-def last_age(census: Census, study: CensusStudy, uses_age: bool) -> int | None:
+def last_age(census: Census, study: StudySettings, uses_age: bool) -> int | None:
     """The last class leaves no survivors, so by default it is kept out of the way."""
     ages = census.transitions["age"]
     if study.max_age is None and uses_age and ages.notna().any():
@@ -35,7 +35,7 @@ def predictor_of(model: FloweringModel, census: Census) -> Predictor:
     return lambda rate: predictor(model.means(rate), columns_of(census.transitions, list(model.means(rate))))
 
 
-def flowering_plant(name: str, census: Census, study: CensusStudy, fits: Mapping[str, Regression]) -> FloweringModel:
+def flowering_plant(name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression]) -> FloweringModel:
     types = year_types(census, fits)
     rates: dict[str, dict[str, Any]] = {rate: getattr(study.given, rate) for rate in RATES}
     environment: dict[str, Any] = {"year_types": types, "year_sd": {}, "centres": {}}

@@ -8,7 +8,6 @@ import numpy as np
 
 from stochipm.census.data import Census
 from stochipm.census.formulas.parse import LEDGER_NAMES, RESERVED_TERMS, VARIANCE, formula_of_terms
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import WORDS
 from stochipm.fit.design import design_of
@@ -18,6 +17,7 @@ from stochipm.fit.regression import Regression
 from stochipm.model.terms import USUAL_FAMILY, VARIANCE_TERMS, predictor
 from stochipm.montecarlo import Array
 from stochipm.study.plant import values_by_type
+from stochipm.study.settings import StudySettings
 from stochipm.study.variables import Variables, safe_name
 
 GIVEN_TERMS = ("size", "size2", "age", "age_size")
@@ -37,7 +37,7 @@ class Line:
 class Lines:
     """`rates` and `distributions` are what a life cycle may use by name."""
 
-    def __init__(self, census: Census, study: CensusStudy, fits: Mapping[str, Regression], types: list[int]) -> None:
+    def __init__(self, census: Census, study: StudySettings, fits: Mapping[str, Regression], types: list[int]) -> None:
         self._census, self._study, self._types = census, study, types
         own = study.own_model or {}
         taken = [*LEDGER_NAMES, *own.get("parameters", ()), *own.get("rates", ()), *own.get("totals", ())]

@@ -9,7 +9,6 @@ from scipy.special import xlogy
 
 from stochipm.census.data import Census
 from stochipm.census.formulas.parse import VARIANCE
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import (
     EVERY_QUANTITY,
@@ -32,6 +31,7 @@ from stochipm.montecarlo import Array
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import recruitment
+from stochipm.study.settings import StudySettings
 
 DECISIVE = 10  # in AIC
 REJECTS = "The census rejects this model."
@@ -91,7 +91,7 @@ def _aic(problem: Problem) -> float:
 class _Rate:
     """One rate's rivals, in turn. Each is judged given those before, as one fault can pass for another."""
 
-    def __init__(self, rate: str, census: Census, study: CensusStudy, kind: str) -> None:
+    def __init__(self, rate: str, census: Census, study: StudySettings, kind: str) -> None:
         self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
         self.unchecked: list[ResultWarning] = []
         self._added: list[str] = []
@@ -207,7 +207,7 @@ def _is_limited(found: Recruitment, census: Census) -> bool:
         return False
 
 
-def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
+def _of_establishment(found: Recruitment, census: Census, study: StudySettings) -> Iterator[Rejection]:
     if study.establishment == "constant":
         yield from _of_constant_establishment(found, census, study)
         return
@@ -220,7 +220,7 @@ def _of_establishment(found: Recruitment, census: Census, study: CensusStudy) ->
         yield Rejection(finding, {"establishment": "yearly"}, True)
 
 
-def _of_constant_establishment(found: Recruitment, census: Census, study: CensusStudy) -> Iterator[Rejection]:
+def _of_constant_establishment(found: Recruitment, census: Census, study: StudySettings) -> Iterator[Rejection]:
     sown = found.seeds > 0
     recruits, expected = found.recruits[sown], found.probability * found.seeds[sown]
     deviance = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum()
@@ -243,7 +243,7 @@ def _of_constant_establishment(found: Recruitment, census: Census, study: Census
     yield Rejection(finding, mend, True)
 
 
-def _within_reach(rejection: Rejection, study: CensusStudy) -> Rejection:
+def _within_reach(rejection: Rejection, study: StudySettings) -> Rejection:
     """Year types cannot stand beside the random effects of a user's own model, nor the reverse."""
     environment, mend = (study.own_model or {}).get("environment", {}), str(rejection.mend)
     wants_types = rejection.mend.get("year_effects") == "fixed" or "factor(year)" in mend
@@ -253,7 +253,7 @@ def _within_reach(rejection: Rejection, study: CensusStudy) -> Rejection:
     return rejection
 
 
-def _joined(rejections: list[Rejection], study: CensusStudy) -> list[Rejection]:
+def _joined(rejections: list[Rejection], study: StudySettings) -> list[Rejection]:
     """Keys that are lists must hold what every rejection asks of them."""
     slopes = [*study.year_slopes, *(rate for one in rejections for rate in one.mend.get("year_slopes", ()))]
     lists = [one.mend["constant_rates"] for one in rejections if "constant_rates" in one.mend]
@@ -265,7 +265,7 @@ def _joined(rejections: list[Rejection], study: CensusStudy) -> list[Rejection]:
 
 
 def find_rejections(
-    census: Census, study: CensusStudy, fits: Mapping[str, Regression], resolution: Resolution
+    census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
 ) -> Rejections:
     """`fits` includes that of yearly establishment."""
     years = len(census.followed_years)

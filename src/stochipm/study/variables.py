@@ -10,11 +10,12 @@ import pandas as pd
 from stochipm.census.data import Census
 from stochipm.census.formulas.parse import Variable
 from stochipm.census.formulas.predictors import MEASURED_SIZE, WITHIN_YEARS
-from stochipm.census.settings import CensusStudy, as_list
+from stochipm.census.settings import as_list
 from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.tree import Name, names_in, text_of
 from stochipm.fit.layout import LabelPart, NumberPart, Part
 from stochipm.model.translate import TERMS
+from stochipm.study.settings import StudySettings
 
 BETWEEN_YEARS = 0.1  # a number with this share of its variance between years is a covariate
 MEASURED = {"log": "exp(size)", "log1p": "(exp(size) - 1)", "none": "size"}
@@ -47,7 +48,7 @@ class Summary:
 
 
 class Variables:
-    def __init__(self, census: Census, study: CensusStudy, taken: Iterable[str]) -> None:
+    def __init__(self, census: Census, study: StudySettings, taken: Iterable[str]) -> None:
         self._census, self._study, self._taken = census, study, list(taken)
         self._plants = census.transitions[census.transitions["active"]]
         self._names: dict[object, str] = {}

@@ -14,7 +14,7 @@ from stochipm.census.ledger.entries import Ledger, Overruled, make_ledger
 from stochipm.census.ledger.identity import identify
 from stochipm.census.ledger.masks import flowers_fatally
 from stochipm.census.ledger.status import UNSEEN, Status
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence, not_checked
 from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
@@ -25,14 +25,14 @@ from stochipm.tables.findings import Remarks, listed
 class OtherWay:
     guess: Guess
     ledger: Ledger
-    study: CensusStudy
+    study: CensusSettings
 
 
 class Guesses:
     """`rows` are as they were read, and `filled` marks their blanks for flowering that were taken as no."""
 
     def __init__(
-        self, rows: Rows, filled: "pd.Series[bool]", ledger: Ledger, doubts: Doubts, study: CensusStudy
+        self, rows: Rows, filled: "pd.Series[bool]", ledger: Ledger, doubts: Doubts, study: CensusSettings
     ) -> None:
         self._rows, self._filled, self._ledger, self._doubts, self._study = rows, filled, ledger, doubts, study
         self._entries = ledger.entries
@@ -70,7 +70,7 @@ class Guesses:
     def _edited(self, guess: Guess, **columns: pd.Series) -> OtherWay:
         return OtherWay(guess, replace(self._ledger, entries=self._entries.assign(**columns)), self._study)
 
-    def _reread(self, guess: Guess, study: CensusStudy, table: pd.DataFrame | None = None) -> OtherWay:
+    def _reread(self, guess: Guess, study: CensusSettings, table: pd.DataFrame | None = None) -> OtherWay:
         plants = self._ledger.plants if table is None else identify(table, study, self._scratch())
         return OtherWay(guess, make_ledger(plants, study, self._scratch()), study)
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from stochipm.census.checks.suspect_patterns import FEWEST, UNLIKELY
 from stochipm.census.data import RESPONSE
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import Remarks
 
@@ -22,7 +22,7 @@ def warn_of_blank_terms(
     rows: pd.DataFrame,
     reasons: Mapping[str, "pd.Series[bool]"],
     covariates: Sequence[str],
-    study: CensusStudy,
+    study: CensusSettings,
     remarks: Remarks,
 ) -> None:
     """`reasons` mark the rows that the rate leaves out, and `covariates` name the columns of that file."""

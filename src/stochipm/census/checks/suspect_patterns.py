@@ -11,7 +11,7 @@ from stochipm.census.columns.blanks import fill_advice
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.masks import among, flowers_fatally
 from stochipm.census.ledger.status import Status
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.model.terms import AGE_TERMS
 from stochipm.tables.findings import Remarks, listed
 from stochipm.tables.spelling import NO_LABEL, tidy
@@ -33,7 +33,7 @@ class Doubts:
     informative_gaps: bool  # whether missing sizes depend on flowering or fate
 
 
-def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusStudy, remarks: Remarks) -> Doubts:
+def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSettings, remarks: Remarks) -> Doubts:
     entries = ledger.entries
     plots = pd.Series(ledger.plants.plots[entries["plot"]], entries.index)
     others = {} if study.columns.plot else _plot_like(ledger, groupings)
@@ -84,7 +84,7 @@ def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
     return counts.index[(counts["sum"] >= FEWEST) & (counts["mean"] > usual + STANDS_OUT)].sort_values().tolist()
 
 
-def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusStudy, remarks: Remarks) -> None:
+def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSettings, remarks: Remarks) -> None:
     entries = ledger.entries
     seen = ledger.seen
     due = {"size": seen, "flowered": seen & (entries["status"] == Status.MEASURED)}
@@ -111,7 +111,7 @@ def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSt
                 break
 
 
-def _zero_sizes(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
+def _zero_sizes(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
     entries = ledger.entries
     seedlings = entries["plant"][entries["status"] == Status.TOO_SMALL].nunique()
     others = (ledger.alive & entries["own"] & (entries["size"] == 0)).sum()
@@ -125,7 +125,7 @@ def _zero_sizes(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
     remarks.warn(" ".join(parts), "To keep them all, by log(size + 1), set size_transform: log1p.")
 
 
-def _returning_plants(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
+def _returning_plants(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
     """Without ids, a plant that comes back after a year without a size looks just like a recruit."""
     entries = ledger.entries
     told = ~entries["own"] & ledger.alive & ~entries["linked"]
@@ -154,7 +154,7 @@ def _rows_that_stop(ledger: Ledger, remarks: Remarks) -> None:
         )
 
 
-def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: Remarks) -> Mask:
+def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, remarks: Remarks) -> Mask:
     """A plant is of adult size if it is above both the median older plant and a quarter of those that flower."""
     entries = ledger.entries
     sizes = entries["size"].where(entries["counted"] | entries["recruit"])
@@ -192,7 +192,7 @@ def _fisher_chance(table: list[list[int]]) -> float:
     return float(fisher_exact(table).pvalue)
 
 
-def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFrame:
+def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusSettings) -> pd.DataFrame:
     """By plot and year, the older plants and how many are gone. It is `sudden` if nearly all are, against the odds."""
     entries = ledger.entries
     fatal = flowers_fatally(entries, study)
@@ -205,7 +205,7 @@ def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusStudy) -> pd.DataFr
     return counts.assign(sudden=sudden & (len(counts) > 1)).reset_index()
 
 
-def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: Remarks) -> Mask:
+def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusSettings, remarks: Remarks) -> Mask:
     counts = _die_offs(ledger, plots, study)
     sudden = counts[counts["sudden"]]
     if len(sudden):
@@ -219,7 +219,7 @@ def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusStudy, remarks: 
     return among(ledger.entries[["year"]].assign(plot=plots), sudden, ["plot", "year"])
 
 
-def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusStudy, remarks: Remarks) -> bool:
+def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusSettings, remarks: Remarks) -> bool:
     """Whether a group goes all at once, as a plot does when it is given up.
 
     So does a group such as a year of death. Unless its name tells, it must earlier have had survivors and deaths.
@@ -248,7 +248,7 @@ def _plots_begin(ledger: Ledger, name: str, labels: pd.Series) -> bool:
     return _named_like_plots(name) and (opening & entries["recruit"] & (entries["year"] > entries["year"].min())).any()
 
 
-def _informative_gaps(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> bool:
+def _informative_gaps(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> bool:
     entries = ledger.entries
     seen = entries[ledger.seen]
     fatal = flowers_fatally(seen, study)

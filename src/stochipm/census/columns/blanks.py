@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.findings import Remarks, listed
 
 FEWEST_BLANKS = 10
 
 
-def fill_advice(study: CensusStudy, role: str) -> str:
+def fill_advice(study: CensusSettings, role: str) -> str:
     """The config lines that make a blank mean no."""
     column = getattr(study.columns, role)
     meaning = "none" if role == "seeds" else "no"
@@ -17,7 +17,7 @@ def fill_advice(study: CensusStudy, role: str) -> str:
     return f"If a blank means {meaning}, set derive: {{{name}: 'fill(`{column}`, 0)'}} and columns.{role}: {name}."
 
 
-def refuse_columns_without_no(table: pd.DataFrame, study: CensusStudy) -> None:
+def refuse_columns_without_no(table: pd.DataFrame, study: CensusSettings) -> None:
     measured = table[table["size"].notna()]
     if len(measured) >= FEWEST_BLANKS and (measured["flowered"] == 1).all() and not study.given.flowering:
         column = study.columns.flowered
@@ -39,7 +39,7 @@ def refuse_columns_without_no(table: pd.DataFrame, study: CensusStudy) -> None:
         )
 
 
-def blanks_for_no(table: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
+def blanks_for_no(table: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
     """The blanks for flowering in any year or plot where only yes is ever written.
 
     To leave them out as unknown would leave a sample in which every plant flowers.

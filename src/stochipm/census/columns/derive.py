@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.functions import COMPARISONS, apply
 from stochipm.expressions.parse import parse
@@ -15,14 +15,14 @@ from stochipm.tables.spelling import NO_LABEL, label_of
 from stochipm.tables.stack import in_year
 
 
-def column_of(study: CensusStudy, name: str, year: int | None) -> str:
+def column_of(study: CensusSettings, name: str, year: int | None) -> str:
     """A name's column in one year. A derived column may differ by year though its name does not say so."""
     if YEAR not in name and study.is_yearly(name):
         return f"{name} ({year})"
     return in_year(name, year)
 
 
-def derive(cells: Cells, study: CensusStudy, name: str, years: list[int]) -> None:
+def derive(cells: Cells, study: CensusSettings, name: str, years: list[int]) -> None:
     """Add a column, or one for each of the `years` that has any of the columns that it is made from."""
     tree = parse(study.derive[name])
     parts = [part for part in names_in(tree) if part != YEAR]

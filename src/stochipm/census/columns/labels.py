@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.formulas.parse import RateFormula
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.expressions.tree import names_in
 from stochipm.tables.cells import Cells, in_expression
 from stochipm.tables.findings import listed
@@ -18,7 +18,7 @@ MOST_LABELS = 50
 SHORT_LABEL = re.compile(r"\d+[-_ ]?[a-z]{1,2}|[a-z]{1,2}[-_ ]?\d*|true|false")  # such as 5a, B2 or N
 
 
-def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusStudy) -> bool:
+def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusSettings) -> bool:
     """Judge the variable `name` by all its `columns`, of which the wide layout has one a year.
 
     A few words among numbers may be labels or slips. Unless they look like labels, they are refused.

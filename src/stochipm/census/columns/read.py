@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochipm.census.columns.derive import column_of, derive
 from stochipm.census.columns.variables import Covariates, read_covariates, read_variables
-from stochipm.census.settings import CensusStudy, as_list
+from stochipm.census.settings import CensusSettings, as_list
 from stochipm.errors import InputError, suggest
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
@@ -45,7 +45,7 @@ class Rows:
     levels: list[str]  # of the column `by`
 
 
-def read_rows(study: CensusStudy, remarks: Remarks, sheets: Sequence[Sheet] = ()) -> Rows:
+def read_rows(study: CensusSettings, remarks: Remarks, sheets: Sequence[Sheet] = ()) -> Rows:
     covariates = read_covariates(study, remarks)
     named = [name for name in study.variables if name not in covariates.names]
     cells, years = _read_cells(study, remarks, [*named, *covariates.keys, *as_list(study.by)], sheets)
@@ -74,7 +74,7 @@ def _each(years: list[int]) -> list[int | None]:
 
 
 def _read_cells(
-    study: CensusStudy, remarks: Remarks, also: list[str], sheets: Sequence[Sheet]
+    study: CensusSettings, remarks: Remarks, also: list[str], sheets: Sequence[Sheet]
 ) -> tuple[Cells, list[int]]:
     """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
     named, derivations = study.columns.named(), study.derivations()
@@ -97,7 +97,7 @@ def _read_cells(
     return cells, years
 
 
-def _set_missing_codes(cells: Cells, study: CensusStudy, years: list[int]) -> None:
+def _set_missing_codes(cells: Cells, study: CensusSettings, years: list[int]) -> None:
     """A key of `missing` is a key of `columns`, a column that `derive` uses, or both."""
     in_expressions = {part for parts in study.derivations().values() for part in parts} | set(study.variables)
     for key, codes in study.missing.items():
@@ -108,7 +108,7 @@ def _set_missing_codes(cells: Cells, study: CensusStudy, years: list[int]) -> No
             cells.set_missing(column_of(study, name, year), codes)
 
 
-def _keep_where(cells: Cells, study: CensusStudy, names: list[str]) -> None:
+def _keep_where(cells: Cells, study: CensusSettings, names: list[str]) -> None:
     for name in names:
         kept, absent = cells.having(name, [label_of(label) for label in as_list(study.where[name])])
         if absent:
@@ -121,7 +121,7 @@ def _keep_where(cells: Cells, study: CensusStudy, names: list[str]) -> None:
         cells.keep(kept)
 
 
-def _values(cells: Cells, study: CensusStudy, year: int | None) -> pd.DataFrame:
+def _values(cells: Cells, study: CensusSettings, year: int | None) -> pd.DataFrame:
     rows = pd.DataFrame({"place": cells.places} | dict.fromkeys(VALUES, np.nan))
     names = {role: column_of(study, name, year) for role in VALUES if (name := getattr(study.columns, role))}
     names = {role: name for role, name in names.items() if name in cells.columns}
@@ -220,7 +220,7 @@ def _warn_of_rounded_labels(cells: Cells, name: str) -> None:
         )
 
 
-def _years(cells: Cells, study: CensusStudy) -> tuple[Array, Array]:
+def _years(cells: Cells, study: CensusSettings) -> tuple[Array, Array]:
     """This census and the next. A recruit's row may give only the next."""
     unknown = np.full(len(cells.places), np.nan)
     if not study.columns.year:
@@ -234,7 +234,7 @@ def _years(cells: Cells, study: CensusStudy) -> tuple[Array, Array]:
     return np.where(np.isnan(year), following - 1, year), following
 
 
-def _refuse_unplaced(table: pd.DataFrame, cells: Cells, study: CensusStudy) -> pd.DataFrame:
+def _refuse_unplaced(table: pd.DataFrame, cells: Cells, study: CensusSettings) -> pd.DataFrame:
     """A row that records anything needs its year, its plot and, if later rows must find it, its id."""
     lacking = {"year": table["year"].isna()}
     if study.columns.plot:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stochipm.census.columns.derive import column_of
 from stochipm.census.columns.labels import holds_labels
-from stochipm.census.settings import CensusStudy, as_list
+from stochipm.census.settings import CensusSettings, as_list
 from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
@@ -38,7 +38,7 @@ def _kept(cells: Cells, column: str, name: str, as_labels: bool) -> dict[str, Ar
     return found
 
 
-def read_variables(cells: Cells, study: CensusStudy, names: list[str], years: list[int]) -> pd.DataFrame:
+def read_variables(cells: Cells, study: CensusSettings, names: list[str], years: list[int]) -> pd.DataFrame:
     tables = []
     each: list[int | None] = [*years]
     columns = {name: {year: column_of(study, name, year) for year in each or [None]} for name in names}
@@ -57,7 +57,7 @@ def read_variables(cells: Cells, study: CensusStudy, names: list[str], years: li
     return pd.concat(tables, ignore_index=True)
 
 
-def read_covariates(study: CensusStudy, remarks: Remarks) -> Covariates:
+def read_covariates(study: CensusSettings, remarks: Remarks) -> Covariates:
     if not study.covariates:
         return Covariates([], [], pd.DataFrame())
     plots = as_list(study.columns.plot)

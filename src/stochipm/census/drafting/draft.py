@@ -16,7 +16,7 @@ from stochipm.census.drafting.roles import guess_roles
 from stochipm.census.drafting.survey import Column, Survey, survey
 from stochipm.census.drafting.vocabulary import OF_LOGS
 from stochipm.census.examine import Examined, examine
-from stochipm.census.settings import FEWEST_RANDOM_YEARS, CensusStudy
+from stochipm.census.settings import FEWEST_RANDOM_YEARS, CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.findings import listed
 from stochipm.tables.sheets import Sheet
@@ -173,7 +173,7 @@ def _try_reading(draft: Draft, sheets: Sequence[Sheet]) -> Examined | None:
     if UNANSWERED in [*keys.values(), *keys["columns"].values()]:
         return None
     try:
-        return examine(CensusStudy.parse(keys | LENIENT, "the draft"), sheets)
+        return examine(CensusSettings.parse(keys | LENIENT, "the draft"), sheets)
     except InputError as error:
         draft.trouble = str(error)
         return None

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.tree import Node, names_in
@@ -47,7 +47,7 @@ def is_unknown(rows: pd.DataFrame, name: str) -> "pd.Series[bool]":
     )
 
 
-def meanings_of(rows: pd.DataFrame, study: CensusStudy) -> dict[str, str]:
+def meanings_of(rows: pd.DataFrame, study: CensusSettings) -> dict[str, str]:
     """The variables that are the ledger's own size, age, flowering or year under another name, or that tell years."""
     found = {}
     for name in study.variables:
@@ -75,7 +75,7 @@ def _among_years(rows: pd.DataFrame, name: str) -> str | None:
     return "year" if counts_years and len(by_year) > 2 else NUMBER_FOR_EACH_YEAR
 
 
-def _same_as(values: Array, rows: pd.DataFrame, study: CensusStudy) -> str | None:
+def _same_as(values: Array, rows: pd.DataFrame, study: CensusSettings) -> str | None:
     with np.errstate(all="ignore"):
         rivals = {own: (values, own) for own in ("year", "flowered", "size", "age")}
         rivals[MEASURED_SIZE] = to_model_scale(values, study.size_transform), "size"

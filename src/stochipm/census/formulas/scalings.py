@@ -12,7 +12,7 @@ import pandas as pd
 
 from stochipm.census.data import Census
 from stochipm.census.formulas.predictors import values_of
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Node, Number, names_in, text_of
@@ -28,7 +28,7 @@ SUMMARIES: dict[str, Callable[[Array], Any]] = {
 Scalings = dict[str, str]  # by the text of a call, the expression that stands for it
 
 
-def scalings_table(census: Census, study: CensusStudy) -> pd.DataFrame:
+def scalings_table(census: Census, study: CensusSettings) -> pd.DataFrame:
     found = []
     for rate in study.fitted_rates:
         rows, own = census.rows(rate), Scalings()

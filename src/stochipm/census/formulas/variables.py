@@ -10,7 +10,7 @@ from stochipm.census.columns.variables import with_variables
 from stochipm.census.formulas.predictors import is_unknown, values_of
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import UNSEEN, Status
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.findings import Remarks
 
@@ -18,7 +18,7 @@ from stochipm.tables.findings import Remarks
 class Further:
     """Without formulas, it adds nothing."""
 
-    def __init__(self, ledger: Ledger, read: Rows, study: CensusStudy, remarks: Remarks) -> None:
+    def __init__(self, ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remarks) -> None:
         self._ledger, self._read, self._study, self._remarks = ledger, read, study, remarks
 
     def columns(self, rows: pd.DataFrame) -> list[str]:

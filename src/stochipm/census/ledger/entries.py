@@ -12,7 +12,7 @@ from stochipm.census.ledger.recording_conventions import mend_habits, placeholde
 from stochipm.census.ledger.sightings import sightings_of
 from stochipm.census.ledger.status import ALIVE, SEEN
 from stochipm.census.ledger.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import Remarks, listed
@@ -83,7 +83,7 @@ class Overruled:
     last_fates: bool = False  # they are real, though all alike
 
 
-def make_ledger(plants: Plants, study: CensusStudy, remarks: Remarks, overruled: Overruled | None = None) -> Ledger:
+def make_ledger(plants: Plants, study: CensusSettings, remarks: Remarks, overruled: Overruled | None = None) -> Ledger:
     overruled = overruled or Overruled()
     if plants.rows.empty:
         raise _no_plants(study)
@@ -109,11 +109,11 @@ def make_ledger(plants: Plants, study: CensusStudy, remarks: Remarks, overruled:
     return ledger
 
 
-def _no_plants(study: CensusStudy) -> InputError:
+def _no_plants(study: CensusSettings) -> InputError:
     return InputError(f"{study.source}: no row holds a living plant. Check 'columns', 'where' and 'missing'.")
 
 
-def _marker(study: CensusStudy, announced: bool) -> str | None:
+def _marker(study: CensusSettings, announced: bool) -> str | None:
     """The key of the column that says who is a recruit, if one does."""
     if study.columns.recruit:
         return "recruit"
@@ -126,7 +126,7 @@ def _from_first_seen(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_recruits(
-    table: pd.DataFrame, visits: Visits, study: CensusStudy, announced: bool, remarks: Remarks
+    table: pd.DataFrame, visits: Visits, study: CensusSettings, announced: bool, remarks: Remarks
 ) -> pd.DataFrame:
     """Only a plant's first sighting can be as a recruit. Without marks, it is one wherever recruits were counted."""
     first, counted = ~table["plant"].duplicated(), visits.recruits_counted[visits.calendar.cells(table)]
@@ -157,7 +157,7 @@ def _find_recruits(
     return table.assign(newcomer=first.mask(waits, joins), recruit=recruit.mask(waits, joins), too_small=too_small)
 
 
-def _every_census(table: pd.DataFrame, visits: Visits, study: CensusStudy) -> pd.DataFrame:
+def _every_census(table: pd.DataFrame, visits: Visits, study: CensusSettings) -> pd.DataFrame:
     """The sightings, with an entry added for each census in a plant's span that has none."""
     calendar = visits.calendar
     table = table.assign(census=calendar.cells(table)[1])
@@ -210,7 +210,7 @@ def _note_missing_censuses(ledger: Ledger, remarks: Remarks) -> None:
         )
 
 
-def _note_recruits(ledger: Ledger, study: CensusStudy, remarks: Remarks) -> None:
+def _note_recruits(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
     recruit, years = ledger.entries["recruit"], ledger.visits.calendar.years
     if not recruit.any():
         return

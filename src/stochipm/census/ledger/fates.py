@@ -6,7 +6,7 @@ import pandas as pd
 from stochipm.census.ledger.masks import flowers_fatally
 from stochipm.census.ledger.status import ALIVE, UNSEEN, Status
 from stochipm.census.ledger.visits import Visits
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import Remarks, listed
@@ -37,7 +37,7 @@ COLUMNS = [
 
 
 def settle_fates(
-    entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusStudy, remarks: Remarks
+    entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusSettings, remarks: Remarks
 ) -> pd.DataFrame:
     """`emptied` marks the plots and years in which all plants are known to be gone."""
     calendar = visits.calendar
@@ -129,7 +129,7 @@ def _find_irregular_records(entries: pd.DataFrame, remarks: Remarks) -> None:
         remarks.note(f"{late:,} plants vanish before their death is recorded, and count as dead from then.")
 
 
-def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusStudy, remarks: Remarks) -> bool:
+def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusSettings, remarks: Remarks) -> bool:
     """They are if the file records no other deaths, unless the study says otherwise."""
     vanished = entries["vanished"]
     if study.vanished is None and study.layout != "transitions" and 0 < deaths < vanished.sum():

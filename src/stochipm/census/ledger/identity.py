@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochipm.census.columns.read import VALUES
 from stochipm.census.ledger.masks import among
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import FILE_STRIDE, Remarks
 
@@ -27,7 +27,7 @@ class Plants:
     plots: Array  # by plot
 
 
-def identify(table: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> Plants:
+def identify(table: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> Plants:
     rows = table[table[list(VALUES)].notna().any(axis=1)].copy()
     rows["plot"], plots = pd.factorize(rows["plot"].to_numpy(object), sort=True)
     rows["plant"] = pd.factorize(rows["id"].to_numpy(object))[0]
@@ -131,7 +131,7 @@ def _merge_repeats(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     return rows.drop_duplicates(["plant", "year"])
 
 
-def _part_reused_tags(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
     """Number the plants from 0, starting a new one where a dead plant's tag is used again."""
     sized = rows["size"].notna() | rows["size_next"].notna()
     recorded_dead = (rows["alive"] == 0) | (rows["dead"] == 1)

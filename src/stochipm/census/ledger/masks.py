@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 
 
-def flowers_fatally(rows: pd.DataFrame, study: CensusStudy) -> "pd.Series[bool]":
+def flowers_fatally(rows: pd.DataFrame, study: CensusSettings) -> "pd.Series[bool]":
     """The monocarps that flower, whose death needs no other explanation."""
     return (rows["flowered"] == 1) & (study.life_cycle == "monocarpic")
 

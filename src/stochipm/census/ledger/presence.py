@@ -11,7 +11,7 @@ import pandas as pd
 
 from stochipm.census.ledger.masks import among, flowers_fatally
 from stochipm.census.ledger.sightings import Sightings
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.findings import Remarks
 
@@ -33,7 +33,7 @@ class Presence:
 class _Padding:
     """Where the file writes something, in relation to the sightings that are `certain`."""
 
-    def __init__(self, table: pd.DataFrame, certain: "pd.Series[bool]", study: CensusStudy) -> None:
+    def __init__(self, table: pd.DataFrame, certain: "pd.Series[bool]", study: CensusSettings) -> None:
         self._table, self._transitions = table, study.layout == "transitions"
         self._census = table.groupby("plot")["year"].rank(method="dense")
         seen = self._census.where(certain).groupby(table["plant"])
@@ -76,7 +76,7 @@ class _Padding:
         return bool((written & rows).sum() > PADDED_AFTER * self._leaving.sum())
 
 
-def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, force: Doubtful | None) -> Presence:
+def settle_presence(sightings: Sightings, study: CensusSettings, remarks: Remarks, force: Doubtful | None) -> Presence:
     """`force` overrules the habit, to show how much rests on it."""
     table = sightings.table
     if study.layout != "transitions":
@@ -108,7 +108,7 @@ def settle_presence(sightings: Sightings, study: CensusStudy, remarks: Remarks, 
     return Presence(table[table["alive"].notna()], int((plants & at_an_end).sum()), int(padding.sum()))
 
 
-def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusStudy) -> "pd.Series[bool]":
+def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusSettings) -> "pd.Series[bool]":
     """The doubtful rows that hold something which the file does not also write before plants appear."""
     table = sightings.table
     records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
@@ -124,7 +124,7 @@ def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusStudy) -
     return sign & ~habits.after_death
 
 
-def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusStudy) -> None:
+def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusSettings) -> None:
     zero = table["size"] == 0
     if study.columns.alive or zero.sum() < 3:
         return

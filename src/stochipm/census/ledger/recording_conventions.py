@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.ledger.masks import among, flowers_fatally
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.findings import Remarks, listed
 
@@ -12,7 +12,7 @@ NEARLY_ALL = 0.95
 MANY = 10  # plants, too many to share one fate by chance
 
 
-def mend_habits(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+def mend_habits(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
     """The rows with `dead`, `not_dead`, `dormant` and `dormant_next` as plain yes or no."""
     rows = rows.assign(dormant_next=False)
     if study.layout == "transitions":
@@ -23,7 +23,7 @@ def mend_habits(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.
     return _steps_over_missing_years(_deaths_and_dormancy(rows, study, remarks), remarks)
 
 
-def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
     """In a row per transition, a column for death or dormancy often tells how the transition ended."""
     for role in ("dead", "dormant"):
         marked = rows[role] == 1
@@ -41,7 +41,7 @@ def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusStudy, remarks: R
     return rows
 
 
-def _refuse_survived_for_alive(rows: pd.DataFrame, study: CensusStudy) -> None:
+def _refuse_survived_for_alive(rows: pd.DataFrame, study: CensusSettings) -> None:
     died_unmeasured = rows["size"][rows["survived"] == 0].isna()
     if len(died_unmeasured) and died_unmeasured.all():
         raise InputError(
@@ -50,7 +50,7 @@ def _refuse_survived_for_alive(rows: pd.DataFrame, study: CensusStudy) -> None:
         )
 
 
-def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusStudy) -> None:
+def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusSettings) -> None:
     """Were they plants of size 0, some would die, and some would have ended the year before at that size."""
     zero = rows["size"] == 0
     arrived_so = ((rows["size_next"] == 0) & (rows["survived"] != 0)).any()
@@ -61,7 +61,7 @@ def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusStudy) -> None:
         )
 
 
-def placeholder_fates(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> "pd.Series[bool]":
+def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
     """A formula for `survived` often runs on into the last year, where it gives every plant the same fate."""
     fatal = flowers_fatally(rows, study)
     fates = rows["survived"].where(rows["size"].notna() & ~fatal)
@@ -81,7 +81,7 @@ def placeholder_fates(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) 
     return placeholder
 
 
-def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> pd.DataFrame:
+def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
     """Make `dead` and `dormant` plain yes or no, and take from such plants what they cannot have."""
     dead = (rows["alive"] == 0) | (rows["dead"] == 1)
     flowered = (rows["flowered"] == 1) | (rows["seeds"] > 0)

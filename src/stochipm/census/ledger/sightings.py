@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.tables.findings import Remarks
 
 SIZES_AGREE = 0.01
@@ -23,7 +23,7 @@ class Sightings:
     announced: bool  # recruits are the rows that have only a next size
 
 
-def sightings_of(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> Sightings:
+def sightings_of(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> Sightings:
     rows, announced = _recruit_marks(rows, study, remarks)
     now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
     table = _merge(now, _next_census(rows, study), remarks)
@@ -34,7 +34,7 @@ def _year_next(rows: pd.DataFrame) -> pd.Series:
     return rows["year_next"].fillna(rows["year"] + 1).astype(int)
 
 
-def _recruit_marks(rows: pd.DataFrame, study: CensusStudy, remarks: Remarks) -> tuple[pd.DataFrame, bool]:
+def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> tuple[pd.DataFrame, bool]:
     """`mark` calls the plant a recruit at this census, and `mark_next` at the next."""
     mark = rows["recruit"] if study.columns.recruit else (rows["age"] == 1).astype(float).where(rows["age"].notna())
     unsized = rows["size"].isna() & ~rows["dormant"]
@@ -74,7 +74,7 @@ def _alive_now(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(np.select([rows["dead"], certain], [0.0, 1.0], np.nan), rows.index)
 
 
-def _next_census(rows: pd.DataFrame, study: CensusStudy) -> pd.DataFrame:
+def _next_census(rows: pd.DataFrame, study: CensusSettings) -> pd.DataFrame:
     """What a row's fate and next size say of the census after it."""
     measured = rows["size_next"].notna()
     alive = rows["survived"].mask(measured & (rows["survived"].isna() | rows["size"].isna()), 1)

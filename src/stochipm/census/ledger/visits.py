@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.ledger.masks import flowers_fatally
-from stochipm.census.settings import CensusStudy
+from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import Remarks, listed
 
@@ -55,7 +55,7 @@ class Visits:
     recruits_counted: Array  # the recruits of that census, whose parents were seen at the one before
 
 
-def find_censuses(table: pd.DataFrame, calendar: Calendar, study: CensusStudy) -> Array:
+def find_censuses(table: pd.DataFrame, calendar: Calendar, study: CensusSettings) -> Array:
     """A plot was censused if a plant was seen alive in it, or if most were found dead and none lived on unseen."""
     alive = table["alive"] == 1
     fatal = alive & flowers_fatally(table, study)

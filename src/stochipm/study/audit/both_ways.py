@@ -7,9 +7,9 @@ import numpy as np
 
 from stochipm.census.checks.readings import Reading
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import InputError, ResultWarning, first_sentence, not_checked
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.settings import StudySettings
 
 MATTERS = 0.01
 COLUMNS = ["taken", "lambda_as_taken", "otherwise", "lambda_otherwise", "advice"]  # of guesses.csv
@@ -42,9 +42,9 @@ class BothWays:
 
 
 def both_ways(
-    census: Census, readings: Sequence[Reading], study: CensusStudy, simulation: Simulation
+    census: Census, readings: Sequence[Reading], study: StudySettings, simulation: Simulation
 ) -> list[BothWays]:
-    def growth_rate(census: Census, study: CensusStudy) -> tuple[float, str]:
+    def growth_rate(census: Census, study: StudySettings) -> tuple[float, str]:
         """λ; or else NaN, and why it could not be found."""
         try:
             return simulation.growth_rate(census, study), ""

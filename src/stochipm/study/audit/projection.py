@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.engine.kernel import Move
 from stochipm.engine.mesh import Block, Resolution
 from stochipm.flowering.plants import on_mesh
 from stochipm.montecarlo import Array
 from stochipm.study.assemble import Assembled
 from stochipm.study.replay import Replay, ReplayedYear, counted_plants
+from stochipm.study.settings import StudySettings
 
 MOST_UNKNOWN = 0.1  # with more fates than this unknown, a year's growth in numbers is not known either
 SIZE_BINS = 20
@@ -93,7 +93,7 @@ class _Year:
         return Comparison(observed.mean(), mean, np.sqrt(variance / len(observed)))
 
 
-def project_census(census: Census, study: CensusStudy, assembled: Assembled, resolution: Resolution) -> Projection:
+def project_census(census: Census, study: StudySettings, assembled: Assembled, resolution: Resolution) -> Projection:
     replay = Replay(assembled.model, census, assembled.by_year, resolution)
     replayed, seeds = replay.run(), assembled.fits.get("seeds")
     dispersion = max((seeds and seeds.dispersion) or 1, 1)
@@ -141,7 +141,7 @@ def project_census(census: Census, study: CensusStudy, assembled: Assembled, res
 
 
 def _recruits(
-    year: _Year, census: Census, study: CensusStudy, sown: pd.DataFrame, label: int, dispersion: float
+    year: _Year, census: Census, study: StudySettings, sown: pd.DataFrame, label: int, dispersion: float
 ) -> Comparison:
     counted, expected = census.recruit_counts()[label], year.expected_recruits
     if study.establishment == "microsites":  # any year's count may come, whatever the seeds
@@ -171,7 +171,7 @@ def _plants(year: _Year, sown: pd.DataFrame, recruits: Comparison, counted: floa
     )
 
 
-def _run_on(year: _Year, study: CensusStudy, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
+def _run_on(year: _Year, study: StudySettings, plants: Array, recruits_per_plant: float) -> tuple[Array, float]:
     """Next year's structure, and the growth in numbers. `recruits_per_plant` serves unless the seeds set them."""
     plants = plants / max(plants.sum(), 1e-300)
     births = recruits_per_plant

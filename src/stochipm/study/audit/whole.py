@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from stochipm.census.checks.readings import Reading
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusStudy
 from stochipm.errors import ResultWarning
 from stochipm.study.assemble import Assembled
 from stochipm.study.audit.both_ways import BothWays, both_ways
 from stochipm.study.audit.projection import Projection, project_census
 from stochipm.study.audit.verdict import Verdict, judge
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.settings import StudySettings
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Audit:
 def audit(
     census: Census,
     readings: Sequence[Reading],
-    study: CensusStudy,
+    study: StudySettings,
     assembled: Assembled,
     simulation: Simulation,
     growth_rate: float | None,
