@@ -1,0 +1,46 @@
+"""The simulated census that R has also fitted, and the model that a study makes of it."""
+
+from pathlib import Path
+
+import pandas as pd
+from fieldwork import study_of
+
+from stochipm.census.data import Census
+from stochipm.census.examine import examine
+from stochipm.engine.mesh import Resolution
+from stochipm.engine.stationary import Stationary
+from stochipm.expressions.formula import from_tree, number
+from stochipm.expressions.parse import parse
+from stochipm.files import read_stage, write_stage
+from stochipm.fit.study import fit_rates
+from stochipm.study.assemble import assemble, fit_notes
+from stochipm.study.bootstrap import Simulation
+
+FOLDER = Path(__file__).parent / "reference/lme4"  # answers.R makes its files
+PLANTS = pd.read_csv(FOLDER / "census.csv")
+COLUMNS = {name: name for name in ("year", "plot", "size", "size_next", "survived", "flowered", "seeds")}
+SIMULATION = Simulation(Resolution(mesh=30), 60, 10, 1)
+
+
+class Fitted:
+    """A study of some rows, from its census to its model. Each further keyword is the formula of a rate."""
+
+    def __init__(self, folder, rows=PLANTS, columns=COLUMNS, settings=None, **formulas):
+        self.study = study_of(folder, rows, columns, formulas=formulas, **settings or {})
+        self.examined = examine(self.study)
+        write_stage(folder / "census.npz", self.examined.census.to_dict(), None)
+        self.census = Census.from_dict(read_stage(folder / "census.npz"))
+        self.fits = fit_rates(self.census, self.study)
+        self.assembled = assemble("test", self.census, self.study, self.fits, SIMULATION.resolution)
+        self.model = self.assembled.model
+
+    def growth(self):
+        return Stationary(SIMULATION.drawn(self.model)).log_lambda
+
+    def warnings(self):
+        return "\n".join(map(str, [*self.examined.warnings, *fit_notes(self.census, self.study, self.assembled)]))
+
+    def rate(self, name, size, year):
+        """From the model's own text."""
+        values = self.model.parameters | {key: own[year] for key, own in self.assembled.by_year.items()}
+        return from_tree(parse(self.model.rates[name]), lambda word: number((values | {"size": size})[word.name])).value
