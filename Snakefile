@@ -26,4 +26,7 @@ rule all:
         expand("results/{study}/{file}", study=plan.studies, file=["report.html", "provenance.json"]),
 
 
-finish_workflow(for_cluster=["landscape_tile", "study_bootstrap", "field_bootstrap"])
+finish_workflow(
+    for_cluster=["landscape_tile", "study_bootstrap", "field_bootstrap"],
+    without_record=["carlina/download.py"],  # the checksums fix what it fetches, whatever its code
+)

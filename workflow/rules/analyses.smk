@@ -12,10 +12,8 @@ rule elasticities:
     priority: 1
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/elasticities.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/elasticities.py"
 
 
 rule sensitivities:
@@ -29,10 +27,8 @@ rule sensitivities:
     priority: 1
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/sensitivities.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/sensitivities.py"
 
 
 rule direct_perturbation:
@@ -45,10 +41,8 @@ rule direct_perturbation:
         "results/logs/direct_perturbation/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/direct_perturbation.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/direct_perturbation.py"
 
 
 rule small_variance:
@@ -61,10 +55,8 @@ rule small_variance:
         "results/logs/small_variance/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/small_variance.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/small_variance.py"
 
 
 rule ltre:
@@ -77,10 +69,8 @@ rule ltre:
         "results/logs/ltre/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/ltre.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/ltre.py"
 
 
 rule demography:
@@ -93,10 +83,8 @@ rule demography:
         "results/logs/demography/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/demography.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/demography.py"
 
 
 rule ergodicity:
@@ -109,10 +97,8 @@ rule ergodicity:
         "results/logs/ergodicity/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/ergodicity.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/ergodicity.py"
 
 
 rule forecast:
@@ -126,8 +112,7 @@ rule forecast:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/forecast.py"),
         forecast=lambda w: plan.run(w.model).forecast.model_dump(),
         is_study=lambda w: w.model in plan.studies,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/forecast.py"

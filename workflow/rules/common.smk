@@ -9,7 +9,14 @@ ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 # Snakemake has put this folder first on Python's path, and in a clone the user's own files are in it.
 sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != ROOT]
 
-from stochipm.pipeline.snakemake_hooks import fork_scripts_in, keep_on_login_node, leave_promptly, prepare_run
+from stochipm.pipeline.snakemake_hooks import (
+    add_params,
+    fork_scripts_in,
+    keep_on_login_node,
+    leave_promptly,
+    prepare_run,
+    script_of,
+)
 
 prepare_run(workflow, ROOT)
 
@@ -121,19 +128,6 @@ wildcard_constraints:
     strategy=one_of(["estimate", *settings.searches]),
     invader=one_of(["estimate", *settings.searches]),
     index=r"\d+",
-
-
-def code(script, **shipped):
-    """The params that name a rule's script and the workflow's files that it reads. As inputs they would be judged by
-    their dates and places; this way, by their content. The last two are for the job's record."""
-    checksum = code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()])
-    return {
-        "script": script,
-        "shipped": shipped,
-        "code": checksum,
-        "results_folder": lambda wildcards: RESULTS_FOLDER,
-        "defined_in": lambda wildcards: plan.invocation.defined_in(dict(wildcards.items())),
-    }
 
 
 def page(template, *included):
@@ -365,8 +359,23 @@ def keep_plan():
     workflow.register_envvars(PLAN_VARIABLE)
 
 
-def finish_workflow(for_cluster):
+def record_params(script, shipped):
+    """As inputs, the script and the shipped files would be judged by their dates; this way, by their content."""
+    return {
+        "script": script,
+        "shipped": shipped,
+        "code": code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()]),
+        "results_folder": lambda wildcards: RESULTS_FOLDER,
+        "defined_in": lambda wildcards: plan.invocation.defined_in(dict(wildcards.items())),
+    }
+
+
+def finish_workflow(for_cluster, without_record):
     """A cluster job costs seconds before it starts, so all other rules stay local."""
+    for declared in SCOPE.rules:
+        script = script_of(declared, ROOT / "scripts")
+        if script and script not in without_record:
+            add_params(declared, record_params(script, declared.params.get("shipped", {})))
     submitted = list(map(SCOPE.modify_rulename, for_cluster))
     keep_on_login_node(workflow, [rule for rule in SCOPE.rules if rule.name not in submitted])
     if workflow.is_main_process:

@@ -16,9 +16,9 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
         conda:
             ENVIRONMENT
         params:
-            **code("dormancy/tables.py", published="workflow/published/rees2009.yaml"),
+            shipped={"published": "workflow/published/rees2009.yaml"},
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/dormancy/tables.py"
 
     rule dormancy_ess_figure:
         """Both traits, against seed mortality and against the variation between years."""
@@ -30,10 +30,8 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
             "results/logs/dormancy/ess.log",
         conda:
             ENVIRONMENT
-        params:
-            **code("dormancy/ess.py"),
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/dormancy/ess.py"
 
     rule dormancy_landscapes:
         """The fitness of rare strategies against four of the joint ESSs."""
@@ -45,10 +43,8 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
             "results/logs/dormancy/landscapes.log",
         conda:
             ENVIRONMENT
-        params:
-            **code("dormancy/landscapes.py"),
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/dormancy/landscapes.py"
 
     rule dormancy:
         """One page with the assumptions, the checks and the figures."""
@@ -64,6 +60,6 @@ if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
         conda:
             ENVIRONMENT
         params:
-            **code("dormancy/report.py", **page("dormancy")),
+            shipped=page("dormancy"),
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/dormancy/report.py"

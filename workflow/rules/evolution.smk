@@ -12,11 +12,10 @@ rule ess:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/ess.py"),
         checks=lambda w: plan.checks_of(w.model),
         search=lambda w: settings.searches[w.search].model_dump(),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/ess.py"
 
 
 rule year_by_year:
@@ -29,10 +28,8 @@ rule year_by_year:
         "results/logs/year_by_year/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/year_by_year.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/year_by_year.py"
 
 
 rule spline_invader:
@@ -46,7 +43,5 @@ rule spline_invader:
         "results/logs/spline_invader/{model}.{strategy}.{index}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/spline_invader.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/spline_invader.py"

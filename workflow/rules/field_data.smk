@@ -14,10 +14,9 @@ if settings.field_data:
         conda:
             ENVIRONMENT
         params:
-            **code("carlina/fit.py"),
             contents=field_contents(),
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/carlina/fit.py"
 
 else:
 
@@ -30,9 +29,9 @@ else:
         conda:
             ENVIRONMENT
         params:
-            **code("carlina/stored.py", fit=STORED_FIT),
+            shipped={"fit": STORED_FIT},
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/carlina/stored.py"
 
 
 rule download_field_data:
@@ -46,9 +45,8 @@ rule download_field_data:
     params:
         url=lambda wildcards: settings.field_data_url,
         sha256=FIELD_SHA256,
-        script="carlina/download.py",  # the checksums fix what it fetches, whatever its code
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/carlina/download.py"
 
 
 rule store_fit:
@@ -81,7 +79,6 @@ rule field_bootstrap:
         mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["mem_mb"],
         runtime=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["runtime"],
     params:
-        **code("carlina/bootstrap.py"),
         replicates=lambda w: bounds(settings.field_bootstrap.jobs[int(w.index)]),
         recipe=lambda w: plan.recipe(w.model),
         simulation=lambda w: plan.simulation(w.model, settings.field_bootstrap),
@@ -89,7 +86,7 @@ rule field_bootstrap:
         search=settings.searches["intercept_age"].model_dump(),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/carlina/bootstrap.py"
 
 
 rule carlina_ess_interval:
@@ -110,8 +107,7 @@ rule carlina_ess_interval:
     conda:
         ENVIRONMENT
     params:
-        **code("carlina/ess_interval.py"),
         caption="The constrained ESS with 95% bootstrap intervals. Plants are resampled within years, and every "
         "regression is refitted. A shift is the ESS less the estimate from the same resample.",
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/carlina/ess_interval.py"

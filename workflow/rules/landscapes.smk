@@ -16,11 +16,10 @@ rule landscape_tile:
         mem_mb=lambda w, attempt: attempt * plan.tile_resources(w.landscape, int(w.index))["mem_mb"],
         runtime=lambda w, attempt: attempt * plan.tile_resources(w.landscape, int(w.index))["runtime"],
     params:
-        **code("stages/landscape_tile.py"),
         grid=lambda w: plan.landscapes[w.landscape].model_dump(mode="json"),
         units=lambda w: bounds(plan.tiles(w.landscape)[int(w.index)]),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/landscape_tile.py"
 
 
 rule landscape:
@@ -35,10 +34,8 @@ rule landscape:
         "results/logs/landscape/{landscape}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/landscape.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/landscape.py"
 
 
 rule landscape_figure:
@@ -51,10 +48,8 @@ rule landscape_figure:
         "results/logs/landscape_figure/{landscape}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/landscape_figure.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/landscape_figure.py"
 
 
 for landscape in settings.landscapes:

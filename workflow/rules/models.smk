@@ -12,10 +12,9 @@ rule model:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/model.py"),
         recipe=lambda w: plan.recipe(w.model),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/model.py"
 
 
 rule environment:
@@ -29,11 +28,10 @@ rule environment:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/environment.py"),
         draw=lambda w: plan.draw(w.model),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/environment.py"
 
 
 rule kernels:
@@ -47,10 +45,9 @@ rule kernels:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/kernels.py"),
         resolution=lambda w: plan.resolution(w.model),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/kernels.py"
 
 
 rule resident:
@@ -66,10 +63,9 @@ rule resident:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/resident.py"),
         checks=lambda w: plan.checks_of(w.model),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/resident.py"
 
 
 rule invader:
@@ -84,10 +80,8 @@ rule invader:
         "results/logs/invader/{model}.{invader}.{strategy}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/invader.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/invader.py"
 
 
 rule average_year:
@@ -100,10 +94,8 @@ rule average_year:
         "results/logs/average_year/{model}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("stages/average_year.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/average_year.py"
 
 
 rule simulated_census:
@@ -117,8 +109,7 @@ rule simulated_census:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/simulated_census.py"),
         resolution=lambda w: plan.resolution(w.model) if w.model in plan.life_cycles else None,
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/simulated_census.py"

@@ -19,10 +19,10 @@ if "padrino" not in plan.studies:
             ENVIRONMENT
         threads: 8
         params:
-            **code("padrino/models.py", **page("padrino")),
+            shipped=page("padrino"),
             folder=settings.padrino,
             years=settings.padrino_years,
             seed=settings.seed,
             contents=lambda wildcards: plan.contents(padrino_tables()),
         script:
-            "../../scripts/{params.script}"
+            "../../scripts/padrino/models.py"

@@ -16,7 +16,8 @@ for paper, about in PAPERS.items():
             conda:
                 ENVIRONMENT
             params:
-                **code(f"{paper}/{name}.py", **in_workflow(item["inputs"])),
+                script=f"{paper}/{name}.py",
+                shipped=in_workflow(item["inputs"]),
                 caption=item["caption"],
             script:
                 "../../scripts/{params.script}"
@@ -33,7 +34,8 @@ for paper, about in PAPERS.items():
         conda:
             ENVIRONMENT
         params:
-            **code(f"{paper}/comparison.py", published=f"workflow/published/{paper}.yaml"),
+            script=f"{paper}/comparison.py",
+            shipped={"published": f"workflow/published/{paper}.yaml"},
             stored=not settings.field_data,
         script:
             "../../scripts/{params.script}"
@@ -58,10 +60,9 @@ rule replication:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/replication.py"),
         caption="Every published value beside the computed one, with its tolerance and a verdict.",
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/replication.py"
 
 
 rule report:
@@ -78,7 +79,7 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        **code("stages/report.py", **page("replication")),
+        shipped=page("replication"),
         papers=lambda w: PAPERS,
         provenance=papers_provenance,
         commands=lambda w: {
@@ -89,4 +90,4 @@ rule report:
         stored=not settings.field_data,
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/stages/report.py"

@@ -20,11 +20,10 @@ rule study_census:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/census.py"),
         study=lambda w: study_of(w.study),
         contents=lambda w: census_contents(w.study),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/census.py"
 
 
 rule study_fit:
@@ -41,11 +40,10 @@ rule study_fit:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/fit.py"),
         study=lambda w: study_of(w.study) | plan.labels(w.study),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/fit.py"
 
 
 rule study_alternatives:
@@ -63,11 +61,10 @@ rule study_alternatives:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/alternatives.py"),
         study=lambda w: study_of(w.study),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/alternatives.py"
 
 
 rule study_fit_figure:
@@ -82,10 +79,8 @@ rule study_fit_figure:
         study=one_of(plan.censuses),
     conda:
         ENVIRONMENT
-    params:
-        **code("studies/fit_figure.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/fit_figure.py"
 
 
 rule study_audit:
@@ -108,12 +103,11 @@ rule study_audit:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/audit.py"),
         study=lambda w: study_of(w.study) | plan.labels(w.study),
         simulation=lambda w: plan.simulation(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/audit.py"
 
 
 rule study_bootstrap:
@@ -132,7 +126,6 @@ rule study_bootstrap:
         mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["mem_mb"],
         runtime=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["runtime"],
     params:
-        **code("studies/bootstrap.py"),
         study=lambda w: study_of(w.study),
         replicates=lambda w: bounds(plan.censuses[w.study].bootstrap.jobs[int(w.index)]),
         simulation=lambda w: plan.simulation(w.study, plan.censuses[w.study].bootstrap),
@@ -140,7 +133,7 @@ rule study_bootstrap:
         forecast=lambda w: plan.run(w.study).forecast.model_dump(include={"threshold", "horizon"}),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/bootstrap.py"
 
 
 rule study_limited_ess:
@@ -157,13 +150,12 @@ rule study_limited_ess:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/limited_ess.py"),
         study=lambda w: study_of(w.study),
         simulation=lambda w: plan.simulation(w.study),
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/limited_ess.py"
 
 
 rule study_groups:
@@ -187,7 +179,6 @@ rule study_groups:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/groups.py"),
         study=lambda w: study_of(w.study) | plan.labels(w.study),
         contents=lambda w: census_contents(w.study),
         simulation=lambda w: plan.simulation(w.study),
@@ -195,7 +186,7 @@ rule study_groups:
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/groups.py"
 
 
 rule study_tables:
@@ -214,10 +205,9 @@ rule study_tables:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/tables.py"),
         given_start=lambda w: bool(plan.run(w.study).forecast.start or plan.run(w.study).forecast.through),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/tables.py"
 
 
 rule study_figures:
@@ -234,10 +224,8 @@ rule study_figures:
         study=one_of(name for name in plan.studies if name not in plan.life_cycles),
     conda:
         ENVIRONMENT
-    params:
-        **code("studies/figures.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/figures.py"
 
 
 rule life_cycle_figures:
@@ -253,10 +241,8 @@ rule life_cycle_figures:
         study=one_of(plan.life_cycles),
     conda:
         ENVIRONMENT
-    params:
-        **code("studies/life_cycle_figures.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/life_cycle_figures.py"
 
 
 rule life_cycle_ess_figure:
@@ -272,10 +258,8 @@ rule life_cycle_ess_figure:
         study=one_of(filter(plan.search_of, plan.life_cycles)),
     conda:
         ENVIRONMENT
-    params:
-        **code("studies/life_cycle_ess_figure.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/life_cycle_ess_figure.py"
 
 
 rule study_overview_figures:
@@ -291,10 +275,8 @@ rule study_overview_figures:
         "results/logs/study_overview_figures/{study}.log",
     conda:
         ENVIRONMENT
-    params:
-        **code("studies/overview_figures.py"),
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/overview_figures.py"
 
 
 rule study_report:
@@ -314,14 +296,14 @@ rule study_report:
     conda:
         ENVIRONMENT
     params:
-        **code("studies/report.py", **page("study", "study_tables")),
+        shipped=page("study", "study_tables"),
         census=lambda w: w.study in plan.censuses and study_of(w.study) | plan.labels(w.study),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         simulated=lambda w: plan.simulated(w.study),
         provenance=study_provenance,
         caption="The whole report of a study, on one page.",
     script:
-        "../../scripts/{params.script}"
+        "../../scripts/studies/report.py"
 
 
 for study in plan.studies:

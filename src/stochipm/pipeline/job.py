@@ -36,7 +36,7 @@ class Job:
         self._records_read: dict[str, str] = {}
 
     def shipped(self, name: str) -> Path:
-        """One of the workflow's own files, which the rule named in `code()`."""
+        """One of the workflow's own files, which the rule named in its param `shipped`."""
         return self._root / self.params.shipped[name]
 
     def check_contents(self) -> None:

@@ -135,6 +135,22 @@ def keep_on_login_node(workflow: Any, rules: list[Any]) -> None:
         rule.resources[LOGIN_CORES] = lambda wildcards, threads: threads
 
 
+def script_of(rule: Any, folder: Path) -> str | None:
+    """Return the path of a rule's script within `folder`, or None if it runs no script from there."""
+    if rule.script is None:
+        return None
+    named = str(rule.script).replace("{params.script}", str(rule.params.get("script")))
+    path = (Path(str(rule.basedir)) / named).resolve()
+    return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else None
+
+
+def add_params(rule: Any, params: dict[str, Any]) -> None:
+    """Give a declared rule those of these params that it lacks. A rule that inherits from it gets them too."""
+    positional, named = rule.ruleinfo.params or ((), {})
+    rule.set_params(**{name: value for name, value in params.items() if name not in named})
+    rule.ruleinfo.params = (positional, params | named)
+
+
 def uses_fork_server() -> bool:
     switch = os.environ.get(FORK_SERVER_SWITCH) or "1"
     if switch not in ("0", "1"):
