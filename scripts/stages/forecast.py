@@ -7,12 +7,16 @@ from stochipm.errors import InputError
 from stochipm.flowering.plants import constant_establishment
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
-from stochipm.pipeline.settings import Forecast
+from stochipm.pipeline.settings import ForecastSettings
 
 
 @script
 def main(job: Job) -> None:
-    resident, seed, settings = Stationary(load_system(job)), job.seed or 0, dict(Forecast(**job.params.forecast))
+    resident, seed, settings = (
+        Stationary(load_system(job)),
+        job.seed or 0,
+        dict(ForecastSettings(**job.params.forecast)),
+    )
     free = for_forecasts(resident, seed)
     try:
         own = forecast(free, **settings, seed=seed)

@@ -34,7 +34,7 @@ from stochipm.model.recipes import Recipes
 from stochipm.model.traits import traits_of
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import Array, Estimate, antilog
-from stochipm.pipeline.settings import Forecast, Landscape, Run, Search, Seed
+from stochipm.pipeline.settings import ForecastSettings, LandscapeSettings, RunSettings, SearchSettings, Seed
 from stochipm.pipeline.sources import stored_fit, workflow_root
 from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
 
@@ -54,7 +54,7 @@ def load_model(source: str | Path) -> Model:
     return recipes.build(str(source), stored_fit(workflow_root()))
 
 
-class _Settings(Run):
+class _Settings(RunSettings):
     seed: Seed
 
 
@@ -77,7 +77,7 @@ class Population:
         if not isinstance(model, Model):
             raise InputError(f"Population needs a model, not {model!r}. Get one from load_model().")
         if mesh is None:
-            mesh = (model.mesh if isinstance(model, LifeCycle) else None) or Run().mesh
+            mesh = (model.mesh if isinstance(model, LifeCycle) else None) or RunSettings().mesh
         given = {"mesh": mesh, "years": years, "burn_in": burn_in, "quality_nodes": quality_nodes, "seed": seed}
         run = _Settings.parse(given, "Population")
         self._system = System.drawn(model, run, run.years, run.burn_in, run.seed, cache=True)
@@ -121,7 +121,7 @@ class Population:
     ) -> pd.DataFrame:
         """By year: the mean number in each stage, quantiles of the whole, and the risk of a fall to `threshold`."""
         given = {"horizon": horizon, "threshold": threshold, "replicates": replicates}
-        settings = Forecast.parse(given | {"start": start, "through": through}, "forecast")
+        settings = ForecastSettings.parse(given | {"start": start, "through": through}, "forecast")
         found = forecast(self._resident, **dict(settings), seed=self._seed)
         warn_of(found.warnings)
         first = sum(numbers[0] for numbers in found.mean_numbers.values())
@@ -160,7 +160,7 @@ class Population:
 
         Unless the search found an uninvadable, finite strategy, a warning says what it found instead.
         """
-        search = Search.parse(
+        search = SearchSettings.parse(
             {"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess"
         )
         system = self._system.evolving(search.free)
@@ -223,7 +223,7 @@ class Population:
         names = [traits] if isinstance(traits, str) else traits
         given = dict.fromkeys(names) if isinstance(names, list | tuple) else names
         try:
-            limits = Landscape.parse({"model": "", "axes": given}, "plot").axes
+            limits = LandscapeSettings.parse({"model": "", "axes": given}, "plot").axes
         except InputError:
             raise InputError("plot: give one or two traits, as names or as {name: [lowest, highest]}.") from None
         system, points = self._system.evolving(limits), 65 if len(limits) == 1 else 21

@@ -22,7 +22,15 @@ from stochipm.model.traits import traits_of
 from stochipm.padrino.tables import SOURCES, table_files
 from stochipm.pipeline.invocation import Invocation
 from stochipm.pipeline.limits import check_grid, check_jobs
-from stochipm.pipeline.settings import Bootstrap, CensusEntry, Landscape, ModelEntry, Run, Search, Settings
+from stochipm.pipeline.settings import (
+    BootstrapSettings,
+    CensusEntry,
+    LandscapeSettings,
+    ModelEntry,
+    RunSettings,
+    SearchSettings,
+    WorkflowSettings,
+)
 from stochipm.pipeline.sources import stored_fit
 from stochipm.schema import merge, read_yaml
 from stochipm.study.settings import StudySettings
@@ -48,7 +56,7 @@ class Plan:
             config = merge(
                 config, {key: value for key, value in layer.items() if value is not None or key not in SECTIONS}
             )
-        self.settings, self.recipes = Settings.parse(config, "config"), Recipes(root / "workflow")
+        self.settings, self.recipes = WorkflowSettings.parse(config, "config"), Recipes(root / "workflow")
         self._model_files: dict[str, dict[str, Any]] = {}
         self._digests: dict[str, str] = {}
         self._shelf = {name: recipe for name, recipe in self.recipes.items() if "stages" in recipe}
@@ -83,7 +91,7 @@ class Plan:
             _check_name("landscapes", name, [])
             _known(f"landscapes.{name}.model", landscape.model, self.models)
             self._check_traits(
-                f"landscapes.{name}", landscape.model, Search(free=list(landscape.axes | landscape.residents))
+                f"landscapes.{name}", landscape.model, SearchSettings(free=list(landscape.axes | landscape.residents))
             )
             if landscape.ess:
                 _known(f"landscapes.{name}.ess", landscape.ess, self.settings.searches)
@@ -185,7 +193,7 @@ class Plan:
         trait = search.free[0] if study in self.life_cycles else "intercept"
         for resident, ess in (("estimate", None), ("ess", name)):
             self.landscapes.setdefault(
-                f"{study}_{resident}", Landscape(model=study, axes={trait: None}, points=65, ess=ess)
+                f"{study}_{resident}", LandscapeSettings(model=study, axes={trait: None}, points=65, ess=ess)
             )
 
     def _study(self, name: str, entry: dict[str, Any]) -> CensusEntry | ModelEntry:
@@ -255,7 +263,7 @@ class Plan:
                 previews[name] = Model.parse(self._model_files[name], study.model)
         return previews
 
-    def _check_traits(self, key: str, model: str, search: Search) -> None:
+    def _check_traits(self, key: str, model: str, search: SearchSettings) -> None:
         if model in self._previews:
             traits = [*traits_of(self._previews[model]), *self._previews[model].coefficients()]
         elif self.censuses[model].is_general:
@@ -272,14 +280,14 @@ class Plan:
         for trait in [*search.free, *search.fixed]:
             _known(f"{key}: a trait of {model}", trait, list(dict.fromkeys(traits)))
 
-    def _run(self, model: str) -> Run:
+    def _run(self, model: str) -> RunSettings:
         values: dict[str, Any] = {}
         for name in ["default", *self.recipes.lineage(model)]:
             values = merge(values, _with_mesh(self.settings.models.get(name, {}), self.recipes.get(name, {})))
-            run = Run.parse(values, f"config: models.{name}")
+            run = RunSettings.parse(values, f"config: models.{name}")
         return run
 
-    def run(self, model: str) -> Run:
+    def run(self, model: str) -> RunSettings:
         return self.studies.get(model) or self._runs[model]
 
     def resolution(self, model: str) -> dict[str, Any]:
@@ -298,7 +306,7 @@ class Plan:
         """As one param, since Snakemake would not notice two numbers that swap places."""
         return self.run(model).model_dump(include={"years", "burn_in"}) | {"seed": self.settings.seed}
 
-    def simulation(self, model: str, bootstrap: Bootstrap | None = None) -> dict[str, Any]:
+    def simulation(self, model: str, bootstrap: BootstrapSettings | None = None) -> dict[str, Any]:
         shorter = {"years": bootstrap.years} if bootstrap else {}
         return {"resolution": self.resolution(model)} | self.draw(model) | shorter
 
@@ -347,7 +355,7 @@ class Plan:
             projections *= OWN_MATRIX_COST
         return self.resources(grid.model, projections, self.run(grid.model).years, min(len(units), 8))
 
-    def _has_own_matrices(self, grid: Landscape) -> bool:
+    def _has_own_matrices(self, grid: LandscapeSettings) -> bool:
         """Whether its invaders differ in where they grow to, so that they cannot share a matrix product."""
         model = self._previews.get(grid.model)
         if model is None:

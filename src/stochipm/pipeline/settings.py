@@ -26,7 +26,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Years = Annotated[int, Field(ge=40), AfterValidator(_can_finish)]
 
 
-class Forecast(Schema):
+class ForecastSettings(Schema):
     horizon: Annotated[int, Field(ge=2, le=1000)] = 50
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.1
     replicates: Annotated[int, Field(ge=10, le=10**5)] = 1000
@@ -34,15 +34,15 @@ class Forecast(Schema):
     through: Through | None = None
 
 
-class Run(Resolution):
+class RunSettings(Resolution):
     """How finely, and for how long, a model is computed."""
 
     years: Years = 5000
     burn_in: Annotated[int, Field(ge=0, le=10**6)] = 200
-    forecast: Forecast = Field(default_factory=Forecast)
+    forecast: ForecastSettings = Field(default_factory=ForecastSettings)
 
 
-class Search(Schema):
+class SearchSettings(Schema):
     free: Annotated[list[str], Field(min_length=1)]
     fixed: dict[str, float] = Field(default_factory=dict)
     method: Literal["gradient", "nelder_mead"] = "gradient"
@@ -57,7 +57,7 @@ class Search(Schema):
         return self
 
 
-class Landscape(Schema):
+class LandscapeSettings(Schema):
     model: str
     axes: dict[str, tuple[float, float] | None]
     points: Annotated[int, Field(ge=2)] = 41
@@ -84,7 +84,7 @@ class Landscape(Schema):
         return self.points ** len(self.axes), residents
 
 
-class Bootstrap(Schema):
+class BootstrapSettings(Schema):
     replicates: Annotated[int, Field(ge=0, le=10**5)] = 100
     per_job: Count = 20
     years: Years = 1000
@@ -96,20 +96,20 @@ class Bootstrap(Schema):
         return [replicates[start : start + self.per_job] for start in replicates[:: self.per_job]]
 
 
-class Analysis(Run):
+class AnalysisSettings(RunSettings):
     description: str = ""
     search: str = "intercept"
 
 
-class CensusEntry(StudySettings, Analysis):
-    bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+class CensusEntry(StudySettings, AnalysisSettings):
+    bootstrap: BootstrapSettings = Field(default_factory=BootstrapSettings)
 
 
-class ModelEntry(Analysis):
+class ModelEntry(AnalysisSettings):
     model: str
 
 
-class Settings(Schema):
+class WorkflowSettings(Schema):
     """`models` and `studies` are checked by the plan, which knows what they may name."""
 
     seed: Seed = 1
@@ -118,10 +118,10 @@ class Settings(Schema):
     padrino: str | None = None
     padrino_years: list[str] = Field(default_factory=list)
     tile_cells: Count = 10_000
-    field_bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+    field_bootstrap: BootstrapSettings = Field(default_factory=BootstrapSettings)
     models: dict[str, dict[str, Any]]
-    searches: dict[str, Search]
-    landscapes: dict[str, Landscape]
+    searches: dict[str, SearchSettings]
+    landscapes: dict[str, LandscapeSettings]
     studies: dict[str, dict[str, Any] | None]
 
     @model_validator(mode="before")
