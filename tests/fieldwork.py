@@ -13,7 +13,7 @@ from stochipm.census.examine import examine
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.study import fit_rates
 from stochipm.study.assemble import assemble
-from stochipm.study.audit.both_ways import both_ways
+from stochipm.study.audit.guess_effects import effects_of_guesses
 from stochipm.study.audit.projection import project_census
 from stochipm.study.audit.verdict import judge
 from stochipm.study.bootstrap import Simulation
@@ -147,7 +147,7 @@ class Analysis:
         self.growth_rate = self._simulation.growth_rate(self.census, study)
 
     def guesses(self):
-        return both_ways(self.census, self.examined.other_readings, self.study, self._simulation)
+        return effects_of_guesses(self.census, self.examined.other_readings, self.study, self._simulation)
 
     def projection(self):
         return project_census(self.census, self.study, self.assembled, self._simulation.resolution)

@@ -9,8 +9,8 @@ from stochipm.pipeline.job import Job, script
 from stochipm.report.figures.audit import audit_figure
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
-from stochipm.study.audit.both_ways import COLUMNS
-from stochipm.study.audit.whole import audit
+from stochipm.study.audit.checks import audit
+from stochipm.study.audit.guess_effects import COLUMNS
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.settings import StudySettings
 

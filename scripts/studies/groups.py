@@ -11,7 +11,7 @@ from stochipm.report.tables import write_csv
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.coefficients import COLUMNS
 from stochipm.study.contributions import contributions
-from stochipm.study.groups import fit_level, level_warning, rows_of
+from stochipm.study.levels import fit_level, level_warning, rows_of
 from stochipm.study.settings import StudySettings
 from stochipm.study.variables import safe_name
 

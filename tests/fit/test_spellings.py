@@ -9,7 +9,7 @@ from reference_census import COLUMNS, PLANTS, SIMULATION, Fitted
 
 from stochipm.fit.diagnostics import alternatives, fit_against_data
 from stochipm.study.contributions import contributions
-from stochipm.study.groups import fit_level
+from stochipm.study.levels import fit_level
 from stochipm.study.rejections import find_rejections
 
 

@@ -14,7 +14,7 @@ from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.files import read_stage, write_stage
 from stochipm.fit import rates
 from stochipm.fit.study import fit_rates
-from stochipm.study.audit.both_ways import both_ways
+from stochipm.study.audit.guess_effects import effects_of_guesses
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.rejections import Rejections, find_rejections
 
@@ -69,7 +69,7 @@ def test_a_guess_with_no_model_the_other_way_is_reported(tmp_path):
     found = Analysis(study_of(tmp_path, ROWS))
     immortal = replace(found.census, transitions=found.census.transitions.assign(survived=1.0))
     reading = Reading(Guess("They count as dead", "they lived", "Ask."), immortal, "log")
-    (guess,) = both_ways(found.census, [reading], found.study, Simulation(MESH, 50, 10, 1))
+    (guess,) = effects_of_guesses(found.census, [reading], found.study, Simulation(MESH, 50, 10, 1))
     assert np.isnan(guess.lambda_otherwise)
     assert "could not be checked what λ would be if they lived: survival: separation" in guess.warning("λ").cause
 

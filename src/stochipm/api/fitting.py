@@ -18,7 +18,7 @@ from stochipm.model.base import Model
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import assemble, fit_notes
-from stochipm.study.audit.whole import audit
+from stochipm.study.audit.checks import audit
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.rejections import find_rejections
 from stochipm.tables.frames import frame_sheet

@@ -8,7 +8,7 @@ import numpy as np
 from stochipm.model.ranges import Size
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import GUIDE, Canvas, Panel
-from stochipm.study.audit.projection import Comparison, Projection
+from stochipm.study.audit.projection import Prediction, Projection
 
 APART = 0.015  # of the axis, so that an observed point does not hide a predicted one
 MEANS = {"none": "Mean", "log": "Geometric mean", "log1p": "Back-transformed mean"}
@@ -56,7 +56,7 @@ def audit_figure(projection: Projection, size: Size, growth_rate: float, symbol:
     return canvas
 
 
-def _ranges(comparisons: Sequence[Comparison], floor: float = 0) -> tuple[Array, Array, Array, Array]:
+def _ranges(comparisons: Sequence[Prediction], floor: float = 0) -> tuple[Array, Array, Array, Array]:
     """The observed and predicted values, and the lower and upper ends of the range."""
     observed, predicted, sd = np.reshape([(one.observed, one.predicted, one.sd) for one in comparisons], (-1, 3)).T
     return observed, predicted, np.maximum(predicted - 1.96 * sd, floor), predicted + 1.96 * sd

@@ -19,7 +19,7 @@ SIZE_BINS = 20
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Prediction:
     """`sd` is what chance among individuals gives, if the model is right. All are NaN if nothing was observed."""
 
     observed: float = np.nan
@@ -32,11 +32,11 @@ class YearCheck:
     """From the census of `year` to the next. Sizes are means, on the model's scale."""
 
     year: int
-    survivors: Comparison
-    survivor_size: Comparison
-    recruit_size: Comparison
-    recruits: Comparison  # this and the rest are of the plots whose recruits were counted
-    plants: Comparison
+    survivors: Prediction
+    survivor_size: Prediction
+    recruit_size: Prediction
+    recruits: Prediction  # this and the rest are of the plots whose recruits were counted
+    plants: Prediction
     plants_before: int
     strangers: float  # plants that are then there, but are neither survivors nor recruits
     running_growth: float  # of the model, run on from the first census without being reset to the observed plants
@@ -84,13 +84,13 @@ class _Year:
     def on_mesh(self, rows: pd.DataFrame) -> Array:
         return counted_plants(self.block, rows)
 
-    def mean_size(self, predicted: Array, observed: pd.Series) -> Comparison:
+    def mean_size(self, predicted: Array, observed: pd.Series) -> Prediction:
         shares, sizes = predicted.sum(axis=(0, 1)), self.block.size
         if observed.empty or not shares.any():
-            return Comparison()
+            return Prediction()
         mean = np.average(sizes, weights=shares)
         variance = np.average((sizes - mean) ** 2, weights=shares)
-        return Comparison(observed.mean(), mean, np.sqrt(variance / len(observed)))
+        return Prediction(observed.mean(), mean, np.sqrt(variance / len(observed)))
 
 
 def project_census(census: Census, study: StudySettings, assembled: Assembled, resolution: Resolution) -> Projection:
@@ -113,7 +113,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
         for shares, sizes in ((grown, next_sizes), (year.recruit, recruit_sizes)):
             predicted_sizes += shares.sum(axis=(0, 1)) * len(sizes) / max(shares.sum(), 1e-300)
             observed_sizes += sizes.tolist()
-        recruits, plants, strangers, running_growth = Comparison(), Comparison(), np.nan, np.nan
+        recruits, plants, strangers, running_growth = Prediction(), Prediction(), np.nan, np.nan
         if sown["size"].notna().any():
             recruits = _recruits(year, census, study, sown, int(label), dispersion)
             plants = _plants(year, sown, recruits, totals["plants_next"][label])
@@ -127,7 +127,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
         checks.append(
             YearCheck(
                 year=int(label),
-                survivors=Comparison(known["stayed"].sum(), grown.sum(), np.sqrt(year.survival_variance(before))),
+                survivors=Prediction(known["stayed"].sum(), grown.sum(), np.sqrt(year.survival_variance(before))),
                 survivor_size=year.mean_size(grown, next_sizes),
                 recruit_size=year.mean_size(year.recruit, recruit_sizes),
                 recruits=recruits,
@@ -142,29 +142,29 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
 
 def _recruits(
     year: _Year, census: Census, study: StudySettings, sown: pd.DataFrame, label: int, dispersion: float
-) -> Comparison:
+) -> Prediction:
     counted, expected = census.recruit_counts()[label], year.expected_recruits
     if study.establishment == "microsites":  # any year's count may come, whatever the seeds
         coverage = census.years.set_index("year")["coverage"][label]
         expected = np.mean(study.given.recruits or census.recruits_of_all_plots()) * coverage
-        return Comparison(
+        return Prediction(
             counted, expected, np.sqrt(census.recruits_of_all_plots().var(ddof=0) * coverage**2 + expected)
         )
     if study.model:  # a parent's seeds are taken to have an sd like their mean
-        return Comparison(counted, expected, np.sqrt(expected + 2 * expected**2 / max(sown["flowered"].sum(), 1)))
+        return Prediction(counted, expected, np.sqrt(expected + 2 * expected**2 / max(sown["flowered"].sum(), 1)))
     parents, seeds = year.on_mesh(sown[sown["active"]]), year.rate("seed_output")
     if_flowering = seeds / np.maximum(year.rate("seen_flowering"), 1e-300)
     variance = np.vdot(parents, year.rate("establishment") ** 2 * seeds * (dispersion + if_flowering - seeds))
-    return Comparison(counted, expected, np.sqrt(expected + variance))
+    return Prediction(counted, expected, np.sqrt(expected + variance))
 
 
-def _plants(year: _Year, sown: pd.DataFrame, recruits: Comparison, counted: float) -> Comparison:
+def _plants(year: _Year, sown: pd.DataFrame, recruits: Prediction, counted: float) -> Prediction:
     """The observed number is a head count, so it does not rest on who was called a recruit."""
     unknown = sown["stayed"].isna()
     if unknown.mean() > MOST_UNKNOWN:
-        return Comparison()
+        return Prediction()
     before = year.on_mesh(sown)
-    return Comparison(
+    return Prediction(
         observed=counted + unknown.sum() * sown["stayed"].mean(),
         predicted=year.survivors(before).sum() + recruits.predicted,
         sd=np.sqrt(year.survival_variance(before) + recruits.sd**2),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from stochipm.errors import ResultWarning
-from stochipm.study.audit.projection import Comparison, Projection
+from stochipm.study.audit.projection import Prediction, Projection
 from stochipm.tables.findings import listed
 
 FALSE_ALARMS = 0.002  # of each kind of check, over all its years, if the model is right
@@ -81,7 +81,7 @@ def _misses(projection: Projection) -> list[str]:
             for year, one in found.items()
             if _count_differs(one, len(found), SMALLEST_GAP["year"])
         ]
-        total = Comparison(
+        total = Prediction(
             sum(one.observed for one in found.values()),
             sum(one.predicted for one in found.values()),
             np.sqrt(sum(one.sd**2 for one in found.values())),
@@ -111,12 +111,12 @@ def _misses(projection: Projection) -> list[str]:
     return misses
 
 
-def _observed(projection: Projection, name: str) -> dict[int, Comparison]:
+def _observed(projection: Projection, name: str) -> dict[int, Prediction]:
     comparisons = {year.year: getattr(year, name) for year in projection.years}
     return {year: one for year, one in comparisons.items() if not np.isnan(one.observed)}
 
 
-def _count_differs(count: Comparison, tests: int, smallest: float) -> bool:
+def _count_differs(count: Prediction, tests: int, smallest: float) -> bool:
     """Small counts are skewed, so they are compared by their square roots, which are nearly normal."""
     found, predicted = np.sqrt(count.observed + 3 / 8), np.sqrt(count.predicted + 3 / 8)
     beyond_chance = abs(found - predicted) > -ndtri(FALSE_ALARMS / 2 / tests) * max(count.sd, 0.5) / (2 * predicted)

@@ -16,7 +16,7 @@ COLUMNS = ["taken", "lambda_as_taken", "otherwise", "lambda_otherwise", "advice"
 
 
 @dataclass(frozen=True)
-class BothWays:
+class GuessEffect:
     taken: str
     lambda_as_taken: float
     otherwise: str
@@ -41,9 +41,9 @@ class BothWays:
         )
 
 
-def both_ways(
+def effects_of_guesses(
     census: Census, readings: Sequence[Reading], study: StudySettings, simulation: Simulation
-) -> list[BothWays]:
+) -> list[GuessEffect]:
     def growth_rate(census: Census, study: StudySettings) -> tuple[float, str]:
         """λ; or else NaN, and why it could not be found."""
         try:
@@ -60,6 +60,6 @@ def both_ways(
         other_study = study.model_copy(update={"size_transform": reading.size_transform})
         otherwise, failure = growth_rate(reading.census, other_study)
         results.append(
-            BothWays(guess.taken, as_taken, guess.otherwise, otherwise, guess.advice, failure_as_taken or failure)
+            GuessEffect(guess.taken, as_taken, guess.otherwise, otherwise, guess.advice, failure_as_taken or failure)
         )
     return results

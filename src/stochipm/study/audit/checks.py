@@ -7,7 +7,7 @@ from stochipm.census.checks.readings import Reading
 from stochipm.census.data import Census
 from stochipm.errors import ResultWarning
 from stochipm.study.assemble import Assembled
-from stochipm.study.audit.both_ways import BothWays, both_ways
+from stochipm.study.audit.guess_effects import GuessEffect, effects_of_guesses
 from stochipm.study.audit.projection import Projection, project_census
 from stochipm.study.audit.verdict import Verdict, judge
 from stochipm.study.bootstrap import Simulation
@@ -18,7 +18,7 @@ from stochipm.study.settings import StudySettings
 class Audit:
     symbol: str
     growth_rate: float
-    guesses: list[BothWays]
+    guesses: list[GuessEffect]
     projection: Projection
     verdict: Verdict
     warnings: list[ResultWarning]
@@ -36,7 +36,7 @@ def audit(
     symbol = "λs" if assembled.by_year else "λ"
     guessed_symbol = f"With constant establishment, {symbol}" if growth_rate is None else symbol
     growth_rate = 1.0 if growth_rate is None else growth_rate
-    guesses = both_ways(census, readings, study, simulation)
+    guesses = effects_of_guesses(census, readings, study, simulation)
     projection = project_census(census, study, assembled, simulation.resolution)
     verdict = judge(projection, growth_rate, symbol)
     warnings = [warning for guess in guesses if (warning := guess.warning(guessed_symbol))] + verdict.warnings
