@@ -11,12 +11,12 @@ from scipy.stats import norm
 
 from stochipm.census.examine import examine
 from stochipm.engine.mesh import Resolution
-from stochipm.fit.study import fit_rates
 from stochipm.study.assemble import assemble
 from stochipm.study.audit.guess_effects import effects_of_guesses
 from stochipm.study.audit.projection import project_census
 from stochipm.study.audit.verdict import judge
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 FIRST = 2011

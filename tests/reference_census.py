@@ -12,9 +12,9 @@ from stochipm.engine.stationary import Stationary
 from stochipm.expressions.formula import from_tree, number
 from stochipm.expressions.parse import parse
 from stochipm.files import read_stage, write_stage
-from stochipm.fit.study import fit_rates
 from stochipm.study.assemble import assemble, fit_notes
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fits import fit_rates
 
 FOLDER = Path(__file__).parent / "reference/lme4"  # answers.R makes its files
 PLANTS = pd.read_csv(FOLDER / "census.csv")

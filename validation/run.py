@@ -19,11 +19,11 @@ from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError
-from stochipm.fit.study import fit_rates
 from stochipm.montecarlo import stream
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import RISK, VARIANCE, Simulation, sampled_years, study_intervals
+from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
 from validation.truths import STUDY, TRUTHS

@@ -13,7 +13,7 @@ from stochipm.errors import InputError
 from stochipm.files import digest
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.joint import fit_growth_and_recruits
-from stochipm.fit.rates import YEAR, Grouped, Problem, fit_rate, solve, with_year_effects
+from stochipm.fit.rates import YEAR, Grouped, RegressionData, fit_rate, solve, with_year_effects
 from stochipm.fit.regression import Regression, compare
 from stochipm.pipeline.job import Job, script
 
@@ -54,7 +54,7 @@ def growth_year_statistics(growth: pd.DataFrame, recruits: pd.DataFrame) -> dict
     """The evidence on which Rees & Ellner (2009) chose the random effects of growth."""
     size, year = growth["size"].to_numpy(), growth["year"].to_numpy()
     columns = {"intercept": np.ones(len(size)), "size": size - size.mean()}
-    both = Problem(
+    both = RegressionData(
         "growth",
         FAMILIES["normal"],
         growth["response"].to_numpy(),

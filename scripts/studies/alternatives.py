@@ -3,11 +3,11 @@
 from stochipm.census.data import Census
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import alternatives
-from stochipm.fit.study import fit_rates
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
+from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
 
@@ -17,7 +17,7 @@ COLUMNS = ["rate", "terms", "year_effects", "rows", "parameters", "aic", "delta_
 @script
 def main(job: Job) -> None:
     census, study, rows = Census.from_dict(job.read("census")), StudySettings(**job.params.study), []
-    for rate in study.fitted_rates:
+    for rate in study.fits:
         log.info("fitting the alternatives for %s", rate)
         rows += alternatives(rate, census, study)
     write_csv(job.output.aic, rows, COLUMNS)

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 from stochipm.census.checks.readings import readings_from_dict
 from stochipm.census.data import Census
-from stochipm.fit.study import fit_rates
 from stochipm.pipeline.job import Job, script
 from stochipm.report.figures.audit import audit_figure
 from stochipm.report.tables import write_csv
@@ -12,6 +11,7 @@ from stochipm.study.assemble import assemble
 from stochipm.study.audit.checks import audit
 from stochipm.study.audit.guess_effects import COLUMNS
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 

@@ -3,11 +3,11 @@
 from stochipm.census.data import Census
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import fit_against_data
-from stochipm.fit.study import fit_rates
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble, fit_notes
 from stochipm.study.coefficients import COLUMNS, coefficient_rows
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 

@@ -12,9 +12,9 @@ from stochipm.analysis.resident import frozen, summarise
 from stochipm.census.examine import examine
 from stochipm.engine.residents import project_resident
 from stochipm.engine.stationary import Stationary
-from stochipm.fit.study import fit_rates
 from stochipm.flowering.simulated_census import simulate_census, simulate_plants
 from stochipm.model.years import draw_years
+from stochipm.study.fits import fit_rates
 from stochipm.study.plant import flowering_plant
 from stochipm.study.settings import StudySettings
 

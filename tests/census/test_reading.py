@@ -11,9 +11,9 @@ from support import bundled, shared
 
 from stochipm import InputError
 from stochipm.census.examine import examine
-from stochipm.fit.study import cautions, fit_rates
 from stochipm.flowering.simulated_census import simulate_census
 from stochipm.model.years import draw_years
+from stochipm.study.fits import cautions, fit_rates
 from stochipm.study.plant import flowering_plant
 from stochipm.study.settings import StudySettings
 from stochipm.tables import sheets

@@ -17,8 +17,8 @@ from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, Likelihood, RandomTerm
 from stochipm.fit.layout import columns_in, layout_of
 from stochipm.fit.likelihood import maximise
-from stochipm.fit.rates import Grouped, Problem, fit_rate, solve
-from stochipm.fit.study import fit_rates
+from stochipm.fit.rates import Grouped, RegressionData, fit_rate, solve
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 ROWS = pd.DataFrame(
@@ -267,7 +267,7 @@ def test_orchis_equals_r(response, family, terms, groups, uneven, expected):
     rows = rows.dropna(subset=[response, *terms.split()])
     columns = {name: rows[name].to_numpy(float) for name in ["intercept", *terms.split()]}
     random = [Grouped(group, rows[group].to_numpy(), {"intercept": columns["intercept"]}) for group in groups.split()]
-    problem = Problem(
+    problem = RegressionData(
         "rate",
         FAMILIES[family],
         rows[response].to_numpy(float),

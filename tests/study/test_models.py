@@ -14,12 +14,12 @@ from stochipm.census.examine import examine
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
 from stochipm.files import read_stage, write_stage
-from stochipm.fit.study import fit_rates
 from stochipm.schema import merge
 from stochipm.study.assemble import age_doubts, assemble
 from stochipm.study.bootstrap import Simulation, interval
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.contributions import contributions
+from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
 from validation.truths import STUDY, TRUTHS, USUAL, Truth

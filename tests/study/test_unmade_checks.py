@@ -13,9 +13,9 @@ from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.files import read_stage, write_stage
 from stochipm.fit import rates
-from stochipm.fit.study import fit_rates
 from stochipm.study.audit.guess_effects import effects_of_guesses
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import Rejections, find_rejections
 
 MESH = Resolution(mesh=30)

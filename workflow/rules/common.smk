@@ -303,7 +303,7 @@ def drawn_stages(wildcards):
 def study_landscapes(wildcards):
     """A plant that microsites do not limit has the same landscape whoever is resident."""
     name, census = wildcards.study, plan.censuses.get(wildcards.study)
-    is_free = census and not census.is_general and census.establishment != "microsites"
+    is_free = census and census.file_format == 1 and census.establishment != "microsites"
     residents = {"estimate": "estimate", "ess": "estimate" if is_free else "ess"}
     return {f"against_{key}": f"results/landscapes/{name}_{resident}/grid.npz" for key, resident in residents.items()}
 

@@ -13,13 +13,13 @@ from stochipm.census.examine import examine
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning
-from stochipm.fit.study import fit_rates
 from stochipm.model.base import Model
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import assemble, fit_notes
 from stochipm.study.audit.checks import audit
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.tables.frames import frame_sheet
 from stochipm.tables.sheets import Sheet

@@ -11,7 +11,7 @@ from stochipm.census.columns.read import Rows
 from stochipm.census.data import RESPONSE, Census
 from stochipm.census.formulas.predictors import meanings_of
 from stochipm.census.formulas.scalings import scalings_table
-from stochipm.census.formulas.variables import Further
+from stochipm.census.formulas.variables import FormulaColumns
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
@@ -38,27 +38,26 @@ def census_of(ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remark
     remarks.find(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
     if study.life_cycle == "monocarpic":
         rows = _fates_of_monocarps(rows, study, remarks)
-    further = Further(ledger, read, study, remarks)
-    rows = further.of_plants(rows)
-    recruits = further.of_recruits(recruits, rows)
+    added = FormulaColumns(ledger, read, study, remarks)
+    rows = added.of_plants(rows)
+    recruits = added.of_recruits(recruits, rows)
     meanings = meanings_of(rows, study)
     tallies: list[Tally] = []
     exclusions = _exclusions(rows, contradictory, study)
     for rate, reasons in exclusions.items():
-        reasons = reasons | further.lacking(rate, rows, meanings)
+        reasons = reasons | added.lacking(rate, rows, meanings)
         rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
         warn_of_blank_terms(rate, rows, reasons, read.covariates.names, study, remarks)
-    reasons = {"no usable size": recruits["size"].isna()} | further.lacking("recruit_size", recruits, meanings)
+    reasons = {"no usable size": recruits["size"].isna()} | added.lacking("recruit_size", recruits, meanings)
     measured = _tally("recruit_size", recruits, reasons, tallies, remarks)
     warn_of_blank_terms("recruit_size", recruits, reasons, read.covariates.names, study, remarks)
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
     new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
-    if study.formulas:
-        new |= {"use_recruit_size": measured} | {name: recruits[name] for name in further.columns(recruits)}
+    new |= {"use_recruit_size": measured} | {name: recruits[name] for name in added.columns(recruits)}
     rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
     years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
     census = Census(
-        transitions=rows[[*columns, "sown", "stayed", "active", *further.columns(rows)]].reset_index(drop=True),
+        transitions=rows[[*columns, "sown", "stayed", "active", *added.columns(rows)]].reset_index(drop=True),
         recruits=pd.DataFrame(new).reset_index(drop=True),
         years=pd.DataFrame(
             {
@@ -67,10 +66,10 @@ def census_of(ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remark
                 "plants_next": (ledger.count(ledger.entries["counted"]) * counted).sum(axis=0),
             }
         )[counted.any(axis=0)].reset_index(drop=True),
-        covariates=further.covariates(rows),
+        covariates=added.covariates(rows),
         meanings=pd.DataFrame(meanings.items(), columns=["name", "meaning"]) if meanings else pd.DataFrame(),
     )
-    return replace(census, scalings=scalings_table(census, study)) if study.formulas else census, tallies
+    return replace(census, scalings=scalings_table(census, study)), tallies
 
 
 def _on_model_scale(table: pd.DataFrame, column: str, study: CensusSettings, remarks: Remarks) -> pd.Series:

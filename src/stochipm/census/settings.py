@@ -1,36 +1,24 @@
-"""How a user describes a census, and the model that should be made of it."""
+"""How a user describes a census: its files, its columns, and the regressions that are fitted to it."""
 
+from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from stochipm.census.formulas.parse import (
-    LEDGER_NAMES,
-    VARIANCE,
-    RateFormula,
-    check_use,
-    formula_of_terms,
-    parse_formula,
-)
+from stochipm.census.formulas.parse import LEDGER_NAMES, RateFormula, formula_of_terms
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import names_in
-from stochipm.model.base import read_model_file
-from stochipm.model.outline import check_outline, left_to_the_census, uses_rate
 from stochipm.model.scale import Transform
-from stochipm.model.terms import AGE_TERMS, RATES, USUAL_FAMILY
+from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.schema import Schema
 from stochipm.tables.sheets import YEAR
 
-RateName = Literal["survival", "flowering", "growth", "seeds", "recruit_size"]
-SizedRate = Literal["survival", "flowering", "growth", "seeds"]
 Layout = Literal["transitions", "plant_years", "wide"]
 OneOrMore = str | Annotated[list[str], Field(min_length=1)]
-FamilyName = Literal["binomial", "poisson", "negative_binomial", "normal", "t"]
 FEWEST_RANDOM_YEARS = 3
-OTHER_FAMILY = {"growth": "t", "recruit_size": "t", "seeds": "negative_binomial"}
 
 # Each layout in words, the keys of `columns` that it needs, and those that it has no use for.
 LAYOUTS = {
@@ -90,16 +78,32 @@ class Given(Schema):
     establishment_probability: Annotated[float, Field(gt=0)] | None = None
 
 
+@dataclass(frozen=True)
+class FitSettings:
+    """One regression. Without a `family`, its response decides that."""
+
+    formula: RateFormula
+    family: str | None = None
+    variance: RateFormula | None = None  # of the log of its residual variance
+    centred: bool = False  # its slope on size varies between years about the mean size, and not about size 0
+
+    @property
+    def formulas(self) -> list[RateFormula]:
+        return [self.formula, self.variance] if self.variance else [self.formula]
+
+    @property
+    def names(self) -> list[str]:
+        """All that its rows must have."""
+        return list(dict.fromkeys(name for formula in self.formulas for name in formula.names))
+
+
 class CensusSettings(Schema):
-    """See docs/configuration.md."""
+    """The keys that say how a census is read. docs/configuration.md explains each."""
 
     census: OneOrMore
     columns: Columns
     life_cycle: Literal["monocarpic", "iteroparous"]
     mortality: Literal["before_flowering", "after_flowering"]
-    size_transform: Transform = "log"
-    year_effects: Literal["none", "fixed", "random"] = "none"
-    # reading
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -108,24 +112,23 @@ class CensusSettings(Schema):
     where: dict[str, OneOrMore] = Field(default_factory=dict)
     recruit_age: Annotated[int, Field(ge=0, le=1)] = 1
     vanished: Literal["dead", "unknown"] | None = None
-    # fitting
-    terms: dict[SizedRate, list[Literal["size", "size2", "age", "age_size"]]] = Field(default_factory=dict)
-    year_slopes: list[SizedRate] = Field(default_factory=list)
-    constant_rates: list[RateName] = Field(default_factory=list)
     given: Given = Field(default_factory=Given)
-    formulas: dict[str, str] = Field(default_factory=dict)
-    families: dict[str, FamilyName] = Field(default_factory=dict)
     covariates: str | None = None
-    correlated_years: bool = False
     by: str | None = None
-    # modelling
-    model: str | dict[str, Any] | None = None  # a file, or what it holds
-    establishment: Literal["constant", "yearly", "microsites"] = "constant"
-    eviction: Literal["corrected", "ignored"] = "corrected"
+    size_transform: Transform = "log"
     size_limits: tuple[float, float] | None = None
-    max_age: Annotated[int, Field(ge=1, le=300)] | None = None
     size_name: str = "size"
     size_unit: str = ""
+    _fits: dict[str, FitSettings] = PrivateAttr(default_factory=dict)
+
+    @property
+    def fits(self) -> dict[str, FitSettings]:
+        """The regressions, by the rate that each gives."""
+        return self._fits
+
+    def _read_fits(self) -> dict[str, FitSettings]:
+        """A census that is read alone, as for a draft, has the five usual rates. A study has its own."""
+        return {rate: FitSettings(formula_of_terms([])) for rate in RATES}
 
     @property
     def files(self) -> list[str]:
@@ -174,112 +177,33 @@ class CensusSettings(Schema):
             circle = " -> ".join(error.args[1])
             raise ValueError(f"derive: these are made from one another: {circle}. Rename one.") from None
 
-    def terms_of(self, rate: str) -> list[str]:
-        terms: dict[str, list[str]] = {name: list(dict.fromkeys(chosen)) for name, chosen in self.terms.items()}
-        return [] if rate == "recruit_size" else terms.get(rate, ["size"])
+    @property
+    def has_years(self) -> bool:
+        return bool(self.columns.year) or self.layout == "wide"
 
-    def year_effects_of(self, rate: str) -> str:
-        return "none" if rate in self.constant_rates else self.year_effects
-
-    def formula_of(self, rate: str) -> RateFormula:
-        """Without one of its own, a rate has its `terms`, to which the study's year effects are added."""
-        return parse_formula(self.formulas[rate]) if rate in self.formulas else formula_of_terms(self.terms_of(rate))
-
-    def formulas_in(self, rate: str) -> list[RateFormula]:
-        """A rate's formula, and that of its variance if it has one."""
-        has_variance = rate == "growth" and VARIANCE in self.formulas
-        return [self.formula_of(rate), *([self.formula_of(VARIANCE)] if has_variance else [])]
+    @property
+    def has_own_year_types(self) -> bool:
+        """Whether the model's years are of types that the user gives."""
+        return False
 
     def names_of(self, rate: str) -> list[str]:
-        """All that a rate's rows must have."""
-        return list(dict.fromkeys(name for formula in self.formulas_in(rate) for name in formula.names))
+        """All that a rate's rows must have. A rate that is not fitted needs nothing."""
+        return self.fits[rate].names if rate in self.fits else []
 
     @property
     def variables(self) -> list[str]:
-        """The columns that formulas name."""
-        names = (name for rate in self.formulas for name in self.formula_of(rate).names)
-        return [name for name in dict.fromkeys(names) if name not in LEDGER_NAMES]
+        """The columns that formulas name, besides those that the ledger gives."""
+        names = dict.fromkeys(name for fit in self.fits.values() for name in fit.names)
+        return [name for name in names if name not in LEDGER_NAMES]
 
     @property
-    def own_model(self) -> dict[str, Any] | None:
-        if not isinstance(self.model, str):
-            return self.model
-        return read_model_file(self.model, supplied=[*RATES, "establishment", *self.formulas, *self.variables])
+    def uses_age(self) -> bool:
+        return any(name in AGE_TERMS for fit in self.fits.values() for name in fit.names)
 
     @property
     def further_rates(self) -> list[str]:
-        return [rate for rate in self.formulas if rate not in (*RATES, VARIANCE)]
-
-    @property
-    def rates(self) -> list[str]:
-        """Those that the model needs, or that have a formula."""
-        own = self.own_model
-        if own is None:
-            return [*RATES, *self.further_rates]
-        needed = [rate for rate in RATES if rate in self.formulas or uses_rate(own, rate)]
-        if "flowering" not in needed and self.formulas:  # a rate that depends on it is a mixture
-            needed.append("flowering")
-        return [*(rate for rate in RATES if rate in needed), *self.further_rates]
-
-    @property
-    def fitted_rates(self) -> list[str]:
-        return [rate for rate in self.rates if rate not in RATES or getattr(self.given, rate) is None]
-
-    @property
-    def uses_flowering(self) -> bool:
-        own = self.own_model
-        return own is None or "flowering" in left_to_the_census(own)
-
-    @property
-    def estimates_establishment(self) -> bool:
-        own = self.own_model
-        return own is None or "establishment" in left_to_the_census(own)
-
-    @property
-    def is_general(self) -> bool:
-        """Whether its model is beyond format 1."""
-        return bool(self.formulas or self.model or self.establishment == "yearly" or "t" in self.families.values())
-
-    def without_microsites(self) -> Self:
-        return self.model_copy(update={"establishment": "constant"}) if self.establishment == "microsites" else self
-
-    @model_validator(mode="after")
-    def _has_sound_formulas(self) -> Self:
-        for rate in self.formulas:
-            try:
-                self._check_formula(rate, self.formula_of(rate))
-            except InputError as error:
-                raise ValueError(f"formulas.{rate}: {error}") from None
-        for rate, family in self.families.items():
-            if rate not in (*RATES, *self.further_rates):
-                raise ValueError(f"families: there is no rate '{rate}'. {suggest(rate, [*RATES, *self.further_rates])}")
-            allowed = [name for name in (USUAL_FAMILY.get(rate), OTHER_FAMILY.get(rate)) if name]
-            if allowed and family not in allowed:
-                raise ValueError(f"families.{rate}: choose from: {', '.join(allowed)}.")
-        if self.covariates and not self.variables:
-            raise ValueError("covariates: no formula uses any. Name its columns in 'formulas', or remove it.")
-        dated = self.covariates or self.establishment == "yearly" or self.correlated_years
-        if dated and not self.columns.year and self.layout != "wide":
-            raise ValueError("covariates, correlated_years and establishment: yearly need columns.year; name it.")
-        if (own := self.own_model) is not None:
-            check_outline(own)
-            if self.establishment != "constant" and not self.estimates_establishment:
-                raise ValueError("establishment: the model does not use it. Name it in a transition, or remove this.")
-        if self.establishment == "yearly" and (self.given.establishment_probability or self.given.recruits):
-            raise ValueError("establishment: yearly needs the census's own recruits. Remove those under 'given'.")
-        return self
-
-    def _check_formula(self, rate: str, formula: RateFormula) -> None:
-        check_use(rate, formula)
-        if rate in (*self.terms, *self.year_slopes, *self.constant_rates):
-            raise InputError("the rate is also under terms, year_slopes or constant_rates. Remove it there.")
-        if self.given.model_dump().get("growth" if rate == VARIANCE else rate):
-            raise InputError("the rate is also under 'given'. Remove one.")
-        for name in formula.names:
-            role = "age" if name == "age_size" else name
-            has_it = getattr(self.columns, role, None) or (role == "year" and self.layout == "wide")
-            if role in ("age", "plot", "id", "year") and not has_it:
-                raise InputError(f"'{name}' needs columns.{role}; name that column.")
+        """The fitted rates besides the five usual ones."""
+        return [rate for rate in self.fits if rate not in RATES]
 
     @model_validator(mode="after")
     def _fits_a_layout(self) -> Self:
@@ -308,6 +232,11 @@ class CensusSettings(Schema):
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
+        self._fits = self._read_fits()
+        if self.covariates and not self.variables:
+            raise ValueError("covariates: no formula uses any. Name its columns in 'formulas', or remove it.")
+        if self.covariates and not self.has_years:
+            raise ValueError("covariates need columns.year; name that column.")
         if len({Path(file).resolve() for file in self.files}) < len(self.files):
             raise ValueError("census: a file is listed twice, which would count its plants twice. Remove one.")
         known = [*self.columns.named(), *self.variables]
@@ -322,23 +251,13 @@ class CensusSettings(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.year_effects != "none" and not self.columns.year and self.layout != "wide":
-            raise ValueError("year_effects needs columns.year; name that column, or set year_effects: none.")
-        for rate, terms in self.terms.items():
-            if set(terms) & set(AGE_TERMS) and not self.columns.age:
-                raise ValueError(f"terms.{rate}: an age term needs columns.age; name that column.")
         if set(self.given.seeds or ()) & set(AGE_TERMS) and not (
             self.columns.age or self.given.establishment_probability
         ):
             raise ValueError("given.seeds: an age term needs columns.age; name that column.")
         if self.given.recruits and not any(self.given.recruits):
             raise ValueError("given.recruits: at least one count must be above 0.")
-        for rate in self.year_slopes:
-            if "size" not in self.terms_of(rate) or self.year_effects_of(rate) == "none":
-                raise ValueError(f"year_slopes: {rate} needs a size term and year effects.")
         floor = {"log": 0, "log1p": -1, "none": -1e300}[self.size_transform]
         if self.size_limits and not floor < self.size_limits[0] < self.size_limits[1]:
             raise ValueError("size_limits: give [smallest, largest] as measured, above 0 if sizes are logged.")
-        if self.establishment == "microsites" and self.given.establishment_probability:
-            raise ValueError("given.establishment_probability needs establishment: constant; or give given.recruits.")
         return self

@@ -12,16 +12,15 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, suggest
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
-from stochipm.fit.rates import Problem, with_year_effects
+from stochipm.fit.rates import RegressionData, with_year_effects
 from stochipm.fit.years_and_groups import random_terms, without_years
-from stochipm.model.terms import USUAL_FAMILY
 from stochipm.montecarlo import Array
 
 
 @dataclass(frozen=True)
 class RateDesign:
     rows: pd.DataFrame
-    problem: Problem
+    problem: RegressionData
     layout: Layout  # of its fixed terms, and of any others that vary between years
     spread: Layout
     offsets: Layout
@@ -30,7 +29,7 @@ class RateDesign:
 def _family(rate: str, response: Array, study: CensusSettings) -> Family:
     is_count = bool(((response >= 0) & (response % 1 == 0)).all())
     usual = "binomial" if np.isin(response, (0, 1)).all() else "poisson" if is_count else "normal"
-    family = FAMILIES[study.families.get(rate) or USUAL_FAMILY.get(rate, usual)]
+    family = FAMILIES[study.fits[rate].family or usual]
     if (family.name == "binomial" and usual != "binomial") or (family.is_count and (response < 0).any()):
         raise InputError(f"its response cannot be {family.name}. Check it, or choose another under 'families'.")
     return family
@@ -44,7 +43,8 @@ def design_of(rate: str, census: Census, study: CensusSettings, rows: pd.DataFra
 
 
 def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings) -> RateDesign:
-    formula, response = study.formula_of(rate), rows["response"].to_numpy(float)
+    fit = study.fits[rate]
+    formula, response = fit.formula, rows["response"].to_numpy(float)
     scalings = scalings_of(census, rate)
     if study.by not in study.where:  # a level of `by` need not have every label
         _refuse_unknown_references(formula, rows)
@@ -53,12 +53,12 @@ def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings
     by_year = [name for name, parts in layout.items() if frozenset(part.variable for part in parts) in yearly]
     offsets = layout_of(without_years([(offset,) for offset in formula.offsets], census, rows)[0], rows, scalings)
     spread = {}
-    if rate == "growth" and VARIANCE in study.formulas:
-        spread_terms, spread_yearly = without_years(study.formula_of(VARIANCE).terms, census, rows)
+    if fit.variance:
+        spread_terms, spread_yearly = without_years(fit.variance.terms, census, rows)
         if spread_yearly:
             raise InputError(f"{VARIANCE} cannot differ by year. Remove that term.")
         spread = layout_of(spread_terms, rows, scalings)
-    problem = Problem(
+    problem = RegressionData(
         rate,
         _family(rate, response, study),
         response,
@@ -68,11 +68,11 @@ def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings
         spread=finite(columns_in(spread, rows)),
         offset=sum(finite(columns_in(offsets, rows)).values(), start=np.zeros(len(rows))),
     )
-    if rate not in study.formulas:
-        problem = with_year_effects(problem, study.year_effects_of(rate), rate in study.year_slopes)
-        return RateDesign(rows, problem, layout, spread, offsets)
-    random, of_years = random_terms(formula.random, problem, rows, census, study)
-    return RateDesign(rows, replace(problem, random=random), layout | of_years, spread, offsets)
+    random, random_layout = random_terms(formula.random, problem, rows, census, study)
+    problem = replace(problem, random=random)
+    if fit.centred:
+        problem = with_year_effects(problem, "random", year_slope=True)
+    return RateDesign(rows, problem, layout | random_layout, spread, offsets)
 
 
 def _refuse_unknown_references(formula: RateFormula, rows: pd.DataFrame) -> None:

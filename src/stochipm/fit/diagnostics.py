@@ -11,10 +11,10 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.layout import columns_in
-from stochipm.fit.rates import YEAR, Problem, columns_of, solve, with_year_effects
+from stochipm.fit.rates import YEAR, RegressionData, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_measured
-from stochipm.model.terms import predictor
+from stochipm.model.terms import TERMS, predictor
 from stochipm.montecarlo import Array
 from stochipm.tables.findings import listed
 
@@ -24,14 +24,14 @@ CURVE_POINTS, TYPICAL_ROWS = 80, 200
 NOT_CONVERGED = "did not converge"
 
 
-def _year_effects(problem: Problem) -> tuple[str, bool]:
+def _year_effects(problem: RegressionData) -> tuple[str, bool]:
     """Their kind, and whether they have a slope."""
     random = [name for term in problem.random if term.group == YEAR for name in term.columns]
     kind = "fixed" if problem.by_year else "random" if random else "none"
     return kind, bool({*problem.by_year, *random} - {"intercept"})
 
 
-def _with_other_years(problem: Problem) -> list[Problem]:
+def _with_other_years(problem: RegressionData) -> list[RegressionData]:
     (kind, slope), rivals = _year_effects(problem), []
     if len(set(problem.year)) > 1:
         rivals = [with_year_effects(problem, other) for other in ("none", "fixed", "random") if slope or other != kind]
@@ -40,7 +40,7 @@ def _with_other_years(problem: Problem) -> list[Problem]:
     return rivals
 
 
-def _with_terms(design: RateDesign, terms: list[str], kept: bool) -> Problem:
+def _with_terms(design: RateDesign, terms: list[str], kept: bool) -> RegressionData:
     """These terms, in place of its own or, if those are `kept`, beside them."""
     problem, columns = design.problem, columns_of(design.rows, terms)
     if kept:
@@ -59,10 +59,10 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
     chosen, rows = design.problem, design.rows
     sets = [[chosen, *_with_other_years(chosen)]]
     if rate != "recruit_size" and rows["size"].notna().all():
-        if rate in study.formulas:
-            sets[0] += [_with_terms(design, ["size2"], True)] if "size" in chosen.columns else []
-        else:
+        if set(chosen.columns) <= set(TERMS):
             sets[0] += [_with_terms(design, terms, False) for terms in ([], ["size"], ["size", "size2"])]
+        if "size" in chosen.columns:
+            sets[0].append(_with_terms(design, ["size2"], True))
         if "age" not in chosen.columns and len(aged := rows.dropna(subset="age")):
             if len(aged) < len(rows):
                 design = design_of(rate, census, study, aged)
@@ -70,7 +70,7 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
             sets[-1].append(_with_terms(design, ["age"], True))
     table = []
     for candidates in sets:
-        distinct: dict[tuple[Any, ...], Problem] = {}
+        distinct: dict[tuple[Any, ...], RegressionData] = {}
         for problem in candidates:
             distinct.setdefault((*problem.columns, *_year_effects(problem)), problem)
         entries = [_candidate(problem) | {"chosen": problem is chosen} for problem in distinct.values()]
@@ -82,7 +82,7 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
     return table
 
 
-def _candidate(problem: Problem) -> dict[str, Any]:
+def _candidate(problem: RegressionData) -> dict[str, Any]:
     kind, slope = _year_effects(problem)
     entry = {
         "rate": problem.rate,
@@ -118,7 +118,7 @@ def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, s
 
 
 def is_a_size(rate: str, study: CensusSettings) -> bool:
-    response = study.formula_of(rate).response
+    response = study.fits[rate].formula.response
     return rate in ("growth", "recruit_size") or bool(response and response.column in ("size_next", "waking_size"))
 
 

@@ -10,7 +10,7 @@ from stochipm.census.data import Census
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import Undefined
 from stochipm.fit.families import FAMILIES
-from stochipm.fit.rates import Problem, with_year_effects
+from stochipm.fit.rates import RegressionData, with_year_effects
 from stochipm.model.terms import logistic
 from stochipm.montecarlo import Array
 
@@ -29,12 +29,12 @@ class Recruitment:
     def probability(self) -> float:
         return float(self.recruits.sum() / self.seeds.sum())
 
-    def problem(self, year_effects: str) -> Problem:
+    def problem(self, year_effects: str) -> RegressionData:
         """A Poisson regression of the recruits. A year without seeds says nothing of establishment."""
         sown = self.seeds > 0
         recruits, offset = self.recruits[sown], np.log(self.seeds[sown].to_numpy())
         columns = {"intercept": np.ones(len(recruits))}
-        problem = Problem(
+        problem = RegressionData(
             "establishment",
             FAMILIES["poisson"],
             recruits.to_numpy(float),

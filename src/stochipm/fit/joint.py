@@ -10,7 +10,7 @@ from stochipm.fit.aliasing import fixed_columns
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, RandomTerm
 from stochipm.fit.mixed import fit_mixed
-from stochipm.fit.rates import YEAR, Grouped, Problem, regression_of
+from stochipm.fit.rates import YEAR, Grouped, RegressionData, regression_of
 from stochipm.fit.regression import Regression
 
 
@@ -33,7 +33,9 @@ def fit_growth_and_recruits(
     design = Design(response, matrix, random, spread=random[0].columns)
     fit = fit_mixed(normal, design, np.linalg.lstsq(matrix, response)[0], reml=True)
     both = regression_of(
-        Problem("growth", normal, response, year, fixed, (), terms, kinds, centre), fit, fixed_columns(fixed, (), year)
+        RegressionData("growth", normal, response, year, fixed, (), terms, kinds, centre),
+        fit,
+        fixed_columns(fixed, (), year),
     )
     intercepts, sds = fit.random[0], np.exp(fit.spread / 2)
     return (

@@ -40,7 +40,7 @@ class Grouped:
 
 
 @dataclass(frozen=True)
-class Problem:
+class RegressionData:
     rate: str
     family: Family
     response: Array
@@ -58,7 +58,7 @@ def columns_of(data: pd.DataFrame, terms: Sequence[str]) -> dict[str, Array]:
     return design(["intercept", *terms], size, data["age"].to_numpy(float) if "age" in data else 1)
 
 
-def with_year_effects(problem: Problem, year_effects: str, year_slope: bool = False) -> Problem:
+def with_year_effects(problem: RegressionData, year_effects: str, year_slope: bool = False) -> RegressionData:
     """In place of any that it has. They act on the intercept and, with `year_slope`, apart on the size slope."""
     random, columns = [term for term in problem.random if term.group != YEAR], problem.columns
     intercept = {"intercept": np.ones(len(problem.year))}
@@ -87,13 +87,13 @@ def fit_rate(
 ) -> Regression:
     """Regress `data.response` on an intercept and `terms`; `data` also has `size`, `age` and `year` as needed."""
     year = data["year"].to_numpy() if "year" in data else np.zeros(len(data), int)
-    problem = Problem(
+    problem = RegressionData(
         rate, FAMILIES[USUAL_FAMILY[rate]], data["response"].to_numpy(float), year, columns_of(data, terms)
     )
     return solve(with_year_effects(problem, year_effects, year_slope), reml, points, allow_separation)
 
 
-def solve(problem: Problem, reml: bool = True, points: int = 1, allow_separation: bool = False) -> Regression:
+def solve(problem: RegressionData, reml: bool = True, points: int = 1, allow_separation: bool = False) -> Regression:
     """REML serves a normal response with random effects. `points` is the number of quadrature nodes for those.
     `allow_separation` suits fits made only for their likelihood.
 
@@ -105,11 +105,11 @@ def solve(problem: Problem, reml: bool = True, points: int = 1, allow_separation
         raise _broke_down(problem) from None
 
 
-def _broke_down(problem: Problem) -> NumericalError:
+def _broke_down(problem: RegressionData) -> NumericalError:
     return NumericalError(f"{problem.rate}: the fit broke down. Use fewer terms, or look for extreme values in them.")
 
 
-def _solve(problem: Problem, reml: bool, points: int, allow_separation: bool) -> Regression:
+def _solve(problem: RegressionData, reml: bool, points: int, allow_separation: bool) -> Regression:
     random = [_random_term(problem.rate, term) for term in problem.random]
     fixed = fixed_columns(problem.columns, problem.by_year, problem.year)
     matrix = _checked(problem, fixed.matrix)
@@ -146,7 +146,7 @@ def _random_term(rate: str, term: Grouped) -> RandomTerm:
     return RandomTerm(level, columns)
 
 
-def _checked(problem: Problem, matrix: Array) -> Array:
+def _checked(problem: RegressionData, matrix: Array) -> Array:
     if not 0 < matrix.shape[1] < len(matrix):
         raise Undefined(
             f"{problem.rate}: {len(matrix)} rows cannot separate its coefficients. Use fewer terms "
@@ -155,7 +155,7 @@ def _checked(problem: Problem, matrix: Array) -> Array:
     return matrix
 
 
-def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> MixedFit:
+def _plain_fit(problem: RegressionData, matrix: Array, allow_separation: bool) -> MixedFit:
     """Least squares, or a logistic or Poisson regression."""
     rate, family, response, to_own = problem.rate, problem.family, problem.response, standardising(matrix)
     standard = matrix @ to_own
@@ -195,7 +195,7 @@ def _plain_fit(problem: Problem, matrix: Array, allow_separation: bool) -> Mixed
     )
 
 
-def _separation(problem: Problem, perfect: Array) -> str:
+def _separation(problem: RegressionData, perfect: Array) -> str:
     if problem.by_year and not perfect.all():
         years = ", ".join(str(int(year)) for year in np.unique(problem.year[perfect]))
         return (
@@ -210,7 +210,9 @@ def _separation(problem: Problem, perfect: Array) -> str:
     )
 
 
-def _refuse_separation_within(problem: Problem, matrix: Array, random: Sequence[RandomTerm], fit: MixedFit) -> None:
+def _refuse_separation_within(
+    problem: RegressionData, matrix: Array, random: Sequence[RandomTerm], fit: MixedFit
+) -> None:
     """With few deaths this can hold by chance and do no harm, so the fit must also have run away."""
     if problem.family.name != "binomial" or np.median(np.abs(fit.predictor)) < EXTREME_LOGIT / 2:
         return
@@ -223,7 +225,7 @@ def _refuse_separation_within(problem: Problem, matrix: Array, random: Sequence[
             )
 
 
-def regression_of(problem: Problem, fit: MixedFit, fixed: FixedColumns) -> Regression:
+def regression_of(problem: RegressionData, fit: MixedFit, fixed: FixedColumns) -> Regression:
     family, owner = problem.family, fixed.owner
     terms = [term for term in problem.columns if term in owner]
     averaging = np.array([fixed.to_coefficients[owner == term].mean(axis=0) for term in terms])
@@ -257,14 +259,14 @@ def regression_of(problem: Problem, fit: MixedFit, fixed: FixedColumns) -> Regre
     return found
 
 
-def _dispersion(problem: Problem, fit: MixedFit) -> float:
+def _dispersion(problem: RegressionData, fit: MixedFit) -> float:
     """Against a Poisson, given all the effects."""
     mean = np.exp(fit.predictor)
     freedom = len(mean) - len(fit.fixed) - sum(np.nansum(own.reliability) for own in fit.random)
     return float(((problem.response - mean) ** 2 / mean).sum() / max(freedom, 1))
 
 
-def _with_random(found: Regression, problem: Problem, term: Grouped, own: RandomFit) -> Regression:
+def _with_random(found: Regression, problem: RegressionData, term: Grouped, own: RandomFit) -> Regression:
     names = list(term.columns)
     sds, between = (
         dict(zip(names, own.sd.tolist(), strict=True)),
@@ -300,7 +302,11 @@ def _with_random(found: Regression, problem: Problem, term: Grouped, own: Random
 
 
 def _with_yearly_means(
-    found: Regression, problem: Problem, term: Grouped, own: RandomFit, correlations: list[tuple[str, str, float]]
+    found: Regression,
+    problem: RegressionData,
+    term: Grouped,
+    own: RandomFit,
+    correlations: list[tuple[str, str, float]],
 ) -> Regression:
     """A group such as site:year gives each year the mean effect of that year's plants, as fixed effects would.
 

@@ -19,7 +19,7 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.tree import names_in
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
-from stochipm.fit.rates import YEAR, Grouped, Problem
+from stochipm.fit.rates import YEAR, Grouped, RegressionData
 from stochipm.montecarlo import Array
 
 
@@ -86,18 +86,12 @@ def _changes_with_years(term: Grouped, year: Array) -> bool:
 
 def _has_year_types(census: Census, study: CensusSettings) -> bool:
     """Whether the model's years are fixed, so that it cannot have random ones too."""
-    if (study.own_model or {}).get("environment", {}).get("year_types"):
-        return True
-    for rate in study.fitted_rates:
-        if rate not in study.formulas and study.year_effects_of(rate) == "fixed":
-            return True
-        if any(_is_year(variable, census) for term in study.formula_of(rate).terms for variable in term):
-            return True
-    return False
+    terms = [term for fit in study.fits.values() for term in fit.formula.terms]
+    return study.has_own_year_types or any(_is_year(variable, census) for term in terms for variable in term)
 
 
 def random_terms(
-    parts: Sequence[RandomPart], problem: Problem, rows: pd.DataFrame, census: Census, study: CensusSettings
+    parts: Sequence[RandomPart], problem: RegressionData, rows: pd.DataFrame, census: Census, study: CensusSettings
 ) -> tuple[list[Grouped], Layout]:
     """Return them, and the layout of those that vary between years."""
     terms, layouts, scalings = list[Grouped](), list[Layout](), scalings_of(census, problem.rate)

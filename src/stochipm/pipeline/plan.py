@@ -17,7 +17,7 @@ from stochipm.model.equations import equations_of
 from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.recipes import Recipes, uses_fit
-from stochipm.model.terms import AGE_TERMS, RATES
+from stochipm.model.terms import RATES
 from stochipm.model.traits import traits_of
 from stochipm.padrino.tables import SOURCES, table_files
 from stochipm.pipeline.invocation import Invocation
@@ -82,7 +82,7 @@ class Plan:
         self.landscapes = dict(self.settings.landscapes)
         self._tiles: dict[str, list[range]] = {}
         self.life_cycles = [name for name in self.studies if isinstance(self._previews.get(name), LifeCycle)]
-        self.life_cycles += [name for name, study in self.censuses.items() if study.is_general]
+        self.life_cycles += [name for name, study in self.censuses.items() if study.file_format == 2]
         for name in self.studies:
             self._add_search(name)
         for name in self.settings.searches:
@@ -266,12 +266,12 @@ class Plan:
     def _check_traits(self, key: str, model: str, search: SearchSettings) -> None:
         if model in self._previews:
             traits = [*traits_of(self._previews[model]), *self._previews[model].coefficients()]
-        elif self.censuses[model].is_general:
+        elif self.censuses[model].file_format == 2:
             return  # its parameters are known once it is fitted
         else:
             study = self.censuses[model]
             traits = list(study.given.flowering or ["intercept", *study.terms_of("flowering")])
-            if not study.given.flowering and study.year_effects_of("flowering") != "none":
+            if not study.given.flowering and "year" in study.names_of("flowering"):
                 traits.append("intercept_sd")
             for rate in RATES:
                 variance = ["variance"] if rate in ("growth", "recruit_size") else []
@@ -328,8 +328,7 @@ class Plan:
         if isinstance(preview, FloweringModel):
             return ((preview.max_age or 0) + 1) * (run.quality_nodes if preview.quality_sd else 1)
         study = self.censuses[model]
-        aged = any(set(terms) & set(AGE_TERMS) for terms in study.terms.values())
-        return study.max_age or (30 if aged else 1)
+        return study.max_age or (30 if study.uses_age else 1)
 
     def _seconds(self, model: str, years: int) -> float:
         """To project one strategy."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from stochipm.census.account import Account
-from stochipm.census.formulas.parse import VARIANCE
 from stochipm.census.settings import as_list
 from stochipm.engine.system import System
 from stochipm.model.terms import USUAL_FAMILY
@@ -20,7 +19,6 @@ REGRESSIONS = {
     "normal": "linear regression",
     "t": "linear regression with Student's t errors",
 }
-TERMS = {"size2": "size²", "age_size": "age × size"}
 ESTABLISHMENT = {
     "constant": "Every seed had the same chance of becoming a recruit.",
     "yearly": "A seed's chance of becoming a recruit varied between years.",
@@ -34,14 +32,10 @@ EVICTION = {
 
 
 def _regression(rate: str, study: StudySettings, fitted: Mapping[str, Any]) -> str:
-    family = fitted.get("family") or study.families.get(rate) or USUAL_FAMILY[rate]
-    text = f"{rate.replace('_', ' ')} by {REGRESSIONS[family]}"
-    if rate in study.formulas:
-        text += f" ({study.formulas[rate]})"
-    elif terms := [TERMS.get(term, term) for term in study.terms_of(rate)]:
-        text += f" on {in_words(terms)}"
-    if rate == "growth" and VARIANCE in study.formulas:
-        text += f", with a log variance linear in {study.formulas[VARIANCE]}"
+    fit = study.fits[rate]
+    text = f"{rate.replace('_', ' ')} by {REGRESSIONS[fitted.get('family') or USUAL_FAMILY[rate]]} ({fit.formula.text})"
+    if fit.variance:
+        text += f", with a log variance linear in {fit.variance.text}"
     return text
 
 
@@ -63,13 +57,13 @@ def of_census(study: StudySettings, account: Account, regressions: Mapping[str, 
         f"individuals{when}, and {account.recruits:,} recruits.",
         f"The state variable was {SCALES[study.size_transform].format(size)}.",
     ]
-    if study.fitted_rates:
-        sentences.append(f"We fitted {'; '.join(_regression(r, study, regressions[r]) for r in study.fitted_rates)}.")
+    if study.fits:
+        sentences.append(f"We fitted {'; '.join(_regression(r, study, regressions[r]) for r in study.fits)}.")
     for kind in ("random", "fixed"):
         if rates := [rate.replace("_", " ") for rate, fit in regressions.items() if fit["year_effects"] == kind]:
             sentences.append(f"Year was a {kind} effect on {in_words(rates)}.")
-    if study.year_slopes:
-        sentences.append(f"For {in_words(study.year_slopes)}, the slope on size varied between years too.")
+    if centred := [rate for rate, fit in study.fits.items() if fit.centred]:
+        sentences.append(f"For {in_words(centred)}, the yearly slopes on size turned about the mean size.")
     if study.correlated_years:
         sentences.append("The random year effects of different rates were correlated.")
     if given := assumed_by(study):

@@ -14,11 +14,11 @@ from stochipm.errors import InputError, NumericalError, ResultWarning, Undefined
 from stochipm.fit.establishment import Recruitment, recruitment_of
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, solve
 from stochipm.fit.regression import Regression
-from stochipm.fit.study import cautions
 from stochipm.model.base import Model
 from stochipm.model.equations import equations_of
 from stochipm.model.ranges import Size
 from stochipm.model.years import average_year
+from stochipm.study.fits import cautions
 from stochipm.study.life_cycle import ESTABLISHMENT, Draft
 from stochipm.study.plant import flowering_plant, predictor_of
 from stochipm.study.replay import ByYear, Replay
@@ -95,7 +95,7 @@ def _recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
 def recruitment(
     census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
 ) -> Recruitment:
-    if study.is_general:
+    if study.file_format == 2:
         return _recruitment(Draft("census", census, study.without_microsites(), fits), resolution)
     return recruitment_of(census, study, predictor_of(flowering_plant("census", census, study, fits), census))
 
@@ -161,6 +161,6 @@ def fit_notes(census: Census, study: StudySettings, found: Assembled) -> list[Re
 def assemble(
     name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
 ) -> Assembled:
-    if study.is_general:
+    if study.file_format == 2:
         return _life_cycle(Draft(name, census, study, fits), resolution)
     return Assembled(flowering_plant(name, census, study, fits), dict(fits), _by_year(fits, {}))

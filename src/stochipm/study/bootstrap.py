@@ -13,10 +13,10 @@ from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.fit.resample import resample
-from stochipm.fit.study import fit_rates
 from stochipm.model.base import Model
 from stochipm.montecarlo import Array, stream
 from stochipm.study.assemble import assemble
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 FEWEST_YEARS = 3  # to resample

@@ -15,13 +15,12 @@ from stochipm.census.examine import examine
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
-from stochipm.fit.study import dropped_columns, fit_rates, size_range
 from stochipm.model.ranges import Size
-from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
 from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import FEWEST_REPLICATES, Simulation, interval, sampled_years
 from stochipm.study.coefficients import coefficient_rows
+from stochipm.study.fits import dropped_columns, fit_rates, size_range
 from stochipm.study.plant import last_age
 from stochipm.study.settings import StudySettings
 
@@ -48,7 +47,7 @@ def study_of_level(study: StudySettings, whole: Census, level: str) -> StudySett
     """On the sizes and ages of the `whole` census, so that the levels' models differ only in their numbers."""
     size = Size(**size_range(whole, study))
     limits = tuple(size.measured(np.array(size.limits)).tolist())
-    uses_age = any(set(study.names_of(rate)) & set(AGE_TERMS) for rate in study.fitted_rates)
+    uses_age = study.uses_age
     max_age = last_age(whole, study, uses_age)
     return study.model_copy(
         update={"where": study.where | {str(study.by): level}, "size_limits": limits, "max_age": max_age}

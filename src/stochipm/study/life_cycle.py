@@ -11,12 +11,12 @@ from stochipm.errors import InputError
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import yearly_recruits
 from stochipm.fit.regression import Regression
-from stochipm.fit.study import size_range, year_types
 from stochipm.model.covariates import words_of
 from stochipm.model.equations import equations_of
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.terms import RATES
 from stochipm.model.translate import STAGE
+from stochipm.study.fits import size_range, year_types
 from stochipm.study.plant import last_age
 from stochipm.study.rate_expressions import Lines
 from stochipm.study.settings import StudySettings

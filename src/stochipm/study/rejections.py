@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from stochipm.census.data import Census
-from stochipm.census.formulas.parse import VARIANCE
+from stochipm.census.formulas.parse import VARIANCE, YEAR_SLOPE_TERMS, YEAR_TERMS
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import (
     EVERY_QUANTITY,
@@ -24,21 +24,19 @@ from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
 from stochipm.fit.establishment import Recruitment
 from stochipm.fit.families import FAMILIES
-from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, Problem, solve, with_year_effects
+from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, RegressionData, solve, with_year_effects
 from stochipm.fit.regression import Regression
-from stochipm.fit.study import OF_VARYING_YEARS
 from stochipm.montecarlo import Array
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import recruitment
+from stochipm.study.fits import OF_VARYING_YEARS
 from stochipm.study.settings import StudySettings
 
 DECISIVE = 10  # in AIC
 REJECTS = "The census rejects this model."
 SMALLEST_SD = 0.2  # of log establishment, that is worth a warning
 SIGNIFICANT = 0.005
-YEAR_TERMS = {"fixed": "factor(year)", "random": "(1 | year)"}
-SLOPE_TERMS = {"fixed": "size:factor(year)", "random": "(0 + size | year)"}
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def _better(gain: float) -> str:
     return f"better by {gain:,.0f} in AIC"
 
 
-def _aic(problem: Problem) -> float:
+def _aic(problem: RegressionData) -> float:
     """NaN if the rows are too few for such a model, which is then neither better nor worse than another."""
     try:
         fit = solve(problem, reml=False, allow_separation=True)
@@ -104,7 +102,7 @@ class _Rate:
             if not np.isnan(aic):
                 self.problem, self.aic = yearly, aic
 
-    def _aic_for(self, question: str, problem: Problem, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
+    def _aic_for(self, question: str, problem: RegressionData, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
         """If the fit fails, this is NaN and the question is recorded as unchecked."""
         try:
             return _aic(problem)
@@ -113,7 +111,7 @@ class _Rate:
             self.unchecked.append(not_checked(question, reason, quantities))
             return np.nan
 
-    def _gain(self, question: str, rival: Problem) -> float:
+    def _gain(self, question: str, rival: RegressionData) -> float:
         """0 unless it is decisively better, in which case it is taken up."""
         aic = self._aic_for(question, rival)
         if not self.aic - aic >= DECISIVE:
@@ -189,7 +187,7 @@ class _Rate:
         rival = with_year_effects(replace(problem, columns={**problem.columns, "size": sizes}), kind, year_slope=True)
         if gain := self._gain(f"whether the slope of {rate} on size differs between years", rival):
             finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
-            yield Rejection(finding, self._with_term(SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
+            yield Rejection(finding, self._with_term(YEAR_SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
 
 
 def _gain_of_microsites(found: Recruitment, census: Census) -> float:
@@ -272,13 +270,13 @@ def find_rejections(
     fixed = years < FEWEST_RANDOM_YEARS or any(fit.year_effects == "fixed" for fit in fits.values())
     kind, found = "fixed" if fixed else "random", list[Rejection]()
     unchecked = []
-    for rate in study.fitted_rates:
+    for rate in study.fits:
         rivals = _Rate(rate, census, study, kind)
         found += rivals.rejections()
         unchecked += rivals.unchecked
     counted = study.estimates_establishment and not (study.given.recruits or study.given.establishment_probability)
     if counted and len(census.recruit_years) > 1:
-        rates = {rate: fits[rate] for rate in study.fitted_rates}
+        rates = {rate: fits[rate] for rate in study.fits}
         try:
             found += _of_establishment(recruitment(census, study, rates, resolution), census, study)
         except Undefined:  # under microsites, a census need have no seeds

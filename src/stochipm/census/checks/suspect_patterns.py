@@ -12,7 +12,6 @@ from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.masks import among, flowers_fatally
 from stochipm.census.ledger.status import Status
 from stochipm.census.settings import CensusSettings
-from stochipm.model.terms import AGE_TERMS
 from stochipm.tables.findings import Remarks, listed
 from stochipm.tables.spelling import NO_LABEL, tidy
 
@@ -92,7 +91,7 @@ def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSe
         due["seeds"] = seen & (entries["flowered"] == 1)
     if study.layout == "transitions":
         due["size_next"] = seen & (entries["survived"] == 1) & (entries["status"].shift(-1) != Status.DORMANT)
-    if any(term in AGE_TERMS for terms in study.terms.values() for term in terms):
+    if study.uses_age:
         due["age"] = seen
     for role, where in due.items():
         blank = entries[role][where].isna()

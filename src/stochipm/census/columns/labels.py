@@ -25,7 +25,7 @@ def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusS
     """
     if not columns:
         return True
-    formulas = [study.formula_of(rate) for rate in study.formulas]
+    formulas = [formula for fit in study.fits.values() for formula in fit.formulas]
     responses = {column for formula in formulas if formula.response for column in names_in(formula.response.tree)}
     uses = [variable for formula in formulas for variable in formula.variables if name in names_in(variable.tree)]
     has_answers = name in responses or cells.holds_answers(columns)

@@ -1,7 +1,7 @@
 """Regression formulas in lme4's notation. formulaic expands the terms, but sees only our names for variables."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from stochipm.census.formulas.r_functions import (
@@ -23,6 +23,8 @@ VARIANCE = "growth_variance"
 # What formulas may name besides the file's columns. These come from the ledger.
 OUTCOMES = ("survived", "size_next", "dormant_next", "waking_size")
 LEDGER_NAMES = ("size", "size2", "age", "age_size", "flowered", "year", "plot", "id", *OUTCOMES)
+YEAR_TERMS = {"fixed": "factor(year)", "random": "(1 | year)"}
+YEAR_SLOPE_TERMS = {"fixed": "size:factor(year)", "random": "(0 + size | year)"}
 LONGEST = 1000
 MOST_VARIABLES = 12
 MOST_BRACKETS = 60
@@ -66,6 +68,7 @@ class RateFormula:
     terms: tuple[Term, ...]
     random: tuple[RandomPart, ...]
     offsets: tuple[Variable, ...] = ()  # terms whose coefficient is 1
+    text: str = field(default="", compare=False)  # as a user wrote it, or would write it
 
     @property
     def variables(self) -> list[Variable]:
@@ -83,8 +86,22 @@ class RateFormula:
         return list(dict.fromkeys([*(names_in(self.response.tree) if self.response else ()), *self.predictors]))
 
 
-def formula_of_terms(terms: list[str]) -> RateFormula:
-    return RateFormula(None, ((), *((Variable(term, Name(term)),) for term in terms)), ())
+def formula_of_terms(terms: list[str], year_effects: str = "none", year_slope: bool = False) -> RateFormula:
+    """The formula of an intercept and some of the ledger's own terms, with year effects on the intercept.
+
+    With `year_slope`, the slope on size has year effects too. It is built without formulaic, which is slow to import.
+    """
+    fixed: list[Term] = [(), *((Variable(term, Name(term)),) for term in terms)]
+    random: list[RandomPart] = []
+    texts = list(terms)
+    yearly: list[Term] = [(), (Variable("size", Name("size")),)] if year_slope else [()]
+    if year_effects == "fixed":
+        fixed += [(*term, Variable("year", Name("year"), is_factor=True)) for term in yearly]
+    if year_effects == "random":
+        random += [RandomPart((term,), ("year",)) for term in yearly]
+    if year_effects != "none":
+        texts += [YEAR_TERMS[year_effects], *([YEAR_SLOPE_TERMS[year_effects]] if year_slope else [])]
+    return RateFormula(None, tuple(fixed), tuple(random), text=" + ".join(texts) or "1")
 
 
 @lru_cache
@@ -101,7 +118,7 @@ def parse_formula(text: str) -> RateFormula:
     if not terms:
         raise InputError("the formula has no fixed term. Write 1 for an intercept alone.")
     response = _response(left[0].strip()) if left and left[0].strip() else None
-    return RateFormula(response, terms, tuple(dict.fromkeys(random)), offsets)
+    return RateFormula(response, terms, tuple(dict.fromkeys(random)), offsets, text)
 
 
 def check_use(rate: str, formula: RateFormula) -> None:

@@ -30,9 +30,9 @@ Scalings = dict[str, str]  # by the text of a call, the expression that stands f
 
 def scalings_table(census: Census, study: CensusSettings) -> pd.DataFrame:
     found = []
-    for rate in study.fitted_rates:
+    for rate, fit in study.fits.items():
         rows, own = census.rows(rate), Scalings()
-        for variable in (variable for formula in study.formulas_in(rate) for variable in formula.variables):
+        for variable in (variable for formula in fit.formulas for variable in formula.variables):
             for tree in variable.trees:
                 try:
                     with_constants(tree, rows, own)

@@ -15,15 +15,15 @@ from stochipm.errors import InputError
 from stochipm.tables.findings import Remarks
 
 
-class Further:
-    """Without formulas, it adds nothing."""
+class FormulaColumns:
+    """Adds the columns that a study's formulas need to the rows of its plants and of its recruits."""
 
     def __init__(self, ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remarks) -> None:
         self._ledger, self._read, self._study, self._remarks = ledger, read, study, remarks
 
     def columns(self, rows: pd.DataFrame) -> list[str]:
-        added = [name for name in rows if name.startswith(("label.", "number.", "response."))]
-        return [*added, "id"] if self._study.formulas else []
+        """The names of those that were added."""
+        return [*(name for name in rows if name.startswith(("label.", "number.", "response."))), "id"]
 
     def _labelled(self, rows: pd.DataFrame, variables: pd.DataFrame) -> pd.DataFrame:
         plots = np.array(self._ledger.plants.plots, object)[rows["plot"]]
@@ -54,16 +54,15 @@ class Further:
         return table.merge(rows.groupby(keys).size().rename("weight").reset_index()) if keys else table.assign(weight=1)
 
     def of_plants(self, rows: pd.DataFrame) -> pd.DataFrame:
-        if not self._study.formulas:
-            return rows
         found = with_variables(rows, self._read.variables, self._read.covariates, rows["year"])
         for name in (name for name in self._read.variables if name.startswith("number.")):
             found[name] = found[name].where(rows["own"])  # without a row of this year, it would be an earlier year's
-        rows = self._labelled(rows, found).assign(
-            dormant_next=self._dormant_next(rows), waking_size=rows["size_next"].where(rows["status"].isin(UNSEEN))
-        )
+        rows = self._labelled(rows, found)
+        if self._study.further_rates:
+            rows["dormant_next"] = self._dormant_next(rows)
+            rows["waking_size"] = rows["size_next"].where(rows["status"].isin(UNSEEN))
         for rate in self._study.further_rates:
-            response = self._study.formula_of(rate).response
+            response = self._study.fits[rate].formula.response
             assert response
             values = values_of(rows, response.tree)
             self._remarks.find(
@@ -77,8 +76,6 @@ class Further:
 
     def of_recruits(self, recruits: pd.DataFrame, plants: pd.DataFrame) -> pd.DataFrame:
         """A variable that is one number a year is taken from the year before, as their parents met it."""
-        if not self._study.formulas:
-            return recruits
         found = with_variables(recruits, self._read.variables, self._read.covariates, recruits["year"] - 1)
         for column in (name for name in self._read.variables if name.startswith("number.")):
             yearly = plants.groupby("year")[column]
@@ -88,7 +85,7 @@ class Further:
 
     def lacking(self, rate: str, rows: pd.DataFrame, meanings: Mapping[str, str]) -> dict[str, "pd.Series[bool]"]:
         """Reasons to leave rows out of a rate."""
-        names = self._study.names_of(rate) if self._study.formulas else []
+        names = self._study.names_of(rate)
         if rate in self._study.further_rates:
-            names = self._study.formula_of(rate).predictors
+            names = self._study.fits[rate].formula.predictors
         return {f"{name} unknown": is_unknown(rows, name) for name in names if meanings.get(name) != "year"}

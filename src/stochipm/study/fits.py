@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from stochipm.census.data import Census
-from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
+from stochipm.study.settings import StudySettings
 from stochipm.tables.findings import listed
 
 FEWEST_PER_YEAR = 5
@@ -29,11 +29,11 @@ EXAMPLES = {
 }
 
 
-def _refuse_missing_parts(census: Census, study: CensusSettings) -> None:
+def _refuse_missing_parts(census: Census, study: StudySettings) -> None:
     lacking = [
         f"  - {what}: set given.{rate}, in the form {example}"
         for rate, (what, example) in EXAMPLES.items()
-        if rate in study.fitted_rates and census.rows(rate).empty
+        if rate in study.fits and census.rows(rate).empty
     ]
     lacking += [
         f"  - rows with the response and the terms of {rate}: check formulas.{rate}"
@@ -51,9 +51,9 @@ def _refuse_missing_parts(census: Census, study: CensusSettings) -> None:
         raise InputError("\n".join([f"{study.source} lacks what a model needs. It has no:", *lacking]))
 
 
-def fit_rates(census: Census, study: CensusSettings) -> dict[str, Regression]:
+def fit_rates(census: Census, study: StudySettings) -> dict[str, Regression]:
     _refuse_missing_parts(census, study)
-    fits = {rate: solve(design_of(rate, census, study).problem) for rate in study.fitted_rates}
+    fits = {rate: solve(design_of(rate, census, study).problem) for rate in study.fits}
     for rate, fit in fits.items():
         if not fit.converged:
             raise NumericalError(f"{rate}: the fit did not converge. Use fewer terms or simpler year effects for it.")
@@ -61,7 +61,7 @@ def fit_rates(census: Census, study: CensusSettings) -> dict[str, Regression]:
 
 
 def cautions(
-    census: Census, study: CensusSettings, fits: Mapping[str, Regression], limits: tuple[float, float]
+    census: Census, study: StudySettings, fits: Mapping[str, Regression], limits: tuple[float, float]
 ) -> list[ResultWarning]:
     """What a careful reader should know about these fits."""
     found, types = list[ResultWarning](), year_types(census, fits)
@@ -107,7 +107,7 @@ def _cautions_about_years(rate: str, fit: Regression, census: Census, types: lis
 
 
 def _cautions_about_settings(
-    census: Census, study: CensusSettings, fits: Mapping[str, Regression], limits: tuple[float, float]
+    census: Census, study: StudySettings, fits: Mapping[str, Regression], limits: tuple[float, float]
 ) -> Iterator[ResultWarning]:
     if study.correlated_years and sum(fit.year_effects == "random" for fit in fits.values()) < 2:
         cause = "correlated_years does nothing here, as fewer than two rates have random year effects."
@@ -131,7 +131,7 @@ def year_types(census: Census, fits: Mapping[str, Regression]) -> list[int]:
     return census.followed_years if fixed else []
 
 
-def size_range(census: Census, study: CensusSettings) -> dict[str, Any]:
+def size_range(census: Census, study: StudySettings) -> dict[str, Any]:
     sizes = np.concatenate([census.transitions["size"], census.transitions["size_next"], census.recruits["size"]])
     smallest, largest = np.nanmin(sizes), np.nanmax(sizes)
     limits = np.array([smallest, largest]) + SIZE_MARGIN * (largest - smallest) * np.array([-1, 1])
