@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 from scipy.stats import norm
 
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.study.assemble import assemble
 from stochipm.study.audit.guess_effects import effects_of_guesses
@@ -138,8 +138,8 @@ class Analysis:
     """What the workflow makes of a study's census, without the workflow."""
 
     def __init__(self, study, mesh=MESH):
-        self.study, self.examined = study, examine(study)
-        self.census, self.account = self.examined.census, self.examined.account
+        self.study, self.checked = study, read_census(study)
+        self.census, self.summary = self.checked.census, self.checked.summary
         self.fits = fit_rates(self.census, study)
         self.assembled = assemble("test", self.census, study, self.fits, Resolution(mesh=mesh))
         self.model = self.assembled.model
@@ -147,7 +147,7 @@ class Analysis:
         self.growth_rate = self._simulation.growth_rate(self.census, study)
 
     def guesses(self):
-        return effects_of_guesses(self.census, self.examined.other_readings, self.study, self._simulation)
+        return effects_of_guesses(self.census, self.checked.other_readings, self.study, self._simulation)
 
     def projection(self):
         return project_census(self.census, self.study, self.assembled, self._simulation.resolution)
@@ -157,4 +157,4 @@ class Analysis:
 
     def warnings(self):
         moved = [warning for guess in self.guesses() if (warning := guess.warning("λ"))]
-        return "\n".join(map(str, [*self.account.findings, *self.account.warnings, *moved, *self.verdict().warnings]))
+        return "\n".join(map(str, [*self.summary.findings, *self.summary.warnings, *moved, *self.verdict().warnings]))

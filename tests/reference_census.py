@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from fieldwork import study_of
 
-from stochipm.census.data import Census
-from stochipm.census.examine import examine
+from stochipm.census.census import Census
+from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.expressions.formula import from_tree, number
@@ -27,8 +27,8 @@ class Fitted:
 
     def __init__(self, folder, rows=PLANTS, columns=COLUMNS, settings=None, **formulas):
         self.study = study_of(folder, rows, columns, formulas=formulas, **settings or {})
-        self.examined = examine(self.study)
-        write_stage(folder / "census.npz", self.examined.census.to_dict(), None)
+        self.checked = read_census(self.study)
+        write_stage(folder / "census.npz", self.checked.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
         self.fits = fit_rates(self.census, self.study)
         self.assembled = assemble("test", self.census, self.study, self.fits, SIMULATION.resolution)
@@ -38,7 +38,7 @@ class Fitted:
         return Stationary(SIMULATION.drawn(self.model)).log_lambda
 
     def warnings(self):
-        return "\n".join(map(str, [*self.examined.warnings, *fit_notes(self.census, self.study, self.assembled)]))
+        return "\n".join(map(str, [*self.checked.warnings, *fit_notes(self.census, self.study, self.assembled)]))
 
     def rate(self, name, size, year):
         """From the model's own text."""

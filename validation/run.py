@@ -14,7 +14,7 @@ import pandas as pd
 
 from stochipm.analysis.forecasts.forecast import censused_risk
 from stochipm.analysis.forecasts.variance import lognormal_variance
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -73,7 +73,7 @@ def one_census(case: Case, replicates: int, number: int) -> dict[str, Any] | Non
         file = Path(folder) / "census.csv"
         TRUTHS[case.truth].census(case.years, stream(number, f"{case.truth} {case.years}")).to_csv(file, index=False)
         study = StudySettings(census=str(file), **STUDY, **case.keys)
-        census = examine(study).census
+        census = read_census(study).census
     try:
         found = assemble("census", census, study, fit_rates(census, study), MESH)
     except InputError:

@@ -8,7 +8,7 @@ from stochipm.errors import InputError
 from stochipm.fit.rates import fit_rate
 from stochipm.fit.regression import Regression
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 from stochipm.tables.stack import read_stack
 
 COLUMNS = {
@@ -23,8 +23,8 @@ GROWTH_YEAR_TYPE = {18: 16}
 def read_tables(paths: Mapping[str, str]) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, columns in COLUMNS.items():
-        remarks = Remarks([paths[name]])
-        cells = Cells(read_stack(list(columns.values()), remarks), remarks)
+        messages = Messages([paths[name]])
+        cells = Cells(read_stack(list(columns.values()), messages), messages)
         read = {role: cells.flags if column in ("die", "flow") else cells.numbers for role, column in columns.items()}
         table = tables[name] = pd.DataFrame({role: read[role](column) for role, column in columns.items()})
         if (empty := table.isna().any(axis=1).to_numpy()).any():

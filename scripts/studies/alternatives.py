@@ -1,6 +1,6 @@
 """Compare a study's regressions with their rivals, and say where the census rejects the model."""
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import alternatives
 from stochipm.pipeline.job import Job, script

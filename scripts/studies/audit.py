@@ -2,8 +2,8 @@
 
 from dataclasses import asdict
 
+from stochipm.census.census import Census
 from stochipm.census.checks.readings import readings_from_dict
-from stochipm.census.data import Census
 from stochipm.pipeline.job import Job, script
 from stochipm.report.figures.audit import audit_figure
 from stochipm.report.tables import write_csv

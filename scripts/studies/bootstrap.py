@@ -1,7 +1,7 @@
 """Bootstrap a study through the fit, λs, the forecast and the ESS."""
 
 from stochipm.analysis.uncertainty import attempt
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.pipeline.job import Job, script
 from stochipm.study.bootstrap import Simulation, sampled_years
 from stochipm.study.replicate import quantities

@@ -1,6 +1,6 @@
 """Fit a study's vital rates."""
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import fit_against_data
 from stochipm.pipeline.job import Job, script

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.errors import InputError, first_sentence
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log

@@ -1,7 +1,7 @@
 """The ESS in the papers' sense, for a study whose own model has no density dependence: as if microsites limited it."""
 
 from stochipm.analysis.ess import describe_ess, search_ess
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.errors import InputError, ResultWarning
 from stochipm.pipeline.job import Job, script
 from stochipm.report.meanings import LIMITED

@@ -13,7 +13,7 @@ from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
-from stochipm.census.account import Account
+from stochipm.census.summary import CensusSummary
 from stochipm.engine.regulation import Fate
 from stochipm.engine.system import System
 from stochipm.errors import NOT_CHECKED, ResultWarning
@@ -54,7 +54,7 @@ HEADLINE = {"all", "lambda", "log_lambda", "lambda_s", "log_lambda_s", RISK}  # 
 @dataclass(frozen=True)
 class AboutCensus:
     study: StudySettings
-    account: Account
+    account: CensusSummary
     fit: dict[str, Any]
     audit: dict[str, Any]
     rejected: Rejections
@@ -107,7 +107,7 @@ def about_census(job: Job) -> AboutCensus:
     ]
     return AboutCensus(
         StudySettings(**job.params.census),
-        Account.from_dict(job.read("checks")),
+        CensusSummary.from_dict(job.read("checks")),
         job.read("fit"),
         job.read("audit"),
         Rejections.from_dict(job.read("rejections_stage")),

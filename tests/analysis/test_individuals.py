@@ -9,7 +9,7 @@ from stochipm import Model
 from stochipm.analysis.demography import demography
 from stochipm.analysis.individuals import draw_individuals, simulate_individuals
 from stochipm.analysis.resident import frozen, summarise
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.engine.residents import project_resident
 from stochipm.engine.stationary import Stationary
 from stochipm.flowering.simulated_census import simulate_census, simulate_plants
@@ -133,10 +133,10 @@ def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
         mortality=mortality,
         year_effects=effects,
     )
-    examined = examine(study)
-    census = examined.census
+    checked = read_census(study)
+    census = checked.census
     fits = fit_rates(census, study)
-    assert not examined.account.findings
+    assert not checked.summary.findings
     for rate, fit in fits.items():
         for term, value in fit.estimate.items():
             realised = years.effect(f"{rate}.{term}")[20:]

@@ -21,7 +21,7 @@ from fieldwork import (
 )
 
 from stochipm import InputError
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 
 TRUTH = observed(grow())
 CLEAN = plant_years(TRUTH)
@@ -36,7 +36,7 @@ def analyse(tmp_path):
 
 def is_right(analysis, truth=TRUTH):
     assert analysis.growth_rate == pytest.approx(plain_lambda(truth), abs=1e-7)
-    assert analysis.account.recruits == truth["recruit"].sum()
+    assert analysis.summary.recruits == truth["recruit"].sum()
     return True
 
 
@@ -90,7 +90,7 @@ def test_adults_that_turn_up_in_every_year_are_warned_of(analyse):
 def test_plants_not_measured_at_first_are_no_recruits(analyse, layout):
     truth = TRUTH.assign(size=TRUTH["size"].mask((TRUTH["year"] == 2011) & (TRUTH["tag"] % 4 == 0)))
     found = analyse(plant_years(truth)) if layout == "plant_years" else analyse(transitions(truth), PAIRS)
-    assert found.account.recruits == TRUTH["recruit"].sum()
+    assert found.summary.recruits == TRUTH["recruit"].sum()
     assert "'size' is blank for 25% of plants in year 2011" in found.warnings()
 
 
@@ -224,7 +224,7 @@ def test_recruits_with_only_a_next_year(analyse):
 def test_dates_for_years(analyse, form, start):
     dates = pd.to_datetime(CLEAN["year"].astype(str) + f"-{start}") + pd.to_timedelta(CLEAN["tag"] % 25, "D")
     found = analyse(CLEAN.assign(year=dates.dt.strftime(form)))
-    assert is_right(found) and found.account.years == [2011, 2012, 2013, 2014, 2015]
+    assert is_right(found) and found.summary.years == [2011, 2012, 2013, 2014, 2015]
 
 
 def test_a_compressed_file(analyse):
@@ -264,7 +264,7 @@ def test_log1p_is_the_log_of_a_size_one_larger(analyse):
     rows = doomed_seedlings()
     found, shifted = analyse(rows, size_transform="log1p"), analyse(rows, derive={"size": "size + 1"})
     assert found.growth_rate == pytest.approx(shifted.growth_rate)
-    assert found.account.recruits == TRUTH["recruit"].sum() + 60
+    assert found.summary.recruits == TRUTH["recruit"].sum() + 60
     assert found.model.size.measured(np.log(3)) == pytest.approx(2)
 
 
@@ -285,14 +285,14 @@ def test_bolters_that_are_not_measured(analyse):
     assert "Sizes are missing more often for flowering plants" in found.warnings()
     (guess,) = found.guesses()
     assert abs(guess.lambda_otherwise - whole.growth_rate) < abs(guess.lambda_as_taken - whole.growth_rate)
-    flowering = found.examined.other_readings[0].census.rows("flowering")["response"].mean()
+    flowering = found.checked.other_readings[0].census.rows("flowering")["response"].mean()
     assert flowering == pytest.approx(rows["flowered"].mean(), rel=0.02)
 
 
 def test_sizes_that_are_missing_for_the_doomed(tmp_path):
     rows = transitions(TRUTH)
     rows["size"] = rows["size"].mask((rows["survived"] == 0) & (rows["tag"] % 2 == 0) & (rows["year"] == 2011))
-    warnings = examine(study_of(tmp_path, rows, PAIRS)).account.warnings
+    warnings = read_census(study_of(tmp_path, rows, PAIRS)).summary.warnings
     assert any("Sizes are missing more often for plants that die" in warning for warning in warnings)
 
 
@@ -393,7 +393,7 @@ def test_the_wrong_life_cycle_is_named(tmp_path):
         ({"life_cycle": "monocarpic"}, "set life_cycle: iteroparous"),
         ({"mortality": "before_flowering"}, "set mortality: after_flowering"),
     ):
-        assert remedy in "".join(examine(study_of(tmp_path, CLEAN, **settings)).account.warnings)
+        assert remedy in "".join(read_census(study_of(tmp_path, CLEAN, **settings)).summary.warnings)
 
 
 def test_seasons_and_a_late_census(analyse):
@@ -416,8 +416,8 @@ def test_a_census_every_second_year_gives_no_yearly_rates(tmp_path):
     rows = TRUTH[TRUTH["year"] % 2 == 1].copy()
     rows["size_next"] = rows.groupby("tag")["size"].shift(-1)
     rows = rows.assign(survived=rows["size_next"].notna().astype(int)).query("year < 2015")
-    examined = examine(study_of(tmp_path, rows, PAIRS))
-    assert examined.census.rows("survival").empty and "two years running" in examined.account.warnings[0]
+    checked = read_census(study_of(tmp_path, rows, PAIRS))
+    assert checked.census.rows("survival").empty and "two years running" in checked.summary.warnings[0]
 
 
 def test_a_year_in_which_seeds_were_not_counted(analyse):
@@ -427,7 +427,7 @@ def test_a_year_in_which_seeds_were_not_counted(analyse):
 
 def test_first_sightings_are_recruits_only_if_every_id_links(analyse):
     rows = transitions(TRUTH, announce=False)
-    assert analyse(rows, PAIRS).account.recruits == TRUTH["recruit"][TRUTH["followed"]].sum()
+    assert analyse(rows, PAIRS).summary.recruits == TRUTH["recruit"][TRUTH["followed"]].sum()
     with pytest.raises(InputError, match="counts of recruits"):
         analyse(rows.assign(tag=rows["tag"].mask(rows["tag"] % 30 == 0)), PAIRS)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import ROOT, Project, shared
 
 from stochipm.census.drafting.draft import LENIENT, draft_study
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.cli import main
 from stochipm.schema import read_yaml
 from stochipm.study.settings import StudySettings
@@ -53,7 +53,7 @@ def saved(table, folder, name="plants.csv"):
 
 def rows_used(keys):
     """What the regressions get, whatever the columns are called."""
-    census = examine(StudySettings.parse(keys | LENIENT, "test")).census
+    census = read_census(StudySettings.parse(keys | LENIENT, "test")).census
     rates = ("survival", "growth", "flowering", "seeds", "recruit_size")
     return {rate: sorted(census.rows(rate)[["size", "response"]].round(9).to_numpy().tolist()) for rate in rates}
 

@@ -10,8 +10,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from stochipm import InputError
-from stochipm.census.examine import examine
 from stochipm.census.ledger.tables import ledger_table, plots_table
+from stochipm.census.read import read_census
 
 LAST = FIRST + 4
 SPANS = [(FIRST, LAST), (FIRST, LAST - 2), (FIRST, LAST - 1), (FIRST + 2, LAST), (FIRST + 1, LAST - 1)]
@@ -61,9 +61,9 @@ def test_the_ledger_is_the_simulators_own(
     life_cycle = "monocarpic" if monocarpic else "iteroparous"
     study = study_of(tmp_path_factory.mktemp("census"), rows, columns, life_cycle=life_cycle)
 
-    examined = examine(study)
+    checked = read_census(study)
 
-    ledger = ledger_table(examined.ledger, study.files).merge(names, left_on=["id", "plot"], right_on=["name", "plot"])
+    ledger = ledger_table(checked.ledger, study.files).merge(names, left_on=["id", "plot"], right_on=["name", "plot"])
     ledger = ledger.astype({"status": str}).set_index(["tag", "year"]).sort_index()
     truth = seen.set_index(["tag", "year"]).sort_index()
     status = np.select([truth["dormant"] == 1, truth["size"].isna()], ["dormant", "not measured"], "measured")
@@ -86,7 +86,7 @@ def test_the_ledger_is_the_simulators_own(
     assert set(unvisited["plot"]) <= {"B"} and not unvisited["year"].between(*span).any()
     assert len(living) + len(entries("dead", 0)) + len(entries("not yet born", 0)) + len(unvisited) == len(ledger)
 
-    plots = plots_table(examined.ledger).query("censused == 1").set_index(["plot", "year"])
+    plots = plots_table(checked.ledger).query("censused == 1").set_index(["plot", "year"])
     groups = seen.groupby(["plot", "year"])
     assert plots["plants"].tolist() == groups.size().tolist()
     assert plots["recruits"].fillna(0).tolist() == groups["recruit"].sum().tolist()
@@ -96,7 +96,7 @@ def test_the_ledger_is_the_simulators_own(
 
 def statuses(tmp_path, text, columns, **settings):
     study = study_of(tmp_path, text, columns, **settings)
-    table = ledger_table(examine(study).ledger, study.files).astype({"status": str})
+    table = ledger_table(read_census(study).ledger, study.files).astype({"status": str})
     return table.groupby("plant")["status"].agg(", ".join).tolist()
 
 
@@ -106,10 +106,10 @@ BASIC = {"id": "tag", "year": "year", "size": "size", "flowered": "flowered"}
 def test_a_plot_that_skips_a_census_says_nothing_of_its_plants(tmp_path):
     truth = observed(grow())
     rows = plant_years(truth).query("not (plot == 'B' and year == 2013)")
-    census = examine(study_of(tmp_path, rows, LONG | {"plot": "plot"})).census
+    census = read_census(study_of(tmp_path, rows, LONG | {"plot": "plot"})).census
     usable = truth.query("followed and not (plot == 'B' and year in (2012, 2013))")
     assert sorted(census.rows("survival")["response"]) == sorted(usable["survived"])
-    assert census.transitions["seeds"][census.transitions["sown"]].sum() == usable["seeds"].sum()
+    assert census.transitions["seeds"][census.transitions["offspring_counted"]].sum() == usable["seeds"].sum()
     assert (
         census.recruits["counted"].sum() == truth.query("not (plot == 'B' and year in (2013, 2014))")["recruit"].sum()
     )
@@ -144,7 +144,7 @@ def test_a_plot_whose_plants_are_all_found_dead_was_censused(tmp_path):
 def test_a_row_of_zeros_for_each_death_is_not_a_living_plant(tmp_path):
     truth = observed(grow())
     rows = plant_years(truth, deaths=True).fillna({"flowered": 0, "seeds": 0})
-    census = examine(study_of(tmp_path, rows)).census
+    census = read_census(study_of(tmp_path, rows)).census
     assert sorted(census.rows("survival")["response"]) == sorted(truth["survived"].dropna())
 
 
@@ -152,7 +152,7 @@ def test_a_monocarp_found_as_a_dry_stalk_keeps_its_seeds(tmp_path):
     truth = observed(grow(monocarpic=True))
     rows = plant_years(truth, deaths=True)
     rows.loc[rows["flowered"] == 1, "dead"] = 1
-    census = examine(study_of(tmp_path, rows, LONG | {"dead": "dead"}, life_cycle="monocarpic")).census
+    census = read_census(study_of(tmp_path, rows, LONG | {"dead": "dead"}, life_cycle="monocarpic")).census
     assert census.rows("seeds")["response"].sum() == truth["seeds"].sum()
 
 
@@ -165,35 +165,35 @@ def test_transitions_need_no_ids_that_link(tmp_path, ids):
     elif ids == "restarting":
         rows["tag"] %= 40
     columns = {role: name for role, name in PAIRS.items() if role != "id" or ids != "none"}
-    examined = examine(study_of(tmp_path, rows, columns))
-    assert plots_table(examined.ledger)["plants"].tolist() == truth.groupby("year").size().tolist()
-    assert examined.account.recruits == truth["recruit"].sum()
+    checked = read_census(study_of(tmp_path, rows, columns))
+    assert plots_table(checked.ledger)["plants"].tolist() == truth.groupby("year").size().tolist()
+    assert checked.summary.recruits == truth["recruit"].sum()
 
 
 def test_deaths_that_stop_being_recorded_do_not_raise_survival(tmp_path):
     truth = observed(grow())
     rows = transitions(truth)
     rows.loc[(rows["year"] == 2013) & (rows["survived"] == 0), "survived"] = np.nan
-    examined = examine(study_of(tmp_path, rows, PAIRS))
-    assert set(examined.census.rows("survival")["year"]) == {2011, 2012, 2014}
-    assert "After 2013" in examined.account.warnings[0]
-    settled = examine(study_of(tmp_path, rows, PAIRS, vanished="dead")).census
+    checked = read_census(study_of(tmp_path, rows, PAIRS))
+    assert set(checked.census.rows("survival")["year"]) == {2011, 2012, 2014}
+    assert "After 2013" in checked.summary.warnings[0]
+    settled = read_census(study_of(tmp_path, rows, PAIRS, vanished="dead")).census
     assert sorted(settled.rows("survival")["response"]) == sorted(truth["survived"].dropna())
 
 
 def test_a_column_for_how_a_transition_ends_is_read_so_and_said_so(tmp_path):
     truth = observed(grow(dormancy=0.1))
     truth["asleep_next"] = truth.groupby("tag")["dormant"].shift(-1)
-    examined = examine(study_of(tmp_path, transitions(truth), PAIRS | {"dormant": "asleep_next"}))
-    assert plots_table(examined.ledger)["dormant"].tolist()[1:] == truth.groupby("year")["dormant"].sum().tolist()[1:]
-    assert "dormant at the next census" in examined.account.warnings[0]
+    checked = read_census(study_of(tmp_path, transitions(truth), PAIRS | {"dormant": "asleep_next"}))
+    assert plots_table(checked.ledger)["dormant"].tolist()[1:] == truth.groupby("year")["dormant"].sum().tolist()[1:]
+    assert "dormant at the next census" in checked.summary.warnings[0]
 
 
 def test_microsites_allow_for_plots_that_were_not_counted(tmp_path):
     rows = [(f"{plot}0", plot, year, 9, 0) for plot in "AB" for year in (1, 2, 3)][:-1]
     rows += [(f"{plot}{year}{n}", plot, year, 2, 0) for plot, year in ("A2", "A3", "B2") for n in range(10)]
     table = pd.DataFrame(rows, columns=["tag", "plot", "year", "size", "flowered"])
-    census = examine(study_of(tmp_path, table, BASIC | {"plot": "plot"})).census
+    census = read_census(study_of(tmp_path, table, BASIC | {"plot": "plot"})).census
     assert (census.recruit_counts().tolist(), census.recruits_of_all_plots().tolist()) == ([20, 10], [20, 20])
 
 
@@ -237,9 +237,9 @@ def test_any_muddle_is_read_or_refused(tmp_path_factory, seed):
     content = [rows[:5], rows[5:]] if len(rows) > 5 and rng.random() < 0.2 else rows
     with suppress(InputError):
         study = study_of(tmp_path_factory.mktemp("muddle"), content, columns, **chosen)
-        examined = examine(study)
-        ledger = ledger_table(examined.ledger, study.files)
+        checked = read_census(study)
+        ledger = ledger_table(checked.ledger, study.files)
         assert not ledger.duplicated(["plant", "year"]).any()
-        assert plots_table(examined.ledger)["recruits"].sum() == ledger["recruit"].sum() == examined.account.recruits
+        assert plots_table(checked.ledger)["recruits"].sum() == ledger["recruit"].sum() == checked.summary.recruits
         assert ledger.groupby("plant")["recruit"].sum().max() <= 1
         assert "nan" not in Analysis(study).warnings().split()

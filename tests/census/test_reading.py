@@ -10,7 +10,7 @@ from openpyxl import Workbook
 from support import bundled, shared
 
 from stochipm import InputError
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.flowering.simulated_census import simulate_census
 from stochipm.model.years import draw_years
 from stochipm.study.fits import cautions, fit_rates
@@ -52,8 +52,8 @@ def check(tmp_path):
             "mortality": "before_flowering",
             "size_transform": "none",
         }
-        examined = examine(StudySettings.parse(defaults | settings, "test"))
-        return examined.census, examined.account
+        checked = read_census(StudySettings.parse(defaults | settings, "test"))
+        return checked.census, checked.summary
 
     return checked
 
@@ -262,7 +262,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
         rows.to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
-        census = examine(study).census
+        census = read_census(study).census
         return flowering_plant("test", census, study, fit_rates(census, study))
 
     whole, holed = model_of(simulated), model_of(damage(simulated))
@@ -276,7 +276,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
         rows.assign(survived=rows["survived"] | simulated["flowered"]).to_csv(tmp_path / "plants.csv", index=False)
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
-        census = examine(study).census
+        census = read_census(study).census
         found.append(flowering_plant("test", census, study, fit_rates(census, study)).establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
 
@@ -316,7 +316,7 @@ def cryptantha(**settings):
 
 def test_cryptantha_equals_r():
     study = cryptantha()
-    census = examine(study).census
+    census = read_census(study).census
     fits = fit_rates(census, study)
     found = [value for rate in ("survival", "growth", "flowering", "seeds") for value in fits[rate].estimate.values()]
     assert found == pytest.approx([-0.42905, 0.58353, 0.85496, 0.64907, -4.96998, 2.27726, -1.46774, 1.04712], abs=1e-5)
@@ -330,9 +330,9 @@ def test_cryptantha_equals_r():
 def test_cryptantha_ages_need_their_missing_code():
     columns = cryptantha().columns.model_dump(exclude_none=True) | {"age": "age"}
     with pytest.raises(InputError, match=r"set missing: \{age: \[999\]\}"):
-        examine(cryptantha(columns=columns))
+        read_census(cryptantha(columns=columns))
     study = cryptantha(columns=columns, missing={"age": [999]}, terms={"survival": ["size", "age"]})
-    census = examine(study).census
+    census = read_census(study).census
     model = flowering_plant("test", census, study, fit_rates(census, study))
     assert "age" in model.survival
     assert model.max_age == 2 * census.transitions["age"].max()

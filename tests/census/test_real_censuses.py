@@ -5,8 +5,8 @@ from fieldwork import PAIRS, Analysis
 from support import shared
 
 from stochipm import InputError
-from stochipm.census.examine import examine
 from stochipm.census.ledger.tables import plots_table
+from stochipm.census.read import read_census
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import read_yaml
 from stochipm.study.settings import StudySettings
@@ -35,16 +35,16 @@ def real(*files, **settings):
 )
 def test_reference_cases(names, growth_rate, recruits):
     for found in map(case, names.split()):
-        assert (found.growth_rate, found.account.recruits) == (pytest.approx(growth_rate, abs=1e-5), recruits)
+        assert (found.growth_rate, found.summary.recruits) == (pytest.approx(growth_rate, abs=1e-5), recruits)
 
 
 def test_reference_counts_and_fits():
     assert case("clean").warnings() == ""
-    assert case("unmeasured").account.recruits == 88
-    assert case("labels").account.transitions == 232
+    assert case("unmeasured").summary.recruits == 88
+    assert case("labels").summary.transitions == 232
     assert list(case("plot_ends").fits["survival"].estimate.values()) == pytest.approx([-1.14105, 1.05093], abs=1e-5)
     dormant = case("dormant")
-    assert plots_table(dormant.examined.ledger)["deaths"].sum() == 87
+    assert plots_table(dormant.checked.ledger)["deaths"].sum() == 87
     assert list(dormant.fits["survival"].estimate.values()) == pytest.approx([-0.83322, 0.89560], abs=1e-5)
 
 
@@ -64,9 +64,9 @@ def test_reference_warnings(name, warning):
 def test_reference_workbooks():
     def transitions(name):
         columns = PAIRS | {"id": "id"}
-        return examine(
+        return read_census(
             StudySettings(census=str(shared("cases") / name), columns=columns, **PERENNIAL)
-        ).account.transitions
+        ).summary.transitions
 
     assert transitions("empty-fill.xlsx") == transitions("odd-colour.xlsx") > 1000
     for name, message in (("formulas-without-values.xlsx", "no saved value"), ("far-row.xlsx", "over the limit")):
@@ -84,9 +84,9 @@ def test_aquilegia():
         | {role: role for role in (*marks, "recruit", "plot", "year")},
         size_transform="log1p",
     )
-    assert found.account.recruits == 624
+    assert found.summary.recruits == 624
     # Of the 1,101 rows that say dead, 187 are of the first census and 2 of plants never seen alive.
-    assert plots_table(found.examined.ledger)["deaths"].sum() == 912
+    assert plots_table(found.checked.ledger)["deaths"].sum() == 912
     assert "87 plants that vanish before their death is recorded" in found.warnings()
 
 
@@ -95,7 +95,7 @@ def test_lathyrus():
     marked = real("lathyrus.rda", columns=columns | {"dead": "Dead{year}", "dormant": "Dormant{year}"})
     unmarked = real("lathyrus.rda", columns=columns)
     assert [marked.growth_rate, unmarked.growth_rate] == pytest.approx([0.984, 0.939], abs=5e-4)
-    assert (marked.account.recruits, plots_table(marked.examined.ledger)["deaths"].sum()) == (404, 194)
+    assert (marked.summary.recruits, plots_table(marked.checked.ledger)["deaths"].sum()) == (404, 194)
     assert "were found again" in unmarked.warnings() and "whole plot" not in unmarked.warnings()
 
 
@@ -118,4 +118,4 @@ def test_oenothera():
     columns |= {"seeds": "Num_seeds", "recruit": "seedling"}
     found = real("allDat_plus_contSeedlings.csv", columns=columns, life_cycle="monocarpic")
     assert found.growth_rate == pytest.approx(0.849, abs=5e-4)
-    assert plots_table(found.examined.ledger).groupby("year")["plants"].sum().tolist()[:3] == [3409, 3686, 2947]
+    assert plots_table(found.checked.ledger).groupby("year")["plants"].sum().tolist()[:3] == [3409, 3686, 2947]

@@ -16,7 +16,7 @@ from stochipm.expressions.functions import apply
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Number, names_in, with_parts
 from stochipm.expressions.typeset import plain_text
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 NAN = math.nan
 
@@ -179,8 +179,8 @@ COLUMNS = {"id": "tag", "year": "year", "size": "size", "flowered": "flowered", 
 
 def derived(tmp_path, x, **settings):
     study = study_of(tmp_path, FILE, COLUMNS, derive={"x": x} | settings.pop("derive", {}), **settings)
-    remarks = Remarks(study.files)
-    return read_rows(study, remarks).table["seeds"].tolist(), remarks
+    messages = Messages(study.files)
+    return read_rows(study, messages).table["seeds"].tolist(), messages
 
 
 @pytest.mark.parametrize(
@@ -203,9 +203,9 @@ def derived(tmp_path, x, **settings):
     ],
 )
 def test_derived_columns(tmp_path, text, values):
-    found, remarks = derived(tmp_path, text)
+    found, messages = derived(tmp_path, text)
     assert found == pytest.approx(values, nan_ok=True)
-    assert not remarks.findings and not remarks.warnings
+    assert not messages.findings and not messages.warnings
 
 
 def test_derived_columns_use_one_another_in_any_order_and_serve_where(tmp_path):
@@ -240,6 +240,6 @@ def test_a_column_is_derived_for_each_year(tmp_path, name):
     text = "born,s98,s99,s00,f1998,f1999\n1995,1,2,3,2,\n"
     columns = {"size": "s{year}", "flowered": name, "age": "age{year}"}
     study = study_of(tmp_path, text, columns, derive={name: "fill(f{year}, 0)", "age{year}": "{year} - born"})
-    table = read_rows(study, Remarks(study.files)).table
+    table = read_rows(study, Messages(study.files)).table
     assert table["age"].tolist() == [3, 4, 5]
     assert table["flowered"].tolist() == pytest.approx([1, 0, NAN], nan_ok=True)  # 2000 has no such column

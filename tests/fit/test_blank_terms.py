@@ -5,7 +5,7 @@ import pytest
 from fieldwork import study_of
 from reference_census import COLUMNS, PLANTS
 
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 
 
 def blanked(where, share):
@@ -24,12 +24,12 @@ def blanked(where, share):
 )
 def test_blanks_that_follow_the_outcome_are_warned_of(rate, term, where, words, tmp_path):
     study = study_of(tmp_path, blanked(where, 0.4), COLUMNS, formulas={rate: f"size + {term}"})
-    (warning,) = (warning for warning in examine(study).warnings if warning.cause.startswith(rate))
+    (warning,) = (warning for warning in read_census(study).warnings if warning.cause.startswith(rate))
     assert words in warning.cause
 
 
 @pytest.mark.parametrize("where", [PLANTS["size"] > 0, PLANTS["size"] < 8, PLANTS["year"] == 2003])
 def test_blanks_that_follow_only_size_or_year_are_no_bias(where, tmp_path):
     study = study_of(tmp_path, blanked(where, 0.5), COLUMNS, formulas={"survival": "size + light"})
-    (warning,) = (warning for warning in examine(study).warnings if warning.cause.startswith("survival"))
+    (warning,) = (warning for warning in read_census(study).warnings if warning.cause.startswith("survival"))
     assert "as the census has no light for them" in warning.cause

@@ -11,8 +11,8 @@ from scipy.stats import multivariate_normal
 from support import shared
 
 from stochipm import InputError
-from stochipm.census.examine import examine
 from stochipm.census.formulas.parse import parse_formula
+from stochipm.census.read import read_census
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, Likelihood, RandomTerm
 from stochipm.fit.layout import columns_in, layout_of
@@ -233,7 +233,7 @@ def test_the_reference_case_of_separation_within_years():
         census=str(shared("cases/separation-within-years.csv")), columns={name: name for name in names}, **keys
     )
     with pytest.raises(InputError, match="flowering: separation within each year"):
-        fit_rates(examine(study).census, study)
+        fit_rates(read_census(study).census, study)
 
 
 # From lme4 1.1-31, glmmTMB 1.1.5, nlme and MASS: the coefficients, then the sds, then the other parameters.

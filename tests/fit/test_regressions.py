@@ -12,7 +12,7 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 from support import ROOT, shared
 
 from stochipm import InputError
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.fit.joint import fit_growth_and_recruits
 from stochipm.fit.rates import fit_rate
 from stochipm.fit.resample import resample

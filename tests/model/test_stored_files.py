@@ -13,8 +13,8 @@ from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
 from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
-from stochipm.census.account import Account
-from stochipm.census.data import Census
+from stochipm.census.census import Census
+from stochipm.census.summary import CensusSummary
 from stochipm.engine.engines import engine_for
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -48,7 +48,7 @@ def test_a_stored_census_opens_whole():
     for key in stored.keys() - {"format", "stochipm"}:
         np.testing.assert_array_equal(again[key], stored[key], key)
     assert census.recruit_counts().to_dict() == {2001: 1, 2002: 0}
-    assert Account.from_dict(read_stage(FOLDER / "checks.json")).findings[0].lines == [8]
+    assert CensusSummary.from_dict(read_stage(FOLDER / "checks.json")).findings[0].lines == [8]
 
 
 def test_model_files_of_format_2_keep_their_meaning():

@@ -9,8 +9,8 @@ from scipy import stats
 
 from stochipm import InputError, Population
 from stochipm.analysis.forecasts.forecast import censused_risk
-from stochipm.census.data import Census
-from stochipm.census.examine import examine
+from stochipm.census.census import Census
+from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
 from stochipm.files import read_stage, write_stage
@@ -32,8 +32,8 @@ class Fitted:
     def __init__(self, folder, rows, **keys):
         rows.to_csv(folder / "census.csv", index=False)
         self.study = StudySettings.parse(STUDY | {"census": str(folder / "census.csv")} | keys, "study")
-        self.examined = examine(self.study)
-        write_stage(folder / "census.npz", self.examined.census.to_dict(), None)
+        self.checked = read_census(self.study)
+        write_stage(folder / "census.npz", self.checked.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
         self.assembled = assemble("test", self.census, self.study, fit_rates(self.census, self.study), MESH)
         self.model = self.assembled.model
@@ -151,7 +151,7 @@ def test_a_covariate_drives_the_years(tmp_path):
     assert in_census.model.environment.covariates["rain"] == pytest.approx(rain.loc[2001:2008].tolist())
     rain.drop(2003).to_csv(tmp_path / "weather.csv")
     lacking = Fitted(tmp_path, rows, covariates=str(tmp_path / "weather.csv"), formulas={"growth": "size + rain"})
-    assert "weather.csv has no rain" in str(lacking.examined.account.warnings)
+    assert "weather.csv has no rain" in str(lacking.checked.summary.warnings)
 
 
 def test_covariates_by_plot_and_a_factor_held_at_its_share(tmp_path):
@@ -199,7 +199,7 @@ def test_dormancy_is_not_fitted_where_only_the_awake_are_known(tmp_path):
         "columns": {name: name for name in rows},
         "formulas": {"dormancy": "dormant_next ~ 1", "waking": "waking_size ~ 1"},
     }
-    found = examine(StudySettings.parse(STUDY | keys | {"census": str(tmp_path / "census.csv")}, "study")).census
+    found = read_census(StudySettings.parse(STUDY | keys | {"census": str(tmp_path / "census.csv")}, "study")).census
     assert found.rows("dormancy")["response"].mean() == rows.query("year == 2002")["dormant"].mean()
     assert found.rows("waking")["response"].mean() == pytest.approx(
         np.log(rows.query("dormant == 1")["size_next"]).mean()

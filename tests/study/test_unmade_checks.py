@@ -7,8 +7,8 @@ import pytest
 from fieldwork import LONG, Analysis, grow, observed, plant_years, study_of
 
 from stochipm import fit_model
-from stochipm.census.checks.readings import Guess, Reading
-from stochipm.census.examine import examine
+from stochipm.census.checks.readings import AlternativeReading, Guess
+from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.files import read_stage, write_stage
@@ -36,7 +36,7 @@ def test_a_fit_that_does_not_converge_is_a_numerical_error(monkeypatch, tmp_path
     stall(monkeypatch, lambda family: True)
     study = study_of(tmp_path, ROWS, year_effects="random")
     with pytest.raises(NumericalError, match="survival: the fit did not converge"):
-        fit_rates(examine(study).census, study)
+        fit_rates(read_census(study).census, study)
 
 
 def test_a_rival_that_cannot_be_fitted_is_reported_and_stored(monkeypatch, tmp_path):
@@ -68,7 +68,7 @@ def test_too_few_years_for_a_rival_is_no_failure(tmp_path):
 def test_a_guess_with_no_model_the_other_way_is_reported(tmp_path):
     found = Analysis(study_of(tmp_path, ROWS))
     immortal = replace(found.census, transitions=found.census.transitions.assign(survived=1.0))
-    reading = Reading(Guess("They count as dead", "they lived", "Ask."), immortal, "log")
+    reading = AlternativeReading(Guess("They count as dead", "they lived", "Ask."), immortal, "log")
     (guess,) = effects_of_guesses(found.census, [reading], found.study, Simulation(MESH, 50, 10, 1))
     assert np.isnan(guess.lambda_otherwise)
     assert "could not be checked what λ would be if they lived: survival: separation" in guess.warning("λ").cause
@@ -80,5 +80,5 @@ def test_a_census_that_cannot_be_read_the_other_way_is_reported(monkeypatch, tmp
 
     monkeypatch.setattr("stochipm.census.checks.alternative_readings.make_ledger", refuse)
     rows = ROWS.assign(size=ROWS["size"].mask(ROWS.index % 50 == 0, 0))
-    causes = [warning.cause for warning in examine(study_of(tmp_path, rows)).warnings]
+    causes = [warning.cause for warning in read_census(study_of(tmp_path, rows)).warnings]
     assert "It could not be checked whether λ depends on a guess about sizes of 0: it has no plants." in causes

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 
 from stochipm import InputError
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 from stochipm.tables.stack import read_stack
 
 FOLDER = Path(__file__).parents[1] / "fixtures/r_files"
 
 
 def cells_of(file, *names, **settings):
-    remarks = Remarks([str(FOLDER / file)])
-    return Cells(read_stack(names, remarks, **settings), remarks)
+    messages = Messages([str(FOLDER / file)])
+    return Cells(read_stack(names, messages, **settings), messages)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_every_way_to_save_a_data_frame(file):
     assert cells.labels("note")[order].tolist() == ['a 5" stem, "bent"', "", "why?", "two\nlines"]
     np.testing.assert_equal(cells.numbers("size")[order], [1.234, np.nan, 1e-5, 1200])
     np.testing.assert_equal(cells.flags("flowered")[order], [1, np.nan, 0, 1])
-    assert not cells.remarks.warnings
+    assert not cells.messages.warnings
 
 
 KINDS = {
@@ -84,14 +84,14 @@ def test_a_repeated_column_is_refused_only_if_it_is_used():
 def test_a_time_keeps_the_year_that_it_had_where_it_was_recorded(name):
     cells = cells_of("times.rds", name)
     assert cells.years([name])[0].tolist() == [2001, 2002, 2003]
-    assert len(cells.remarks.warnings) == (name == "berlin_in_utc")
+    assert len(cells.messages.warnings) == (name == "berlin_in_utc")
 
 
 @pytest.mark.parametrize(("encoding", "native"), [(None, "Ås"), ("cp1250", "Ĺs"), ("utf-8", "Ås")])
 def test_text_is_read_in_its_own_encoding_or_else_in_the_one_that_is_set(encoding, native):
     cells = cells_of("windows.rds", "native", "latin1", encoding=encoding)
     assert (cells.labels("native")[0], cells.labels("latin1")[0]) == (native, "Ås")
-    assert any("Windows-1252" in note for note in cells.remarks.notes) == (encoding != "cp1250")
+    assert any("Windows-1252" in note for note in cells.messages.notes) == (encoding != "cp1250")
 
 
 @given(file=st.sampled_from(["kinds.rds", "times.rds", "list.rds"]), seed=st.integers(0, 10**6))

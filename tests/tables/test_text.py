@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from stochipm import InputError
 from stochipm.model.base import read_model_file
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks
 from stochipm.tables.frames import frame_sheet
+from stochipm.tables.messages import Messages
 from stochipm.tables.splitting import split_rows
 from stochipm.tables.stack import read_stack
 
@@ -25,12 +25,12 @@ TEXT = "tag,size\n1,2.5\n2,30\n"
 
 
 def cells_of(folder, content, *names):
-    remarks, sheets = Remarks([str(folder / "table")]), []
+    messages, sheets = Messages([str(folder / "table")]), []
     if isinstance(content, pd.DataFrame):
         sheets = [frame_sheet("table", "", content)]
     else:
         (folder / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Cells(read_stack(names, remarks, sheets=sheets), remarks)
+    return Cells(read_stack(names, messages, sheets=sheets), messages)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be"])
@@ -38,11 +38,11 @@ def cells_of(folder, content, *names):
 def test_nul_bytes_at_the_end_are_padding(tmp_path, encoding, padding):
     cells = cells_of(tmp_path, TEXT.encode(encoding) + padding, "size")
     assert cells.numbers("size").tolist() == [2.5, 30]
-    assert "NUL" in cells.remarks.notes[0] and not cells.remarks.warnings
+    assert "NUL" in cells.messages.notes[0] and not cells.messages.warnings
 
 
 def test_nul_bytes_elsewhere_are_damage(tmp_path):
-    (warning,) = cells_of(tmp_path, TEXT[:-2] + "\0" * 50, "size").remarks.warnings
+    (warning,) = cells_of(tmp_path, TEXT[:-2] + "\0" * 50, "size").messages.warnings
     assert "cut short" in warning.cause
     with pytest.raises(InputError, match="line 4: has a NUL byte"):
         cells_of(tmp_path, TEXT + "\0" * 3 + "3,4\n", "size")
@@ -61,7 +61,7 @@ def test_nul_bytes_elsewhere_are_damage(tmp_path):
 def test_row_names_and_spaces_shift_no_column(tmp_path, content, warnings):
     cells = cells_of(tmp_path, content, "tag", "size")
     assert (cells.numbers("tag").tolist(), cells.numbers("size").tolist()) == ([7, 8], [2.5, 30])
-    assert len(cells.remarks.warnings) == warnings
+    assert len(cells.messages.warnings) == warnings
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_other_rows_that_do_not_fit_the_header_are_refused(tmp_path, content):
 
 
 def test_row_names_cannot_be_told_from_tags_if_the_last_column_is_empty(tmp_path):
-    (warning,) = cells_of(tmp_path, '"tag","size"\n"1",7,\n"2",8,\n', "tag", "size").remarks.warnings
+    (warning,) = cells_of(tmp_path, '"tag","size"\n"1",7,\n"2",8,\n', "tag", "size").messages.warnings
     assert "row.names = FALSE" in warning.advice
 
 
@@ -130,7 +130,7 @@ def test_a_time_keeps_its_local_year(tmp_path, zone, moment):
         for name in table:
             cells = cells_of(tmp_path, content, name)
             assert cells.years([name])[0].tolist() == [2001, 2002, 2003]
-            assert not cells.remarks.warnings
+            assert not cells.messages.warnings
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_time_keeps_its_local_year(tmp_path, zone, moment):
 )
 def test_eastern_midnights_that_were_written_in_utc(tmp_path, times, years, warnings):
     cells = cells_of(tmp_path, "\n".join(["date", *times]), "date")
-    assert (cells.years(["date"])[0].tolist(), len(cells.remarks.warnings)) == (years, warnings)
+    assert (cells.years(["date"])[0].tolist(), len(cells.messages.warnings)) == (years, warnings)
 
 
 def model_file(folder, content, births="rain * max(s0, size, 1e-3) * growth"):

@@ -24,7 +24,7 @@ from openpyxl import Workbook
 from stochipm import InputError
 from stochipm.census.columns.read import read_rows
 from stochipm.tables import sheets
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 TABLE = plant_years(observed(grow(founders=12, years=3)), deaths=True)[["plot", *LONG.values()]].astype(
     {"plot": object}
@@ -37,7 +37,7 @@ SHEET = "xl/worksheets/sheet1.xml"
 
 def read(folder, content, **settings):
     study = study_of(folder, content, LONG | {"plot": "plot"}, **settings)
-    return read_rows(study, Remarks(study.files)).table.drop(columns="place")
+    return read_rows(study, Messages(study.files)).table.drop(columns="place")
 
 
 def zipped(members):
@@ -228,9 +228,9 @@ def test_a_comment_in_ods_is_no_part_of_its_cell(tmp_path):
 @pytest.mark.parametrize("tag", [9.85121012345678e16, "9.85121E+14"])
 def test_tags_that_have_lost_digits_are_warned_of(tmp_path, tag):
     study = study_of(tmp_path, xlsx(B2=tag), LONG)
-    remarks = Remarks(study.files)
-    read_rows(study, remarks)
-    assert ["too long to keep all their digits" in warning.cause for warning in remarks.warnings] == [True]
+    messages = Messages(study.files)
+    read_rows(study, messages)
+    assert ["too long to keep all their digits" in warning.cause for warning in messages.warnings] == [True]
 
 
 WITHOUT_FORK = """

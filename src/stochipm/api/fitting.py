@@ -9,7 +9,7 @@ import pandas as pd
 from stochipm.api.population import warn_of
 from stochipm.census.drafting.draft import draft_reading
 from stochipm.census.drafting.questions import UNANSWERED, open_questions
-from stochipm.census.examine import examine
+from stochipm.census.read import read_census
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning
@@ -47,10 +47,10 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     if questions := open_questions(keys):
         raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
     study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
-    examined = examine(study, sheets)
-    warn_of(examined.warnings)
+    checked = read_census(study, sheets)
+    warn_of(checked.warnings)
 
-    census, simulation = examined.census, Simulation(study, study.years, study.burn_in, seed=1)
+    census, simulation = checked.census, Simulation(study, study.years, study.burn_in, seed=1)
     assembled = assemble("fitted", census, study, fit_rates(census, study), study)
     warn_of(fit_notes(census, study, assembled))
     warn_of(find_rejections(census, study, assembled.fits, study).warnings())
@@ -58,7 +58,7 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     check_mesh(system)
     resident = Stationary(system)
     growth_rate = None if resident.regulated else float(np.exp(resident.log_lambda))
-    warn_of(audit(census, examined.other_readings, study, assembled, simulation, growth_rate).warnings)
+    warn_of(audit(census, checked.other_readings, study, assembled, simulation, growth_rate).warnings)
     return assembled.model
 
 

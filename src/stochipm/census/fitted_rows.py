@@ -5,59 +5,63 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochipm.census.account import Tally
+from stochipm.census.census import RESPONSE, Census
 from stochipm.census.checks.blank_terms import warn_of_blank_terms
-from stochipm.census.columns.read import Rows
-from stochipm.census.data import RESPONSE, Census
+from stochipm.census.columns.read import CensusRows
 from stochipm.census.formulas.predictors import meanings_of
 from stochipm.census.formulas.scalings import scalings_table
 from stochipm.census.formulas.variables import FormulaColumns
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
+from stochipm.census.summary import RowCount
 from stochipm.model.scale import to_model_scale
 from stochipm.model.terms import AGE_TERMS
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 # Of flowering plants. A few monocarps that live on are no reason to model the species as one that does.
 MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
 OUTLYING = 2.5  # times the range of the middle 90% of sizes, from its centre
 
 
-def census_of(ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remarks) -> tuple[Census, list[Tally]]:
-    entries = ledger.entries.assign(sown=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
+def census_of(
+    ledger: Ledger, read: CensusRows, study: CensusSettings, messages: Messages
+) -> tuple[Census, list[RowCount]]:
+    entries = ledger.entries.assign(offspring_counted=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
     rows, recruits = entries[entries["tracked"]], entries[entries["recruit"]].copy()
-    contradictory = _contradictions(rows, study, remarks)
-    rows = rows.assign(stayed=rows["survived"])
+    contradictory = _contradictions(rows, study, messages)
+    rows = rows.assign(alive_next=rows["survived"])
     for table, column in ((rows, "size"), (rows, "size_next"), (recruits, "size")):
-        table[column] = _on_model_scale(table, column, study, remarks)
+        table[column] = _on_model_scale(table, column, study, messages)
     seeds = np.log1p(rows["seeds"].where(rows["flowered"] == 1))
-    remarks.find(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
+    messages.flag(rows, _outlying(seeds), "a seed count far from all the others", "kept; check it")
     if study.life_cycle == "monocarpic":
-        rows = _fates_of_monocarps(rows, study, remarks)
-    added = FormulaColumns(ledger, read, study, remarks)
+        rows = _fates_of_monocarps(rows, study, messages)
+    added = FormulaColumns(ledger, read, study, messages)
     rows = added.of_plants(rows)
     recruits = added.of_recruits(recruits, rows)
     meanings = meanings_of(rows, study)
-    tallies: list[Tally] = []
+    row_counts: list[RowCount] = []
     exclusions = _exclusions(rows, contradictory, study)
     for rate, reasons in exclusions.items():
         reasons = reasons | added.lacking(rate, rows, meanings)
-        rows[f"use_{rate}"] = _tally(rate, rows, reasons, tallies, remarks)
-        warn_of_blank_terms(rate, rows, reasons, read.covariates.names, study, remarks)
+        rows[f"use_{rate}"] = _count_rows(rate, rows, reasons, row_counts, messages)
+        warn_of_blank_terms(rate, rows, reasons, read.covariates.names, study, messages)
     reasons = {"no usable size": recruits["size"].isna()} | added.lacking("recruit_size", recruits, meanings)
-    measured = _tally("recruit_size", recruits, reasons, tallies, remarks)
-    warn_of_blank_terms("recruit_size", recruits, reasons, read.covariates.names, study, remarks)
+    measured = _count_rows("recruit_size", recruits, reasons, row_counts, messages)
+    warn_of_blank_terms("recruit_size", recruits, reasons, read.covariates.names, study, messages)
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
     new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
     new |= {"use_recruit_size": measured} | {name: recruits[name] for name in added.columns(recruits)}
     rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
     years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
     census = Census(
-        transitions=rows[[*columns, "sown", "stayed", "active", *added.columns(rows)]].reset_index(drop=True),
+        transitions=rows[[*columns, "offspring_counted", "alive_next", "active", *added.columns(rows)]].reset_index(
+            drop=True
+        ),
         recruits=pd.DataFrame(new).reset_index(drop=True),
         years=pd.DataFrame(
             {
@@ -69,18 +73,18 @@ def census_of(ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remark
         covariates=added.covariates(rows),
         meanings=pd.DataFrame(meanings.items(), columns=["name", "meaning"]) if meanings else pd.DataFrame(),
     )
-    return replace(census, scalings=scalings_table(census, study)), tallies
+    return replace(census, scalings=scalings_table(census, study)), row_counts
 
 
-def _on_model_scale(table: pd.DataFrame, column: str, study: CensusSettings, remarks: Remarks) -> pd.Series:
+def _on_model_scale(table: pd.DataFrame, column: str, study: CensusSettings, messages: Messages) -> pd.Series:
     sizes = table[column]
     if study.size_transform != "none":
         logged = study.size_transform == "log"
         unusable = sizes <= 0 if logged else sizes < 0
         problem = "a size of zero or less, which has no log" if logged else "a size below zero"
-        remarks.find(table, unusable, problem, "that size is taken as unknown")
+        messages.flag(table, unusable, problem, "that size is taken as unknown")
         sizes = to_model_scale(sizes.mask(unusable), study.size_transform)
-    remarks.find(table, _outlying(sizes), "a size far from all the others", "kept; check it")
+    messages.flag(table, _outlying(sizes), "a size far from all the others", "kept; check it")
     return sizes
 
 
@@ -89,7 +93,7 @@ def _outlying(values: pd.Series) -> "pd.Series[bool]":
     return ((values - (lower + upper) / 2).abs() > OUTLYING * (upper - lower)) & (upper > lower)
 
 
-def _contradictions(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
+def _contradictions(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
     flowered, survived = rows["flowered"] == 1, rows["survived"]
     cases = {
         "a dead plant that has a next size": (survived == 0) & (rows["size_next"] > 0),
@@ -106,25 +110,25 @@ def _contradictions(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks)
         cases["a plant that flowered and died, though mortality is before_flowering"] = misfit
         remedy = "If flowering is scored at the same census as size, set mortality: after_flowering."
     if misfit.sum() >= max(5, MANY_MISFITS[study.life_cycle] * flowered.sum()):
-        remarks.warn(
+        messages.warn(
             f"{misfit.sum():,} of the {flowered.sum():,} plants that flowered have a fate that the life cycle does not "
             f"allow. Leaving them out biases the fit.",
             remedy,
         )
     for problem, where in cases.items():
-        remarks.find(rows, where, problem, "left out of every regression")
+        messages.flag(rows, where, problem, "left out of every regression")
     return pd.concat(cases, axis=1).any(axis=1)
 
 
-def _fates_of_monocarps(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
+def _fates_of_monocarps(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
     """Where no other fate is known, those that flowered would be the only plants, so theirs is not used either."""
     flowered, place = rows["flowered"] == 1, [rows["plot"], rows["year"]]
     others = (~flowered).groupby(place).transform("any")
     alone = flowered & others & ~(rows["survived"].notna() & ~flowered).groupby(place).transform("any")
-    rows = rows.assign(stayed=rows["stayed"].mask(alone), followed=rows["followed"] & ~alone)
+    rows = rows.assign(alive_next=rows["alive_next"].mask(alone), followed=rows["followed"] & ~alone)
     if study.mortality == "after_flowering":
         return rows
-    remarks.note("Plants that flowered count as survivors: they lived to flower, and died of it.")
+    messages.note("Plants that flowered count as survivors: they lived to flower, and died of it.")
     return rows.assign(survived=rows["survived"].mask(flowered, 1))
 
 
@@ -162,18 +166,18 @@ def _exclusions(
     return found
 
 
-def _tally(
-    rate: str, rows: pd.DataFrame, reasons: dict[str, "pd.Series[bool]"], tallies: list[Tally], remarks: Remarks
+def _count_rows(
+    rate: str, rows: pd.DataFrame, reasons: dict[str, "pd.Series[bool]"], row_counts: list[RowCount], messages: Messages
 ) -> "pd.Series[bool]":
     """Add a rate's tallies to the list, and return the rows that it uses."""
     used = pd.Series(True, rows.index)
     for reason, where in reasons.items():
         if (left_out := used & where).any():
-            tallies.append(
-                Tally(rate, f"left out: {reason}", int(left_out.sum()), remarks.lines(rows["place"][left_out], 5))
+            row_counts.append(
+                RowCount(rate, f"left out: {reason}", int(left_out.sum()), messages.lines(rows["place"][left_out], 5))
             )
         used &= ~where
-    tallies.append(Tally(rate, "used", int(used.sum()), ""))
+    row_counts.append(RowCount(rate, "used", int(used.sum()), ""))
     return used
 
 

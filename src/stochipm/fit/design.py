@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.parse import VARIANCE, RateFormula
 from stochipm.census.formulas.scalings import scalings_of
 from stochipm.census.settings import CensusSettings

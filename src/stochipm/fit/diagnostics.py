@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.predictors import MEASURED_SIZE
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence
@@ -16,7 +16,7 @@ from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_measured
 from stochipm.model.terms import TERMS, predictor
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 
 SHOWN_POINTS = 1500
 BINS = 12

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import Undefined
 from stochipm.fit.families import FAMILIES
@@ -64,7 +64,7 @@ def recruitment_of(census: Census, study: CensusSettings, linear: Predictor) -> 
     rows = census.transitions
     seeds = _seed_output(rows, study, linear)
     if not study.given.recruits:
-        seeds = seeds.where(rows["sown"], 0)
+        seeds = seeds.where(rows["offspring_counted"], 0)
     years = pd.Index(np.unique(rows["year"][rows["active"] & rows["flowered"].notna()]))
     seeds = seeds.groupby(rows["year"]).sum()[years]
     recruits = pd.Series(np.mean(study.given.recruits), years) if study.given.recruits else census.recruit_counts()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 
 
 def within_years(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:

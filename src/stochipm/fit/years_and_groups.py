@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.parse import RandomPart, Term, Variable
 from stochipm.census.formulas.predictors import (
     NUMBER_FOR_EACH_YEAR,

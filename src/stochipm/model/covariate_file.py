@@ -13,9 +13,9 @@ from stochipm.files import CODES, digest
 from stochipm.model.life_cycle import NEXT_STATES, STATES, Eviction
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks
 from stochipm.tables.formats import sheets_in
 from stochipm.tables.headers import Header
+from stochipm.tables.messages import Messages
 from stochipm.tables.read import find_header
 from stochipm.tables.stack import read_stack
 
@@ -40,15 +40,15 @@ def _read(path: Path, checksum: str, named: frozenset[str], undefined: frozenset
     sheets = sheets_in(path, None)
     header = find_header(sheets, [*sorted(named), "year"])
     headers = _headers_by_name(path, header, named, undefined)
-    remarks = Remarks([str(path)])
-    stack = read_stack(list(dict.fromkeys(headers.values())), remarks, sheets=sheets)
+    messages = Messages([str(path)])
+    stack = read_stack(list(dict.fromkeys(headers.values())), messages, sheets=sheets)
     # Files with semicolons come from places that write a decimal comma, and a model file has no key to say so.
-    cells = Cells(stack, remarks, usual_decimal="," if stack.delimiters == [";"] else ".")
+    cells = Cells(stack, messages, usual_decimal="," if stack.delimiters == [";"] else ".")
     table = {name: _values(cells, column, name == "year") for name, column in headers.items()}
     if "year" in table:
         _refuse_repeated_years(path, table["year"], cells.places)
-    if remarks.warnings:  # a model carries only its numbers, so a doubt about them would be lost
-        raise InputError(f"{path}: {remarks.warnings[0].cause} Save it as a plain table, with a number for each year.")
+    if messages.warnings:  # a model carries only its numbers, so a doubt about them would be lost
+        raise InputError(f"{path}: {messages.warnings[0].cause} Save it as a plain table, with a number for each year.")
     return table
 
 

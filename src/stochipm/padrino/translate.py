@@ -49,7 +49,7 @@ def translate(variant: Variant) -> Translation:
 class _Translator:
     def __init__(self, variant: Variant) -> None:
         self._variant, self._entry = variant, variant.entry
-        self._faults, self._remarks = list[str](), list[str]()
+        self._faults, self._messages = list[str](), list[str]()
         self._eviction = _eviction(self._entry)
         self._cells = _cells(self._entry)
         self._state = next(name for name, cells in self._cells.items() if cells > 1)
@@ -82,7 +82,7 @@ class _Translator:
         }
         self._remark_on_the_whole(parts, used)
         content = {key: value for key, value in content.items() if value != {}}
-        return Translation(content, list(dict.fromkeys(self._faults)), list(dict.fromkeys(self._remarks)))
+        return Translation(content, list(dict.fromkeys(self._faults)), list(dict.fromkeys(self._messages)))
 
     def _parts(self, row: Row) -> list[Part]:
         (name, text), source, target = split(row["formula"]), row["domain_start"], row["domain_end"]
@@ -179,13 +179,13 @@ class _Translator:
     def _remark_on_the_whole(self, parts: list[Part], used: set[str]) -> None:
         entry, scope = self._entry, self._scope
         if sums := [name for name in scope.sums if name in used]:
-            self._remarks.append(
+            self._messages.append(
                 f"{' and '.join(sums)} was taken over the published mesh, and does not follow other parameters."
             )
         if entry.about("has_dd") == "TRUE":
             self._faults.append("It is marked as density dependent, but no rate depends on the population.")
         if entry.about("periodicity") not in ("", "1"):
-            self._remarks.append(f"Results are by time step, and its periodicity is {entry.about('periodicity')}.")
+            self._messages.append(f"Results are by time step, and its periodicity is {entry.about('periodicity')}.")
         listed = [name.strip() for row in entry.rows["ParSetIndices"] for name in row.get("kernel_id", "").split(";")]
         own = {at_levels(name, levels) for name in listed for levels in self._variant.years.values()} - set(listed)
         for name in own.intersection(part.name for part in parts):

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from stochipm.census.examine import Examined, examine
 from stochipm.census.ledger.tables import plots_table
+from stochipm.census.read import CheckedCensus, read_census
 from stochipm.census.settings import LAYOUTS
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.system import System
@@ -17,7 +17,7 @@ from stochipm.pipeline.plan import SIMULATED, Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
 from stochipm.study.settings import StudySettings
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 
 CONFIG = Path("config.yaml")
 
@@ -61,15 +61,15 @@ def _of_census(study: StudySettings) -> Iterator[str]:
     for file in study.files:
         if SIMULATED.fullmatch(file) and not Path(file).is_file():
             raise InputError(f"{file} has not been simulated yet. Make it with: stochipm run {file}")
-    examined = examine(study)
-    account = examined.account
+    checked = read_census(study)
+    account = checked.summary
     yield f"\n{study.source} was read as {LAYOUTS[study.layout][0]}:"
     for role, columns in study.columns.named().items():
         shown = [f"{column} = {study.derive[column]}" if column in study.derive else column for column in columns]
         yield f"  {role:10} {', '.join(shown)}"
     yield from (f"  {note}" for note in account.notes)
     yield f"\nThe ledger has {account.transitions:,} records of a plant in a year, and {account.recruits:,} recruits."
-    yield from _by_year(examined)
+    yield from _by_year(checked)
     yield "\nRows for each rate:"
     for tally in account.ledger:
         if tally.outcome == "used":
@@ -78,15 +78,15 @@ def _of_census(study: StudySettings) -> Iterator[str]:
             yield f"  {tally.rate:13}{tally.rows:>7,} used" + (f". Left out: {reasons}" if reasons else "")
     warnings = [*map(str, account.findings), *account.warnings]
     yield "\n" + ("\n".join(f"WARNING: {warning}" for warning in warnings) or "The census gives no warning.")
-    for reading in examined.other_readings:
+    for reading in checked.other_readings:
         yield f"Guessed, and the run will give λ both ways: {reading.guess.taken}."
 
 
-def _by_year(examined: Examined) -> Iterator[str]:
-    plots = plots_table(examined.ledger)
+def _by_year(checked: CheckedCensus) -> Iterator[str]:
+    plots = plots_table(checked.ledger)
     years = plots.drop(columns="plot").groupby("year").sum(min_count=1).rename(columns={"censused": "plots"})
-    if len(examined.ledger.plants.plots) > 1:
-        yield f"Its plots are {listed(examined.ledger.plants.plots)}."
+    if len(checked.ledger.plants.plots) > 1:
+        yield f"Its plots are {listed(checked.ledger.plants.plots)}."
     yield "Deaths and recruits are those since the year before, and a dash is unknown:"
     shown = years.astype(object).map(lambda count: "-" if pd.isna(count) else f"{count:,}").reset_index()
     yield from (f"  {line}" for line in shown.to_string(index=False).splitlines())

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stochipm.census.account import Account
 from stochipm.census.settings import as_list
+from stochipm.census.summary import CensusSummary
 from stochipm.engine.system import System
 from stochipm.model.terms import USUAL_FAMILY
 from stochipm.report.brief import in_words, rounded
@@ -43,7 +43,7 @@ def assumed_by(study: StudySettings) -> list[str]:
     return [key.replace("_", " ") for key in study.given.model_dump(exclude_none=True)]
 
 
-def of_census(study: StudySettings, account: Account, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def of_census(study: StudySettings, account: CensusSummary, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
     dated = study.layout == "wide" or study.columns.year
     when = f" in the years {min(account.years)} to {max(account.years)}" if dated and len(account.years) > 1 else ""
     kept = (

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, expit, logit, stdtrit
 
 from stochipm.analysis.forecasts.forecast import censused_risk
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
 from stochipm.study.settings import StudySettings
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 
 FEWEST_PER_YEAR = 5
 COMFORTABLE_YEARS = 5

@@ -10,8 +10,8 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.headlines import of_model
 from stochipm.analysis.resident_checks import warnings_about
 from stochipm.analysis.uncertainty import attempt, ess_quantities
-from stochipm.census.data import Census
-from stochipm.census.examine import examine
+from stochipm.census.census import Census
+from stochipm.census.read import read_census
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
@@ -65,7 +65,7 @@ def fit_level(
 ) -> Level:
     """`whole` and `study` are of all the levels. Its bootstrap has so many `replicates`, each of so many `years`."""
     study = study_of_level(study, whole, name)
-    census = replace(examine(study).census, scalings=whole.scalings)
+    census = replace(read_census(study).census, scalings=whole.scalings)
     found = assemble(name, census, study.without_microsites(), fit_rates(census, study), simulation.resolution)
     notes = [
         level_warning(f"In '{name}', {warning.cause}", warning.advice)

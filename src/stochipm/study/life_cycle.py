@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.errors import InputError
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import yearly_recruits

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import Predictor, recruitment_of, yearly_recruits
 from stochipm.fit.rates import columns_of

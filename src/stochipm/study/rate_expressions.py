@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.parse import LEDGER_NAMES, RESERVED_TERMS, VARIANCE, formula_of_terms
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.parse import WORDS

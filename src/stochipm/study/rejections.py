@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.parse import VARIANCE, YEAR_SLOPE_TERMS, YEAR_TERMS
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.engine.kernel import Kernel, Move
 from stochipm.engine.mesh import Block, Resolution
 from stochipm.engine.routes import Route
@@ -50,7 +50,9 @@ class Replay:
         self.years = np.unique(rows["year"]).tolist()
         self.system = system = System(model, resolution, self._years(model, by_year))
         self.block = plant_block(system)
-        parents = rows["flowered"].notna().groupby(rows["year"]).transform("any") if everywhere else rows["sown"]
+        parents = (
+            rows["flowered"].notna().groupby(rows["year"]).transform("any") if everywhere else rows["offspring_counted"]
+        )
         self.seen = {year: counted_plants(self.block, own) for year, own in rows[parents].groupby("year")}
         unborn = {route.target for route in system.routes if route.births} - {self.block}
         while more := {route.target for route in system.routes if route.source in unborn} - unborn - {self.block}:

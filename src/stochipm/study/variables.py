@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.parse import Variable
 from stochipm.census.formulas.predictors import MEASURED_SIZE, WITHIN_YEARS
 from stochipm.census.settings import as_list

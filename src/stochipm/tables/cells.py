@@ -15,7 +15,7 @@ from stochipm.tables.dates import (
     is_date,
     year_of_season,
 )
-from stochipm.tables.findings import FILE_STRIDE, Remarks, listed
+from stochipm.tables.messages import FILE_STRIDE, Messages, listed
 from stochipm.tables.sheets import text_of
 from stochipm.tables.spelling import (
     DASHES,
@@ -31,7 +31,7 @@ from stochipm.tables.spelling import (
     tidy,
     yes_or_no,
 )
-from stochipm.tables.stack import Stack, Stacked
+from stochipm.tables.stack import StackedColumn, StackedTable
 
 DAY_NUMBERS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
 
@@ -47,9 +47,9 @@ class Cells:
     """
 
     def __init__(
-        self, stack: Stack, remarks: Remarks, decimal: str | None = None, usual_decimal: str | None = None
+        self, stack: StackedTable, messages: Messages, decimal: str | None = None, usual_decimal: str | None = None
     ) -> None:
-        self.places, self.remarks = stack.places, remarks
+        self.places, self.messages = stack.places, messages
         self.columns, self.groupings = dict(stack.columns), dict(stack.groupings)
         self._stack, self._decimal, self._usual_decimal = stack, decimal, usual_decimal
         self._codes: dict[str, set[str]] = {}
@@ -67,7 +67,7 @@ class Cells:
         kinds, distinct = pd.factorize(values, use_na_sentinel=False)
         _, first, codes = np.unique(files * len(distinct) + kinds, return_index=True, return_inverse=True)
         cells = ["" if pd.isna(cell) else cell for cell in values[first].tolist()]
-        self.columns[name] = Stacked(name, codes, cells, files[first])
+        self.columns[name] = StackedColumn(name, codes, cells, files[first])
 
     def set_missing(self, name: str, codes: Collection[str]) -> None:
         self._codes.setdefault(name, set()).update(map(tidy, codes))
@@ -75,7 +75,7 @@ class Cells:
     def error(self, name: str, rows: Array, problem: str) -> InputError:
         """An error about the first of some rows."""
         column, first = self.columns[name], rows.argmax()
-        file, line = self.remarks.file_and_line(self.places[first])
+        file, line = self.messages.file_and_line(self.places[first])
         more = f" ({rows.sum():,} rows are like this.)" if rows.sum() > 1 else ""
         value = text_of(column.cells[column.codes[first]])[:60]
         return InputError(f"{file}, line {line}, column '{column.header}': '{value}' {problem}{more}")
@@ -213,7 +213,7 @@ class Cells:
             )
             texts += [column.texts[code] for code in np.flatnonzero(dates)]
         if days := days_begun_in_the_east(texts):
-            self.remarks.warn(
+            self.messages.warn(
                 f"The times in {listed(names)} are in UTC, and all are midnight in one zone east of Greenwich. Those "
                 "of 31 December were therefore read as 1 January.",
                 "If that is wrong, give a column of years.",
@@ -224,11 +224,11 @@ class Cells:
             problem = "and the other dates have no clear order of day, month and year. Write them as 2031-06-15."
             raise self.error(names[0], ~self.blank(names[0]), problem) from None
         if over_new_year:
-            self.remarks.warn(
+            self.messages.warn(
                 "The census dates run over New Year, so each census is named after the year that it began in.",
                 "If that is wrong, give a column of years.",
             )
-        self.remarks.note(f"The dates in {listed(names)} were read as the censuses of {listed(np.unique(years))}.")
+        self.messages.note(f"The dates in {listed(names)} were read as the censuses of {listed(np.unique(years))}.")
         year_of = dict(zip(texts, years.tolist(), strict=True))
         return {
             name: np.array([year_of.get(text, np.nan) for text in self.columns[name].texts])[self.columns[name].codes]
@@ -263,10 +263,10 @@ class Cells:
                 matched.add(label)
             elif len(alike) == 1:
                 matched.update(alike)
-                self.remarks.note(f"In the column '{column.header}', '{label}' was taken to be '{alike[0]}'.")
+                self.messages.note(f"In the column '{column.header}', '{label}' was taken to be '{alike[0]}'.")
             elif alike:
                 raise InputError(
-                    f"{listed(self.remarks.files)}: in the column '{column.header}', '{label}' could be any of "
+                    f"{listed(self.messages.files)}: in the column '{column.header}', '{label}' could be any of "
                     f"{listed([repr(other) for other in alike])}. Write it exactly, or list them all."
                 )
             else:
@@ -274,7 +274,7 @@ class Cells:
         loose = {loosely(label) for label in matched}
         for other in column.labels:
             if other not in matched and loosely(other) in loose:
-                self.remarks.warn(
+                self.messages.warn(
                     f"The column '{column.header}' has the label '{other}', which differs only in case or spaces from "
                     "one that the study names. It did not match.",
                     "If it is the same thing, name it too.",
@@ -312,7 +312,7 @@ def _as_code(text: str) -> float | str:
         return text
 
 
-def _written_in(column: Stacked, file: int) -> dict[int, str]:
+def _written_in(column: StackedColumn, file: int) -> dict[int, str]:
     """By code, the cells of one file that are text."""
     codes = np.flatnonzero(column.files == file).tolist()
     return {code: column.texts[code] for code in codes if isinstance(column.cells[code], str)}

@@ -17,7 +17,7 @@ from stochipm.tables.sheets import UnsavedFormula
 UNSAVED = UnsavedFormula("=")
 
 
-class Block(NamedTuple):
+class CellRange(NamedTuple):
     """A rectangle of cells, by its first and last lines and columns, from 1."""
 
     top: int
@@ -27,25 +27,25 @@ class Block(NamedTuple):
 
 
 @dataclass
-class Survey:
+class SheetMarkup:
     """A sheet's extent, its cells that hold an error or an unsaved formula and, in ods, those that are merged."""
 
     lines: int = 0
     columns: int = 0
-    odd_cells: dict[Block, str] = field(default_factory=dict)
-    merged: list[Block] = field(default_factory=list)
+    odd_cells: dict[CellRange, str] = field(default_factory=dict)
+    merged: list[CellRange] = field(default_factory=list)
 
     def reach(self, line: int, column: int) -> None:
         self.lines, self.columns = max(self.lines, line), max(self.columns, column)
 
 
-def survey_sheet(archive: ZipFile, name: str) -> Survey:
+def survey_sheet(archive: ZipFile, name: str) -> SheetMarkup:
     members = archive.namelist()
     if "content.xml" in members:
         return _survey_ods(archive.open("content.xml"), name)
     if "xl/workbook.xml" in members:
         return _survey_xlsx(archive, name)
-    return Survey()
+    return SheetMarkup()
 
 
 def _bare(name: str) -> str:
@@ -88,11 +88,11 @@ def _xlsx_cells(file: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Element
         row.clear()
 
 
-def _survey_xlsx(archive: ZipFile, name: str) -> Survey:
-    survey, results = Survey(), {}
+def _survey_xlsx(archive: ZipFile, name: str) -> SheetMarkup:
+    survey, results = SheetMarkup(), {}
     for line, column, cell in _xlsx_cells(archive.open(_xlsx_member(archive, name))):
         survey.reach(line, column)
-        place = Block(line, column, line, column)
+        place = CellRange(line, column, line, column)
         parts = {_bare(part.tag): part.text or "" for part in cell}
         if cell.get("t") == "e":
             survey.odd_cells[place] = parts.get("v") or "#VALUE!"
@@ -119,19 +119,19 @@ def _ods_rows(file: IO[bytes], name: str) -> Iterator[ElementTree.Element]:
             element.clear()
 
 
-def _survey_ods(file: IO[bytes], name: str) -> Survey:
-    survey, line = Survey(), 1
+def _survey_ods(file: IO[bytes], name: str) -> SheetMarkup:
+    survey, line = SheetMarkup(), 1
     for row in _ods_rows(file, name):
         height, column = int(_attributes(row).get("number-rows-repeated", 1)), 1
         for cell in row:
             attributes = _attributes(cell)
             width = int(attributes.get("number-columns-repeated", 1))
-            place = Block(line, column, line + height - 1, column + width - 1)
+            place = CellRange(line, column, line + height - 1, column + width - 1)
             if len(cell) or "value-type" in attributes or "formula" in attributes:
                 survey.reach(place.bottom, place.right)
             if (span := int(attributes.get("number-rows-spanned", 1))) > 1:
                 survey.merged += [
-                    Block(line, left, line + span - 1, left)
+                    CellRange(line, left, line + span - 1, left)
                     for left in range(column, min(place.right, survey.columns) + 1)
                 ]
             if attributes.get("value-type") == "error":

@@ -122,7 +122,7 @@ def parse_r_file(content: bytes) -> RFile:
     usual_depth = sys.getrecursionlimit()
     sys.setrecursionlimit(max(DEEPEST, usual_depth))
     try:
-        return RFile(_Parser(stream).read(), encoding)
+        return RFile(_RFileParser(stream).read(), encoding)
     finally:
         sys.setrecursionlimit(usual_depth)
 
@@ -180,7 +180,7 @@ class _TextStream:
             next(self._lines)
 
 
-class _Parser:
+class _RFileParser:
     def __init__(self, stream: _BinaryStream | _TextStream) -> None:
         self._stream = stream
         self._seen: list[RObject] = []  # symbols, environments and pointers are written once, and then go by number

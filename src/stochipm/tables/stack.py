@@ -10,15 +10,15 @@ import numpy as np
 
 from stochipm.montecarlo import Array
 from stochipm.tables.dates import full_years
-from stochipm.tables.findings import FILE_STRIDE, Remarks, listed
 from stochipm.tables.formats import sheets_in
+from stochipm.tables.messages import FILE_STRIDE, Messages, listed
 from stochipm.tables.read import Column, Table, read_table
 from stochipm.tables.sheets import YEAR, Cell, Sheet, limit_rows
 from stochipm.tables.spelling import label_of, tidy
 
 
 @dataclass(frozen=True)
-class Stacked:
+class StackedColumn:
     """Row i holds `cells[codes[i]]`. Each cell keeps its file, as files may differ in their decimal mark."""
 
     header: str
@@ -48,11 +48,11 @@ class Stacked:
 
 
 @dataclass(frozen=True)
-class Stack:
+class StackedTable:
     places: Array
-    columns: dict[str, Stacked]  # a name that holds {year} has each year filled in
+    columns: dict[str, StackedColumn]  # a name that holds {year} has each year filled in
     years: dict[str, list[int]]  # of each such name
-    groupings: dict[str, Stacked]
+    groupings: dict[str, StackedColumn]
     delimiters: list[str | None]
 
 
@@ -62,20 +62,22 @@ def in_year(name: str, year: int | None) -> str:
 
 def read_stack(
     wanted: Sequence[str],
-    remarks: Remarks,
+    messages: Messages,
     sheet: str | None = None,
     encoding: str | None = None,
     sheets: Sequence[Sheet] = (),
-) -> Stack:
+) -> StackedTable:
     """`sheets` are those of a single file, if they are in memory already."""
-    tables = [read_table(path, sheets or sheets_in(path, encoding), wanted, sheet) for path in map(Path, remarks.files)]
-    limit_rows(listed(remarks.files), sum(len(table.lines) for table in tables))
-    _check_columns(tables, wanted, remarks)
+    tables = [
+        read_table(path, sheets or sheets_in(path, encoding), wanted, sheet) for path in map(Path, messages.files)
+    ]
+    limit_rows(listed(messages.files), sum(len(table.lines) for table in tables))
+    _check_columns(tables, wanted, messages)
     for table in tables:
         for note in table.notes:
-            remarks.note(note if len(tables) == 1 else f"{table.path}: {note}")
+            messages.note(note if len(tables) == 1 else f"{table.path}: {note}")
         for warning in table.warnings:
-            remarks.warn(warning.cause, warning.advice)
+            messages.warn(warning.cause, warning.advice)
     full = full_years({year for table in tables for _, year in table.columns if year is not None})
     found: dict[str, dict[int, Column]] = {}
     headers: dict[str, str] = {}
@@ -88,15 +90,15 @@ def read_stack(
             if year is not None:
                 years[name].add(year)
     empty = [Column(np.zeros(len(table.lines), int), [""]) for table in tables]
-    return Stack(
+    return StackedTable(
         places=np.concatenate([table.lines + file * FILE_STRIDE for file, table in enumerate(tables)]),
         columns={
-            name: Stacked.of(headers[name], [parts.get(file, blank) for file, blank in enumerate(empty)])
+            name: StackedColumn.of(headers[name], [parts.get(file, blank) for file, blank in enumerate(empty)])
             for name, parts in found.items()
         },
         years={name: sorted(some) for name, some in years.items()},
         groupings={
-            name: Stacked.of(name, [table.groupings[name] for table in tables])
+            name: StackedColumn.of(name, [table.groupings[name] for table in tables])
             for name in tables[0].groupings
             if all(name in table.groupings for table in tables)
         },
@@ -104,7 +106,7 @@ def read_stack(
     )
 
 
-def _check_columns(tables: Sequence[Table], wanted: Sequence[str], remarks: Remarks) -> None:
+def _check_columns(tables: Sequence[Table], wanted: Sequence[str], messages: Messages) -> None:
     """Every column must be in some file, and every file must have some column."""
     held = [{name for name, _ in table.columns} for table in tables]
     for name in wanted:
@@ -114,7 +116,7 @@ def _check_columns(tables: Sequence[Table], wanted: Sequence[str], remarks: Rema
         if not names:
             raise table.lacks(wanted[0])
         if lacking := [name for name in wanted if name not in names]:
-            remarks.warn(
+            messages.warn(
                 f"{table.path} lacks the columns {listed(lacking)}, so they are blank in its rows.",
                 "If it has them under other names, make the headers agree.",
             )

@@ -10,7 +10,7 @@ from typing import Any
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from stochipm.errors import InputError
-from stochipm.tables.markup import Block, Survey, survey_sheet
+from stochipm.tables.markup import CellRange, SheetMarkup, survey_sheet
 from stochipm.tables.sheets import LARGEST_UNPACKED_BYTES, Cell, limit_rows
 
 MOST_CELLS = 100_000_000
@@ -50,7 +50,7 @@ def _sheet_names(source: str, content: bytes) -> list[str]:
 
 def _read_sheet(source: str, content: bytes, name: str) -> tuple[list[list[Cell]], bool]:
     """A sheet's cells from A1 on, and whether any were merged over rows."""
-    survey = survey_sheet(zipfile.ZipFile(io.BytesIO(content)), name) if content.startswith(b"PK") else Survey()
+    survey = survey_sheet(zipfile.ZipFile(io.BytesIO(content)), name) if content.startswith(b"PK") else SheetMarkup()
     limit_rows(f"{source}, sheet '{name}'", survey.lines)
     if survey.lines * survey.columns > MOST_CELLS:
         raise InputError(
@@ -65,7 +65,7 @@ def _read_sheet(source: str, content: bytes, name: str) -> tuple[list[list[Cell]
             row += [""] * (block.right - len(row))
             row[block.left - 1 : block.right] = [text] * (block.right - block.left + 1)
     blocks = [
-        Block(top + 1, left + 1, bottom + 1, right + 1)
+        CellRange(top + 1, left + 1, bottom + 1, right + 1)
         for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
     ]
     merged = False

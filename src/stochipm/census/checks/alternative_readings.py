@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.checks.readings import Guess
-from stochipm.census.checks.suspect_patterns import FEWEST, Doubts
+from stochipm.census.checks.suspect_patterns import FEWEST, SuspectPatterns
 from stochipm.census.columns.blanks import fill_advice, with_no
-from stochipm.census.columns.read import Rows
+from stochipm.census.columns.read import CensusRows
 from stochipm.census.ledger.entries import Ledger, Overruled, make_ledger
 from stochipm.census.ledger.identity import identify
-from stochipm.census.ledger.masks import flowers_fatally
+from stochipm.census.ledger.row_filters import flowers_fatally
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence, not_checked
 from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,21 @@ class OtherWay:
     study: CensusSettings
 
 
-class Guesses:
+class GuessFinder:
     """`rows` are as they were read, and `filled` marks their blanks for flowering that were taken as no."""
 
     def __init__(
-        self, rows: Rows, filled: "pd.Series[bool]", ledger: Ledger, doubts: Doubts, study: CensusSettings
+        self,
+        rows: CensusRows,
+        filled: "pd.Series[bool]",
+        ledger: Ledger,
+        patterns: SuspectPatterns,
+        study: CensusSettings,
     ) -> None:
-        self._rows, self._filled, self._ledger, self._doubts, self._study = rows, filled, ledger, doubts, study
+        self._rows, self._filled, self._ledger, self._patterns, self._study = rows, filled, ledger, patterns, study
         self._entries = ledger.entries
 
-    def other_ways(self, remarks: Remarks) -> Iterator[OtherWay]:
+    def other_ways(self, messages: Messages) -> Iterator[OtherWay]:
         """A way in which the census cannot be read is warned of, as the guess then goes unchecked."""
         for subject, guesses in {
             "the plants that vanish": self._vanished,
@@ -62,10 +67,10 @@ class Guesses:
                 yield from guesses()
             except InputError as error:
                 warning = not_checked(f"whether λ depends on a guess about {subject}", first_sentence(error))
-                remarks.warn(warning.cause, warning.advice)
+                messages.warn(warning.cause, warning.advice)
 
-    def _scratch(self) -> Remarks:
-        return Remarks(self._study.files)
+    def _scratch(self) -> Messages:
+        return Messages(self._study.files)
 
     def _edited(self, guess: Guess, **columns: pd.Series) -> OtherWay:
         return OtherWay(guess, replace(self._ledger, entries=self._entries.assign(**columns)), self._study)
@@ -151,7 +156,7 @@ class Guesses:
             yield OtherWay(guess, other, self._study)
 
     def _unnamed_plots(self) -> Iterator[OtherWay]:
-        for name in self._doubts.possible_plots:
+        for name in self._patterns.possible_plots:
             guess = Guess(
                 "All plants are taken to be in one plot",
                 f"'{name}' names plots, each with its own years of census",
@@ -161,7 +166,7 @@ class Guesses:
             yield self._reread(guess, study, self._table(plot=self._labels(name)))
 
     def _mass_deaths(self) -> Iterator[OtherWay]:
-        doomed = self._doubts.mass_deaths
+        doomed = self._patterns.mass_deaths
         if doomed.any():
             guess = Guess(
                 "A plot in which nearly all plants die at once is taken as it is written",
@@ -231,7 +236,7 @@ class Guesses:
             yield self._edited(guess, flowered=entries["flowered"].mask(blank, 0))
 
     def _adult_recruits(self) -> Iterator[OtherWay]:
-        adult = self._doubts.adult_recruits
+        adult = self._patterns.adult_recruits
         if adult.any():
             guess = Guess(
                 f"{adult.sum():,} new plants of adult size count as recruits",
@@ -302,7 +307,7 @@ class Guesses:
             yield self._reread(guess, study.model_copy(update={"size_transform": "log1p"}))
 
     def _unmeasured(self) -> Iterator[OtherWay]:
-        if not self._doubts.informative_gaps:
+        if not self._patterns.informative_gaps:
             return
         entries = self._entries
         seen = entries[self._ledger.seen]

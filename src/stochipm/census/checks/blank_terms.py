@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from stochipm.census.census import RESPONSE
 from stochipm.census.checks.suspect_patterns import FEWEST, UNLIKELY
-from stochipm.census.data import RESPONSE
 from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 MANY_LEFT_OUT = 0.05  # of the rows that are used
 SMALLEST_BIAS = 0.01  # in standard deviations of the response
@@ -23,7 +23,7 @@ def warn_of_blank_terms(
     reasons: Mapping[str, "pd.Series[bool]"],
     covariates: Sequence[str],
     study: CensusSettings,
-    remarks: Remarks,
+    messages: Messages,
 ) -> None:
     """`reasons` mark the rows that the rate leaves out, and `covariates` name the columns of that file."""
     blanks = {name: reasons[f"{name} unknown"] for name in study.names_of(rate) if f"{name} unknown" in reasons}
@@ -36,14 +36,14 @@ def warn_of_blank_terms(
     for name, everywhere in blanks.items():
         blank = everywhere[usable]
         if excess := _excess_in_blanks(blank, response, _expected_by(rate, rows[usable])):
-            remarks.warn(
+            messages.warn(
                 f"{rate}: {_pattern(rate, name, blank, response, excess)} Those {blank.sum():,} rows are left out, "
                 "so the fit is biased, and λ with it.",
                 f"Fill in {name}, or remove it from the formula.",
             )
         elif name in study.variables and blank.sum() > MANY_LEFT_OUT * used:
             where = study.covariates if name in covariates else "the census"
-            remarks.warn(
+            messages.warn(
                 f"{rate}: {blank.sum():,} rows are left out, and {used:,} used, as {where} has no {name} for them.",
                 "Fill it in, or remove it from the formula.",
             )

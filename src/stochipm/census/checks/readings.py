@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.model.scale import Transform
 
 
@@ -20,13 +20,13 @@ class Guess:
 
 
 @dataclass(frozen=True)
-class Reading:
+class AlternativeReading:
     guess: Guess
     census: Census
     size_transform: Transform
 
 
-def readings_to_dict(readings: Sequence[Reading]) -> dict[str, Any]:
+def readings_to_dict(readings: Sequence[AlternativeReading]) -> dict[str, Any]:
     words = [[*astuple(reading.guess), reading.size_transform] for reading in readings]
     content = {"words": np.array(words, str).reshape(-1, 4)}
     for number, reading in enumerate(readings):
@@ -34,8 +34,8 @@ def readings_to_dict(readings: Sequence[Reading]) -> dict[str, Any]:
     return content
 
 
-def readings_from_dict(content: dict[str, Any]) -> list[Reading]:
+def readings_from_dict(content: dict[str, Any]) -> list[AlternativeReading]:
     return [
-        Reading(Guess(taken, otherwise, advice), Census.from_dict(content, f"{number}."), transform)
+        AlternativeReading(Guess(taken, otherwise, advice), Census.from_dict(content, f"{number}."), transform)
         for number, (taken, otherwise, advice, transform) in enumerate(content["words"].tolist())
     ]

@@ -9,10 +9,10 @@ from scipy.special import bdtrc, chdtrc, ndtr
 
 from stochipm.census.columns.blanks import fill_advice
 from stochipm.census.ledger.entries import Ledger
-from stochipm.census.ledger.masks import among, flowers_fatally
+from stochipm.census.ledger.row_filters import among, flowers_fatally
 from stochipm.census.ledger.status import Status
 from stochipm.census.settings import CensusSettings
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 from stochipm.tables.spelling import NO_LABEL, tidy
 
 FEWEST = 5  # plants, for any pattern
@@ -25,14 +25,16 @@ Mask: TypeAlias = "pd.Series[bool]"
 
 
 @dataclass(frozen=True)
-class Doubts:
+class SuspectPatterns:
     adult_recruits: Mask
     mass_deaths: Mask  # of plants whose plot, as the study names it, dies at once
     possible_plots: list[str]  # columns that look like plots, not all of which are censused in every year
     informative_gaps: bool  # whether missing sizes depend on flowering or fate
 
 
-def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSettings, remarks: Remarks) -> Doubts:
+def find_suspect_patterns(
+    ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSettings, messages: Messages
+) -> SuspectPatterns:
     entries = ledger.entries
     plots = pd.Series(ledger.plants.plots[entries["plot"]], entries.index)
     others = {} if study.columns.plot else _plot_like(ledger, groupings)
@@ -41,17 +43,17 @@ def find_doubts(ledger: Ledger, groupings: dict[str, pd.Series], study: CensusSe
         groups["plot"] = plots
     elif entries["plant"][entries["own"]].duplicated().any():  # so the other columns are known to stay with a plant
         groups |= others
-    _uneven_blanks(ledger, groups, study, remarks)
-    _zero_sizes(ledger, study, remarks)
-    _returning_plants(ledger, study, remarks)
-    _rows_that_stop(ledger, remarks)
-    ended = [name for name, labels in others.items() if _plots_end(ledger, name, labels, study, remarks)]
-    return Doubts(
-        adult_recruits=_adult_recruits(ledger, plots, study, remarks),
-        mass_deaths=_mass_deaths(ledger, plots, study, remarks),
+    _uneven_blanks(ledger, groups, study, messages)
+    _zero_sizes(ledger, study, messages)
+    _returning_plants(ledger, study, messages)
+    _rows_that_stop(ledger, messages)
+    ended = [name for name, labels in others.items() if _plots_end(ledger, name, labels, study, messages)]
+    return SuspectPatterns(
+        adult_recruits=_adult_recruits(ledger, plots, study, messages),
+        mass_deaths=_mass_deaths(ledger, plots, study, messages),
         possible_plots=ended
         + [name for name in others if name not in ended and _plots_begin(ledger, name, others[name])],
-        informative_gaps=_informative_gaps(ledger, study, remarks),
+        informative_gaps=_informative_gaps(ledger, study, messages),
     )
 
 
@@ -83,7 +85,7 @@ def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
     return counts.index[(counts["sum"] >= FEWEST) & (counts["mean"] > usual + STANDS_OUT)].sort_values().tolist()
 
 
-def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSettings, remarks: Remarks) -> None:
+def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSettings, messages: Messages) -> None:
     entries = ledger.entries
     seen = ledger.seen
     due = {"size": seen, "flowered": seen & (entries["status"] == Status.MEASURED)}
@@ -101,7 +103,7 @@ def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSe
                 # If nothing at all is written there, a blank cannot stand for no.
                 may_mean_no = role in ("flowered", "seeds") and (entries[role][where][inside] > 0).any()
                 advice = fill_advice(study, role) if may_mean_no else ""
-                remarks.warn(
+                messages.warn(
                     f"The column '{getattr(study.columns, role)}' is blank for {blank[inside].mean():.0%} of plants in "
                     f"{name} {listed(odd, 30)}, and {blank[~inside].mean():.0%} elsewhere. "
                     f"Those {blank[inside].sum():,} are left out of its regression as unknown.",
@@ -110,7 +112,7 @@ def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSe
                 break
 
 
-def _zero_sizes(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
+def _zero_sizes(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     entries = ledger.entries
     seedlings = entries["plant"][entries["status"] == Status.TOO_SMALL].nunique()
     others = (ledger.alive & entries["own"] & (entries["size"] == 0)).sum()
@@ -121,24 +123,24 @@ def _zero_sizes(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None
         parts.append(f"{seedlings:,} seedlings have one, and count as recruits only if they grow to a size above 0.")
     if others:
         parts.append(f"In {others:,} rows an older plant has one, and is taken as not measured.")
-    remarks.warn(" ".join(parts), "To keep them all, by log(size + 1), set size_transform: log1p.")
+    messages.warn(" ".join(parts), "To keep them all, by log(size + 1), set size_transform: log1p.")
 
 
-def _returning_plants(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
+def _returning_plants(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     """Without ids, a plant that comes back after a year without a size looks just like a recruit."""
     entries = ledger.entries
     told = ~entries["own"] & ledger.alive & ~entries["linked"]
     unsized = (told & entries["size"].isna() & entries["followed"]).sum()
     recruits = (told & entries["recruit"]).sum()
     if not study.columns.recruit and recruits and unsized >= max(FEWEST, 0.05 * recruits):
-        remarks.warn(
+        messages.warn(
             f"{unsized:,} survivors have no next size. If they are measured again, nothing tells them from the "
             f"{recruits:,} recruits.",
             "Name columns.id or columns.recruit.",
         )
 
 
-def _rows_that_stop(ledger: Ledger, remarks: Remarks) -> None:
+def _rows_that_stop(ledger: Ledger, messages: Messages) -> None:
     """Without ids, survivors that get no further row show only in the totals."""
     entries = ledger.entries
     unlinked = ledger.alive & ~entries["linked"]
@@ -146,14 +148,14 @@ def _rows_that_stop(ledger: Ledger, remarks: Remarks) -> None:
     joined = ledger.count(ledger.alive & entries["linked"] & entries["own"] & ~entries["newcomer"])
     short = np.maximum(arriving - (leaving - joined), 0) * (leaving > 0)
     if short.sum() >= max(FEWEST, 0.03 * leaving.sum()):
-        remarks.warn(
+        messages.warn(
             f"In {listed(ledger.visits.calendar.years[short.any(axis=0)])}, {short.sum():,} fewer plants start a "
             "transition than ended the one before. If the rest died and got no row, survival is too high.",
             "Name columns.id, and columns.plot if a plot was given up.",
         )
 
 
-def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, remarks: Remarks) -> Mask:
+def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
     """A plant is of adult size if it is above both the median older plant and a quarter of those that flower."""
     entries = ledger.entries
     sizes = entries["size"].where(entries["counted"] | entries["recruit"])
@@ -166,9 +168,9 @@ def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, rem
     if adult.sum() < FEWEST or not (odd or adult.mean() > 0.25 or _heavy_tailed(recruits, adult_size)):
         return pd.Series(False, entries.index)
     most = f", above all in {listed(odd)}" if odd else ""
-    remarks.warn(
+    messages.warn(
         f"Many recruits are of adult size: {adult.sum():,} of {len(adult):,} are above {adult_size:.3g}{most} "
-        f"({remarks.lines(entries['place'][adult.index[adult]], 5)}). They may be older plants that were missed or "
+        f"({messages.lines(entries['place'][adult.index[adult]], 5)}). They may be older plants that were missed or "
         "dormant, or whose plot is new, and would then make λ too high.",
         "Name columns.plot, columns.dormant or columns.recruit, to tell them from true recruits.",
     )
@@ -204,7 +206,7 @@ def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusSettings) -> pd.Dat
     return counts.assign(sudden=sudden & (len(counts) > 1)).reset_index()
 
 
-def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusSettings, remarks: Remarks) -> Mask:
+def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
     counts = _die_offs(ledger, plots, study)
     sudden = counts[counts["sudden"]]
     if len(sudden):
@@ -212,13 +214,13 @@ def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusSettings, remark
             f"{row.gone} of {row.plants} older plants{f' in plot {row.plot}' if row.plot else ''} after {row.year}"
             for row in sudden.itertuples()
         ]
-        remarks.warn(
+        messages.warn(
             f"A whole plot dies or vanishes at once: {listed(cases, 5)}.", "Check that it was censused the year after."
         )
     return among(ledger.entries[["year"]].assign(plot=plots), sudden, ["plot", "year"])
 
 
-def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusSettings, remarks: Remarks) -> bool:
+def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusSettings, messages: Messages) -> bool:
     """Whether a group goes all at once, as a plot does when it is given up.
 
     So does a group such as a year of death. Unless its name tells, it must earlier have had survivors and deaths.
@@ -229,7 +231,7 @@ def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusSettin
     ended = counts[counts["sudden"] & (counts["gone"] == counts["plants"]) & (ordinary | _named_like_plots(name))]
     if len(ended):
         cases = [f"all {row.plants} older plants with {name} {row.plot} after {row.year}" for row in ended.itertuples()]
-        remarks.warn(
+        messages.warn(
             f"A whole plot dies or vanishes at once: {listed(cases, 5)}.",
             f"If '{name}' names plots, and that one was no longer censused, set columns.plot: {name}.",
         )
@@ -247,7 +249,7 @@ def _plots_begin(ledger: Ledger, name: str, labels: pd.Series) -> bool:
     return _named_like_plots(name) and (opening & entries["recruit"] & (entries["year"] > entries["year"].min())).any()
 
 
-def _informative_gaps(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> bool:
+def _informative_gaps(ledger: Ledger, study: CensusSettings, messages: Messages) -> bool:
     entries = ledger.entries
     seen = entries[ledger.seen]
     fatal = flowers_fatally(seen, study)
@@ -264,7 +266,7 @@ def _informative_gaps(ledger: Ledger, study: CensusSettings, remarks: Remarks) -
         table = [[part.sum(), (~part).sum()] for part in missing]
         if many.sum() >= FEWEST and many.mean() > few.mean() + 0.05 and _fisher_chance(table) < 10 * UNLIKELY:
             found = True
-            remarks.warn(
+            messages.warn(
                 f"Sizes are missing more often for {commoner} ({many.mean():.0%}, {many.sum():,} rows) than for "
                 f"{rarer} ({few.mean():.0%}). The regressions use only measured plants, so they see too few "
                 f"{commoner}, and are biased.",

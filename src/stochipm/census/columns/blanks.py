@@ -4,7 +4,7 @@ import pandas as pd
 
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 FEWEST_BLANKS = 10
 
@@ -39,7 +39,7 @@ def refuse_columns_without_no(table: pd.DataFrame, study: CensusSettings) -> Non
         )
 
 
-def blanks_for_no(table: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
+def blanks_for_no(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
     """The blanks for flowering in any year or plot where only yes is ever written.
 
     To leave them out as unknown would leave a sample in which every plant flowers.
@@ -57,7 +57,7 @@ def blanks_for_no(table: pd.DataFrame, study: CensusSettings, remarks: Remarks) 
         where = f"In {listed(sorted(set(table['year'][hidden])), 30)}"
         if study.columns.plot:
             where += f" (plots {listed(sorted(set(table['plot'][hidden])))})"
-        remarks.warn(
+        messages.warn(
             f"{where}, the column '{study.columns.flowered}' is either yes or blank, and never no. Its "
             f"{hidden.sum():,} blanks there were taken as no.",
             fill_advice(study, "flowered"),

@@ -45,7 +45,7 @@ def _report_absent_labels(cells: Cells, name: str, absent: list[list[tuple[str, 
     """A label that is in no year's column may be a slip."""
     for label, column in absent[0] if absent else ():
         if all(label in dict(others) for others in absent):
-            cells.remarks.warn(
+            cells.messages.warn(
                 f"derive.{name}: no row has the label '{label}'.", suggest(label, cells.known_labels(column)[:50])
             )
 
@@ -67,7 +67,7 @@ class _Evaluation:
         for source in self._sources.values():
             undefined &= ~self._cells.blank(source)
         problem = f"{self._key} has no value, as for the log of 0 or a division by 0"
-        self._cells.remarks.find_at(self._cells.places[undefined], problem, "taken as blank")
+        self._cells.messages.flag_at(self._cells.places[undefined], problem, "taken as blank")
         return np.where(np.isfinite(values), values, np.nan)
 
     def _every_row(self, value: float | str) -> Array:
@@ -118,7 +118,7 @@ class _Evaluation:
         coded = np.isin(values, CODES) & ~np.isin(values, self._literals)
         if compared:
             problem = f"{self._key} compares a code such as -999 as if it were a number"
-            self._cells.remarks.find_at(
+            self._cells.messages.flag_at(
                 self._cells.places[coded], problem, "kept; if it is unknown, list it as missing"
             )
         elif coded.any():

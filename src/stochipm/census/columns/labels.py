@@ -10,7 +10,7 @@ from stochipm.census.formulas.parse import RateFormula
 from stochipm.census.settings import CensusSettings
 from stochipm.expressions.tree import names_in
 from stochipm.tables.cells import Cells, in_expression
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 from stochipm.tables.spelling import NO_LABEL, YES_OR_NO
 
 FEWEST_ROWS = 5  # a rarer word among numbers, or among yes and no, is more likely a slip than a label
@@ -54,7 +54,7 @@ def holds_labels(cells: Cells, columns: Sequence[str], name: str, study: CensusS
             "is neither a number nor yes or no. Correct it or, if it means unknown, list it under 'missing'. If the "
             f"column holds labels, write factor({in_expression(name)}).",
         )
-    cells.remarks.warn(
+    cells.messages.warn(
         f"The column '{name}' holds both numbers and labels such as {listed(sorted(words.unique()), 3)}, so all were "
         "taken as labels.",
         f"If that is right, write factor({in_expression(name)}). If they mean unknown, list them under 'missing'.",

@@ -14,7 +14,7 @@ from stochipm.errors import InputError, suggest
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 from stochipm.tables.sheets import YEAR, Sheet, text_of
 from stochipm.tables.spelling import NO_LABEL, label_of, loosely, may_be_rounded
 from stochipm.tables.stack import read_stack
@@ -32,7 +32,7 @@ LONGEST_STUDY = 100
 
 
 @dataclass(frozen=True)
-class Rows:
+class CensusRows:
     """`table` has the VALUES, `place`, `year`, `year_next`, and the labels `id` and `plot`.
 
     Sizes are as measured, recruits are age 1, NaN is unknown, and an unknown label is empty.
@@ -45,10 +45,10 @@ class Rows:
     levels: list[str]  # of the column `by`
 
 
-def read_rows(study: CensusSettings, remarks: Remarks, sheets: Sequence[Sheet] = ()) -> Rows:
-    covariates = read_covariates(study, remarks)
+def read_rows(study: CensusSettings, messages: Messages, sheets: Sequence[Sheet] = ()) -> CensusRows:
+    covariates = read_covariates(study, messages)
     named = [name for name in study.variables if name not in covariates.names]
-    cells, years = _read_cells(study, remarks, [*named, *covariates.keys, *as_list(study.by)], sheets)
+    cells, years = _read_cells(study, messages, [*named, *covariates.keys, *as_list(study.by)], sheets)
     table = pd.concat([_values(cells, study, year) for year in _each(years)], ignore_index=True)
     repeats = len(table) // len(cells.places)
     for role in ("id", "plot"):
@@ -59,13 +59,15 @@ def read_rows(study: CensusSettings, remarks: Remarks, sheets: Sequence[Sheet] =
         table["year"], table["year_next"] = _years(cells, study)
     table = _refuse_unplaced(table, cells, study)
     stray = (table["year"] - table["year"].median()).abs() > LONGEST_STUDY
-    remarks.find(table, stray, "a year far from all the others", "kept, as a year of its own")
+    messages.flag(table, stray, "a year far from all the others", "kept, as a year of its own")
     groupings = {name: np.array(column.labels, object)[column.codes] for name, column in cells.groupings.items()}
     if len(as_list(study.columns.id)) > 1:
         groupings |= {name: cells.labels(name) for name in as_list(study.columns.id)}
     by_place = {name: pd.Series(labels, cells.places, object) for name, labels in groupings.items()}
     variables = read_variables(cells, study, [*named, *covariates.keys], years)
-    return Rows(table, by_place, variables, covariates, sorted(set(cells.labels(study.by)) - {""}) if study.by else [])
+    return CensusRows(
+        table, by_place, variables, covariates, sorted(set(cells.labels(study.by)) - {""}) if study.by else []
+    )
 
 
 def _each(years: list[int]) -> list[int | None]:
@@ -74,14 +76,14 @@ def _each(years: list[int]) -> list[int | None]:
 
 
 def _read_cells(
-    study: CensusSettings, remarks: Remarks, also: list[str], sheets: Sequence[Sheet]
+    study: CensusSettings, messages: Messages, also: list[str], sheets: Sequence[Sheet]
 ) -> tuple[Cells, list[int]]:
     """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
     named, derivations = study.columns.named(), study.derivations()
     used = [*(name for names in named.values() for name in names), *study.where, *derivations, *also]
     wanted = [source for name in used for source in study.made_from(name) if source != YEAR or name == YEAR]
-    stack = read_stack(list(dict.fromkeys(wanted)), remarks, study.sheet, study.encoding, sheets)
-    cells = Cells(stack, remarks, study.decimal)
+    stack = read_stack(list(dict.fromkeys(wanted)), messages, study.sheet, study.encoding, sheets)
+    cells = Cells(stack, messages, study.decimal)
     years = sorted({year for name in study.made_from(study.columns.size) for year in stack.years.get(name, [])})
     for name, found in stack.years.items():
         if extra := sorted(set(found) - set(years)):
@@ -93,7 +95,7 @@ def _read_cells(
         derive(cells, study, name, years)
     _keep_where(cells, study, [name for name in study.where if name in derivations])
     if study.where:
-        remarks.note(f"'where' keeps {len(cells.places):,} of the file's {len(stack.places):,} rows.")
+        messages.note(f"'where' keeps {len(cells.places):,} of the file's {len(stack.places):,} rows.")
     return cells, years
 
 
@@ -117,7 +119,7 @@ def _keep_where(cells: Cells, study: CensusSettings, names: list[str]) -> None:
         if not kept.any():
             raise InputError(f"{study.source}: no row meets all the conditions of 'where'. Remove one.")
         unsure = cells.blank(name, NO_LABEL) & ~kept
-        cells.remarks.find_at(cells.places[unsure], f"a row with no {name}, which 'where' chooses by", "left out")
+        cells.messages.flag_at(cells.places[unsure], f"a row with no {name}, which 'where' chooses by", "left out")
         cells.keep(kept)
 
 
@@ -205,7 +207,7 @@ def _find_lookalikes(cells: Cells, name: str, labels: Array, role: str) -> None:
     alike = pd.Series([loosely(label).removesuffix(".0").lstrip("0") or label for label in distinct]).duplicated(False)
     problem = f"labels in '{name}' that differ only in case, spaces or zeros"
     different = "plants" if role == "id" else "plots"
-    cells.remarks.find_at(cells.places[alike.to_numpy()[codes]], problem, f"kept, as different {different}")
+    cells.messages.flag_at(cells.places[alike.to_numpy()[codes]], problem, f"kept, as different {different}")
 
 
 def _warn_of_rounded_labels(cells: Cells, name: str) -> None:
@@ -213,7 +215,7 @@ def _warn_of_rounded_labels(cells: Cells, name: str) -> None:
     column = cells.columns[name]
     rounded = [text_of(cell) for cell in column.cells if may_be_rounded(cell)]
     if rounded:
-        cells.remarks.warn(
+        cells.messages.warn(
             f"The column '{column.header}' has labels, such as {rounded[0]}, that were stored as numbers too long to "
             "keep all their digits. Different labels may have become the same.",
             "Go back to the original records, and store that column as text.",
@@ -228,7 +230,7 @@ def _years(cells: Cells, study: CensusSettings) -> tuple[Array, Array]:
     if not study.columns.year_next:
         return cells.years([study.columns.year])[0], unknown
     year, following = cells.years([study.columns.year, study.columns.year_next])
-    cells.remarks.find_at(
+    cells.messages.flag_at(
         cells.places[following <= year], "a next year that is not after the year", "its fate is unknown"
     )
     return np.where(np.isnan(year), following - 1, year), following

@@ -16,8 +16,8 @@ from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
-from stochipm.tables.findings import Remarks, listed
 from stochipm.tables.formats import sheets_in
+from stochipm.tables.messages import Messages, listed
 from stochipm.tables.read import read_table
 from stochipm.tables.stack import read_stack
 
@@ -57,7 +57,7 @@ def read_variables(cells: Cells, study: CensusSettings, names: list[str], years:
     return pd.concat(tables, ignore_index=True)
 
 
-def read_covariates(study: CensusSettings, remarks: Remarks) -> Covariates:
+def read_covariates(study: CensusSettings, messages: Messages) -> Covariates:
     if not study.covariates:
         return Covariates([], [], pd.DataFrame())
     plots = as_list(study.columns.plot)
@@ -77,7 +77,7 @@ def read_covariates(study: CensusSettings, remarks: Remarks) -> Covariates:
         raise InputError(
             f"{study.covariates}: has none of the formulas' columns, {listed(study.variables)}. Check the names."
         )
-    own = Remarks([study.covariates])
+    own = Messages([study.covariates])
     cells = Cells(read_stack([year, *keys.values(), *names], own), own, study.decimal)
     for name in names:
         cells.set_missing(name, study.missing.get(name, []))
@@ -93,9 +93,9 @@ def read_covariates(study: CensusSettings, remarks: Remarks) -> Covariates:
     for name in names:
         table = table.assign(**_kept(cells, name, name, holds_labels(cells, [name], name, study)))
     for note in own.notes:
-        remarks.note(f"{study.covariates}: {note}")
+        messages.note(f"{study.covariates}: {note}")
     for warning in own.warnings:
-        remarks.warn(f"{study.covariates}: {warning.cause}", warning.advice, warning.quantities)
+        messages.warn(f"{study.covariates}: {warning.cause}", warning.advice, warning.quantities)
     return Covariates(names, list(keys), table.astype({"year": int}))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stochipm.census.drafting.survey import Column, Survey
+from stochipm.census.drafting.survey import Survey, SurveyedColumn
 from stochipm.montecarlo import Array
 from stochipm.tables.sheets import YEAR
 
@@ -15,10 +15,10 @@ BY_CONTENTS = 0.1  # the merit of a column whose name says nothing
 
 
 @dataclass(frozen=True)
-class Guess:
-    columns: list[Column]  # only an id and a plot can have several
+class ColumnGuess:
+    columns: list[SurveyedColumn]  # only an id and a plot can have several
     why: str
-    rivals: list[Column] = field(default_factory=list)
+    rivals: list[SurveyedColumn] = field(default_factory=list)
 
 
 def share(holds: Array, among: Array) -> float:
@@ -30,14 +30,14 @@ def repeats(*labels: Array) -> float:
     return float(pd.DataFrame(dict(enumerate(labels))).duplicated().mean())
 
 
-class Guesses(dict[str, Guess]):
+class ColumnGuesses(dict[str, ColumnGuess]):
     """By key of a study's `columns`."""
 
     def __init__(self, survey: Survey) -> None:
         self.is_wide, self.columns = survey.years is not None, list(survey.columns)
         self.years = np.zeros(len(self.columns[0].labels)) if survey.years is None else survey.years
 
-    def column(self, role: str) -> Column:
+    def column(self, role: str) -> SurveyedColumn:
         return self[role].columns[0]
 
     def numbers(self, role: str) -> Array:
@@ -50,7 +50,7 @@ class Guesses(dict[str, Guess]):
     def measured(self) -> Array:
         return np.nan_to_num(self.numbers("size")) != 0
 
-    def unused(self, lasting: bool = False) -> list[Column]:
+    def unused(self, lasting: bool = False) -> list[SurveyedColumn]:
         """With a column per year, ids and plots are `lasting`, and all else holds a year."""
         used = [column for guess in self.values() for column in guess.columns]
         unused = [column for column in self.columns if column not in used and column.distinct]
@@ -58,7 +58,7 @@ class Guesses(dict[str, Guess]):
             return unused
         return [column for column in unused if (YEAR in (column.expression or column.header)) != lasting]
 
-    def of_this_census(self) -> list[Column]:
+    def of_this_census(self) -> list[SurveyedColumn]:
         """The unused columns that are marked for the same time as the size is, and describe single plants."""
         time, steps = self.column("size").name.time if "size" in self else 0, None
         if "size_next" in self and self.column("size_next").name.step > self.column("size").name.step:
@@ -67,13 +67,15 @@ class Guesses(dict[str, Guess]):
         columns = [column for column in columns if not steps or column.name.step in steps or column.name.has("fec")]
         return [column for column in columns if self.varies_within(column, self.years, *self.labels("plot"))]
 
-    def varies_within(self, column: Column, *groups: Array) -> bool:
+    def varies_within(self, column: SurveyedColumn, *groups: Array) -> bool:
         """A column that only ever marks some rows, and leaves the rest blank, does."""
         rows = np.full(len(column.labels), True) if column.is_flag else ~np.isnan(column.numbers)
         groups = tuple(group[rows] for group in groups)
         return repeats(*groups) == 0 or repeats(*groups, column.numbers[rows]) < repeats(*groups)
 
-    def choose(self, role: str, among: Iterable[Column], merit: Callable[[Column], float], why: str) -> Column | None:
+    def choose(
+        self, role: str, among: Iterable[SurveyedColumn], merit: Callable[[SurveyedColumn], float], why: str
+    ) -> SurveyedColumn | None:
         """The first column of the greatest merit above 0. `why` says what its contents showed."""
         merits = {column: merit(column) for column in among}
         ranked = sorted((column for column in merits if merits[column] > 0), key=lambda column: -merits[column])
@@ -81,5 +83,5 @@ class Guesses(dict[str, Guess]):
             return None
         named = [column for column in ranked if merits[column] > BY_CONTENTS]
         reason = f"its name, and {why}" if named else f"its contents alone: {why}"
-        self[role] = Guess(ranked[:1], reason, (named or ranked)[1:4])
+        self[role] = ColumnGuess(ranked[:1], reason, (named or ranked)[1:4])
         return ranked[0]

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import yaml
 
-from stochipm.census.drafting.assigned_columns import Guesses
+from stochipm.census.drafting.assigned_columns import ColumnGuesses
 from stochipm.census.drafting.questions import QUESTIONS, UNANSWERED
 from stochipm.census.drafting.roles import guess_roles
-from stochipm.census.drafting.survey import Column, Survey, survey
+from stochipm.census.drafting.survey import Survey, SurveyedColumn, survey
 from stochipm.census.drafting.vocabulary import OF_LOGS
-from stochipm.census.examine import Examined, examine
+from stochipm.census.read import CheckedCensus, read_census
 from stochipm.census.settings import FEWEST_RANDOM_YEARS, CensusSettings
 from stochipm.errors import InputError
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 from stochipm.tables.sheets import Sheet
 
 ROLES = "id plot year year_next age size size_next survived alive dead dormant flowered seeds recruit"
@@ -34,7 +34,7 @@ class Setting:
 
 
 @dataclass
-class Draft:
+class StudyDraft:
     settings: dict[str, Setting] = field(default_factory=dict)  # by key; "columns.size" is within `columns`
     trouble: str | None = None  # why the file cannot yet be read with these settings
 
@@ -90,9 +90,9 @@ def _lines(key: str, setting: Setting, indent: int) -> list[str]:
     return [*textwrap.wrap(remark, WIDTH, initial_indent=start, subsequent_indent=start), line]
 
 
-def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, Guesses]:
+def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[StudyDraft, ColumnGuesses]:
     """The keys that say how to read the file that `source` names, and the guesses behind them."""
-    found, draft = survey(source, sheets), Draft()
+    found, draft = survey(source, sheets), StudyDraft()
     guesses = guess_roles(found)
     draft.add("census", source)
     if found.sheet:
@@ -102,16 +102,16 @@ def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[Draft, Guesses]
     return draft, guesses
 
 
-def draft_study(source: str, sheets: Sequence[Sheet]) -> Draft:
+def draft_study(source: str, sheets: Sequence[Sheet]) -> StudyDraft:
     draft, guesses = draft_reading(source, sheets)
-    examined = _try_reading(draft, sheets)
-    _add_biology(draft, guesses, examined)
-    if examined:
-        _add_recommendations(draft, examined)
+    checked = _try_reading(draft, sheets)
+    _add_biology(draft, guesses, checked)
+    if checked:
+        _add_recommendations(draft, checked)
     return draft
 
 
-def _add_columns(draft: Draft, guesses: Guesses, found: Survey) -> None:
+def _add_columns(draft: StudyDraft, guesses: ColumnGuesses, found: Survey) -> None:
     needed = ["size", "flowered"]
     if found.years is None and "size_next" not in guesses:
         needed += ["id", "year"]
@@ -128,7 +128,7 @@ def _add_columns(draft: Draft, guesses: Guesses, found: Survey) -> None:
             draft.add(f"derive.{guess.columns[0].header}", guess.columns[0].expression, "GUESS")
 
 
-def _add_reading(draft: Draft, guesses: Guesses, found: Survey) -> None:
+def _add_reading(draft: StudyDraft, guesses: ColumnGuesses, found: Survey) -> None:
     used = {role: guess.columns[0] for role, guess in guesses.items() if role not in ("id", "plot")}
     for role, column in used.items():
         if column.codes:
@@ -150,7 +150,7 @@ def _add_reading(draft: Draft, guesses: Guesses, found: Survey) -> None:
             draft.ask(f"where.{column.header}", evidence=f"The file has {listed(column.distinct, 20)}.")
 
 
-def _add_scale(draft: Draft, used: dict[str, Column]) -> None:
+def _add_scale(draft: StudyDraft, used: dict[str, SurveyedColumn]) -> None:
     size = used["size"]
     living = size.numbers.copy()
     for role, absent in (("dead", 1), ("dormant", 1), ("alive", 0)):
@@ -168,41 +168,41 @@ def _add_scale(draft: Draft, used: dict[str, Column]) -> None:
         draft.add("size_unit", re.sub("2$", "²", re.sub("3$", "³", size.name.unit)), "GUESS")
 
 
-def _try_reading(draft: Draft, sheets: Sequence[Sheet]) -> Examined | None:
+def _try_reading(draft: StudyDraft, sheets: Sequence[Sheet]) -> CheckedCensus | None:
     keys = {key: value for key, value in draft.keys().items() if key != "where"}
     if UNANSWERED in [*keys.values(), *keys["columns"].values()]:
         return None
     try:
-        return examine(CensusSettings.parse(keys | LENIENT, "the draft"), sheets)
+        return read_census(CensusSettings.parse(keys | LENIENT, "the draft"), sheets)
     except InputError as error:
         draft.trouble = str(error)
         return None
 
 
-def _add_biology(draft: Draft, guesses: Guesses, examined: Examined | None) -> None:
+def _add_biology(draft: StudyDraft, guesses: ColumnGuesses, checked: CheckedCensus | None) -> None:
     evidence = ""
-    if examined:
-        entries = examined.ledger.entries
+    if checked:
+        entries = checked.ledger.entries
         later = entries["size_next"][(entries["flowered"] == 1) & entries["followed"]]
         evidence = f"Of {len(later):,} that flowered, {(later > 0).sum():,} were measured again a year later."
     draft.ask("life_cycle", evidence=evidence)
     draft.ask("mortality")
     if "seeds" not in guesses:
         draft.ask("given.seeds", {"intercept": UNANSWERED, "size": UNANSWERED})
-    if examined and examined.census.recruits["size"].isna().all():
+    if checked and checked.census.recruits["size"].isna().all():
         draft.ask("given.recruit_size", {"intercept": UNANSWERED, "variance": UNANSWERED})
-    if examined and not examined.account.recruits:
+    if checked and not checked.summary.recruits:
         draft.ask("given.recruits", [UNANSWERED])
 
 
-def _add_recommendations(draft: Draft, examined: Examined) -> None:
-    years = len(examined.census.followed_years)
+def _add_recommendations(draft: StudyDraft, checked: CheckedCensus) -> None:
+    years = len(checked.census.followed_years)
     if years >= FEWEST_RANDOM_YEARS:
         draft.add("year_effects", "random", f"RECOMMENDED: {years} steps give some idea of how years vary")
     elif years > 1:
         draft.add("year_effects", "fixed", f"RECOMMENDED: {years} steps are too few for random effects")
     if "columns.seeds" in draft.settings:
         draft.add("families.seeds", "negative_binomial", "RECOMMENDED: counts of seeds vary more than a Poisson's")
-    if years > 1 and len(examined.census.recruit_years) > 1 and examined.account.recruits:
+    if years > 1 and len(checked.census.recruit_years) > 1 and checked.summary.recruits:
         remark = "RECOMMENDED: a seed's chance varies by year. If places, not seeds, limit recruits: microsites"
         draft.add("establishment", "yearly", remark)

@@ -3,18 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.drafting.assigned_columns import BY_CONTENTS, NEARLY_ALL, Guess, Guesses, repeats, share
-from stochipm.census.drafting.survey import Column
+from stochipm.census.drafting.assigned_columns import (
+    BY_CONTENTS,
+    NEARLY_ALL,
+    ColumnGuess,
+    ColumnGuesses,
+    repeats,
+    share,
+)
+from stochipm.census.drafting.survey import SurveyedColumn
 from stochipm.census.drafting.vocabulary import HOLD_PLOTS, OF_ONE_EVENT
 from stochipm.tables.sheets import YEAR
 
 SMALLEST_PLOT = 10  # rows a year; a smaller unit is often empty, which would pass for not censused
 
 
-def guess_years(guesses: Guesses) -> None:
+def guess_years(guesses: ColumnGuesses) -> None:
     dated = {column: column.years for column in guesses.unused() if column.years is not None}
 
-    def merit(column: Column) -> float:
+    def merit(column: SurveyedColumn) -> float:
         name = column.name
         if name.time or name.has(OF_ONE_EVENT) or (name.means_other_than("year") and not name.means("year")):
             return 0
@@ -26,11 +33,11 @@ def guess_years(guesses: Guesses) -> None:
     guesses.years = dated.pop(year)
     for column, years in dated.items():
         if share(years == guesses.years + 1, ~np.isnan(years + guesses.years)) > NEARLY_ALL:
-            guesses["year_next"] = Guess([column], "it is a year later")
+            guesses["year_next"] = ColumnGuess([column], "it is a year later")
             return
 
 
-def _places(guesses: Guesses) -> list[Column]:
+def _places(guesses: ColumnGuesses) -> list[SurveyedColumn]:
     """Plots first. A count or a measure of a plot is no place."""
     places = []
     for column in guesses.columns:
@@ -43,8 +50,8 @@ def _places(guesses: Guesses) -> list[Column]:
     return sorted(places, key=lambda column: -column.name.means("plot"))
 
 
-def guess_id(guesses: Guesses) -> None:
-    def merit(column: Column) -> float:
+def guess_id(guesses: ColumnGuesses) -> None:
+    def merit(column: SurveyedColumn) -> float:
         name = column.name
         if len(column.distinct) < 3 or np.mean(column.numbers % 1 > 0) > 1 - NEARLY_ALL:
             return 0
@@ -59,7 +66,7 @@ def guess_id(guesses: Guesses) -> None:
         return
     tagged, parts = tag.labels != "", [tag]
 
-    def clashes(columns: list[Column]) -> float:
+    def clashes(columns: list[SurveyedColumn]) -> float:
         return repeats(guesses.years[tagged], *(column.labels[tagged] for column in columns))
 
     species = [column for column in guesses.unused(lasting=True) if column.name.means("species")]
@@ -67,10 +74,10 @@ def guess_id(guesses: Guesses) -> None:
         if clashes([place, *parts]) < clashes(parts) - 0.005:
             parts.insert(-1, place)
     if len(parts) > 1:
-        guesses["id"] = Guess(parts, f"the labels in '{tag.header}' are used again in other places")
+        guesses["id"] = ColumnGuess(parts, f"the labels in '{tag.header}' are used again in other places")
 
 
-def guess_plot(guesses: Guesses) -> None:
+def guess_plot(guesses: ColumnGuesses) -> None:
     whole = [column for column in _places(guesses) if (column.labels != "").mean() > 0.98]  # a run names the blanks
     for plot in whole:
         chosen = [plot]
@@ -80,5 +87,5 @@ def guess_plot(guesses: Guesses) -> None:
                 chosen.insert(0, site)
         sizes = pd.Series(guesses.years).groupby([guesses.years, *(column.labels for column in chosen)]).size()
         if sizes.median() >= SMALLEST_PLOT:
-            guesses["plot"] = Guess(chosen, "its name. It should be the unit that is censused as a whole")
+            guesses["plot"] = ColumnGuess(chosen, "its name. It should be the unit that is censused as a whole")
             return

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.drafting.assigned_columns import Guesses
+from stochipm.census.drafting.assigned_columns import ColumnGuesses
 from stochipm.census.drafting.fates import guess_fates, guess_newcomers
 from stochipm.census.drafting.identity import guess_id, guess_plot, guess_years
 from stochipm.census.drafting.reproduction import guess_reproduction
@@ -13,8 +13,8 @@ from stochipm.census.drafting.survey import Survey
 from stochipm.montecarlo import Array
 
 
-def guess_roles(survey: Survey) -> Guesses:
-    guesses = Guesses(survey)
+def guess_roles(survey: Survey) -> ColumnGuesses:
+    guesses = ColumnGuesses(survey)
     if not guesses.is_wide:
         guess_years(guesses)
     guess_id(guesses)
@@ -27,7 +27,7 @@ def guess_roles(survey: Survey) -> Guesses:
     return guesses
 
 
-def _is_measured_later(guesses: Guesses) -> Array:
+def _is_measured_later(guesses: ColumnGuesses) -> Array:
     if "id" not in guesses:
         return np.zeros(len(guesses.years), bool)
     last = pd.Series(guesses.years).where(guesses.measured).groupby(guesses.labels("id")).transform("max")

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.drafting.assigned_columns import BY_CONTENTS, Guess, Guesses, share
-from stochipm.census.drafting.survey import Column
-from stochipm.census.drafting.vocabulary import OF_LOGS, Name
+from stochipm.census.drafting.assigned_columns import BY_CONTENTS, ColumnGuess, ColumnGuesses, share
+from stochipm.census.drafting.survey import SurveyedColumn
+from stochipm.census.drafting.vocabulary import OF_LOGS, HeaderWords
 
 
-def _next_of(size: Column, guesses: Guesses) -> Column | None:
+def _next_of(size: SurveyedColumn, guesses: ColumnGuesses) -> SurveyedColumn | None:
     """The first that is named as this is, but later. Two diameters of one census differ only in a number too, but
     are never missing for those that died."""
     own, present, later = size.name, np.nan_to_num(size.numbers) != 0, []
@@ -22,20 +22,20 @@ def _next_of(size: Column, guesses: Guesses) -> Column | None:
     return min(later, key=lambda column: (column.name.time, column.name.step), default=None)
 
 
-def _varies_among_plants(column: Column, guesses: Guesses) -> bool:
+def _varies_among_plants(column: SurveyedColumn, guesses: ColumnGuesses) -> bool:
     """Unlike the weather, or a running number."""
     in_a_year = pd.Series(column.numbers).groupby(guesses.years).nunique().max()
     steps = np.diff(column.numbers)
     return bool(in_a_year > 5 and np.mean((steps == 0) | (steps == 1)) < 0.5)
 
 
-def _starts_a_transition(column: Column, guesses: Guesses) -> bool:
+def _starts_a_transition(column: SurveyedColumn, guesses: ColumnGuesses) -> bool:
     """Whether a column of last year's sizes holds some that no row of their own does."""
     first = guesses.years == np.nanmin(guesses.years)
     return share(~np.isnan(column.numbers), first) > 0.5 and _next_of(column, guesses) is not None
 
 
-def _preference(name: Name, step_of_year: int) -> float:
+def _preference(name: HeaderWords, step_of_year: int) -> float:
     """Among columns that are all named as sizes."""
     preference = 0.0
     if name.has("total"):
@@ -49,10 +49,10 @@ def _preference(name: Name, step_of_year: int) -> float:
     return preference
 
 
-def guess_sizes(guesses: Guesses) -> None:
+def guess_sizes(guesses: ColumnGuesses) -> None:
     step_of_year = guesses.column("year").name.step if "year" in guesses else -1
 
-    def merit(column: Column) -> float:
+    def merit(column: SurveyedColumn) -> float:
         name = column.name
         if not column.is_amount or name.is_aside or name.means("seeds", "flowered", "age", "plot", "dead", "recruit"):
             return 0
@@ -69,6 +69,6 @@ def guess_sizes(guesses: Guesses) -> None:
 
     size = guesses.choose("size", guesses.unused(), merit, "it differs from plant to plant")
     if size and (following := _next_of(size, guesses)):
-        guesses["size_next"] = Guess([following], f"it is named as {size.header} is, but later")
+        guesses["size_next"] = ColumnGuess([following], f"it is named as {size.header} is, but later")
     else:
         guesses.pop("year_next", None)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochipm.census.drafting.survey import Column
-from stochipm.census.drafting.vocabulary import Name
+from stochipm.census.drafting.survey import SurveyedColumn
+from stochipm.census.drafting.vocabulary import HeaderWords
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import in_expression
 from stochipm.tables.spelling import tidy
@@ -27,18 +27,18 @@ UNKNOWN = r"miss\w*|lost|unk\w*|not[ _-]?(found|seen|\w+ed)|no[ _-]?(data|tag)|t
 NEGATIONS = r"no[nt]?\w*|pre\w*|un\w+|ir\w+"
 
 
-def derived(header: str, like: Column, meaning: str, numbers: Array, expression: str) -> Column:
+def derived(header: str, like: SurveyedColumn, meaning: str, numbers: Array, expression: str) -> SurveyedColumn:
     name = replace(like.name, words=(meaning,))
-    return Column(header, name, numbers, np.where(np.isnan(numbers), "", "1"), expression=expression)
+    return SurveyedColumn(header, name, numbers, np.where(np.isnan(numbers), "", "1"), expression=expression)
 
 
-def _labels_for(state: str, column: Column, returns: Array) -> list[str]:
+def _labels_for(state: str, column: SurveyedColumn, returns: Array) -> list[str]:
     """`returns` marks the rows of plants that are measured in a later year, which tells a D for dormant."""
     if column.name.means_only(state) and {tidy(label) for label in column.distinct} <= {*YES, *NO}:
         return [label for label in column.distinct if tidy(label) in YES]
     labels = []
     for label in column.distinct:
-        name, letter = Name.of(label), tidy(label) if column.name.has(NAMED_AS_STATE) else None
+        name, letter = HeaderWords.of(label), tidy(label) if column.name.has(NAMED_AS_STATE) else None
         if letter == "d":
             is_meant = state == ("dormant" if returns[column.labels == label].mean() > 0.2 else "dead")
         else:
@@ -49,7 +49,7 @@ def _labels_for(state: str, column: Column, returns: Array) -> list[str]:
     return labels
 
 
-def states_in(columns: Sequence[Column], returns: Array) -> Iterator[Column]:
+def states_in(columns: Sequence[SurveyedColumn], returns: Array) -> Iterator[SurveyedColumn]:
     for column in columns:
         if column.is_numeric or not 1 <= len(column.distinct) <= MOST_STATES or column.name.means("plot", "species"):
             continue

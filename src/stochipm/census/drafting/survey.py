@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.columns.read import WORDS
-from stochipm.census.drafting.vocabulary import MEANINGS, OF_ONE_EVENT, Name
+from stochipm.census.drafting.vocabulary import MEANINGS, OF_ONE_EVENT, HeaderWords
 from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells
 from stochipm.tables.dates import full_years, is_date, year_of_season
-from stochipm.tables.findings import Remarks
 from stochipm.tables.headers import HEADER_LINES
+from stochipm.tables.messages import Messages
 from stochipm.tables.sheets import YEAR, Sheet, text_of
 from stochipm.tables.spelling import NO_VALUE, YES_OR_NO, tidy
 from stochipm.tables.stack import read_stack
@@ -27,11 +27,11 @@ FEWEST_COLUMNS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class SurveyedColumn:
     """A column of the file, one for each year of it, or one that a study could derive."""
 
     header: str
-    name: Name
+    name: HeaderWords
     numbers: Array  # yes is 1 and no is 0; NaN for a blank, a word or a code
     labels: Array  # empty for a blank
     years: Array | None = None  # if it could hold years or dates
@@ -68,16 +68,16 @@ class Column:
 class Survey:
     """If the file has a column per year, there is a row here for each of its rows and years."""
 
-    columns: list[Column]
+    columns: list[SurveyedColumn]
     sheet: str | None  # if it has several
     years: Array | None = None  # of each row, in that layout
 
 
 def survey(source: str, sheets: Sequence[Sheet]) -> Survey:
     sheet, headers = _find_header(source, sheets)
-    remarks = Remarks([source])
-    stack = read_stack(headers, remarks, sheets=[sheet])
-    cells, with_points = Cells(stack, remarks), Cells(stack, remarks, ".")
+    messages = Messages([source])
+    stack = read_stack(headers, messages, sheets=[sheet])
+    cells, with_points = Cells(stack, messages), Cells(stack, messages, ".")
     columns = [_column(header, cells, with_points) for header in headers]
     name = sheet.name if len({other.name for other in sheets}) > 1 else None
     return _by_year(columns, name) or Survey(columns, name)
@@ -93,7 +93,7 @@ def _find_header(source: str, sheets: Sequence[Sheet]) -> tuple[Sheet, list[str]
     def merit(line: tuple[Sheet, list[str]]) -> tuple[int, int]:
         words = {cell for cell in line[1] if re.search(r"[^\W\d]", cell) and tidy(cell) not in (*NO_VALUE, *YES_OR_NO)}
         numbers = sum(bool(re.fullmatch(r"[-+.,\d]+", cell)) for cell in line[1])
-        return sum(Name.of(cell).means(*MEANINGS) > 0 for cell in words) - numbers, len(words)
+        return sum(HeaderWords.of(cell).means(*MEANINGS) > 0 for cell in words) - numbers, len(words)
 
     if not lines:
         raise InputError(f"{source}: holds no table of several columns. It needs a header and a row for each plant.")
@@ -101,8 +101,8 @@ def _find_header(source: str, sheets: Sequence[Sheet]) -> tuple[Sheet, list[str]
     return sheet, [cell for cell, times in Counter(row).items() if cell and times == 1 and YEAR not in cell]
 
 
-def _column(header: str, cells: Cells, with_points: Cells) -> Column:
-    name, labels, doubtful = Name.of(header), cells.labels(header), False
+def _column(header: str, cells: Cells, with_points: Cells) -> SurveyedColumn:
+    name, labels, doubtful = HeaderWords.of(header), cells.labels(header), False
     try:
         numbers = cells.numbers(header, or_flags=True, strict=False)
     except InputError:
@@ -113,17 +113,17 @@ def _column(header: str, cells: Cells, with_points: Cells) -> Column:
         name = name if name.means("alive", "dead") else replace(name, words=("alive",))
     codes = [code for code in CODES if (numbers == code).any()] + _nines(name, numbers)
     numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
-    return Column(header, name, numbers, labels, _years(header, name, texts, cells), tuple(codes), doubtful)
+    return SurveyedColumn(header, name, numbers, labels, _years(header, name, texts, cells), tuple(codes), doubtful)
 
 
-def _nines(name: Name, numbers: Array) -> list[int]:
+def _nines(name: HeaderWords, numbers: Array) -> list[int]:
     """A 99 or a 999 is a code if it recurs, and stands well above all else."""
     largest = np.nanmax(numbers, initial=0)
     is_apart = np.max(numbers[numbers < largest], initial=0) < 0.6 * largest and (numbers == largest).sum() > 2
     return [int(largest)] if largest in (99, 999, 9999) and (is_apart or (name.means("age") and largest > 99)) else []
 
 
-def _years(header: str, name: Name, texts: set[str], cells: Cells) -> Array | None:
+def _years(header: str, name: HeaderWords, texts: set[str], cells: Cells) -> Array | None:
     """Without a name for it, a column must hold dates, or years in full."""
     some = sorted(texts)[:20]
     if not (
@@ -141,9 +141,9 @@ def _years(header: str, name: Name, texts: set[str], cells: Cells) -> Array | No
     return years if in_full or (is_a_run and name.words != ("y",)) else None
 
 
-def _by_year(columns: Sequence[Column], sheet: str | None) -> Survey | None:
+def _by_year(columns: Sequence[SurveyedColumn], sheet: str | None) -> Survey | None:
     """The layout with a column per year: None unless some amount has headers that differ only in a year."""
-    families: dict[str, dict[int, Column]] = defaultdict(dict)
+    families: dict[str, dict[int, SurveyedColumn]] = defaultdict(dict)
     for column in columns:
         for number in re.finditer(r"(?<!\d)(\d{4}|\d\d?)(?!\d)", column.header):
             template = column.header[: number.start()] + YEAR + column.header[number.end() :]
@@ -172,13 +172,13 @@ def _by_year(columns: Sequence[Column], sheet: str | None) -> Survey | None:
     return Survey([*lasting, *stacked], sheet, np.repeat(years, len(columns[0].labels)))
 
 
-def _stacked(template: str, family: dict[int, Column], years: Sequence[int]) -> Column:
+def _stacked(template: str, family: dict[int, SurveyedColumn], years: Sequence[int]) -> SurveyedColumn:
     rows = len(next(iter(family.values())).labels)
-    blank = Column("", Name.of(""), np.full(rows, np.nan), np.full(rows, "", object))
+    blank = SurveyedColumn("", HeaderWords.of(""), np.full(rows, np.nan), np.full(rows, "", object))
     parts = [family.get(year, blank) for year in years]
-    return Column(
+    return SurveyedColumn(
         template,
-        replace(Name.of(template.replace(YEAR, " ")), time=0),
+        replace(HeaderWords.of(template.replace(YEAR, " ")), time=0),
         np.concatenate([part.numbers for part in parts]),
         np.concatenate([part.labels for part in parts]),
         codes=tuple({code for part in parts for code in part.codes}),

@@ -65,7 +65,7 @@ NOW = r"\b(begin|start|initial|now|old|current|this|t)\b"
 
 
 @dataclass(frozen=True)
-class Name:
+class HeaderWords:
     words: tuple[str, ...]  # without those for the time, the step and the unit
     time: int  # −1 for the census before, 0 for this one, 1 for the next
     step: int  # a number at the end, as in width2; −1 if there is none

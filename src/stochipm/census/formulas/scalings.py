@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.census.formulas.predictors import values_of
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError

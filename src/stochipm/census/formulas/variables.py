@@ -5,21 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from stochipm.census.columns.read import Rows
+from stochipm.census.columns.read import CensusRows
 from stochipm.census.columns.variables import with_variables
 from stochipm.census.formulas.predictors import is_unknown, values_of
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 
 class FormulaColumns:
     """Adds the columns that a study's formulas need to the rows of its plants and of its recruits."""
 
-    def __init__(self, ledger: Ledger, read: Rows, study: CensusSettings, remarks: Remarks) -> None:
-        self._ledger, self._read, self._study, self._remarks = ledger, read, study, remarks
+    def __init__(self, ledger: Ledger, read: CensusRows, study: CensusSettings, messages: Messages) -> None:
+        self._ledger, self._read, self._study, self._messages = ledger, read, study, messages
 
     def columns(self, rows: pd.DataFrame) -> list[str]:
         """The names of those that were added."""
@@ -33,7 +33,7 @@ class FormulaColumns:
         """At a plot's last census it may be only the measured plants whose state is known, and none is then used."""
         entries, place = self._ledger.entries, [rows["plot"], rows["year"]]
         following = entries[["status", "own"]].groupby(entries["plant"]).shift(-1).loc[rows.index]
-        dormant, survived = following["status"].isin(UNSEEN), rows["stayed"] == 1
+        dormant, survived = following["status"].isin(UNSEEN), rows["alive_next"] == 1
         is_last = rows["year"] == rows["year"].where(survived).groupby(rows["plot"]).transform("max")
         scored = dormant | (following["own"].eq(True) & bool(self._study.columns.dormant))
         is_known = (dormant | (following["status"] == Status.MEASURED)) & (
@@ -65,7 +65,7 @@ class FormulaColumns:
             response = self._study.fits[rate].formula.response
             assert response
             values = values_of(rows, response.tree)
-            self._remarks.find(
+            self._messages.flag(
                 rows,
                 pd.Series(np.isinf(values), rows.index),
                 f"the response of {rate} is infinite, as for the log of 0",

@@ -8,14 +8,14 @@ import pandas as pd
 from stochipm.census.ledger.fates import settle_fates
 from stochipm.census.ledger.identity import Plants
 from stochipm.census.ledger.presence import Doubtful, Presence, settle_presence
-from stochipm.census.ledger.recording_conventions import mend_habits, placeholder_fates
+from stochipm.census.ledger.recording_conventions import apply_conventions, placeholder_fates
 from stochipm.census.ledger.sightings import sightings_of
 from stochipm.census.ledger.status import ALIVE, SEEN
 from stochipm.census.ledger.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 MOST_ENTRIES = 50_000_000
 NEARLY_ALL = 0.9
@@ -83,14 +83,16 @@ class Overruled:
     last_fates: bool = False  # they are real, though all alike
 
 
-def make_ledger(plants: Plants, study: CensusSettings, remarks: Remarks, overruled: Overruled | None = None) -> Ledger:
+def make_ledger(
+    plants: Plants, study: CensusSettings, messages: Messages, overruled: Overruled | None = None
+) -> Ledger:
     overruled = overruled or Overruled()
     if plants.rows.empty:
         raise _no_plants(study)
-    rows = mend_habits(plants.rows, study, remarks)
-    placeholders = placeholder_fates(rows, study, remarks) & (not overruled.last_fates)
-    sightings = sightings_of(rows.assign(survived=rows["survived"].mask(placeholders)), study, remarks)
-    presence = settle_presence(sightings, study, remarks, overruled.rows_without_a_size)
+    rows = apply_conventions(plants.rows, study, messages)
+    placeholders = placeholder_fates(rows, study, messages) & (not overruled.last_fates)
+    sightings = sightings_of(rows.assign(survived=rows["survived"].mask(placeholders)), study, messages)
+    presence = settle_presence(sightings, study, messages, overruled.rows_without_a_size)
     table = _from_first_seen(presence.table)
     if table.empty:
         raise _no_plants(study)
@@ -99,13 +101,13 @@ def make_ledger(plants: Plants, study: CensusSettings, remarks: Remarks, overrul
     emptied = possibly_empty(table, calendar, censused) if overruled.empty_plots else np.zeros_like(censused)
     censused = censused | emptied
     marker = _marker(study, sightings.announced)
-    counted = find_recruit_counts(table, calendar, censused, sightings.announced, marker, remarks)
+    counted = find_recruit_counts(table, calendar, censused, sightings.announced, marker, messages)
     visits = Visits(calendar, censused, counted)
-    table = _find_recruits(table, visits, study, sightings.announced, remarks)
-    entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, remarks)
+    table = _find_recruits(table, visits, study, sightings.announced, messages)
+    entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, messages)
     ledger = Ledger(entries, visits, plants, presence, sightings.announced, int(placeholders.sum()))
-    _note_missing_censuses(ledger, remarks)
-    _note_recruits(ledger, study, remarks)
+    _note_missing_censuses(ledger, messages)
+    _note_recruits(ledger, study, messages)
     return ledger
 
 
@@ -126,7 +128,7 @@ def _from_first_seen(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_recruits(
-    table: pd.DataFrame, visits: Visits, study: CensusSettings, announced: bool, remarks: Remarks
+    table: pd.DataFrame, visits: Visits, study: CensusSettings, announced: bool, messages: Messages
 ) -> pd.DataFrame:
     """Only a plant's first sighting can be as a recruit. Without marks, it is one wherever recruits were counted."""
     first, counted = ~table["plant"].duplicated(), visits.recruits_counted[visits.calendar.cells(table)]
@@ -134,7 +136,7 @@ def _find_recruits(
         recruit = first & (table["mark"] == 1)
         again = ~first & table["own"] & (table["mark"] == 1) & (table["alive"] == 1)
         if study.columns.recruit and not announced:
-            remarks.find(table, again, "a recruit that had been seen before", "not counted as a recruit again")
+            messages.flag(table, again, "a recruit that had been seen before", "not counted as a recruit again")
         # Marked recruits of a plot's first census give sizes, unless the mark is on nearly all and so only means new.
         share = recruit[table["alive"] == 1].groupby([table["plot"], table["year"]]).transform("mean")
         if (recruit & counted).any():
@@ -153,7 +155,7 @@ def _find_recruits(
     joins = (sizes_so_far == 1) & (table["size"] > 0)
     too_small = waits & (sizes_so_far == 0) & (table["alive"] == 1)
     action = "a seedling that does not count until it is larger"
-    remarks.find(table, too_small & (table["size"] <= 0), "a size of zero or less, which has no log", action)
+    messages.flag(table, too_small & (table["size"] <= 0), "a size of zero or less, which has no log", action)
     return table.assign(newcomer=first.mask(waits, joins), recruit=recruit.mask(waits, joins), too_small=too_small)
 
 
@@ -192,25 +194,27 @@ def _next_visit(visits: Visits) -> Array:
     return np.where(following < years, following, np.minimum(np.arange(years) + 1, years - 1))
 
 
-def _note_missing_censuses(ledger: Ledger, remarks: Remarks) -> None:
+def _note_missing_censuses(ledger: Ledger, messages: Messages) -> None:
     censused, years = ledger.visits.censused, ledger.visits.calendar.years
     held = censused.any(axis=0)
     if not (censused & ledger.visits.calendar.year_before(censused)).any():
-        remarks.warn("No plot was censused in two years running, and the model's step is one year.", "Check the years.")
+        messages.warn(
+            "No plot was censused in two years running, and the model's step is one year.", "Check the years."
+        )
     if not held.all():
-        remarks.note(f"There is no census in {listed(years[~held])}, so no survival or growth is taken up to then.")
+        messages.note(f"There is no census in {listed(years[~held])}, so no survival or growth is taken up to then.")
     skipped = [
         f"{plot} in {listed(years[held & ~own], 4)}"
         for plot, own in zip(ledger.plants.plots, censused, strict=True)
         if (held & ~own).any()
     ]
     if skipped:
-        remarks.note(
+        messages.note(
             f"These plots were not censused, so nothing is taken of their plants then: {'; '.join(skipped[:10])}."
         )
 
 
-def _note_recruits(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> None:
+def _note_recruits(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     recruit, years = ledger.entries["recruit"], ledger.visits.calendar.years
     if not recruit.any():
         return
@@ -222,6 +226,6 @@ def _note_recruits(ledger: Ledger, study: CensusSettings, remarks: Remarks) -> N
         rule = "the plants of the youngest age" if study.columns.age else "the plants first seen a year after a census"
     counts, counted = ledger.count(recruit & ledger.recruits_counted).sum(axis=0), ledger.visits.recruits_counted
     by_year = [f"{count} in {year}" for count, year in zip(counts, years, strict=True)]
-    remarks.note(f"Recruits are {rule}: {listed(np.array(by_year)[counted.any(axis=0)], 40) or 'none can be placed'}.")
+    messages.note(f"Recruits are {rule}: {listed(np.array(by_year)[counted.any(axis=0)], 40) or 'none can be placed'}.")
     if uncounted := (recruit & ~ledger.recruits_counted).sum():
-        remarks.note(f"{uncounted:,} more are of a plot's first census, so they give sizes but are not counted.")
+        messages.note(f"{uncounted:,} more are of a plot's first census, so they give sizes but are not counted.")

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.masks import flowers_fatally
+from stochipm.census.ledger.row_filters import flowers_fatally
 from stochipm.census.ledger.status import ALIVE, UNSEEN, Status
 from stochipm.census.ledger.visits import Visits
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 EXPECTED_DEATHS = 5  # where so many are expected, it is no chance that none is recorded
 COLUMNS = [
@@ -37,7 +37,7 @@ COLUMNS = [
 
 
 def settle_fates(
-    entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusSettings, remarks: Remarks
+    entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusSettings, messages: Messages
 ) -> pd.DataFrame:
     """`emptied` marks the plots and years in which all plants are known to be gone."""
     calendar = visits.calendar
@@ -56,15 +56,15 @@ def settle_fates(
     entries["vanished"] = at_risk & (next_status == Status.LOST)
     died = at_risk & (next_status == Status.DEAD) & ~calendar.year_after(emptied)[cells]
     entries["dead_later"] = died & (_next(entries, "alive") != 0)
-    _find_irregular_records(entries, remarks)
-    if _vanished_are_dead(entries, int(died.sum()), study, remarks):
+    _find_irregular_records(entries, messages)
+    if _vanished_are_dead(entries, int(died.sum()), study, messages):
         lost = (entries["status"] == Status.LOST) & entries["tracked"].groupby(entries["plant"]).cummax()
         lost &= entries["vanished"].shift(fill_value=False) | (study.layout != "transitions")
         entries["status"] = entries["status"].mask(lost, Status.DEAD)
         entries = _fates(entries)
     else:
         entries = _fates(entries)
-        entries["survived"] = entries["survived"].mask(_deaths_unrecorded(entries, at_risk, died, visits, remarks))
+        entries["survived"] = entries["survived"].mask(_deaths_unrecorded(entries, at_risk, died, visits, messages))
     unseen = entries["status"].isin(UNSEEN)
     entries["flowered"] = entries["flowered"].mask(unseen & entries["flowered"].isna(), 0)
     entries.loc[~entries["status"].isin(ALIVE), ["age", "flowered", "seeds"]] = np.nan
@@ -116,38 +116,38 @@ def _fates(entries: pd.DataFrame) -> pd.DataFrame:
     return entries.assign(survived=survived.where(known), size_next=size_next.where(known))
 
 
-def _find_irregular_records(entries: pd.DataFrame, remarks: Remarks) -> None:
+def _find_irregular_records(entries: pd.DataFrame, messages: Messages) -> None:
     before_a_gap = entries["own"] & (entries["alive"] == 1) & (_next(entries, "status") == Status.MISSED)
     recorded_dead = _next(entries, "alive") == 0
-    remarks.find(
+    messages.flag(
         entries, before_a_gap & ~recorded_dead, "a gap in a plant's record", "counted as surviving, with no next size"
     )
-    remarks.find(
+    messages.flag(
         entries, before_a_gap & recorded_dead, "a plant seen alive after its recorded death", "counted as surviving"
     )
     if late := entries["dead_later"].sum():
-        remarks.note(f"{late:,} plants vanish before their death is recorded, and count as dead from then.")
+        messages.note(f"{late:,} plants vanish before their death is recorded, and count as dead from then.")
 
 
-def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusSettings, remarks: Remarks) -> bool:
+def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusSettings, messages: Messages) -> bool:
     """They are if the file records no other deaths, unless the study says otherwise."""
     vanished = entries["vanished"]
     if study.vanished is None and study.layout != "transitions" and 0 < deaths < vanished.sum():
         raise InputError(
             f"{study.source}: {vanished.sum():,} plants vanish with no death recorded "
-            f"({remarks.lines(entries['place'][vanished], 3)}), and only {deaths:,} are recorded as dead. "
+            f"({messages.lines(entries['place'][vanished], 3)}), and only {deaths:,} are recorded as dead. "
             "Set vanished: dead, or vanished: unknown."
         )
     if study.vanished == "unknown" or (study.vanished is None and (deaths or study.layout == "transitions")):
-        remarks.find(entries, vanished, "a plant that vanishes with no death recorded", "its fate is taken as unknown")
+        messages.flag(entries, vanished, "a plant that vanishes with no death recorded", "its fate is taken as unknown")
         return False
     if vanished.any():
-        remarks.note(f"The {vanished.sum():,} plants that are never seen again count as dead.")
+        messages.note(f"The {vanished.sum():,} plants that are never seen again count as dead.")
     return True
 
 
 def _deaths_unrecorded(
-    entries: pd.DataFrame, at_risk: "pd.Series[bool]", died: "pd.Series[bool]", visits: Visits, remarks: Remarks
+    entries: pd.DataFrame, at_risk: "pd.Series[bool]", died: "pd.Series[bool]", visits: Visits, messages: Messages
 ) -> "pd.Series[bool]":
     """Where plants vanish and no death is recorded, the only fates known are survivals, which would bias the rate."""
     calendar = visits.calendar
@@ -160,7 +160,7 @@ def _deaths_unrecorded(
         )
         unrecorded |= (expected >= EXPECTED_DEATHS) & (found == 0) & (missing >= expected / 2) & (plants > 0)
     if unrecorded.any():
-        remarks.warn(
+        messages.warn(
             f"After {listed(calendar.years[unrecorded.any(axis=0)])}, {lost[unrecorded].sum():,} plants vanish from "
             "plots or years in which no death is recorded. Only survivors have a known fate there, so survival is not "
             "taken from them.",

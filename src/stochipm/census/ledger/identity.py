@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.columns.read import VALUES
-from stochipm.census.ledger.masks import among
+from stochipm.census.ledger.row_filters import among
 from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import FILE_STRIDE, Remarks
+from stochipm.tables.messages import FILE_STRIDE, Messages
 
 BEYOND_ALL_IDS = 10**12
 REPEATED = "a plant and year that occur more than once"
@@ -27,23 +27,23 @@ class Plants:
     plots: Array  # by plot
 
 
-def identify(table: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> Plants:
+def identify(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> Plants:
     rows = table[table[list(VALUES)].notna().any(axis=1)].copy()
     rows["plot"], plots = pd.factorize(rows["plot"].to_numpy(object), sort=True)
     rows["plant"] = pd.factorize(rows["id"].to_numpy(object))[0]
     rows["linked"] = (rows["id"] != "") | (study.layout == "wide")
     rows = _apart(rows, rows["id"] == "")
     if study.columns.plot and study.columns.id:
-        rows = _within_plots(rows, remarks)
+        rows = _within_plots(rows, messages)
     if len(study.files) > 1:
-        rows = _join_files(rows, remarks)
+        rows = _join_files(rows, messages)
     if study.layout == "transitions":
-        rows = _unlink_doubtful_ids(rows, remarks)
+        rows = _unlink_doubtful_ids(rows, messages)
     elif study.layout == "wide":
-        rows = _part_repeated_lines(rows, remarks)
+        rows = _part_repeated_lines(rows, messages)
     if study.layout != "transitions":
-        rows = _merge_repeats(rows, remarks)
-    rows = _part_reused_tags(rows.sort_values(["plant", "year"], kind="stable"), study, remarks)
+        rows = _merge_repeats(rows, messages)
+    rows = _part_reused_tags(rows.sort_values(["plant", "year"], kind="stable"), study, messages)
     ids = rows.drop_duplicates("plant")["id"].to_numpy(object)
     return Plants(rows.drop(columns="id").reset_index(drop=True), ids, plots)
 
@@ -53,13 +53,13 @@ def _apart(rows: pd.DataFrame, where: "pd.Series[bool]") -> pd.DataFrame:
     return rows.assign(plant=rows["plant"].mask(where, BEYOND_ALL_IDS + rows["place"]))
 
 
-def _within_plots(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _within_plots(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     if (rows.groupby(["plant", "year"])["plot"].nunique() > 1).any():
-        remarks.note("The same id occurs in several plots at once, so a plant is known by its plot and its id.")
+        messages.note("The same id occurs in several plots at once, so a plant is known by its plot and its id.")
         return rows.assign(plant=rows.groupby(["plant", "plot"], sort=False).ngroup())
     first = rows.sort_values("year", kind="stable").groupby("plant")["plot"].transform("first").reindex(rows.index)
     action = "kept in its first plot; if tags restart in each plot, list both columns as columns.id"
-    remarks.find(rows, rows["plot"] != first, "a plant in a second plot", action)
+    messages.flag(rows, rows["plot"] != first, "a plant in a second plot", action)
     return rows.assign(plot=first)
 
 
@@ -71,17 +71,17 @@ def _join(rows: pd.DataFrame, where: "pd.Series[bool]") -> tuple[pd.DataFrame, "
     return pd.concat([rows.drop(some.index[agreed]), single], ignore_index=True), some["place"][agreed]
 
 
-def _join_files(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _join_files(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     files = (rows["place"] // FILE_STRIDE).groupby([rows["plant"], rows["year"]])
     count = files.transform("size")
     rows, joined = _join(rows, (count > 1) & (files.transform("nunique") == count))
     if len(joined):
-        remarks.note(f"{len(joined):,} rows are of a plant and year that another file has too, and were joined.")
-    _warn_of_copies(rows[~rows["linked"]], remarks)
+        messages.note(f"{len(joined):,} rows are of a plant and year that another file has too, and were joined.")
+    _warn_of_copies(rows[~rows["linked"]], messages)
     return rows
 
 
-def _warn_of_copies(rows: pd.DataFrame, remarks: Remarks) -> None:
+def _warn_of_copies(rows: pd.DataFrame, messages: Messages) -> None:
     """Without ids, one file may still be an extract of another."""
     key = ["plot", "year", "size", "size_next"]
     sized = rows[rows["size"].notna() | rows["size_next"].notna()].sort_values("place")
@@ -89,41 +89,41 @@ def _warn_of_copies(rows: pd.DataFrame, remarks: Remarks) -> None:
         distinct, others = own[key].drop_duplicates(), sized.drop(own.index)[key].drop_duplicates()
         varied = len(distinct[["size", "size_next"]].drop_duplicates()) >= max(10, len(own) / 2)  # or ties are no sign
         if varied and len(distinct.merge(others)) > 0.9 * len(distinct):
-            remarks.warn(
-                f"The years and sizes in {remarks.files[file]} are in another of the files too, so its plants may be "
+            messages.warn(
+                f"The years and sizes in {messages.files[file]} are in another of the files too, so its plants may be "
                 "counted twice.",
                 "Name columns.id, or list only one of them.",
             )
 
 
-def _unlink_doubtful_ids(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _unlink_doubtful_ids(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     """A row per transition is whole without its id, so an id is used only where it clearly follows one plant."""
     repeated = rows.duplicated(["plant", "year"], keep=False)
-    remarks.find(rows, repeated, REPEATED, "kept, as different plants")
+    messages.flag(rows, repeated, REPEATED, "kept, as different plants")
     doubtful = rows["plant"].isin(rows["plant"][repeated])
     next_year = rows.assign(year=rows["year"] + 1)
     due = rows["linked"] & ~doubtful & rows["size_next"].notna() & among(next_year, rows, ["plot", "year"])
     pairs = next_year[due].merge(rows[~doubtful], on=["plant", "year"], suffixes=("", "_then"))
     differ = (pairs["size_next"] - pairs["size_then"]).abs() > 0.1 * pairs["size_next"].abs()
     if len(pairs) < due.sum() / 2 or differ.sum() > max(5, len(pairs) / 5):
-        remarks.note("Many survivors have no row with their id and size a year later, so ids were not used as links.")
+        messages.note("Many survivors have no row with their id and size a year later, so ids were not used as links.")
         doubtful[:] = True
     return _apart(rows, doubtful).assign(linked=rows["linked"] & ~doubtful)
 
 
-def _part_repeated_lines(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _part_repeated_lines(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     """With a column per year, each line of a file is a plant."""
     repeated = rows.groupby([rows["plant"], rows["place"] // FILE_STRIDE])["place"].transform("nunique") > 1
-    remarks.find(rows, repeated, "an id that is on more than one line", "kept, as different plants")
+    messages.flag(rows, repeated, "an id that is on more than one line", "kept, as different plants")
     return _apart(rows, repeated)
 
 
-def _merge_repeats(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _merge_repeats(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     rows, joined = _join(rows, rows.duplicated(["plant", "year"], keep=False))
-    remarks.find_at(joined, "rows of one plant and year that do not disagree", "joined into one")
+    messages.flag_at(joined, "rows of one plant and year that do not disagree", "joined into one")
     repeated = rows.duplicated(["plant", "year"], keep=False)
     action = "taken as one plant that was not measured; if tags restart in each plot, list both columns as columns.id"
-    remarks.find(rows, repeated, REPEATED, action)
+    messages.flag(rows, repeated, REPEATED, action)
     living = rows["size"].notna() | (rows["flowered"] == 1) | (rows["alive"] == 1) | (rows["dormant"] == 1)
     any_living = living.groupby([rows["plant"], rows["year"]]).transform("any")
     rows.loc[repeated & any_living, ["size", "flowered", "seeds", "survived", "dead", "dormant"]] = np.nan
@@ -131,7 +131,7 @@ def _merge_repeats(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     return rows.drop_duplicates(["plant", "year"])
 
 
-def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
+def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
     """Number the plants from 0, starting a new one where a dead plant's tag is used again."""
     sized = rows["size"].notna() | rows["size_next"].notna()
     recorded_dead = (rows["alive"] == 0) | (rows["dead"] == 1)
@@ -148,7 +148,7 @@ def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, remarks: Remark
     if study.layout == "transitions":
         reused = gone & living
         problem = "a plant with a size after its recorded death"
-        remarks.find(
+        messages.flag(
             rows, reused & rows["size"].notna() & (rows["recruit"] != 1), problem, "kept, as a different plant"
         )
     else:
@@ -156,5 +156,5 @@ def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, remarks: Remark
             gone |= latest(rows["flowered"]) == 1
         marked = rows["recruit" if study.columns.recruit else "age"] == 1
         reused = marked & living & (gone | (last_seen < rows["year"] - 1) & (latest(marked.astype(float)) != 1))
-        remarks.find(rows, reused, "a recruit with the id of an earlier plant", "kept, as a different plant")
+        messages.flag(rows, reused, "a recruit with the id of an earlier plant", "kept, as a different plant")
     return rows.assign(plant=(~rows["plant"].duplicated() | reused).cumsum() - 1)

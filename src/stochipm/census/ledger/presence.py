@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.masks import among, flowers_fatally
+from stochipm.census.ledger.row_filters import among, flowers_fatally
 from stochipm.census.ledger.sightings import Sightings
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 PADDED_BEFORE = 0.8  # of the censuses before plants first appear
 PADDED_AFTER = 0.5  # of the censuses just after plants are last seen
@@ -76,39 +76,41 @@ class _Padding:
         return bool((written & rows).sum() > PADDED_AFTER * self._leaving.sum())
 
 
-def settle_presence(sightings: Sightings, study: CensusSettings, remarks: Remarks, force: Doubtful | None) -> Presence:
+def settle_presence(
+    sightings: Sightings, study: CensusSettings, messages: Messages, force: Doubtful | None
+) -> Presence:
     """`force` overrules the habit, to show how much rests on it."""
     table = sightings.table
     if study.layout != "transitions":
         _refuse_zero_for_absent(table, study)
-    habits = _Padding(table, table["alive"] == 1, study)
-    sign = _signs_of_life(sightings, habits, study)
-    trailing = sign & (habits.after | (habits.never & (sign.groupby(table["plant"]).cumsum() > 1)))
-    at_an_end = sign & (habits.before | habits.after | habits.never)
+    padding_style = _Padding(table, table["alive"] == 1, study)
+    sign = _signs_of_life(sightings, padding_style, study)
+    trailing = sign & (padding_style.after | (padding_style.never & (sign.groupby(table["plant"]).cumsum() > 1)))
+    at_an_end = sign & (padding_style.before | padding_style.after | padding_style.never)
     padding = pd.Series(False, table.index)
     if force == "padding":
         padding = at_an_end
     elif force is None:
         # Where nothing is certain, the rows may just have been made ready for a census still to come.
         unvisited = ~(table["alive"].notna().groupby([table["plot"], table["year"]]).transform("any"))
-        padding = trailing & (habits.pads_after(sign) | unvisited)
+        padding = trailing & (padding_style.pads_after(sign) | unvisited)
     if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
         survivor = table["alive"].isna() & (table["survived"] == 1) & table["size_next"].isna()
         sign |= survivor & (table["mark"].shift(-1) != 1)
     plants = sign & ~padding
-    remarks.find(
+    messages.flag(
         table,
         plants & at_an_end,
         "a row with no size, but with another record of a living plant",
         "taken as a plant that was there and was not measured",
     )
     if padding.any():
-        remarks.note(f"{padding.sum():,} rows with no size follow a plant's last record, and were taken as no plant.")
+        messages.note(f"{padding.sum():,} rows with no size follow a plant's last record, and were taken as no plant.")
     table = table.assign(alive=table["alive"].mask(plants, 1))
     return Presence(table[table["alive"].notna()], int((plants & at_an_end).sum()), int(padding.sum()))
 
 
-def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusSettings) -> "pd.Series[bool]":
+def _signs_of_life(sightings: Sightings, padding_style: _Padding, study: CensusSettings) -> "pd.Series[bool]":
     """The doubtful rows that hold something which the file does not also write before plants appear."""
     table = sightings.table
     records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
@@ -117,24 +119,24 @@ def _signs_of_life(sightings: Sightings, habits: _Padding, study: CensusSettings
         records += [table["not_dead"], table["age"] > 1 if sightings.announced else table["age"].notna()]
     doubtful, sign = table["alive"].isna(), pd.Series(False, table.index)
     for written in records:
-        if not habits.pads_before(written & doubtful, sightings.announced):
+        if not padding_style.pads_before(written & doubtful, sightings.announced):
             sign |= written & doubtful
     if study.columns.recruit:
-        sign &= ~habits.before_birth
-    return sign & ~habits.after_death
+        sign &= ~padding_style.before_birth
+    return sign & ~padding_style.after_death
 
 
 def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusSettings) -> None:
     zero = table["size"] == 0
     if study.columns.alive or zero.sum() < 3:
         return
-    habits = _Padding(table, (table["alive"] == 1) & ~zero, study)
+    padding_style = _Padding(table, (table["alive"] == 1) & ~zero, study)
     unborn = zero & (table["mark"] != 1)
     # Under a log, a plant is not counted until its size is above 0, so zeros before that do no harm.
     harmful = study.size_transform != "log"
     if np.unique(table["year"]).size == 2:  # last year's seedlings look just the same, unless there are this year's too
-        harmful &= not (zero & habits.never).any()
-    if habits.pads_after(zero) or (harmful and habits.pads_before(unborn)):
+        harmful &= not (zero & padding_style.never).any()
+    if padding_style.pads_after(zero) or (harmful and padding_style.pads_before(unborn)):
         raise InputError(
             f"{study.source}: many sizes are 0 where a plant is about to appear or has just gone. If that means "
             "absent, set missing: {size: [0]}; if not, name a column that says who is alive as columns.alive."

@@ -3,34 +3,34 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.masks import among, flowers_fatally
+from stochipm.census.ledger.row_filters import among, flowers_fatally
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 NEARLY_ALL = 0.95
 MANY = 10  # plants, too many to share one fate by chance
 
 
-def mend_habits(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
+def apply_conventions(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
     """The rows with `dead`, `not_dead`, `dormant` and `dormant_next` as plain yes or no."""
     rows = rows.assign(dormant_next=False)
     if study.layout == "transitions":
         _refuse_zero_for_unborn(rows, study)
-        rows = _marks_of_the_next_census(rows, study, remarks)
+        rows = _marks_of_the_next_census(rows, study, messages)
     else:
         _refuse_survived_for_alive(rows, study)
-    return _steps_over_missing_years(_deaths_and_dormancy(rows, study, remarks), remarks)
+    return _steps_over_missing_years(_deaths_and_dormancy(rows, study, messages), messages)
 
 
-def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
+def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
     """In a row per transition, a column for death or dormancy often tells how the transition ended."""
     for role in ("dead", "dormant"):
         marked = rows[role] == 1
         ended_so = marked & (rows["size"] > 0) & ~(rows["size_next"] > 0)
         if ended_so.sum() <= marked.sum() / 2:
             continue
-        remarks.warn(
+        messages.warn(
             f"Most plants marked in '{getattr(study.columns, role)}' have a size and no next size, so it was taken to "
             f"say who is {role} at the next census, not at this one."
         )
@@ -61,7 +61,7 @@ def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusSettings) -> None:
         )
 
 
-def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> "pd.Series[bool]":
+def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
     """A formula for `survived` often runs on into the last year, where it gives every plant the same fate."""
     fatal = flowers_fatally(rows, study)
     fates = rows["survived"].where(rows["size"].notna() & ~fatal)
@@ -74,33 +74,35 @@ def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, remarks: Remark
     all_die = final & (fates[final].max() == 0) & (fates[final].count() >= MANY)
     placeholder = unconfirmed & (all_live | all_die) & (fates[~last] == 0).any() & rows["survived"].notna()
     if placeholder.any():
-        remarks.warn(
+        messages.warn(
             f"After {listed(sorted(set(rows['year'][placeholder])))}, the last census, every plant has the same fate "
             "and none is measured. Those fates were taken as unknown."
         )
     return placeholder
 
 
-def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> pd.DataFrame:
+def _deaths_and_dormancy(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
     """Make `dead` and `dormant` plain yes or no, and take from such plants what they cannot have."""
     dead = (rows["alive"] == 0) | (rows["dead"] == 1)
     flowered = (rows["flowered"] == 1) | (rows["seeds"] > 0)
     if study.life_cycle == "monocarpic":
         # It is often found as a dry stalk. Its seeds are of this census, unless they were recorded at the last.
         stalk = dead & flowered & (flowered.groupby(rows["plant"]).cumsum() == 1)
-        remarks.find(rows, stalk, "a monocarp that flowered and is marked dead", "taken to have died of that flowering")
+        messages.flag(
+            rows, stalk, "a monocarp that flowered and is marked dead", "taken to have died of that flowering"
+        )
         dead &= ~stalk
-    remarks.find(rows, dead & flowered, "a dead plant that flowered", "taken as dead, with no seeds")
+    messages.flag(rows, dead & flowered, "a dead plant that flowered", "taken as dead, with no seeds")
     action = "taken as dead; if the column says who dies before the next census, derive columns.survived from it"
-    remarks.find(rows, dead & (rows["size"] > 0), "a dead plant that has a size", action)
+    messages.flag(rows, dead & (rows["size"] > 0), "a dead plant that has a size", action)
     dormant = (rows["dormant"] == 1) & ~dead
-    remarks.find(rows, dormant & (rows["size"] > 0), "a dormant plant that has a size", "that size is not used")
+    messages.flag(rows, dormant & (rows["size"] > 0), "a dormant plant that has a size", "that size is not used")
     return rows.assign(
         not_dead=(rows["dead"] == 0) & ~dead, dead=dead, dormant=dormant, size=rows["size"].mask(dead | dormant)
     )
 
 
-def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _steps_over_missing_years(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     """Where a plot has no rows the next year, a fate may be from that year or from the plot's next census.
 
     It is from the later one if none of the survivors has died by then.
@@ -116,7 +118,7 @@ def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFr
     found = among(rows[["plant"]].assign(year=later), living, ["plant", "year"])
     long_step = unclear & (found.where(survivor).groupby([rows["plot"], rows["year"]]).transform("mean") >= NEARLY_ALL)
     if (unclear := survivor & ~long_step).any():
-        remarks.warn(
+        messages.warn(
             f"The fates recorded in {listed(sorted(set(rows['year'][unclear])))} are taken to be one year on, "
             "though the plot has no rows of that year.",
             "If they are from a later census, name columns.id or columns.year_next.",
@@ -127,5 +129,5 @@ def _steps_over_missing_years(rows: pd.DataFrame, remarks: Remarks) -> pd.DataFr
     long_step |= always & later.isna() & rows["year_next"].isna()
     if long_step.any():
         years = listed(sorted(set(rows["year"][long_step])))
-        remarks.note(f"The fates recorded in {years} span a year without a census, so they are not used.")
+        messages.note(f"The fates recorded in {years} span a year without a census, so they are not used.")
     return rows.assign(year_next=rows["year_next"].mask(long_step, later.fillna(rows["year"] + 2)))

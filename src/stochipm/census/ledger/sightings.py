@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.settings import CensusSettings
-from stochipm.tables.findings import Remarks
+from stochipm.tables.messages import Messages
 
 SIZES_AGREE = 0.01
 
@@ -23,10 +23,10 @@ class Sightings:
     announced: bool  # recruits are the rows that have only a next size
 
 
-def sightings_of(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> Sightings:
-    rows, announced = _recruit_marks(rows, study, remarks)
+def sightings_of(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> Sightings:
+    rows, announced = _recruit_marks(rows, study, messages)
     now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
-    table = _merge(now, _next_census(rows, study), remarks)
+    table = _merge(now, _next_census(rows, study), messages)
     return Sightings(table, announced)
 
 
@@ -34,7 +34,7 @@ def _year_next(rows: pd.DataFrame) -> pd.Series:
     return rows["year_next"].fillna(rows["year"] + 1).astype(int)
 
 
-def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) -> tuple[pd.DataFrame, bool]:
+def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> tuple[pd.DataFrame, bool]:
     """`mark` calls the plant a recruit at this census, and `mark_next` at the next."""
     mark = rows["recruit"] if study.columns.recruit else (rows["age"] == 1).astype(float).where(rows["age"].notna())
     unsized = rows["size"].isna() & ~rows["dormant"]
@@ -45,7 +45,7 @@ def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) 
         return rows.assign(mark=mark, mark_next=np.nan), False
     if not study.columns.recruit:
         return rows.assign(mark=np.nan, mark_next=mark.fillna(1).where(unsized)), True
-    remarks.find(
+    messages.flag(
         rows,
         (mark == 1) & ~unsized & ~seen_before,
         "a recruit marked on a row with a size, where others have only a next size",
@@ -53,7 +53,7 @@ def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, remarks: Remarks) 
     )
     # All that such a row says is of the next census, at which the recruit is alive even if it was not measured.
     recruit = (mark == 1) & unsized
-    remarks.find(
+    messages.flag(
         rows, recruit & (rows["flowered"] == 1), "a recruit that flowered before it arrived", "it sets no seed"
     )
     # Any other mark still shows that recruits were looked for that year.
@@ -98,11 +98,11 @@ def _next_census(rows: pd.DataFrame, study: CensusSettings) -> pd.DataFrame:
     return told[alive.notna() & (told["year"] > rows["year"])].drop_duplicates(["plant", "year"], keep="last")
 
 
-def _merge(now: pd.DataFrame, told: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _merge(now: pd.DataFrame, told: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     """A plant's own row overrules what its earlier row said."""
     table = now.merge(told, "outer", on=["plant", "year"], suffixes=("", "_told"), sort=True)
     differ = (table["size"] - table["size_told"]).abs() > SIZES_AGREE * table["size"].abs()
-    remarks.find(table, differ, "a size that is not the next size of the year before", "each row keeps its own")
+    messages.flag(table, differ, "a size that is not the next size of the year before", "each row keeps its own")
     for name in ("plot", "place", "linked", "alive", "size", "mark"):
         table[name] = table[name].where(table[name].notna(), table[f"{name}_told"])
     for name in ("own", "long_step", "not_dead", "dormant", "dormant_told"):

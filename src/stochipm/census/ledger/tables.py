@@ -5,7 +5,7 @@ import pandas as pd
 
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import Status
-from stochipm.tables.findings import FILE_STRIDE
+from stochipm.tables.messages import FILE_STRIDE
 
 
 def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:

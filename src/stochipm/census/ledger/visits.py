@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.masks import flowers_fatally
+from stochipm.census.ledger.row_filters import flowers_fatally
 from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
-from stochipm.tables.findings import Remarks, listed
+from stochipm.tables.messages import Messages, listed
 
 FEW_PLANTS = 10
 
@@ -80,7 +80,7 @@ def _has_plants_seen_later(table: pd.DataFrame, calendar: Calendar) -> Array:
 
 
 def find_recruit_counts(
-    table: pd.DataFrame, calendar: Calendar, censused: Array, announced: bool, marker: str | None, remarks: Remarks
+    table: pd.DataFrame, calendar: Calendar, censused: Array, announced: bool, marker: str | None, messages: Messages
 ) -> Array:
     """Recruits are counted where a plot was censused two years running, and the file could have shown them."""
     alive = table["alive"] == 1
@@ -92,7 +92,7 @@ def find_recruit_counts(
         counted &= (own_rows > 0) | (empty & own_rows.any(axis=0))
     if not marker:
         if not announced and table["linked"].any() and not table["linked"].all():
-            remarks.warn(
+            messages.warn(
                 "Some ids are blank or repeated, so a plant that is seen for the first time cannot be told from the "
                 "rest.",
                 "Name columns.recruit, or list more columns as columns.id.",
@@ -101,7 +101,7 @@ def find_recruit_counts(
     unmarked = counted & _without_marks(table, calendar, marker)
     if unmarked.any():
         years = listed(calendar.years[unmarked.any(axis=0)])
-        remarks.warn(
+        messages.warn(
             f"In {years}, the column that tells recruits is blank for a whole plot or census, so the number of "
             "recruits there is unknown, not none.",
             "If blank means no, say so under 'derive', with fill(column, 0).",

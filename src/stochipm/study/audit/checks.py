@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stochipm.census.checks.readings import Reading
-from stochipm.census.data import Census
+from stochipm.census.census import Census
+from stochipm.census.checks.readings import AlternativeReading
 from stochipm.errors import ResultWarning
 from stochipm.study.assemble import Assembled
 from stochipm.study.audit.guess_effects import GuessEffect, effects_of_guesses
@@ -26,7 +26,7 @@ class Audit:
 
 def audit(
     census: Census,
-    readings: Sequence[Reading],
+    readings: Sequence[AlternativeReading],
     study: StudySettings,
     assembled: Assembled,
     simulation: Simulation,

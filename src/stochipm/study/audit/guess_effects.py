@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochipm.census.checks.readings import Reading
-from stochipm.census.data import Census
+from stochipm.census.census import Census
+from stochipm.census.checks.readings import AlternativeReading
 from stochipm.errors import InputError, ResultWarning, first_sentence, not_checked
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.settings import StudySettings
@@ -42,7 +42,7 @@ class GuessEffect:
 
 
 def effects_of_guesses(
-    census: Census, readings: Sequence[Reading], study: StudySettings, simulation: Simulation
+    census: Census, readings: Sequence[AlternativeReading], study: StudySettings, simulation: Simulation
 ) -> list[GuessEffect]:
     def growth_rate(census: Census, study: StudySettings) -> tuple[float, str]:
         """λ; or else NaN, and why it could not be found."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stochipm.census.data import Census
+from stochipm.census.census import Census
 from stochipm.engine.kernel import Move
 from stochipm.engine.mesh import Block, Resolution
 from stochipm.flowering.plants import on_mesh
@@ -101,14 +101,14 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
     checks: list[YearCheck] = []
     predicted_sizes, observed_sizes, running = np.zeros(resolution.mesh), [], None
     for label, rows in census.transitions.groupby("year"):
-        known, sown = rows[rows["stayed"].notna()], rows[rows["sown"]]
+        known, sown = rows[rows["alive_next"].notna()], rows[rows["offspring_counted"]]
         if known["size"].isna().all():
             running = None
             continue
         year = _Year(replay, int(label), replayed[int(label)])
         before = year.on_mesh(known)
         grown = year.survivors(before)
-        next_sizes = known["size_next"][known["stayed"] == 1].dropna()
+        next_sizes = known["size_next"][known["alive_next"] == 1].dropna()
         recruit_sizes = census.recruits["size"][census.recruits["year"] == label].dropna()
         for shares, sizes in ((grown, next_sizes), (year.recruit, recruit_sizes)):
             predicted_sizes += shares.sum(axis=(0, 1)) * len(sizes) / max(shares.sum(), 1e-300)
@@ -117,7 +117,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
         if sown["size"].notna().any():
             recruits = _recruits(year, census, study, sown, int(label), dispersion)
             plants = _plants(year, sown, recruits, totals["plants_next"][label])
-            strangers = totals["plants_next"][label] - sown["stayed"].sum() - counts[label]
+            strangers = totals["plants_next"][label] - sown["alive_next"].sum() - counts[label]
         if np.isnan(plants.observed):
             running = None
         else:
@@ -127,7 +127,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
         checks.append(
             YearCheck(
                 year=int(label),
-                survivors=Prediction(known["stayed"].sum(), grown.sum(), np.sqrt(year.survival_variance(before))),
+                survivors=Prediction(known["alive_next"].sum(), grown.sum(), np.sqrt(year.survival_variance(before))),
                 survivor_size=year.mean_size(grown, next_sizes),
                 recruit_size=year.mean_size(year.recruit, recruit_sizes),
                 recruits=recruits,
@@ -160,12 +160,12 @@ def _recruits(
 
 def _plants(year: _Year, sown: pd.DataFrame, recruits: Prediction, counted: float) -> Prediction:
     """The observed number is a head count, so it does not rest on who was called a recruit."""
-    unknown = sown["stayed"].isna()
+    unknown = sown["alive_next"].isna()
     if unknown.mean() > MOST_UNKNOWN:
         return Prediction()
     before = year.on_mesh(sown)
     return Prediction(
-        observed=counted + unknown.sum() * sown["stayed"].mean(),
+        observed=counted + unknown.sum() * sown["alive_next"].mean(),
         predicted=year.survivors(before).sum() + recruits.predicted,
         sd=np.sqrt(year.survival_variance(before) + recruits.sd**2),
     )

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from stochipm.errors import ResultWarning
 from stochipm.study.audit.projection import Prediction, Projection
-from stochipm.tables.findings import listed
+from stochipm.tables.messages import listed
 
 FALSE_ALARMS = 0.002  # of each kind of check, over all its years, if the model is right
 SMALLEST_GAP = {"year": 0.1, "total": 0.03, "size": 0.02, "growth": 0.02}  # any misfit shows in a large census

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 
 @dataclass(frozen=True)
-class Tally:
+class RowCount:
     """How many rows a rate used, or left out for one reason."""
 
     rate: str
@@ -15,7 +15,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Problem:
+class RowProblem:
     problem: str
     action: str
     lines: list[int]
@@ -26,13 +26,13 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Account:
+class CensusSummary:
     layout: str
     transitions: int
     recruits: int
     years: list[int]
-    ledger: list[Tally]
-    findings: list[Problem]
+    ledger: list[RowCount]
+    findings: list[RowProblem]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
     levels: list[str] = field(default_factory=list)  # of the column `by`
@@ -44,8 +44,8 @@ class Account:
             transitions=content["transitions"],
             recruits=content["recruits"],
             years=content["years"],
-            ledger=[Tally(**tally) for tally in content["ledger"]],
-            findings=[Problem(**problem) for problem in content["findings"]],
+            ledger=[RowCount(**count) for count in content["ledger"]],
+            findings=[RowProblem(**problem) for problem in content["findings"]],
             notes=content["notes"],
             warnings=content.get("warnings", []),
             levels=content.get("levels", []),

@@ -8,6 +8,8 @@ import pandas as pd
 
 RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
 TABLES = ("transitions", "recruits", "years", "covariates", "meanings", "scalings")
+# Stage files keep the names under which these columns were released.
+STORED_NAMES = {"offspring_counted": "sown", "alive_next": "stayed"}
 
 
 @dataclass(frozen=True)
@@ -15,15 +17,17 @@ class Census:
     """In every table, `year` is the one that a transition starts in.
 
     `transitions` has a row for each living plant and year. `use_<rate>` marks those that a rate is fitted to, and
-    `sown` those whose seeds count because next year's recruits were counted. `stayed` is whether it was alive a year
-    on: for a monocarp, `survived` may mean that it lived to flower. It is `active` unless dormant or missed.
+    `offspring_counted` those whose seeds count because next year's recruits were counted. `alive_next` is whether it
+    was alive a year on: for a monocarp, `survived` may mean that it lived to flower. It is `active` unless dormant or
+    missed.
 
     `recruits` has a `size`, and is `counted` unless its parents' plot was not censused.
 
     `years` are those after which recruits were counted. `plants_next` is how many plants those plots then had, and
     `coverage` their usual share of the whole study's recruits.
 
-    With formulas, the first two also have the further variables. `covariates` has all the rows of that file, and
+    The first two have the plant's number as `id`, and its plot as `label.plot`, which is empty if none is named.
+    With formulas, they also have the further variables. `covariates` has all the rows of that file, and
     `meanings` says which `name` of a variable is only another for one of the ledger's: its `meaning`.
     `scalings` has the constants of terms such as scale(x): for a `rate` and a `call`, its `expression`.
     """
@@ -69,7 +73,7 @@ class Census:
     def to_dict(self, prefix: str = "") -> dict[str, Any]:
         content = {f"{prefix}recruit_years": np.array(self.recruit_years, int)}
         for name in TABLES:
-            for key, values in getattr(self, name).items():
+            for key, values in getattr(self, name).rename(columns=STORED_NAMES).items():
                 array = values.to_numpy()
                 content[f"{prefix}{name}.{key}"] = array.astype(str) if array.dtype == object else array
         return content
@@ -81,9 +85,15 @@ class Census:
             return pd.DataFrame({key[len(start) :]: values for key, values in content.items() if key.startswith(start)})
 
         transitions, recruits, years, covariates, meanings, scalings = map(table, TABLES)
-        if "sown" not in transitions:  # a file from before plots were known has one plot
+        transitions = transitions.rename(columns={stored: name for name, stored in STORED_NAMES.items()})
+        if "offspring_counted" not in transitions:  # a file from before plots were known has one plot
             years = pd.DataFrame({"year": content["recruit_years"], "coverage": 1.0, "plants_next": np.nan})
             stayed = transitions["survived"].mask(transitions["size_next"].isna() & (transitions["flowered"] == 1))
-            transitions = transitions.assign(sown=transitions["year"].isin(years["year"]), stayed=stayed, active=True)
+            transitions = transitions.assign(
+                offspring_counted=transitions["year"].isin(years["year"]), alive_next=stayed, active=True
+            )
             recruits = recruits.assign(counted=recruits["year"].isin(years["year"]))
+        if "id" not in transitions:  # an older file has ids and plots only if its study had formulas
+            transitions = transitions.assign(id=np.arange(len(transitions)), **{"label.plot": ""})
+            recruits = recruits.assign(id=len(transitions) + np.arange(len(recruits)), **{"label.plot": ""})
         return cls(transitions, recruits, years, covariates, meanings, scalings)

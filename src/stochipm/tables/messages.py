@@ -24,7 +24,7 @@ class Finding:
 
 
 @dataclass
-class Remarks:
+class Messages:
     """Findings are about rows, and warnings about the whole census. Notes say how it was read."""
 
     files: list[str]
@@ -32,10 +32,10 @@ class Remarks:
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def find(self, rows: "pd.DataFrame", where: "pd.Series[bool] | Array", problem: str, action: str) -> None:
-        self.find_at(rows["place"][where], problem, action)
+    def flag(self, rows: "pd.DataFrame", where: "pd.Series[bool] | Array", problem: str, action: str) -> None:
+        self.flag_at(rows["place"][where], problem, action)
 
-    def find_at(self, places: "pd.Series[int] | Array", problem: str, action: str) -> None:
+    def flag_at(self, places: "pd.Series[int] | Array", problem: str, action: str) -> None:
         if not len(places):
             return
         same = [finding for finding in self.findings if (finding.problem, finding.action) == (problem, action)]
