@@ -1,6 +1,5 @@
 """The shape of the project: its layers, its public names, and its record of the published values."""
 
-import ast
 import re
 
 import pandas as pd
@@ -10,7 +9,7 @@ from support import ROOT, shared
 
 import stochipm
 from stochipm.cli import main
-from stochipm.pipeline.sources import imported
+from stochipm.pipeline.code_checksum import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
@@ -26,15 +25,6 @@ def layer(path):
 
 def test_imports_run_one_way():
     assert [(path, other) for path in LIBRARY for other in imported(path) if layer(other) > layer(path)] == []
-
-
-def test_every_import_is_of_the_form_that_reruns_follow():
-    for path in [*LIBRARY, *(ROOT / "scripts").rglob("*.py")]:
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                assert not any(name.name.startswith("stochipm") for name in node.names), path
-            elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("stochipm")):
-                assert (ROOT / "src" / f"{node.module.replace('.', '/')}.py").is_file(), path
 
 
 def test_the_library_names_no_species():

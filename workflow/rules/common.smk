@@ -23,13 +23,14 @@ prepare_run(workflow, ROOT)
 from stochipm.errors import InputError
 from stochipm.files import digest
 from stochipm.padrino.tables import table_files as padrino_files
+from stochipm.pipeline.code_checksum import code_checksum
 from stochipm.pipeline.failures import of_the_machine
 from stochipm.pipeline.invocation import COMMAND_LINE, OWN_CONFIG, Invocation, from_here
 from stochipm.pipeline.plan import PADRINO_MODELS, SIMULATED, Plan
 from stochipm.pipeline.run import WorkflowRun
 from stochipm.pipeline.snakemake_records import go_by_records
 from stochipm.pipeline.snapshot import as_submitted, keep_for_jobs, next_variable
-from stochipm.pipeline.sources import STORED_FIT, code_digest, read_papers
+from stochipm.pipeline.sources import STORED_FIT, read_papers
 from stochipm.schema import read_yaml
 
 SCOPE = workflow.modifier  # it renames rules and moves paths, if another workflow uses this one as a module
@@ -364,7 +365,7 @@ def record_params(script, shipped):
     return {
         "script": script,
         "shipped": shipped,
-        "code": code_digest(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()]),
+        "code": code_checksum(ROOT / "scripts" / script, [ROOT / path for path in shipped.values()]),
         "results_folder": lambda wildcards: RESULTS_FOLDER,
         "defined_in": lambda wildcards: plan.invocation.defined_in(dict(wildcards.items())),
     }
