@@ -14,7 +14,7 @@ from stochipm.engine.invasion import Engine
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 
 
 def landscape(model: Model, invaders: int, residents: int = 1, years: int = 5000, mesh: int = 50) -> None:

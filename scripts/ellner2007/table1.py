@@ -1,6 +1,6 @@
 """The vital rates, written out from the model file."""
 
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.terms import VARIANCE_TERMS
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_table

@@ -7,7 +7,7 @@ from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import named
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 

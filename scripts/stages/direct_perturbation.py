@@ -3,7 +3,7 @@
 from stochipm.analysis.perturbation.direct import verify
 from stochipm.engine.slopes import without_derivatives
 from stochipm.engine.system import System
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.years import draw_years
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script

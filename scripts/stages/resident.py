@@ -5,7 +5,7 @@ from stochipm.analysis.headlines import of_model
 from stochipm.analysis.resident import ResidentSummary, state_arrays, summarise
 from stochipm.analysis.resident_checks import warnings_about
 from stochipm.engine.stationary import Stationary
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 

@@ -4,7 +4,7 @@ from stochipm.analysis.individuals import census_of_individuals
 from stochipm.engine.mesh import Resolution
 from stochipm.files import write_text
 from stochipm.flowering.simulated_census import SETTLING_YEARS, simulate_census
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.years import draw_years
 from stochipm.montecarlo import stream
 from stochipm.pipeline.inputs import load_model

@@ -2,7 +2,7 @@
 
 from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.parameters import Sensitivities
-from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.model import LifeCycleModel
 from stochipm.pipeline.job import Job, script
 from stochipm.report.figures.forecasts import forecast_figure
 from stochipm.report.figures.life_cycle import Stages, elasticities_figure, rates_figure, structure_figure
@@ -11,7 +11,7 @@ from stochipm.study.forecast_caveats import as_it_is, why_withheld
 
 @script
 def main(job: Job) -> None:
-    model = LifeCycle.load(job.input.model)
+    model = LifeCycleModel.load(job.input.model)
     stages = Stages(model, job.read("resident"))
     structure_figure(stages).save(job.output, "structure_")
     rates_figure(stages, Sensitivities.from_dict(job.read("sensitivities"))).save(job.output, "rates_")

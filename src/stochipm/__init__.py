@@ -12,7 +12,7 @@ from stochipm.version import __version__
 if TYPE_CHECKING:
     from stochipm.api.fitting import fit_model
     from stochipm.api.population import Population, load_model
-    from stochipm.model.base import Model
+    from stochipm.model.model import Model
 
 __all__ = ["InputError", "Model", "Population", "ResultWarning", "__version__", "fit_model", "load_model"]
 

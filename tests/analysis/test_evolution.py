@@ -20,7 +20,7 @@ from stochipm.engine.engines import engine_for
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import thresholds
 from stochipm.flowering.splines import best_spline_invader
-from stochipm.model.translate import translate
+from stochipm.model.variants import as_life_cycle
 
 
 def test_the_constant_ess_maximises_r0():
@@ -115,7 +115,7 @@ def test_no_finite_ess_is_said_so(changes, status):
     ],
 )
 def test_a_life_cycle_in_which_flowering_is_free_needs_no_search(life_cycle, changes, is_free):
-    system = system_of(translate(plain_model(life_cycle=life_cycle)).updated(changes))
+    system = system_of(as_life_cycle(plain_model(life_cycle=life_cycle)).updated(changes))
     assert (search_ess(system).status == "no_cost") == is_free
 
 

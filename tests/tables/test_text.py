@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stochipm import InputError
-from stochipm.model.base import read_model_file
+from stochipm.model.model import read_model_file
 from stochipm.tables.cells import Cells
 from stochipm.tables.frames import frame_sheet
 from stochipm.tables.messages import Messages
@@ -197,7 +197,7 @@ def test_a_doubt_about_covariates_is_not_lost(tmp_path):
 
 def test_covariates_are_read_without_slow_libraries(tmp_path):
     program = (
-        "import sys; from stochipm.model.base import read_model_file;"
+        "import sys; from stochipm.model.model import read_model_file;"
         "assert 'stochipm.tables.cells' not in sys.modules;"
         "read_model_file(sys.argv[1]); print(sorted({'pandas', 'scipy'} & set(sys.modules)))"
     )

@@ -12,7 +12,7 @@ from stochipm.analysis.resident import frozen_at, means_to_freeze
 from stochipm.engine.constant import Constant
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import ResultWarning
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.montecarlo import Array, Estimate, antilog
 from stochipm.results import Result
 

@@ -18,7 +18,7 @@ from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError, ResultWarning
 from stochipm.flowering.plants import INTERCEPT, flowering_is_free, has_flowering, plant_block, thresholds
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.traits import traits_of
 from stochipm.montecarlo import Array, Estimate, estimate, standard_error
 from stochipm.results import Result

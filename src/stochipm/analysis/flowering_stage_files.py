@@ -5,7 +5,7 @@ from stochipm.analysis.perturbation.parameters import Function
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.flowering.plants import mean_logit, named
-from stochipm.model.translate import STAGE
+from stochipm.model.flowering_plant import STAGE
 from stochipm.montecarlo import Array
 
 FUNCTIONS = {rate: Function(rate, STAGE) for rate in ("survival", "flowering", "seeds")}

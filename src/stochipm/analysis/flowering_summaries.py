@@ -10,7 +10,7 @@ from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.engine.yearly import Kernels
 from stochipm.flowering.plants import flowering_model, named, plant_block
-from stochipm.model.translate import STAGE
+from stochipm.model.flowering_plant import STAGE
 from stochipm.montecarlo import Estimate
 
 ORDER = (

@@ -15,10 +15,10 @@ from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
-from stochipm.model.base import Model
 from stochipm.model.distributions import DENSITY, Destination
 from stochipm.model.equations import Equations, Link, equations_of, state
 from stochipm.model.life_cycle import STATES
+from stochipm.model.model import Model
 from stochipm.model.ranges import Range
 from stochipm.model.traits import traits_of
 from stochipm.model.variables import year_variables

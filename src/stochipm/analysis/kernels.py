@@ -7,7 +7,7 @@ import numpy as np
 from stochipm.engine.accuracy import evicted
 from stochipm.engine.system import System
 from stochipm.flowering.plants import on_mesh
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.montecarlo import Array
 
 

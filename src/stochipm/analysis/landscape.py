@@ -7,7 +7,7 @@ import numpy as np
 from stochipm.analysis.evolution.landscape import limits_about
 from stochipm.engine.system import System
 from stochipm.flowering.plants import flowering_terms
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.traits import traits_of
 from stochipm.montecarlo import Array
 

@@ -12,7 +12,7 @@ from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
 from stochipm.flowering.plants import has_flowering
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.variants import density_independent, with_totals_held
 from stochipm.montecarlo import Estimate
 from stochipm.results import Result

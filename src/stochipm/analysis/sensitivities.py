@@ -4,7 +4,7 @@ from stochipm.analysis.flowering_stage_files import FUNCTIONS, perturbed_parts
 from stochipm.analysis.perturbation.kernel import Elasticities, elasticities, usual_parts
 from stochipm.analysis.perturbation.parameters import Sensitivities, sensitivities, usual_functions
 from stochipm.engine.stationary import Stationary
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 
 
 def to_transitions(resident: Stationary) -> Elasticities:

@@ -13,7 +13,7 @@ from stochipm.census.read import read_census
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import assemble, fit_notes

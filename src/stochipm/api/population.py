@@ -27,9 +27,8 @@ from stochipm.engine.mesh import Mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError, ResultWarning, suggest
-from stochipm.model.base import Model
-from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.model import FloweringModel, Model
 from stochipm.model.recipes import Recipes
 from stochipm.model.traits import traits_of
 from stochipm.model.year_checks import warnings_about_years

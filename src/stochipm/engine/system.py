@@ -14,8 +14,8 @@ from stochipm.engine.routes import Route, fixed_supply
 from stochipm.engine.shortcuts.rescaled import can_be_rescaled
 from stochipm.errors import InputError
 from stochipm.expressions.values import Values
-from stochipm.model.base import Model
 from stochipm.model.equations import effect, equations_of
+from stochipm.model.model import Model
 from stochipm.model.traits import full_name, traits_of
 from stochipm.model.variables import year_variables
 from stochipm.model.years import Years, average_year, draw_years

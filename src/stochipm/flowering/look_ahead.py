@@ -3,7 +3,7 @@
 import math
 
 from stochipm.errors import InputError
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 
 
 def switch_size(model: FloweringModel, threshold_variance: float = 0.0) -> float:

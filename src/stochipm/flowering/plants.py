@@ -1,26 +1,74 @@
 """A format 1 model's vital rates on the mesh, by their old names. Arrays are [row, age, quality, size]."""
 
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any, get_args
+
 import numpy as np
 
 from stochipm.engine.mesh import Block
 from stochipm.engine.system import System
 from stochipm.engine.yearly import Kernels
-from stochipm.errors import Undefined
+from stochipm.expressions.algebra import factors
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
-from stochipm.model.base import Model
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.equations import Equations, equations_of
+from stochipm.model.flowering_plant import STAGE, Lifespan, Mortality, flowering_life_cycle
+from stochipm.model.model import FloweringModel, Model, as_regressions
 from stochipm.model.terms import design
 from stochipm.montecarlo import Array
 
 INTERCEPT = "flowering.intercept"
+FITTED_RATES = {"survival", "flowering_logit", "flowering", "seeds", "establishment"}
+
+
+def is_flowering_plant(model: Model) -> bool:
+    """Whether a model is the flowering plant of model/flowering_plant.py, however its file or study spelt that.
+
+    Its rates may be any expressions, but must be put together as that life cycle's are. The only density dependence
+    may be a limit of microsites, and neither a seed's establishment nor a recruit's size may depend on the parent.
+    """
+    equations = equations_of(model, ())
+    if list(equations.stages) != [STAGE] or not set(equations.cycle.rates) >= FITTED_RATES:
+        return False
+    if not any(_is_built_as(equations, outline) for outline in _outlines(microsites=bool(equations.totals))):
+        return False
+    if not all(link.size and not link.quality for link in equations.links):
+        return False
+    (recruitment,) = (link for link in equations.links if link.births)
+    of_recruits = recruitment.destination_names | equations.rate("establishment", STAGE).names
+    of_others = recruitment.destination_names.union(*(link.names for link in equations.links if not link.births))
+    return of_recruits.isdisjoint(equations.states_of(STAGE)) and of_others.isdisjoint(equations.totals)
+
+
+def _outlines(microsites: bool) -> Iterator[dict[str, Any]]:
+    """Every form that the flowering plant's life cycle can take."""
+    for life_cycle, mortality, changes_fate in product(get_args(Lifespan), get_args(Mortality), (False, True)):
+        yield flowering_life_cycle(
+            life_cycle, mortality, {}, flowering_changes_fate=changes_fate, microsites=microsites
+        )
+
+
+def _is_built_as(equations: Equations, outline: Mapping[str, Any]) -> bool:
+    """Whether the rates, totals and transitions are those of an outline, with their factors in any order."""
+
+    def equals(formula: Formula, text: str) -> bool:
+        return factors(formula) == factors(equations.formula(text, STAGE))
+
+    rates, totals, transitions = outline["rates"], outline["totals"], outline["transitions"]
+    if {link.name for link in equations.links} != set(transitions) or set(equations.totals) != set(totals):
+        return False
+    for link in equations.links:
+        text = transitions[link.name].get("births" if link.births else "rate")
+        if text is None or not equals(link.rate, text):
+            return False
+    has_rates = all(equals(equations.formula(name, STAGE), text) for name, text in rates.items())
+    return has_rates and all(equals(equations.totals[name][STAGE], totals[name][STAGE]) for name in totals)
 
 
 def flowering_model(system: System) -> FloweringModel:
-    if not isinstance(system.model, FloweringModel):
-        raise Undefined(f"{system.model.name}: this analysis is of flowering, and needs a model of format 1.")
-    return system.model
+    return as_regressions(system.model)
 
 
 def has_flowering(system: System) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from stochipm.errors import InputError
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.terms import RATES, design, logistic, normal_variance, predictor
 from stochipm.model.years import RECRUITS, Years
 from stochipm.montecarlo import Array

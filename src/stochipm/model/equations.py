@@ -16,12 +16,12 @@ from stochipm.expressions.functions import Function
 from stochipm.expressions.operations import FOR_MODELS
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, names_in, walk
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.distributions import DENSITY, FAMILIES, Destination
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.life_cycle import NEXT_STATES, STATES, LifeCycle, Transition
 from stochipm.model.traits import traits_of
-from stochipm.model.translate import WORDING, translate
+from stochipm.model.translate import WORDING, life_cycle_of
 
 ARGUMENTS = {name: family.arguments for name, family in FAMILIES.items()} | {DENSITY: ("an expression in size_next",)}
 CALLABLE = FOR_MODELS | {name: Function(NotImplemented, len(arguments)) for name, arguments in ARGUMENTS.items()}
@@ -72,11 +72,10 @@ class Link:
 class Equations:
     """`varying` are the parameters with year effects. If `nudged`, each named rate has a variable added to it."""
 
-    def __init__(self, model: Model, varying: Collection[str], nudged: bool = False) -> None:
-        cycle = translate(model) if isinstance(model, FloweringModel) else model
-        assert isinstance(cycle, LifeCycle)
+    def __init__(self, model: ModelKeys, varying: Collection[str], nudged: bool = False) -> None:
+        cycle = life_cycle_of(model)
         self.cycle, self.stages = cycle, cycle.stages
-        self.wording = WORDING if isinstance(model, FloweringModel) else {}
+        self.wording = WORDING if isinstance(model, FloweringRegressions) else {}
         self.parameters = _parameters(model, varying)
         self._rates = {stage: dict[str, Formula]() for stage in self.stages}
         self._build(cycle, nudged)
@@ -108,6 +107,10 @@ class Equations:
 
     def rate(self, name: str, stage: str) -> Formula:
         return self._rates[stage][name]
+
+    def formula(self, text: str, stage: str) -> Formula:
+        """Any expression in the model's names, for the individuals of a stage."""
+        return self._expand(parse(text, CALLABLE), stage)
 
     def lacking(self, formula: Formula, stage: str) -> list[str]:
         """The states that a formula needs, and that individuals of a stage do not have."""
@@ -193,7 +196,7 @@ class Equations:
         )
 
 
-def _parameters(model: Model, varying: Collection[str]) -> dict[str, Formula]:
+def _parameters(model: ModelKeys, varying: Collection[str]) -> dict[str, Formula]:
     """Each parameter's value in a year."""
     effects = {name: variable(effect(name)) for name in varying}
     for trait in traits_of(model).values():
@@ -238,7 +241,7 @@ class _Same:
     """A model, as equal to any that says the same."""
 
     text: str
-    model: Model = field(compare=False)
+    model: ModelKeys = field(compare=False)
 
 
 @lru_cache(maxsize=16)
@@ -246,5 +249,5 @@ def _remembered(same: _Same, varying: tuple[str, ...], nudged: bool) -> Equation
     return Equations(same.model, varying, nudged)
 
 
-def equations_of(model: Model, varying: Collection[str], nudged: bool = False) -> Equations:
+def equations_of(model: ModelKeys, varying: Collection[str], nudged: bool = False) -> Equations:
     return _remembered(_Same(model.model_dump_json(), model), tuple(varying), nudged)

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.environment import NonNegative
+from stochipm.model.flowering_plant import Lifespan, Mortality
 from stochipm.model.ranges import Size
 from stochipm.model.terms import AGE_TERMS, RATES, TERMS, VARIANCE_TERMS, is_spline
 from stochipm.schema import Schema
@@ -32,15 +33,15 @@ class Establishment(Schema):
         return self
 
 
-class FloweringModel(Model):
+class FloweringRegressions(ModelKeys):
     """See docs/model-file.md. The engine sees only its translation, in model/translate.py."""
 
     format: Literal[1] = 1
     size: Size
     max_age: Annotated[int, Field(ge=0, le=300)] | None = None
     quality_sd: Annotated[float, Field(gt=0)] | None = None
-    life_cycle: Literal["monocarpic", "iteroparous"]
-    mortality: Literal["before_flowering", "after_flowering"]
+    life_cycle: Lifespan
+    mortality: Mortality
     eviction: Literal["corrected", "ignored"] = "corrected"
     truncate_recruits: bool = False
     survival: Rate

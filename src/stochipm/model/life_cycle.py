@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from stochipm.errors import InputError, suggest
+from stochipm.errors import suggest
 from stochipm.expressions.parse import WORDS
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.environment import GeneralEnvironment
 from stochipm.model.ranges import Cells, Range, Size
 from stochipm.model.scale import Transform
@@ -82,7 +82,7 @@ class Transition(Schema):
         return self
 
 
-class LifeCycle(Model):
+class LifeCycle(ModelKeys):
     format: Literal[2] = 2
     citation: str = ""
     mesh: Cells | None = None  # the default for whatever runs it
@@ -184,14 +184,6 @@ class LifeCycle(Model):
             found |= new
             new = {transition.to for transition in self.transitions.values() if transition.source in new} - found
         return found
-
-    def check(self, source: object) -> None:
-        from stochipm.model.faults import check_on_loading  # which is built on this class
-
-        try:
-            check_on_loading(self)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
 
     def limits_of(self, parameter: str) -> tuple[float, float]:
         lower, upper = self.bounds.get(parameter, (None, None))

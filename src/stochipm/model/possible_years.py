@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.years import Years, draw_years, effects_of_quantiles, type_effects
 from stochipm.montecarlo import Array, stream
 
@@ -19,7 +19,7 @@ class PossibleYears:
     weights: Array  # [year], with a mean of 1
 
 
-def possible_years(model: Model, seed: int, points: int = MOST_POINTS) -> PossibleYears:
+def possible_years(model: ModelKeys, seed: int, points: int = MOST_POINTS) -> PossibleYears:
     """Year types and rows of covariates are listed in full, so that a mean over them is exact. Normal year effects are
     integrated by a scrambled Sobol sequence, of about so many `points`."""
     example = draw_years(model, 2, 0, seed)
@@ -44,7 +44,7 @@ def possible_years(model: Model, seed: int, points: int = MOST_POINTS) -> Possib
     return PossibleYears(Years(example.names, effects, row, covariates, 0, batches), weights)
 
 
-def _types_and_rows(model: Model) -> tuple[Array, Array, Array]:
+def _types_and_rows(model: ModelKeys) -> tuple[Array, Array, Array]:
     """Each pair of a year type and a row of the covariates, and its chance."""
     environment = model.environment
     of_types = environment.frequencies() if environment.year_types else np.ones(1)

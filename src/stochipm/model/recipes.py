@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel, Model
 from stochipm.model.variants import vary_only
 from stochipm.schema import merge, read_yaml
 

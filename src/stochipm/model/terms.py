@@ -1,13 +1,15 @@
 """The named terms of a linear predictor, shared by fitting, kernels and simulated individuals."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from stochipm.expressions.formula import variable, written
 from stochipm.expressions.operations import spline_basis
+from stochipm.expressions.values import Values
 from stochipm.montecarlo import Array
 
 RATES = ("survival", "flowering", "growth", "seeds", "recruit_size")
@@ -18,13 +20,14 @@ USUAL_FAMILY = {
     "seeds": "poisson",
     "recruit_size": "normal",
 }
-TERMS: dict[str, Callable[[Any, Any, Any], Any]] = {
-    "intercept": lambda size, age, quality: np.ones_like(size),
-    "size": lambda size, age, quality: size,
-    "size2": lambda size, age, quality: size**2,
-    "age": lambda size, age, quality: age * np.ones_like(size),
-    "age_size": lambda size, age, quality: age * size,
-    "quality": lambda size, age, quality: quality * np.ones_like(size),
+# Each term as a model's expressions write it. Those count a recruit's age as 0, and the regressions count it as 1.
+TERMS = {
+    "intercept": "1",
+    "size": "size",
+    "size2": "size^2",
+    "age": "(age + 1)",
+    "age_size": "((age + 1) * size)",
+    "quality": "quality",
 }
 AGE_TERMS = ("age", "age_size")
 VARIANCE_TERMS = ("variance", "variance_exponent")
@@ -37,14 +40,19 @@ def is_spline(term: str) -> bool:
 def design(
     terms: Iterable[str], size: Array, age: Any = 1, quality: Any = 0, limits: tuple[float, float] = (0, 1)
 ) -> dict[str, Array]:
-    """Each term's value. `age` is as the regressions see it: recruits are 1. Arrays broadcast."""
+    """The column of each term. `age` is as the regressions see it: recruits are 1. Arrays broadcast."""
     terms = [term for term in terms if term not in VARIANCE_TERMS]
     splines = sum(map(is_spline, terms))
     basis = spline_basis(size, splines, limits) if splines else np.empty(0)
-    return {
-        term: basis[..., int(term.removeprefix("spline")) - 1] if is_spline(term) else TERMS[term](size, age, quality)
-        for term in terms
-    }
+    states = {"size": size, "age": age - 1, "quality": quality}
+    values, variables = Values(states), {name: variable(name) for name in states}
+    columns = {}
+    for term in terms:
+        if is_spline(term):
+            columns[term] = basis[..., int(term.removeprefix("spline")) - 1]
+        else:
+            columns[term] = values[written(TERMS[term], **variables)] * np.ones_like(size)
+    return columns
 
 
 def predictor(coefficients: Mapping[str, Any], columns: Mapping[str, Array]) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.years import year_covariance
 
@@ -23,14 +23,14 @@ class Trait:
     scales: tuple[str, ...] = ()  # the parameters whose year effects are in proportion to it
 
 
-def full_name(model: Model, trait: str) -> str:
+def full_name(model: ModelKeys, trait: str) -> str:
     """The terms of flowering go by their own names in a life cycle too, unless a parameter has that name."""
     parameters = model.parameter_values()
     is_short = isinstance(model, LifeCycle) and trait not in parameters and f"flowering.{trait}" in parameters
     return f"flowering.{trait}" if is_short else trait
 
 
-def traits_of(model: Model, wanted: Iterable[str] = ()) -> dict[str, Trait]:
+def traits_of(model: ModelKeys, wanted: Iterable[str] = ()) -> dict[str, Trait]:
     """In format 2, every parameter. In format 1, the flowering terms, and any other coefficient that is `wanted`."""
     means = model.coefficients()
     if isinstance(model, LifeCycle):
@@ -50,7 +50,7 @@ def traits_of(model: Model, wanted: Iterable[str] = ()) -> dict[str, Trait]:
     return traits
 
 
-def _flowering_traits(model: Model) -> dict[str, Trait]:
+def _flowering_traits(model: ModelKeys) -> dict[str, Trait]:
     """Where flowering varies between years, the intercept's sd scales all its year effects."""
     flowering = {name: value for name, value in model.coefficients().items() if name.startswith("flowering.")}
     traits = {name.removeprefix("flowering."): Trait(name, value) for name, value in flowering.items()}

@@ -1,22 +1,12 @@
 """A format 1 model as a life cycle. From here on, nothing in the engine knows about flowering."""
 
-from typing import Any
-
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.base import ModelKeys
+from stochipm.model.flowering_plant import flowering_life_cycle
+from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.model.terms import VARIANCE_TERMS, is_spline
+from stochipm.model.terms import TERMS, VARIANCE_TERMS, is_spline
 
-STAGE = "plants"
-# The regressions count recruits as age 1.
-TERMS = {
-    "intercept": "1",
-    "size": "size",
-    "size2": "size^2",
-    "age": "(age + 1)",
-    "age_size": "((age + 1) * size)",
-    "quality": "quality",
-}
-# What its errors call the parts of the translation.
+# What error messages call the parts of the translation.
 WORDING = {
     "transitions.growth.size": "growth",
     "transitions.recruitment.size": "recruit size",
@@ -27,8 +17,45 @@ WORDING = {
 }
 
 
-def _predictor(model: FloweringModel, rate: str, rates: dict[str, str]) -> str:
-    """A regression's linear predictor. A spline's terms are summed in `rates`, as they may be many."""
+def life_cycle_of(model: ModelKeys) -> LifeCycle:
+    """The stages, rates and transitions of a model of either format."""
+    if isinstance(model, FloweringRegressions):
+        return _translate(model)
+    assert isinstance(model, LifeCycle)
+    return model
+
+
+def _translate(model: FloweringRegressions) -> LifeCycle:
+    stage = {"size": model.size.model_dump(), "max_age": model.max_age, "quality_sd": model.quality_sd}
+    probability = model.establishment.probability
+    content = flowering_life_cycle(model.life_cycle, model.mortality, stage, microsites=probability is None)
+
+    rates: dict[str, str] = {}
+    rates |= {
+        "survival": f"logistic({_predictor(model, 'survival', rates)})",
+        "flowering_logit": _predictor(model, "flowering", rates),
+        "flowering": "logistic(flowering_logit)",
+        "seeds": f"exp({_predictor(model, 'seeds', rates)})",
+        "growth_mean": _predictor(model, "growth", rates),
+    }
+    content["rates"] = rates | content["rates"]
+    if probability is not None:
+        content["rates"]["establishment"] = repr(probability)
+
+    variance = "growth.variance"
+    if "variance_exponent" in model.growth:
+        variance += " * exp(growth.variance_exponent * growth_mean)"
+    growth, recruitment = content["transitions"].values()
+    growth["size"] = f"normal(growth_mean, sqrt({variance}))"
+    recruitment["size"] = "normal(recruit_size.intercept, sqrt(recruit_size.variance))"
+    recruitment["eviction"] = "corrected" if model.truncate_recruits else None
+
+    content["environment"] = model.environment.model_dump() | {"covariates": model.covariate_values()}
+    return LifeCycle(name=model.name, eviction=model.eviction, parameters=model.parameter_values(), **content)
+
+
+def _predictor(model: FloweringRegressions, rate: str, rates: dict[str, str]) -> str:
+    """A regression's linear predictor. A spline may have many terms, so their running sums are added to `rates`."""
     terms = [term for term in getattr(model, rate) if term not in VARIANCE_TERMS]
     parts = [f"{rate}.{term} * {TERMS[term]}".removesuffix(" * 1") for term in terms if not is_spline(term)]
     count, earlier = sum(map(is_spline, terms)), "0"
@@ -37,49 +64,3 @@ def _predictor(model: FloweringModel, rate: str, rates: dict[str, str]) -> str:
         rates[f"{rate}_spline{j}"] = f"{earlier} + {rate}.spline{j} * {basis}"
         earlier = f"{rate}_spline{j}"
     return " + ".join([*parts, earlier] if count or not parts else parts)
-
-
-def translate(model: FloweringModel) -> LifeCycle:
-    """P = s (1 - p) g and F = p_e s p f c (Childs et al. 2003, eqs 2.7 and 2.8), and their counterparts for
-    iteroparous plants and for death after flowering."""
-    rates: dict[str, str] = {}
-    limited = model.establishment.recruits is not None
-    variance = "growth.variance"
-    if "variance_exponent" in model.growth:
-        variance += " * exp(growth.variance_exponent * growth_mean)"
-    rates |= {
-        "survival": f"logistic({_predictor(model, 'survival', rates)})",
-        "flowering_logit": _predictor(model, "flowering", rates),
-        "flowering": "logistic(flowering_logit)",
-        "seeds": f"exp({_predictor(model, 'seeds', rates)})",
-        "growth_mean": _predictor(model, "growth", rates),
-        "unflowered": "survival * (1 - flowering)",
-        "seen_flowering": "survival * flowering" if model.mortality == "before_flowering" else "flowering",
-        "seed_output": "seen_flowering * seeds",
-        "establishment": "recruits / all_seeds" if limited else repr(model.establishment.probability),
-    }
-    transitions: dict[str, dict[str, Any]] = {
-        "growth": {
-            "rate": "unflowered" if model.life_cycle == "monocarpic" else "survival",
-            "size": f"normal(growth_mean, sqrt({variance}))",
-        },
-        "recruitment": {
-            "births": "seed_output * establishment",
-            "size": "normal(recruit_size.intercept, sqrt(recruit_size.variance))",
-            "eviction": "corrected" if model.truncate_recruits else None,
-        },
-    }
-    return LifeCycle.model_validate(
-        {
-            "name": model.name,
-            "eviction": model.eviction,
-            "stages": {
-                STAGE: {"size": model.size.model_dump(), "max_age": model.max_age, "quality_sd": model.quality_sd}
-            },
-            "parameters": model.parameter_values(),
-            "rates": rates,
-            "totals": {"all_seeds": {STAGE: "seed_output"}} if limited else {},
-            "transitions": {name: {"from": STAGE, "to": STAGE} | keys for name, keys in transitions.items()},
-            "environment": model.environment.model_dump() | {"covariates": model.covariate_values()},
-        }
-    )

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.flowering_plant import STAGE
+from stochipm.model.model import FloweringModel, LifeCycleModel, Model
 from stochipm.model.ranges import Range
 from stochipm.model.terms import RATES, is_spline
-from stochipm.model.translate import STAGE
+from stochipm.model.translate import life_cycle_of
+
+
+def as_life_cycle(model: Model) -> LifeCycleModel:
+    """The same model in format 2. Run it in the original's years, which may pair the recruits with the year types."""
+    return LifeCycleModel.unchecked(life_cycle_of(model).model_dump(by_alias=True), model.name)
 
 
 def vary_only(model: FloweringModel, sources: Collection[str]) -> FloweringModel:

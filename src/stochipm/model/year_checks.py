@@ -3,12 +3,12 @@
 import numpy as np
 
 from stochipm.errors import ResultWarning
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.years import Years
 from stochipm.montecarlo import roughly
 
 
-def warnings_about_years(model: Model, years: Years) -> list[ResultWarning]:
+def warnings_about_years(model: ModelKeys, years: Years) -> list[ResultWarning]:
     environment = model.environment
     if years.constant or environment.order():
         return []
@@ -29,7 +29,7 @@ def warnings_about_years(model: Model, years: Years) -> list[ResultWarning]:
     return found
 
 
-def _never_drawn(model: Model, years: Years) -> list[int]:
+def _never_drawn(model: ModelKeys, years: Years) -> list[int]:
     """The places of the year types that differ from every year that counts."""
     counted, missed = slice(*years.edges[[0, -1]]), []
     for place in range(len(model.environment.year_types)):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stochipm.model.base import Model
+from stochipm.model.base import ModelKeys
 from stochipm.model.environment import Environment
 from stochipm.montecarlo import BATCHES, Array, stream
 
@@ -93,7 +93,7 @@ class Years:
         )
 
 
-def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
+def draw_years(model: ModelKeys, years: int, burn_in: int, seed: int) -> Years:
     """Draw the environment. Variants of a model that share a seed share their years."""
     environment, table = model.environment, model.covariate_values()
     names, _ = year_covariance(model)
@@ -126,7 +126,7 @@ def draw_years(model: Model, years: int, burn_in: int, seed: int) -> Years:
     return Years(names, effects, row, covariates, burn_in, period=period)
 
 
-def average_year(model: Model, asked: tuple[int, int] = Years.asked) -> Years:
+def average_year(model: ModelKeys, asked: tuple[int, int] = Years.asked) -> Years:
     """The constant environment of the mean parameters and the mean covariates."""
     environment, covariates = model.environment, {}
     rows = None if environment.year_types else environment.order()
@@ -136,7 +136,7 @@ def average_year(model: Model, asked: tuple[int, int] = Years.asked) -> Years:
     return Years((), np.zeros((1, 0)), np.zeros(1, int), covariates, 0, asked=asked)
 
 
-def year_covariance(model: Model) -> tuple[tuple[str, ...], Array]:
+def year_covariance(model: ModelKeys) -> tuple[tuple[str, ...], Array]:
     """The parameters that vary, and their covariance on the uncentred scale, before truncation."""
     if model.environment.year_types:
         names, effects = type_effects(model)
@@ -145,7 +145,7 @@ def year_covariance(model: Model) -> tuple[tuple[str, ...], Array]:
     return names, loadings @ loadings.T
 
 
-def type_effects(model: Model) -> tuple[tuple[str, ...], Array]:
+def type_effects(model: ModelKeys) -> tuple[tuple[str, ...], Array]:
     """The parameters that differ between year types, and their departures from their means: [type, parameter]."""
     columns = {
         name: np.subtract(value, model.mean_of(value))
@@ -155,7 +155,7 @@ def type_effects(model: Model) -> tuple[tuple[str, ...], Array]:
     return tuple(columns), np.reshape(list(columns.values()), (-1, len(model.environment.year_types))).T
 
 
-def _loadings(model: Model) -> tuple[tuple[str, ...], Array]:
+def _loadings(model: ModelKeys) -> tuple[tuple[str, ...], Array]:
     """The matrix [parameter, normal] that turns independent standard normals into year effects."""
     environment = model.environment
     if not environment.year_sd:
@@ -180,7 +180,7 @@ def _draw_types(environment: Environment, total: int, seed: int) -> Array:
     return types
 
 
-def effects_of_quantiles(model: Model, quantiles: Array) -> Array:
+def effects_of_quantiles(model: ModelKeys, quantiles: Array) -> Array:
     """Year effects [year, parameter], from quantiles [year, normal] of independent, truncated standard normals."""
     from scipy.special import ndtri  # only the jobs that make years should pay for the import
 

@@ -20,7 +20,7 @@ from stochipm.engine.system import System
 from stochipm.engine.yearly import Kernels
 from stochipm.errors import Undefined
 from stochipm.model.faults import Fault, find_faults
-from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.model import LifeCycleModel
 from stochipm.montecarlo import Estimate, antilog
 from stochipm.padrino.scope import WIDTH
 from stochipm.padrino.translate import Translation
@@ -60,7 +60,7 @@ def failure(reason: object) -> Outcome:
 
 def system_of(content: Mapping[str, Any], seed: int) -> System:
     """Loading would refuse a faulty model, and here it is to be run all the same."""
-    model = LifeCycle.unchecked(content, "As format 2")
+    model = LifeCycleModel.unchecked(content, "As format 2")
     assert model.mesh
     years = int(np.clip(CELL_YEARS / model.mesh**2, FEWEST_YEARS, MOST_YEARS))
     return System.drawn(model, Resolution(mesh=model.mesh), years, BURN_IN, seed)

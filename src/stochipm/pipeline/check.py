@@ -12,7 +12,7 @@ from stochipm.census.settings import LAYOUTS
 from stochipm.engine.accuracy import check_mesh
 from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 from stochipm.pipeline.plan import SIMULATED, Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml

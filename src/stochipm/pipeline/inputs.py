@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 from stochipm.model.years import Years
 from stochipm.montecarlo import Array
 from stochipm.pipeline.job import Job

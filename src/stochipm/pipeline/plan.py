@@ -12,10 +12,9 @@ from stochipm.engine.memory import check_memory, machine_bytes
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, suggest
 from stochipm.files import digest
-from stochipm.model.base import Model, read_model_file
 from stochipm.model.equations import equations_of
-from stochipm.model.format1 import FloweringModel
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.model import FloweringModel, Model, read_model_file
 from stochipm.model.recipes import Recipes, uses_fit
 from stochipm.model.terms import RATES
 from stochipm.model.traits import traits_of

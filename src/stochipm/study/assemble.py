@@ -14,8 +14,8 @@ from stochipm.errors import InputError, NumericalError, ResultWarning, Undefined
 from stochipm.fit.establishment import Recruitment, recruitment_of
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, solve
 from stochipm.fit.regression import Regression
-from stochipm.model.base import Model
 from stochipm.model.equations import equations_of
+from stochipm.model.model import Model
 from stochipm.model.ranges import Size
 from stochipm.model.years import average_year
 from stochipm.study.fits import cautions

@@ -13,7 +13,7 @@ from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.fit.resample import resample
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 from stochipm.montecarlo import Array, stream
 from stochipm.study.assemble import assemble
 from stochipm.study.fits import fit_rates

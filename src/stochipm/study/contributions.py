@@ -10,9 +10,8 @@ from stochipm.census.formulas.parse import VARIANCE
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import Undefined
-from stochipm.model.format1 import FloweringModel
-from stochipm.model.life_cycle import LifeCycle
-from stochipm.model.translate import translate
+from stochipm.model.model import FloweringModel, LifeCycleModel
+from stochipm.model.variants import as_life_cycle
 from stochipm.model.years import Years
 from stochipm.montecarlo import Array
 
@@ -21,7 +20,7 @@ from stochipm.montecarlo import Array
 class _Course:
     """A model's parameters and covariates in each of its years."""
 
-    cycle: LifeCycle
+    cycle: LifeCycleModel
     values: dict[str, Array]
 
 
@@ -30,8 +29,8 @@ def _course(system: System) -> _Course:
     if isinstance(model, FloweringModel):
         name = "establishment.probability"
         changes = {"parameters": {name: model.establishment.probability}, "rates": {"establishment": name}}
-        model = translate(model).updated(changes)
-    assert isinstance(model, LifeCycle)
+        model = as_life_cycle(model).updated(changes)
+    assert isinstance(model, LifeCycleModel)
     values = {name: mean + years.effect(name) for name, mean in model.coefficients().items()}
     return _Course(model, values | dict(years.covariates))
 
@@ -77,7 +76,7 @@ def contributions(reference: System, other: System, rates: list[str]) -> dict[st
 
 
 def _growth_rate(
-    cycle: LifeCycle, like: System, run: Years, means: Mapping[str, float], values: Mapping[str, Array]
+    cycle: LifeCycleModel, like: System, run: Years, means: Mapping[str, float], values: Mapping[str, Array]
 ) -> float:
     effects = np.column_stack([values[name] - mean for name, mean in means.items()])
     covariates = {name: own for name, own in values.items() if name not in means}

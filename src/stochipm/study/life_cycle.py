@@ -13,9 +13,9 @@ from stochipm.fit.establishment import yearly_recruits
 from stochipm.fit.regression import Regression
 from stochipm.model.covariates import words_of
 from stochipm.model.equations import equations_of
-from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.flowering_plant import STAGE
+from stochipm.model.model import LifeCycleModel
 from stochipm.model.terms import RATES
-from stochipm.model.translate import STAGE
 from stochipm.study.fits import size_range, year_types
 from stochipm.study.plant import last_age
 from stochipm.study.rate_expressions import Lines
@@ -191,11 +191,11 @@ class Draft:
         content["environment"] = self._environment({rate: fit for rate, fit in fits.items() if rate in in_use}, series)
         return content
 
-    def model(self, establishment: Any = 0.0, fit: Regression | None = None, check: bool = True) -> LifeCycle:
+    def model(self, establishment: Any = 0.0, fit: Regression | None = None, check: bool = True) -> LifeCycleModel:
         """`establishment` is its log, or a list by year type; `fit` gives its random year effects."""
         self.lines.parameter("establishment", "intercept", establishment)
         content = self._content({**self.fits, "establishment": fit} if fit else self.fits)
-        model = LifeCycle.unchecked(content, self.source)
+        model = LifeCycleModel.unchecked(content, self.source)
         try:
             equations_of(model, ())
         except InputError as error:

@@ -8,7 +8,7 @@ from stochipm.fit.correlations import year_correlations
 from stochipm.fit.establishment import Predictor, recruitment_of, yearly_recruits
 from stochipm.fit.rates import columns_of
 from stochipm.fit.regression import Regression
-from stochipm.model.format1 import FloweringModel
+from stochipm.model.model import FloweringModel
 from stochipm.model.terms import AGE_TERMS, RATES, predictor
 from stochipm.study.fits import size_range, year_types
 from stochipm.study.settings import StudySettings

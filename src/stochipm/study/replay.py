@@ -14,7 +14,7 @@ from stochipm.engine.system import System
 from stochipm.engine.yearly import Kernels, weights_of
 from stochipm.errors import NumericalError
 from stochipm.flowering.plants import plant_block
-from stochipm.model.base import Model
+from stochipm.model.model import Model
 from stochipm.model.years import Years, average_year
 from stochipm.montecarlo import Array
 

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from stochipm.census.formulas.parse import LEDGER_NAMES
 from stochipm.census.settings import FitSettings
 from stochipm.flowering.preset import FloweringPreset
-from stochipm.model.base import read_model_file
+from stochipm.model.model import read_model_file
 from stochipm.model.outline import check_outline, left_to_the_census, uses_rate
 from stochipm.model.terms import RATES
 

@@ -14,7 +14,7 @@ from stochipm.census.settings import as_list
 from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.tree import Name, names_in, text_of
 from stochipm.fit.layout import LabelPart, NumberPart, Part
-from stochipm.model.translate import TERMS
+from stochipm.model.terms import TERMS
 from stochipm.study.settings import StudySettings
 
 BETWEEN_YEARS = 0.1  # a number with this share of its variance between years is a covariate

@@ -7,8 +7,8 @@ import numpy as np
 
 from stochipm.engine.mesh import Block, Mesh
 from stochipm.errors import InputError, suggest
-from stochipm.model.base import Model
 from stochipm.model.environment import places, year_labels
+from stochipm.model.model import Model
 from stochipm.model.scale import to_model_scale
 from stochipm.model.scenario import Individuals, Start, Through
 from stochipm.model.years import Years, draw_years

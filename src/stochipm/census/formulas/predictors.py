@@ -9,7 +9,7 @@ from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.tree import Node, names_in
 from stochipm.expressions.values import Values
 from stochipm.model.scale import to_model_scale
-from stochipm.model.terms import TERMS
+from stochipm.model.terms import design
 from stochipm.montecarlo import Array
 
 # What a variable may mean, besides the ledger's own names.
@@ -28,7 +28,7 @@ def numbers_of(rows: pd.DataFrame, name: str) -> Array:
             f"'{name}' holds words, so it cannot be used as a number. Compare it with a label under 'derive'."
         )
     if name in ("size2", "age_size"):
-        return TERMS[name](rows["size"].to_numpy(), rows["age"].to_numpy(), 0)
+        return design([name], rows["size"].to_numpy(), rows["age"].to_numpy())[name]
     return rows[f"number.{name}" if f"number.{name}" in rows else name].to_numpy(float)
 
 
