@@ -1,7 +1,9 @@
-"""The simulated census that R has also fitted, and the model that a study makes of it."""
+"""The simulated censuses that R has also fitted, and the model that a study makes of one."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from fieldwork import study_of
 
@@ -18,8 +20,27 @@ from stochipm.study.fits import fit_rates
 
 FOLDER = Path(__file__).parent / "reference/lme4"  # answers.R makes its files
 PLANTS = pd.read_csv(FOLDER / "census.csv")
+LONG_CENSUS = pd.read_csv(FOLDER / "long_census.csv")
+ANALYSES = json.loads((FOLDER / "analyses.json").read_text())
 COLUMNS = {name: name for name in ("year", "plot", "size", "size_next", "survived", "flowered", "seeds")}
 SIMULATION = Simulation(Resolution(mesh=30), 60, 10, 1)
+
+
+def write_field_tables(folder):
+    """Write the long census as the three tables of the Carlina census, and return their folder."""
+    plants = LONG_CENSUS.dropna(subset="size")
+    plants = plants.assign(yeart=plants["year"] - 2000, z=np.log(plants["size"]))
+    vegetative = plants.query("flowered == 0")
+    grown = vegetative.query("survived == 1")
+    tables = {
+        "CRLNAGRW.TXT": grown[["yeart", "age"]].assign(lst=grown["z"], lst1=np.log(grown["size_next"])),
+        "Carlina survive or died.txt": vegetative[["yeart", "age", "z"]].assign(die=1 - vegetative["survived"]),
+        "Carlina survive or flower.FRE": plants.query("flowered == 1 or survived == 1").eval("flow = flowered"),
+    }
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / name, index=False)
+    return folder
 
 
 class Fitted:

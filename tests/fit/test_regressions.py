@@ -43,7 +43,7 @@ def simulate(rate, years=60, plants=150, sds=(0.6, 0.3), seed=0):
         ("recruit_size_joint", [3.1598], [0.2684], {"variance": 0.4975**2}),
     ],
 )
-def test_the_stored_mixed_models_equal_lme4_and_nlme(name, estimates, sds, other):
+def test_the_stored_fit_holds_the_values_that_r_gives_for_carlina(name, estimates, sds, other):
     fit = STORED["regressions"][name]
     found = [*fit["estimate"].values(), *fit["year_sd"].values(), *(fit[key] for key in other)]
     assert found == pytest.approx([*estimates, *sds, *other.values()], rel=5e-4)

@@ -1,13 +1,13 @@
 """Reruns are exact and minimal."""
 
 import os
-import shutil
 import signal
 import time
 
 import numpy as np
 import pytest
-from support import ROOT, Project, shared
+from reference_census import write_field_tables
+from support import ROOT, Project
 
 from stochipm.schema import read_yaml
 
@@ -140,7 +140,7 @@ def test_a_model_file_and_its_covariates_go_by_their_content(tmp_path):
 
 
 def test_the_field_data_go_by_their_content(tmp_path):
-    shutil.copytree(shared("data/carlina"), tmp_path / "field", copy_function=shutil.copyfile)
+    write_field_tables(tmp_path / "field")
     project, growth = Project(tmp_path, {"field_data": "field"}), tmp_path / "field/CRLNAGRW.TXT"
     project.run("field_fit")
     backdated(growth, "\n".join(growth.read_text().splitlines()[:-5]))

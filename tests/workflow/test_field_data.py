@@ -10,6 +10,7 @@ from threading import Thread
 
 import pandas as pd
 import pytest
+from reference_census import ANALYSES, write_field_tables
 from support import ROOT, Project, shared
 
 from stochipm import InputError, Model
@@ -32,6 +33,45 @@ def leaves(value, path=""):
         return {path: value}
     items = value.items() if isinstance(value, dict) else enumerate(value)
     return {key: leaf for name, item in items for key, leaf in leaves(item, f"{path}/{name}").items()}
+
+
+@pytest.fixture(params=["simulated", pytest.param("real", marks=pytest.mark.full)])
+def census_folder(request, tmp_path):
+    if request.param == "simulated":
+        return write_field_tables(tmp_path / "census")
+    return shutil.copytree(shared("data/carlina"), tmp_path / "census", copy_function=shutil.copyfile)
+
+
+@pytest.fixture(scope="module")
+def simulated_fit(tmp_path_factory):
+    """What the rule that makes the stored fit gives for a simulated census, which R has fitted too."""
+    folder = tmp_path_factory.mktemp("field")
+    Project(folder, {"field_data": str(write_field_tables(folder / "census"))}).run(FIT)
+    return json.loads((folder / FIT).read_text())
+
+
+def assert_has_the_values_of_r(found, expected):
+    found, expected = leaves(found), leaves(expected)
+    close = {key: pytest.approx(leaf, rel=2e-4) for key, leaf in expected.items() if type(leaf) is float}
+    assert {key: found[key] for key in expected} == expected | close
+
+
+@pytest.mark.parametrize(
+    "name", ["survival_mixed", "flowering_mixed", "growth_mixed", "growth_joint", "recruit_size_joint"]
+)
+def test_the_stored_mixed_models_equal_lme4_and_nlme(name, simulated_fit):
+    assert simulated_fit["regressions"][name].keys() == STORED["regressions"][name].keys()
+    assert_has_the_values_of_r(simulated_fit["regressions"][name], ANALYSES["field_fit"]["regressions"][name])
+
+
+@pytest.mark.parametrize("name", ["growth", "survival", "flowering"])
+def test_the_stored_plain_regressions_equal_glm(name, simulated_fit):
+    assert_has_the_values_of_r(simulated_fit["regressions"][name], ANALYSES["field_fit"]["regressions"][name])
+
+
+@pytest.mark.parametrize("part", ["joint", "tests", "year_tests", "growth_years"])
+def test_the_stored_correlation_and_tests_between_nested_fits_equal_r(part, simulated_fit):
+    assert_has_the_values_of_r(simulated_fit[part], ANALYSES["field_fit"][part])
 
 
 def test_a_download_is_kept_only_if_its_checksum_is_right(tmp_path):
@@ -62,22 +102,21 @@ def test_the_stored_fit_equals_a_refit_of_the_download(tmp_path):
     assert leaves(refit) == leaves(STORED) | close
 
 
-def test_numbers_follow_the_data(tmp_path):
-    folder = shutil.copytree(shared("data/carlina"), tmp_path / "census", copy_function=shutil.copyfile)
-    growth = pd.read_csv(folder / "CRLNAGRW.TXT")
-    growth.assign(lst1=growth["lst1"] + 0.1).to_csv(folder / "CRLNAGRW.TXT", index=False)
-    project, found = Project(tmp_path / "run"), []
-    for setting in ([], ["--config", f"field_data={folder}"]):
-        project.run("childs2003_table1", *setting)
+def test_numbers_follow_the_data(census_folder, tmp_path):
+    project, found = Project(tmp_path / "run", {"field_data": str(census_folder)}), []
+    growth = pd.read_csv(census_folder / "CRLNAGRW.TXT")
+    for faster in (0, 0.1):
+        growth.assign(lst1=growth["lst1"] + faster).to_csv(census_folder / "CRLNAGRW.TXT", index=False)
+        project.run("childs2003_table1")
         intercept = Model.load(project / "models/carlina_constant/model.yaml").growth["intercept"]
         found.append((intercept, pd.read_csv(project / "childs2003/table1.csv")["model"][1]))
     assert found[1][0] - found[0][0] == pytest.approx(0.1)
     assert found[1][1] > found[0][1] + 1
 
 
-def test_the_bootstrap_interval_holds_the_ess(tmp_path):
+def test_the_bootstrap_interval_holds_the_ess(census_folder, tmp_path):
     small = {"models": {"default": {"mesh": 20, "years": 300}}, "field_bootstrap": {"replicates": 20, "years": 300}}
-    project = Project(tmp_path, small | {"field_data": str(shared("data/carlina"))})
+    project = Project(tmp_path / "run", small | {"field_data": str(census_folder)})
     project.run("carlina_ess_interval")
     table = pd.read_csv(project / "carlina/ess_interval.csv").query("quantity == 'ess_size_at_flowering'")
     assert len(table) == 2
