@@ -10,7 +10,7 @@ from stochipm.analysis.ess import search_ess
 from stochipm.analysis.evolution.landscape import Grid, evaluate
 from stochipm.analysis.evolution.tiling import Tiling
 from stochipm.analysis.sensitivities import to_transitions
-from stochipm.engine.invasion import Engine
+from stochipm.engine.invasion import Invasion
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -41,16 +41,16 @@ def with_year_types(model: Model) -> Model:
 
 def stepped_landscape(model: Model, invaders: int) -> None:
     system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1)
-    engine = Engine(system)
-    resident = engine.residents(system.estimate)
+    invasion = Invasion(system)
+    resident = invasion.residents(system.estimate)
     for intercept in np.linspace(-30, -1, invaders):
-        engine.fitness(system.strategy({"intercept": intercept}), resident)
+        invasion.fitness(system.strategy({"intercept": intercept}), resident)
 
 
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
     search = partial(search_ess, system, ["intercept", "age"])
-    (patch("stochipm.analysis.evolution.search.engine_for", Engine)(search) if stepped else search)()
+    (patch("stochipm.analysis.evolution.search.invasion_for", Invasion)(search) if stepped else search)()
 
 
 def elasticities(model: Model, years: int, mesh: int) -> None:

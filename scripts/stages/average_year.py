@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.flowering.look_ahead import switch_size
@@ -13,7 +13,7 @@ from stochipm.pipeline.job import Job, script
 
 
 def solved(resident: Stationary) -> dict[str, Any]:
-    year, mesh = Constant(resident.kernels.first()), resident.system.mesh
+    year, mesh = ConstantYear(resident.kernels.first()), resident.system.mesh
     result: dict[str, Any] = {
         "lambda": year.growth_rate,
         "leslie_matrix": year.leslie if year.has_leslie_matrix else None,

@@ -1,7 +1,7 @@
 """Check the perturbation formulas. They hold for a run of any length, so a short one serves."""
 
 from stochipm.analysis.perturbation.direct import verify
-from stochipm.engine.slopes import without_derivatives
+from stochipm.engine.derivatives import without_derivatives
 from stochipm.engine.system import System
 from stochipm.model.model import FloweringModel
 from stochipm.model.years import draw_years

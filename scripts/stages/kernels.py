@@ -1,7 +1,7 @@
 """Check the mesh, and write the kernel parts of each year type or, with random effects, of the average year."""
 
 from stochipm.analysis.kernels import kernel_parts
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
 from stochipm.pipeline.inputs import load_model

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochipm.analysis.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
 from stochipm.analysis.landscape import axis
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.model.traits import full_name
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.pipeline.inputs import load_strategy, load_system
@@ -33,7 +33,7 @@ def main(job: Job) -> None:
     cells = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
     warnings = warnings_about_years(system.model, system.years)
     if cells.pop(UNREGULATED).any():
-        warnings += [UNREGULATED_RESIDENTS] if resident_axes else engine_for(system).residents(resident).warnings()
+        warnings += [UNREGULATED_RESIDENTS] if resident_axes else invasion_for(system).residents(resident).warnings()
     job.warn(grid["model"], warnings)
     job.write(
         cells

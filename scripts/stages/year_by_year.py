@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochipm.analysis.ess import describe_ess, search_ess
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.flowering.plants import flowering_model
@@ -22,8 +22,8 @@ def main(job: Job) -> None:
         )
     for index, label in enumerate(model.environment.year_types):
         system = System.drawn(hold_year_type(model, index), varying.resolution, 1, 0, 0)
-        engine, ess = engine_for(system), describe_ess(system, search_ess(system, verdicts=False), checks=())
-        log_lambda, gradient = engine.gradient(system.estimate, engine.residents(system.estimate))
+        invasion, ess = invasion_for(system), describe_ess(system, search_ess(system, verdicts=False), checks=())
+        log_lambda, gradient = invasion.gradient(system.estimate, invasion.residents(system.estimate))
         years.append(
             {
                 "year_type": label,

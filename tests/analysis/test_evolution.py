@@ -16,7 +16,7 @@ from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.analysis.evolution import search
 from stochipm.analysis.evolution.landscape import Grid, evaluate
 from stochipm.analysis.evolution.tiling import Tiling
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.flowering.look_ahead import switch_size
 from stochipm.flowering.plants import thresholds
 from stochipm.flowering.splines import best_spline_invader
@@ -26,10 +26,10 @@ from stochipm.model.variants import as_life_cycle
 def test_the_constant_ess_maximises_r0():
     system = system_of("carlina_constant", mesh=50)
     ess = search_ess(system, ["intercept", "age"])
-    engine = engine_for(system)
-    resident = engine.residents(system.estimate)
+    invasion = invasion_for(system)
+    resident = invasion.residents(system.estimate)
     best = minimize(
-        lambda b: -np.log(engine.r0(system.strategy({"intercept": [b[0]], "age": b[1]}), resident).item()),
+        lambda b: -np.log(invasion.r0(system.strategy({"intercept": [b[0]], "age": b[1]}), resident).item()),
         [-12, 0.3],
         method="Nelder-Mead",
         options={"xatol": 1e-6, "fatol": 1e-14},
@@ -59,9 +59,9 @@ def test_the_step_limit_is_the_threshold_of_dynamic_programming():
 
 def test_a_stochastic_ess_resists_a_grid_of_invaders_from_any_start():
     system = system_of("carlina_mixed", mesh=24, years=600, cache=True)
-    ess, engine = search_ess(system), engine_for(system)
+    ess, invasion = search_ess(system), invasion_for(system)
     invaders = system.strategy({"intercept": ess.strategy[0] + np.linspace(-10, 10, 201)})
-    assert engine.fitness(invaders, engine.residents(ess.strategy)).log_lambda.max() < 1e-8
+    assert invasion.fitness(invaders, invasion.residents(ess.strategy)).log_lambda.max() < 1e-8
     assert abs(ess.gradient["intercept"]) < 1e-5
     assert search_ess(system, fixed={"intercept": -6}).strategy == pytest.approx(ess.strategy, abs=1e-3)
 
@@ -75,9 +75,9 @@ def test_nelder_mead_and_gradients_find_the_same_ess():
 
 def test_the_best_step_function_can_lose_to_gradual_flowering():
     system = system_of("carlina_mixed", mesh=50, years=1000, cache=True)
-    ess, engine = search_ess(system, ["intercept", "size"], step=True), engine_for(system)
+    ess, invasion = search_ess(system, ["intercept", "size"], step=True), invasion_for(system)
     gradual = system.strategy({"intercept": -3 * thresholds(system, ess.strategy)[0], "size": 3})
-    assert engine.fitness(gradual, engine.residents(ess.strategy)).log_lambda.item() > 0.005
+    assert invasion.fitness(gradual, invasion.residents(ess.strategy)).log_lambda.item() > 0.005
     assert (ess.status, ess.uninvadable, ess.convergence_stable) == ("step_function", False, False)
     assert "not a true ESS" in ess.message
 
@@ -190,8 +190,10 @@ def test_the_look_ahead_size_solves_its_integral_equation(spread):
 
 def test_the_best_spline_keeps_its_slope_limit_and_beats_the_best_line():
     system = system_of("carlina_mixed", mesh=24, years=400, cache=True)
-    engine, found = engine_for(system), best_spline_invader(system, system.estimate, 6)
-    lines = engine.fitness(system.strategy({"intercept": np.linspace(-17, -10, 71)}), engine.residents(system.estimate))
+    invasion, found = invasion_for(system), best_spline_invader(system, system.estimate, 6)
+    lines = invasion.fitness(
+        system.strategy({"intercept": np.linspace(-17, -10, 71)}), invasion.residents(system.estimate)
+    )
     assert found.converged
     assert np.diff(found.invader_logit).max() / system.mesh.only.width < 3.883 + 0.01
     assert found.log_lambda_s.value > lines.log_lambda.max() - 1e-6
@@ -210,9 +212,9 @@ def test_grid_cells_hold_the_right_pairs():
     system = system_of("carlina_constant")
     invaders = Grid({}, {"intercept": np.array([-13.0, -11, -9]), "age": np.array([0, 0.5])})
     (result,) = evaluate(system, invaders, Grid({}, {"intercept": np.array([-12.0, -10])}), range(1))
-    engine = engine_for(system)
-    direct = engine.fitness(
-        system.strategy({"intercept": -9, "age": 0}), engine.residents(system.strategy({"intercept": -10}))
+    invasion = invasion_for(system)
+    direct = invasion.fitness(
+        system.strategy({"intercept": -9, "age": 0}), invasion.residents(system.strategy({"intercept": -10}))
     )
     assert result["log_lambda_s"][result["cell"] == 4 * 2 + 1] == pytest.approx(direct.log_lambda[0])
     assert ((result["r0"] > 1) == (result["log_lambda_s"] > 0)).all()

@@ -6,7 +6,7 @@ from support import bundled, system_of
 
 from stochipm.analysis.sensitivities import to_parameters_and_rates
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.flowering.plants import named
 
 pytestmark = pytest.mark.full
@@ -22,12 +22,14 @@ def by_differences(resident, share):
     """The sensitivity to the variance of b_g, with the kernel's derivative from steps of a share of b_g each way."""
     system, mean = resident.system, resident.system.coefficients[SLOPE]
     changed = [system.strategy({SLOPE: mean * (1 + sign * share)}) for sign in (1, -1)]
-    raised, lowered = (Kernels(system, strategy, resident.kernels.totals) for strategy in changed)
+    raised, lowered = (YearlyKernels(system, strategy, resident.kernels.totals) for strategy in changed)
     scores, effects = [], []
-    for flow in resident.flows():
-        change = raised.whole(flow.span).forward(flow.structure) - lowered.whole(flow.span).forward(flow.structure)
-        scores.append(np.vecdot(flow.value, change) / (2 * share * mean))
-        effects.append(system.years.effect(SLOPE)[flow.span.years])
+    for vectors in resident.structures_and_values():
+        change = raised.whole(vectors.span).forward(vectors.structure) - lowered.whole(vectors.span).forward(
+            vectors.structure
+        )
+        scores.append(np.vecdot(vectors.value, change) / (2 * share * mean))
+        effects.append(system.years.effect(SLOPE)[vectors.span.years])
     return np.polyfit(np.concatenate(effects), np.concatenate(scores), 1)[0] / 2
 
 
@@ -45,11 +47,11 @@ def test_five_per_cent_differences_and_a_short_run_explain_the_variance_of_the_g
 def peaks(resident):
     """The sizes at which added variance in seeds matters most: with the perturbation as it is, and transposed."""
     system, squares = resident.system, 0
-    for flow in resident.flows():
-        parents = flow.values.rate(named(system, "seen_flowering") * named(system, "establishment"))[:, 0, 0]
-        recruits = flow.values.cells(system.routes[1].link.size.cells)[:, 0, 0, 0]
+    for vectors in resident.structures_and_values():
+        parents = vectors.values.rate(named(system, "seen_flowering") * named(system, "establishment"))[:, 0, 0]
+        recruits = vectors.values.cells(system.transitions[1].formula.size.cells)[:, 0, 0, 0]
         pairs = ((parents, recruits), (recruits, parents))
-        scores = [flow.structure * source * np.vecdot(flow.value, target)[:, None] for source, target in pairs]
+        scores = [vectors.structure * source * np.vecdot(vectors.value, target)[:, None] for source, target in pairs]
         squares += np.square(scores).sum(axis=1)
     return system.mesh.only.measured()[squares.argmax(axis=1)]
 

@@ -8,15 +8,14 @@ from support import bundled, plain_model, random_model, system_of
 
 from stochipm import InputError
 from stochipm.analysis.resident import summarise
-from stochipm.engine import stepping
-from stochipm.engine.accuracy import check_mesh
-from stochipm.engine.constant import Constant
-from stochipm.engine.engines import ConstantEngine, HistoryEngine, engine_for
-from stochipm.engine.invasion import Engine
-from stochipm.engine.leslie import leslie_log_lambda
-from stochipm.engine.shortcuts.cohorts import pooled_log_sizes
+from stochipm.analysis.stochastic_leslie import leslie_log_lambda
+from stochipm.engine import projection
+from stochipm.engine.checks import check_mesh
+from stochipm.engine.constant_year import ConstantYear
+from stochipm.engine.invasion import ConstantInvasion, Invasion, RenewalInvasion, invasion_for
+from stochipm.engine.shortcuts.pooled_cohorts import pooled_log_sizes
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 
 MODELS = range(24)
 
@@ -25,8 +24,8 @@ def dense(system):
     return Dense(system.model, system.years, system.resolution.mesh, system.resolution.quality_nodes)
 
 
-def engines(system):
-    return [engine_for(system)] + [Engine(system)] * isinstance(engine_for(system), HistoryEngine)
+def invasions(system):
+    return [invasion_for(system)] + [Invasion(system)] * isinstance(invasion_for(system), RenewalInvasion)
 
 
 def reference_fitness(system, invader, resident):
@@ -48,25 +47,27 @@ def test_fitness_equals_the_dense_reference(number):
     residents = [{}, {"intercept": -4}]
     expected = np.array([[reference_fitness(system, one, other) for other in residents] for one in invaders])
     invaders, residents = (np.array([system.strategy(one) for one in many]) for many in (invaders, residents))
-    for engine in engines(system):
-        assert engine.fitness(invaders, engine.residents(residents)).log_lambda == pytest.approx(expected, abs=1e-10)
-        alone = engine.fitness(invaders[1], engine.residents(residents[0]))
+    for invasion in invasions(system):
+        assert invasion.fitness(invaders, invasion.residents(residents)).log_lambda == pytest.approx(
+            expected, abs=1e-10
+        )
+        alone = invasion.fitness(invaders[1], invasion.residents(residents[0]))
         assert alone.log_lambda.item() == pytest.approx(expected[1, 0], abs=1e-10)
 
 
 @pytest.mark.parametrize("name", ["carlina_constant", "carlina_year_types", "carlina_mixed", "onopordum"])
 def test_the_papers_models_equal_the_dense_reference(name):
     system = system_of(name, years=40)
-    invader, engine = {"intercept": system.estimate[0] + 1.5}, engine_for(system)
-    found = engine.fitness(system.strategy(invader), engine.residents(system.estimate))
+    invader, invasion = {"intercept": system.estimate[0] + 1.5}, invasion_for(system)
+    found = invasion.fitness(system.strategy(invader), invasion.residents(system.estimate))
     assert found.log_lambda.item() == pytest.approx(reference_fitness(system, invader, {}), abs=1e-10)
 
 
 def test_spline_flowering_equals_the_dense_reference():
     splines = {f"spline{j + 1}": value for j, value in enumerate([-1, 0, 2, 1, -2])}
     system = system_of(random_model(2).updated({"flowering": splines}))
-    engine = engine_for(system)
-    found = engine.fitness(system.strategy({"spline3": 0.5}), engine.residents(system.estimate))
+    invasion = invasion_for(system)
+    found = invasion.fitness(system.strategy({"spline3": 0.5}), invasion.residents(system.estimate))
     assert found.log_lambda.item() == pytest.approx(reference_fitness(system, {"spline3": 0.5}, {}), abs=1e-10)
 
 
@@ -74,11 +75,11 @@ def test_spline_flowering_equals_the_dense_reference():
 def test_gradients_equal_finite_differences(number):
     system = system_of(random_model(number), years=300, burn_in=number % 3 * 4)
     invader, steps = system.estimate + 0.05, 1e-5 * np.eye(len(system.traits))
-    for engine in engines(system):
-        resident = engine.residents(system.estimate)
-        value, gradient = engine.gradient(invader, resident)
-        above, below = (engine.fitness(invader + sign * steps, resident).log_lambda[:, 0] for sign in (1, -1))
-        assert value == pytest.approx(engine.fitness(invader, resident).log_lambda.item(), abs=1e-12)
+    for invasion in invasions(system):
+        resident = invasion.residents(system.estimate)
+        value, gradient = invasion.gradient(invader, resident)
+        above, below = (invasion.fitness(invader + sign * steps, resident).log_lambda[:, 0] for sign in (1, -1))
+        assert value == pytest.approx(invasion.fitness(invader, resident).log_lambda.item(), abs=1e-12)
         assert gradient == pytest.approx((above - below) / 2e-5, rel=1e-5, abs=1e-8)
 
 
@@ -86,8 +87,8 @@ def test_gradients_equal_finite_differences(number):
 def test_a_resident_invading_itself_is_neutral(number):
     system = system_of(random_model(number))
     strategies = system.strategy({"intercept": [-7, -5, -2]})
-    for engine in engines(system):
-        fitness = engine.fitness(strategies, engine.residents(strategies))
+    for invasion in invasions(system):
+        fitness = invasion.fitness(strategies, invasion.residents(strategies))
         assert np.diag(fitness.log_lambda) == pytest.approx(0, abs=1e-12)
         assert np.diag(fitness.mc_se) == pytest.approx(0, abs=1e-12)
 
@@ -102,10 +103,10 @@ def test_fast_paths_hold_where_seeds_or_survivors_underflow(name):
     own = np.log(plants.sum(axis=1))[edges]
     expected = [np.diff(reference.log_sizes(establishment, {"intercept": b})[edges] - own)[0] / 400 for b in intercepts]
     invaders = system.strategy({"intercept": intercepts})
-    for engine in engines(system):
-        resident = engine.residents(system.estimate)
-        assert engine.fitness(invaders, resident).log_lambda[:, 0] == pytest.approx(expected, abs=1e-8)
-        assert [engine.gradient(one, resident)[0] for one in invaders] == pytest.approx(expected, abs=1e-8)
+    for invasion in invasions(system):
+        resident = invasion.residents(system.estimate)
+        assert invasion.fitness(invaders, resident).log_lambda[:, 0] == pytest.approx(expected, abs=1e-8)
+        assert [invasion.gradient(one, resident)[0] for one in invaders] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", ["carlina_constant", "carlina_year_types", "carlina_mixed"])
@@ -114,23 +115,23 @@ def test_an_invader_that_sets_no_seed(name):
     system = system_of(name)
     barren = system.strategy({"intercept": [-5000, -5000]})
     expected = -np.inf if system.model.max_age else reference_fitness(system, {"intercept": -5000}, {})
-    for engine in engines(system):
-        resident = engine.residents(system.estimate)
+    for invasion in invasions(system):
+        resident = invasion.residents(system.estimate)
         for invaders in (barren, barren[0]):
-            assert engine.fitness(invaders, resident).log_lambda[0, 0] == pytest.approx(expected)
+            assert invasion.fitness(invaders, resident).log_lambda[0, 0] == pytest.approx(expected)
         with pytest.raises(InputError, match="sets no seed"):
-            engine.residents(barren[0])
+            invasion.residents(barren[0])
 
 
 def test_pooled_cohorts_equal_stepping_every_pair():
     system = system_of("carlina_mixed", years=400, mesh=24)
-    engine = engine_for(system)
-    residents = engine.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)}))
+    invasion = invasion_for(system)
+    residents = invasion.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)}))
     invaders = system.strategy({"intercept": [-5000, -30, -22, -14, -1, 60]})
     assert pooled_log_sizes(system, invaders, residents.totals) is not None
-    pooled = engine.fitness(invaders, residents).log_lambda
-    few = engine.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)[::17]}))
-    assert pooled[:, ::17] == pytest.approx(engine.fitness(invaders, few).log_lambda, abs=1e-7)
+    pooled = invasion.fitness(invaders, residents).log_lambda
+    few = invasion.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)[::17]}))
+    assert pooled[:, ::17] == pytest.approx(invasion.fitness(invaders, few).log_lambda, abs=1e-7)
     assert pooled[3, -1] == pytest.approx(reference_fitness(system, {"intercept": -14}, {"intercept": -1}), abs=1e-7)
 
 
@@ -145,17 +146,17 @@ def test_cohorts_that_do_not_forget_are_not_pooled():
 @pytest.mark.parametrize("number", [7, 8, 10, 11, 19, 22])
 def test_the_stochastic_leslie_matrix_has_the_same_growth_rate(number):
     system = system_of(random_model(number))
-    engine, invader = engine_for(system), system.strategy({"intercept": -4})
-    resident = engine.residents(system.estimate)
-    full = engine.fitness(invader, resident).log_lambda.item()
+    invasion, invader = invasion_for(system), system.strategy({"intercept": -4})
+    resident = invasion.residents(system.estimate)
+    full = invasion.fitness(invader, resident).log_lambda.item()
     assert leslie_log_lambda(system, invader, resident) == pytest.approx(full, abs=1e-12)
 
 
 @pytest.mark.parametrize("number", [0, 3, 6, 9, 12, 15, 18, 21])
 def test_constant_eigenvectors_and_r0(number):
     system = system_of(random_model(number).replaced(establishment={"probability": 0.03}), mesh=12)
-    assert isinstance(engine_for(system), ConstantEngine)
-    kernel, reference = Constant(Kernels(system, system.estimate).first()), dense(system)
+    assert isinstance(invasion_for(system), ConstantInvasion)
+    kernel, reference = ConstantYear(YearlyKernels(system, system.estimate).first()), dense(system)
     K, (P, _) = reference.kernel(0, 0.03), reference.parts(0, {})
     w, v, rate = kernel.structure, kernel.value, kernel.growth_rate
     assert K @ w == pytest.approx(rate * w)
@@ -192,9 +193,9 @@ def test_50_and_200_mesh_points_agree(name):
     found = []
     for mesh in (50, 200):
         system = system_of(name, mesh=mesh, years=200, quality_nodes=4)
-        engine, batches = engine_for(system), summarise(Stationary(system)).batches
-        fitness = engine.fitness(
-            system.strategy({"intercept": system.estimate[0] + 1}), engine.residents(system.estimate)
+        invasion, batches = invasion_for(system), summarise(Stationary(system)).batches
+        fitness = invasion.fitness(
+            system.strategy({"intercept": system.estimate[0] + 1}), invasion.residents(system.estimate)
         )
         found.append([np.exp(fitness.log_lambda.item()), batches["plants"].mean(), batches["flowering_size"].mean()])
     assert found[0] == pytest.approx(found[1], rel=2e-3)
@@ -203,7 +204,7 @@ def test_50_and_200_mesh_points_agree(name):
 def test_recomputed_structures_equal_kept_ones(monkeypatch):
     system = system_of(random_model(11), years=200)
     kept = summarise(Stationary(system)).population
-    monkeypatch.setattr(stepping, "KEPT_BYTES", 0)
+    monkeypatch.setattr(projection, "KEPT_BYTES", 0)
     assert summarise(Stationary(system)).population == pytest.approx(kept)
 
 
@@ -211,8 +212,8 @@ def test_monte_carlo_errors_match_the_spread_between_seeds():
     found = []
     for seed in range(30):
         system = system_of("carlina_mixed", mesh=16, years=600, seed=seed)
-        engine = engine_for(system)
-        fitness = engine.fitness(system.strategy({"intercept": -14}), engine.residents(system.estimate))
+        invasion = invasion_for(system)
+        fitness = invasion.fitness(system.strategy({"intercept": -14}), invasion.residents(system.estimate))
         found.append([fitness.log_lambda.item(), fitness.mc_se.item()])
     values, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(values.std(ddof=1), rel=0.4)  # three standard errors of that sd
@@ -222,7 +223,7 @@ def test_eviction_is_what_the_kernel_loses():
     system = system_of(bundled("carlina_constant").updated({"size": {"upper": 4.2}, "max_age": 40}), mesh=200)
     resident = Stationary(system)
     living, plants = resident.kernels.first().survival, summarise(resident).population[None]
-    kept = living.forward(plants).sum() / (system.mesh.only.of(plants) * living.moves[0].rate).sum()
+    kept = living.forward(plants).sum() / (system.mesh.only.of(plants) * living.transitions[0].rate).sum()
     assert summarise(resident).batches["survivors_evicted"].item() == pytest.approx(1 - kept, rel=1e-3)
 
 

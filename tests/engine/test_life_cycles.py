@@ -14,14 +14,14 @@ from stochipm.analysis.ergodicity import power_positivity
 from stochipm.analysis.perturbation.direct import verify
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
-from stochipm.engine import algebra
-from stochipm.engine.constant import Constant
-from stochipm.engine.engines import HistoryEngine, engine_for
-from stochipm.engine.invasion import Engine
+from stochipm.engine import linear_algebra
+from stochipm.engine.constant_year import ConstantYear
+from stochipm.engine.invasion import Invasion, RenewalInvasion, invasion_for
+from stochipm.engine.regulation import Fate
 from stochipm.engine.residents import resident_start
-from stochipm.engine.shortcuts.cohorts import pooled_log_sizes
+from stochipm.engine.shortcuts.pooled_cohorts import pooled_log_sizes
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels, founder
+from stochipm.engine.yearly_kernels import YearlyKernels, founder
 
 MESH, NODES, YEARS, BURN_IN, TINY = 8, 3, 6, 3, 1e-30
 NUMBERS = st.integers(0, 9999)
@@ -44,11 +44,14 @@ class Case:
         return own | {name: values[year] for name, values in self.years.covariates.items()}
 
     def resident(self, changes=None):
-        """Its totals in each year, and its log N."""
+        """Its totals in each year, and its log N. One that is not regulated sets those of a rare or a crowded one."""
+        fate = Invasion(self.system).residents(self.system.strategy(changes)).fate
+        is_held = fate not in (None, Fate.REGULATED)
         population, totals, sizes = resident_start(self.system), [], []
         for year in range(len(self.years)):
             sizes.append(np.log(population.sum()))
-            totals.append(self.dense.totals(self.values(year, changes), population))
+            counted = population * fate.held_at / population.sum() if is_held else population
+            totals.append(self.dense.totals(self.values(year, changes), counted))
             population = self.dense.kernel(self.values(year, changes) | totals[-1]) @ population
         return totals, np.real(sizes)
 
@@ -69,9 +72,9 @@ class Case:
             name: self.system.coefficients[name] + step for name, step in steps.items() if name in self.system.traits
         }
 
-    def engines(self):
-        engine = engine_for(self.system)
-        return [engine, Engine(self.system)] if isinstance(engine, HistoryEngine) else [engine]
+    def invasions(self):
+        invasion = invasion_for(self.system)
+        return [invasion, Invasion(self.system)] if isinstance(invasion, RenewalInvasion) else [invasion]
 
 
 def totals_by_year(kernels):
@@ -90,9 +93,9 @@ def test_fitness_equals_the_dense_reference(number):
         courses = [case.resident(resident) for resident in residents]
         growth = np.real([[case.growth(invader, totals) for totals, _ in courses] for invader in invaders])
         strategies, others = (np.array([system.strategy(one) for one in many]) for many in (invaders, residents))
-        for engine in case.engines():
+        for invasion in case.invasions():
             for chosen in ([0, 1], [1]):
-                found = engine.residents(others[chosen])
+                found = invasion.residents(others[chosen])
                 for column, index in enumerate(chosen):
                     for name, totals in found.totals.items():
                         assert totals[:, column] == pytest.approx(
@@ -101,8 +104,8 @@ def test_fitness_equals_the_dense_reference(number):
                     if found.log_size[:, column].any():
                         assert found.log_size[:, column] == pytest.approx(courses[index][1][case.years.edges])
                 expected = growth[:, chosen] - (found.log_size[-1] - found.log_size[0]) / YEARS
-                assert engine.fitness(strategies, found).log_lambda == pytest.approx(expected, abs=1e-11)
-                assert engine.fitness(strategies[1], found).log_lambda[0] == pytest.approx(expected[1], abs=1e-11)
+                assert invasion.fitness(strategies, found).log_lambda == pytest.approx(expected, abs=1e-11)
+                assert invasion.fitness(strategies[1], found).log_lambda[0] == pytest.approx(expected[1], abs=1e-11)
 
 
 @FEWER
@@ -112,11 +115,11 @@ def test_gradients_equal_the_complex_step(number):
     invader, totals = case.system.coefficients | case.moved(a=0.05, b=-0.03), case.resident()[0]
     expected = [case.growth(invader | {name: value + TINY * 1j}, totals).imag / TINY for name, value in invader.items()]
     strategy = case.system.strategy(invader)
-    for engine in case.engines():
-        resident = engine.residents(case.system.estimate)
-        assert engine.gradient(strategy, resident)[1] == pytest.approx(expected, rel=1e-8, abs=1e-11)
+    for invasion in case.invasions():
+        resident = invasion.residents(case.system.estimate)
+        assert invasion.gradient(strategy, resident)[1] == pytest.approx(expected, rel=1e-8, abs=1e-11)
         place = case.system.trait_index("a")  # alone, it leaves the shortcuts open
-        assert engine.gradient(strategy, resident, [place])[1][place] == pytest.approx(expected[place], abs=1e-11)
+        assert invasion.gradient(strategy, resident, [place])[1][place] == pytest.approx(expected[place], abs=1e-11)
 
 
 @FEWER
@@ -165,19 +168,21 @@ def test_table_3_equals_the_complex_step(number):
             rate * bend(nudged), rel=1e-4, abs=1e-7
         ), key
     by_cell = to_transitions(resident)
-    for route in case.system.routes:
-        cells, weights = by_cell.parts[f"transition.{route.name}"].elasticity.value, rng.random(case.dense.states)
+    for transition in case.system.transitions:
+        cells, weights = by_cell.parts[f"transition.{transition.name}"].elasticity.value, rng.random(case.dense.states)
         by_target = rng.random(cells.shape[-1])
         target = by_target[np.arange(case.dense.states) * 0] if len(by_target) == 1 else np.zeros(case.dense.states)
         if len(by_target) > 1:
-            route.target.of(target)[...] = by_target
+            transition.target.of(target)[...] = by_target
 
-        def scaled(year, route=route, change=np.outer(target, weights)):  # noqa: B008
-            return kernels[year] + TINY * 1j * change * case.dense.transition(route.name, values[year])
+        def scaled(year, transition=transition, change=np.outer(target, weights)):  # noqa: B008
+            return kernels[year] + TINY * 1j * change * case.dense.transition(transition.name, values[year])
 
-        assert (cells @ by_target * route.source.of(weights)).sum() == pytest.approx(slope(scaled), **close), route.name
-        assert cells.sum() == pytest.approx(by_cell.totals[f"transition.{route.name}"].value)
-        assert by_cell.mean_kernel[f"transition.{route.name}"].shape == cells.shape
+        assert (cells @ by_target * transition.source.of(weights)).sum() == pytest.approx(slope(scaled), **close), (
+            transition.name
+        )
+        assert cells.sum() == pytest.approx(by_cell.totals[f"transition.{transition.name}"].value)
+        assert by_cell.mean_kernel[f"transition.{transition.name}"].shape == cells.shape
     assert by_cell.totals["survival"].value + by_cell.totals["fecundity"].value == pytest.approx(1)
     mean = mean_kernel(resident)
     assert mean.kernel.matrix() == pytest.approx(np.mean([kernels[year] for year in counted], axis=0).real)
@@ -199,8 +204,8 @@ def test_a_constant_year_equals_dense_algebra(number, without_matrices):
     fundamental = np.linalg.inv(np.eye(states) - P)
     with pytest.MonkeyPatch.context() as patch:
         if without_matrices and states > 40:
-            patch.setattr(algebra, "DENSE_STATES", 10)
-        year = Constant(resident.kernels.first())
+            patch.setattr(linear_algebra, "DENSE_STATES", 10)
+        year = ConstantYear(resident.kernels.first())
         assert year.growth_rate == pytest.approx(spectral_radius(P + F), rel=1e-10)
         assert (P + F) @ year.structure == pytest.approx(year.growth_rate * year.structure, abs=1e-10)
         assert year.value @ (P + F) == pytest.approx(year.growth_rate * year.value, rel=1e-7, abs=1e-9)
@@ -236,12 +241,12 @@ def test_pooled_cohorts_equal_the_dense_reference():
     pooled = 0
     for number in [number for number in range(60) if "size_only" in random_life_cycle(number)["name"]][:4]:
         case = Case(number, years=300)
-        system, engine = case.system, engine_for(case.system)
-        residents = engine.residents(system.strategy({"a": system.coefficients["a"] + np.linspace(-0.1, 0.1, 100)}))
+        system, invasion = case.system, invasion_for(case.system)
+        residents = invasion.residents(system.strategy({"a": system.coefficients["a"] + np.linspace(-0.1, 0.1, 100)}))
         invaders = system.strategy({"a": system.coefficients["a"] + np.array([0.07, -0.02])})
         sizes = pooled_log_sizes(system, invaders, residents.totals)
         if sizes is not None:
-            totals, pooled = totals_by_year(Kernels(system, system.estimate, residents.totals_of(3))), pooled + 1
+            totals, pooled = totals_by_year(YearlyKernels(system, system.estimate, residents.totals_of(3))), pooled + 1
             expected = case.growth(case.moved(a=0.07), totals).real
             assert (sizes[-1, 0, 3] - sizes[0, 0, 3]) / 300 == pytest.approx(expected, abs=1e-7)
     assert pooled >= 3

@@ -13,15 +13,15 @@ from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.analysis.forecasts import forecast
 from stochipm.analysis.perturbation.ltre import ltre
 from stochipm.analysis.sensitivities import to_parameters_and_rates
-from stochipm.engine import stepping
+from stochipm.engine import projection
 from stochipm.engine import system as systems
-from stochipm.engine.invasion import Engine
-from stochipm.engine.shortcuts.lanes import side_by_side
-from stochipm.engine.shortcuts.matrices import matrices_of
-from stochipm.engine.shortcuts.rescaled import rescaled
-from stochipm.engine.shortcuts.runs import run_of
+from stochipm.engine.invasion import Invasion
+from stochipm.engine.shortcuts.factored_kernels import factored_kernels
+from stochipm.engine.shortcuts.factored_normal import rescaled
+from stochipm.engine.shortcuts.segments import side_by_side
+from stochipm.engine.shortcuts.whole_matrices import matrices_of
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels, founder
+from stochipm.engine.yearly_kernels import YearlyKernels, founder
 
 YEARS = 700
 
@@ -44,7 +44,7 @@ MODELS = {
 
 def both(model, **options):
     quick, plain = (system_of(model, years=YEARS, **options) for _ in range(2))
-    plain.has_runs = False
+    plain.can_be_factored = False
     return quick, plain
 
 
@@ -57,8 +57,8 @@ def both(model, **options):
 )
 def test_a_rescaled_normal_has_the_cells_of_the_matrix(eviction, slope, variance, varies, mesh):
     system = system_of(varying(eviction, slope, variance, varies), mesh, 40)
-    values, route = system.values_in(slice(6)), system.routes[0]
-    found, cells = rescaled(route, values), values.cells(route.link.size.cells)[:, 0, 0]
+    values, transition = system.values_in(slice(6)), system.transitions[0]
+    found, cells = rescaled(transition, values), values.cells(transition.formula.size.cells)[:, 0, 0]
     assert found or variance < 0.1
     if found:
         product = found.before[:, :, None] * found.band * found.after[:, None]
@@ -67,31 +67,31 @@ def test_a_rescaled_normal_has_the_cells_of_the_matrix(eviction, slope, variance
 
 @pytest.mark.parametrize("mean", ["size^2 / 4", "min(size, 2)", "2 + (size > 2)", "4 / (1 + size)", "abs(size - 1)"])
 def test_a_mean_that_is_no_line_is_not_rescaled(mean):
-    def has_runs(mean):
+    def can_be_factored(mean):
         growth = {"from": "a", "to": "a", "rate": "logistic(s)", "size": f"normal({mean}, 0.5)"}
         keys = {"format": 2, "stages": {"a": {"size": {"lower": 0, "upper": 4}}}, "parameters": {"s": 0}}
         keys |= {"transitions": {"growth": growth}, "environment": {"year_sd": {"s": 1}}}
-        return system_of(Model.parse(keys, "test")).has_runs
+        return system_of(Model.parse(keys, "test")).can_be_factored
 
-    assert has_runs("exp(s) * (1 - size / 2)") and not has_runs(mean)
+    assert can_be_factored("exp(s) * (1 - size / 2)") and not can_be_factored(mean)
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_lanes_equal_stepping_year_by_year(name, monkeypatch):
     monkeypatch.setattr(systems, "RUN_BYTES", 8 * 21 * 500)  # so that one run hands over to the next
-    monkeypatch.setattr(stepping, "KEPT_BYTES", 0 if name == "one slope" else 2**27)
+    monkeypatch.setattr(projection, "KEPT_BYTES", 0 if name == "one slope" else 2**27)
     quick, plain = (system_of(MODELS[name], years=960) for _ in range(2))
-    plain.has_runs = False
+    plain.can_be_factored = False
     resident, expected = Stationary(quick), Stationary(plain)
-    assert run_of(resident.kernels, slice(0, 490), resident.kernels.scales).project(founder(quick))
+    assert factored_kernels(resident.kernels, slice(0, 490), resident.kernels.scales).project(founder(quick))
     assert resident.log_size == pytest.approx(expected.log_size, abs=1e-9)
     for total in expected.kernels.totals:
         assert resident.kernels.totals[total] == pytest.approx(expected.kernels.totals[total], rel=1e-10)
-    for found, flow in zip(resident.flows(), expected.flows(), strict=True):
-        np.testing.assert_allclose(found.structure, flow.structure, 1e-10, 1e-200)
-        np.testing.assert_allclose(found.value, flow.value, 1e-10)
+    for found, vectors in zip(resident.structures_and_values(), expected.structures_and_values(), strict=True):
+        np.testing.assert_allclose(found.structure, vectors.structure, 1e-10, 1e-200)
+        np.testing.assert_allclose(found.value, vectors.value, 1e-10)
     invader = quick.estimate * np.where(np.arange(len(quick.estimate)) == 0, 0.9, 1)
-    found, wanted = (Engine(one).gradient(invader, Engine(one).residents(one.estimate)) for one in (quick, plain))
+    found, wanted = (Invasion(one).gradient(invader, Invasion(one).residents(one.estimate)) for one in (quick, plain))
     assert np.append(*found) == pytest.approx(np.append(*wanted), rel=1e-9, abs=1e-12)
 
 
@@ -121,8 +121,8 @@ def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
 )
 def test_a_long_run_equals_the_dense_reference(model):
     system = system_of(model, 12, YEARS)
-    assert system.has_runs or matrices_of(Kernels(system, system.estimate))
-    found = Engine(system).fitness(system.strategy({"intercept": -3}), Engine(system).residents(system.estimate))
+    assert system.can_be_factored or matrices_of(YearlyKernels(system, system.estimate))
+    found = Invasion(system).fitness(system.strategy({"intercept": -3}), Invasion(system).residents(system.estimate))
     expected = Dense(model, system.years, 12, 2).log_lambda({"intercept": -3}, {})
     assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)
 
@@ -133,10 +133,10 @@ def test_sizes_at_a_few_years_are_those_of_the_whole_trajectory(recruits, log_se
     """So many seeds overflow between rescalings, and must be stepped year by year."""
     model = random_model(1).replaced(establishment={"recruits": recruits} if recruits else {"probability": 0.04})
     system = system_of(model, 12, YEARS).evolving(["seeds.intercept"])
-    totals, edges = Engine(system).residents(system.estimate).totals_of(0), np.array([0, 1, 250, 333, 701])
-    kernels = Kernels(system, system.strategy({"seeds.intercept": log_seeds}), totals)
-    expected = stepping.project(kernels, 3 * founder(system)).log_size[edges]
-    assert stepping.log_sizes_at(kernels, 3 * founder(system), edges) == pytest.approx(expected, rel=1e-12)
+    totals, edges = Invasion(system).residents(system.estimate).totals_of(0), np.array([0, 1, 250, 333, 701])
+    kernels = YearlyKernels(system, system.strategy({"seeds.intercept": log_seeds}), totals)
+    expected = projection.project(kernels, 3 * founder(system)).log_size[edges]
+    assert projection.log_sizes_at(kernels, 3 * founder(system), edges) == pytest.approx(expected, rel=1e-12)
 
 
 def test_lanes_that_never_meet_are_given_up():
@@ -174,7 +174,7 @@ def test_replicates_side_by_side_equal_each_alone(number):
 )
 def test_a_rehearsed_search_ends_where_a_full_one_does(name, free):
     quick, plain = (system_of(name, years=4000).evolving(free) for _ in range(2))
-    plain.rehearsal = None
+    plain.pilot = None
     found, expected = (describe_ess(one, search_ess(one, free)) for one in (quick, plain))
     assert found.path[0]["stage"].startswith("short_") and found.path[-1]["stage"] == "gradient"
     assert (found.status, found.uninvadable) == (expected.status, expected.uninvadable)

@@ -15,7 +15,7 @@ from stochipm.analysis.resident import ResidentSummary
 from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
 from stochipm.census.census import Census
 from stochipm.census.summary import CensusSummary
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.files import read_stage, write_stage
@@ -35,9 +35,9 @@ def test_a_stored_ess_is_still_the_ess_of_its_stored_config_model_and_years(monk
     monkeypatch.chdir(FOLDER)
     run = Plan(ROOT, [read_yaml("config.yaml")]).run("onopordum")
     system = System(Model.load("model.yaml"), run, Years.from_dict(read_stage("years.npz")))
-    engine, ess = engine_for(system), read_stage("mine.json")
+    invasion, ess = invasion_for(system), read_stage("mine.json")
     strategy = system.strategy(ess["strategy"])
-    gradient = engine.gradient(strategy, engine.residents(strategy))[1]
+    gradient = invasion.gradient(strategy, invasion.residents(strategy))[1]
     assert system.named(gradient) == pytest.approx(ess["selection_gradient"], abs=1e-9)
 
 
@@ -91,9 +91,9 @@ def test_stored_results_of_format_2_follow_from_their_stored_inputs(monkeypatch)
     run = Plan(ROOT, [read_yaml("config.yaml")]).run("biennial")
     assert run.mesh == read_stage("kernels.npz")["mesh"]
     system = System(Model.load("model.yaml"), run, Years.from_dict(read_stage("years.npz")))
-    resident, engine, ess = Stationary(system), engine_for(system), read_stage("both.json")
+    resident, invasion, ess = Stationary(system), invasion_for(system), read_stage("both.json")
     strategy = system.strategy(ess["strategy"])
-    gradient = system.named(engine.gradient(strategy, engine.residents(strategy))[1])
+    gradient = system.named(invasion.gradient(strategy, invasion.residents(strategy))[1])
     assert ess["selection_gradient"] == pytest.approx(
         {name: gradient[name] for name in ("germination", "b0")}, abs=1e-9
     )

@@ -9,7 +9,7 @@ from reference.padrino_dense import growth_rate, matrix, read_tables
 from support import ROOT, Project, shared
 
 from stochipm import InputError, Model, Population
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.padrino.database import content_of, items_of, shelve
 from stochipm.padrino.outcomes import system_of
 from stochipm.padrino.tables import COLUMNS
@@ -165,7 +165,7 @@ def test_variables_drawn_each_year_have_their_distributions(tmp_path):
     drawn += [("v", "NULL", "MVN(m, c)"), ("m", "c(1, -2)", "NULL"), ("c", "sig_mat(4, 1, 1, 1)", "NULL")]
     one = entry(rates={"f": "u * exp((n + j + k + v[1] + v[2]) / 9)"}, drawn=drawn)
     system = system_of(content_of(write_database(tmp_path, {"m1": one}), (), "m1"), 1)
-    kernels, equations = Kernels(system, system.estimate), system.equations
+    kernels, equations = YearlyKernels(system, system.estimate), system.equations
     u = kernels.series(equations.rate("u", "z"))
     series = [kernels.series(equations.parameters[name]) for name in ("n", "v.1", "v.2")]
     series = [u, *series, *system.years.covariates.values()]
@@ -245,7 +245,7 @@ def test_fifty_steps_agree_with_rpadrino():
         key = own.ipm_id, item.variant.parameter_set
         if key in theirs.index and own.about("evict_type") != "discrete_extrema" and own.ipm_id != "aaa344":
             system = system_of(translate(item.variant).content, 1)
-            kernel, population = Kernels(system, system.estimate).first(), np.ones((1, system.mesh.states))
+            kernel, population = YearlyKernels(system, system.estimate).first(), np.ones((1, system.mesh.states))
             for _ in range(50):
                 population = kernel.forward(population / population.sum())
             tolerance = 4e-4 if system.model.eviction == "corrected" else 1e-7

@@ -17,7 +17,7 @@ from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.sensitivities import to_transitions
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Estimate
 from stochipm.report.brief import Value, growth_sentences, size_sentence, variation_sentences
 from stochipm.report.figures import fonts
@@ -76,7 +76,7 @@ def test_the_drawn_kernel_has_the_growth_rate_of_the_mean_kernel(name):
 def test_ages_are_averaged_so_that_the_drawn_kernel_keeps_its_growth_rate():
     system = system_of(bundled("carlina_constant").replaced(establishment={"probability": 0.001}), 30)
     drawn = sum(view.cells for view in kernel_views(Stationary(system)))
-    whole = Kernels(system, system.estimate).first().matrix()
+    whole = YearlyKernels(system, system.estimate).first().matrix()
     assert np.abs(np.linalg.eigvals(drawn)).max() == pytest.approx(np.abs(np.linalg.eigvals(whole)).max())
 
 

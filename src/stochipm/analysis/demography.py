@@ -9,7 +9,7 @@ from stochipm.analysis.flowering_summaries import first_flowering
 from stochipm.analysis.life_history import life_history
 from stochipm.analysis.lifetimes import Lives
 from stochipm.analysis.resident import frozen_at, means_to_freeze
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import ResultWarning
 from stochipm.model.model import FloweringModel
@@ -67,7 +67,7 @@ def _when_frozen(resident: Stationary, seed: int, errors: bool) -> Demography:
 def _without_regulation(free: Stationary, seed: int | None, errors: bool) -> Demography:
     lives = Lives(free.kernels, seed, errors=errors)
     averages, summary = lives.averages, dict[str, Estimate]()
-    of_mean = averages.estimates(lambda means: {"log": np.log(Constant(averages.kernel(means)).growth_rate)})["log"]
+    of_mean = averages.estimates(lambda means: {"log": np.log(ConstantYear(averages.kernel(means)).growth_rate)})["log"]
     for name, log in (("lambda", of_mean), ("lambda_s", free.growth)):
         summary |= {name: antilog(log), f"log_{name}": log}
     life = life_history(lives)

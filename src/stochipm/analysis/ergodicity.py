@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.engine.kernel import Kernel, Move
-from stochipm.engine.mesh import Block
+from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.mesh import StageMesh
+from stochipm.engine.projection import project
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import project
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Array, Estimate, standard_error
 from stochipm.results import Result
 
@@ -24,21 +24,21 @@ class PowerPositivity(Result):
     reached: list[float]  # the share of states that the worst start reaches in each year
 
 
-def _always_open(kernels: Kernels) -> Kernel:
+def _always_open(kernels: YearlyKernels) -> Kernel:
     """1 for each part of a transition that is positive in every year, and otherwise 0."""
-    system, moves = kernels.system, list[Move]()
+    system, transitions = kernels.system, list[TransitionKernel]()
     for span in system.spans()[:1] if system.kinds else system.spans():
-        these = kernels.unscaled(span)[0].moves
-        moves = [
-            Move(
-                move.route,
-                _open(move.rate, so_far.rate),
-                _open(move.size, so_far.size),
-                _open(move.quality, so_far.quality),
+        these = kernels.unscaled(span)[0].transitions
+        transitions = [
+            TransitionKernel(
+                transition.on_mesh,
+                _open(transition.rate, so_far.rate),
+                _open(transition.size, so_far.size),
+                _open(transition.quality, so_far.quality),
             )
-            for move, so_far in zip(these, moves or these, strict=True)
+            for transition, so_far in zip(these, transitions or these, strict=True)
         ]
-    return Kernel(system.mesh, moves).scaled([np.array(float(scale.all())) for scale in kernels.scales])
+    return Kernel(system.mesh, transitions).scaled([np.array(float(scale.all())) for scale in kernels.scales])
 
 
 def _open(values: Any, so_far: Any) -> Any:
@@ -47,12 +47,17 @@ def _open(values: Any, so_far: Any) -> Any:
     return ((values > 0).all(axis=0, keepdims=True) & (so_far > 0).all(axis=0, keepdims=True)).astype(float)
 
 
-def _unlike_states(kernel: Kernel, block: Block) -> list[int]:
+def _unlike_states(kernel: Kernel, block: StageMesh) -> list[int]:
     """Sizes of one age and quality mostly have the same descendants, so one of each kind is enough."""
-    moves, sizes = [move for move in kernel.moves if move.route.source is block], len(block.size)
-    parts = [np.arange(sizes)[:, None] * any(move.size is None for move in moves)]
-    for move in moves:
-        parts += [part[0] for part in (move.rate[..., None], move.size, move.quality) if part is not None]
+    transitions, sizes = (
+        [transition for transition in kernel.transitions if transition.source is block],
+        len(block.size),
+    )
+    parts = [np.arange(sizes)[:, None] * any(transition.size is None for transition in transitions)]
+    for transition in transitions:
+        parts += [
+            part[0] for part in (transition.rate[..., None], transition.size, transition.quality) if part is not None
+        ]
     patterns = np.concatenate([np.broadcast_to(part, (*block.shape, part.shape[-1])) for part in parts], axis=-1)
     return [
         block.first + sizes * group + size
@@ -115,7 +120,7 @@ def forgetting(resident: Stationary) -> Forgetting:
     if system.years.constant:
         system = system.during(system.years.repeated(8 * CONTRACTION_YEARS, CONTRACTION_YEARS))
         totals = {name: np.repeat(total, len(system.years)) for name, total in totals.items()}
-    kernels, edges = Kernels(system, resident.strategy, totals), system.years.edges
+    kernels, edges = YearlyKernels(system, resident.strategy, totals), system.years.edges
     paths = {name: project(kernels, start) for name, start in starts(system).items()}
     first, second = list(paths.values())[:2]
     distances: list[float] = []

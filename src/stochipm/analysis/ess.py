@@ -141,8 +141,8 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
     if not moves.any():
         return outcomes
     short, before = system, outcomes
-    if system.supply and system.rehearsal:  # any other population might fare quite differently in fewer years
-        short, before = system.rehearsal, _outcomes(Stationary(system.rehearsal, resident.strategy))
+    if system.supply and system.pilot:  # any other population might fare quite differently in fewer years
+        short, before = system.pilot, _outcomes(Stationary(system.pilot, resident.strategy))
     weights, lengths, directions = np.linalg.svd(moves, full_matrices=False)
     means = {name: values.mean(axis=0) for name, values in before.items()}
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):

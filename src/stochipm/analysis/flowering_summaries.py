@@ -8,7 +8,7 @@ from stochipm.analysis.lifetimes import NEWBORN, Lifetimes, Lives, Reward
 from stochipm.engine.composition import Composition, composition, mean_states, share
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.flowering.plants import flowering_model, named, plant_block
 from stochipm.model.flowering_plant import STAGE
 from stochipm.montecarlo import Estimate
@@ -51,7 +51,7 @@ def first_flowering(resident: Stationary, seed: int | None, errors: bool = True)
     if flowering_model(system).life_cycle != "monocarpic":
         model = flowering_model(system).replaced(life_cycle="monocarpic")
         monocarp = System(model, system.resolution, system.years, wanted=system.traits)
-        kernels = Kernels(monocarp, resident.strategy, kernels.totals)
+        kernels = YearlyKernels(monocarp, resident.strategy, kernels.totals)
     flowers = named(system, "seen_flowering")
     rewards = {"flowers": Reward(flowers), "size": Reward(flowers, system.mesh.only.measured())}
 

@@ -9,7 +9,7 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.forecasts.variance import lognormal_variance
 from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.resident import for_forecasts, summarise
-from stochipm.engine.slopes import natural_unit, without_derivatives
+from stochipm.engine.derivatives import natural_unit, without_derivatives
 from stochipm.engine.stationary import Stationary
 from stochipm.montecarlo import Estimate, antilog, estimate
 
@@ -80,7 +80,7 @@ def _of_perturbations(resident: Stationary) -> dict[str, Headline]:
     system, found = resident.system, {}
     for key, total in elasticities(resident).totals.items():
         kind, _, transition = key.partition(".")
-        if key == "survival" or (kind == "transition" and len(system.routes) > 2):
+        if key == "survival" or (kind == "transition" and len(system.transitions) > 2):
             name = f"elasticity.{transition}" if transition else "survival_elasticity"
             found[name] = Headline(total.value.item(), total.mc_se.item(), OF_SHARES)
     jumps = without_derivatives(system.equations)

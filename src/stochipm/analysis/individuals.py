@@ -16,7 +16,7 @@ from stochipm.errors import InputError
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.model.distributions import DENSITY, Destination
-from stochipm.model.equations import Equations, Link, equations_of, state
+from stochipm.model.equations import Equations, TransitionFormula, equations_of, state
 from stochipm.model.life_cycle import STATES
 from stochipm.model.model import Model
 from stochipm.model.ranges import Range
@@ -95,16 +95,18 @@ class _Year:
             return np.where((drawn >= lower) & (drawn <= upper), drawn, np.nan)
         return np.clip(drawn, lower, upper)
 
-    def arrivals(self, link: Link, parents: pd.DataFrame) -> pd.DataFrame:
+    def arrivals(self, transition: TransitionFormula, parents: pd.DataFrame) -> pd.DataFrame:
         """Those who take a transition, as they are next year, less any that are lost. The index is the parents'."""
-        source, target = self.equations.stages[link.source], self.equations.stages[link.target]
-        found = pd.DataFrame(dict.fromkeys(STATES, np.nan), index=parents.index).assign(stage=link.target)
-        for part, destination in (("size", link.size), ("quality", link.quality)):
+        source, target = self.equations.stages[transition.source], self.equations.stages[transition.target]
+        found = pd.DataFrame(dict.fromkeys(STATES, np.nan), index=parents.index).assign(stage=transition.target)
+        for part, destination in (("size", transition.size), ("quality", transition.quality)):
             if part in target.states:
-                found[part] = self._next(destination, link.source, parents) if destination else parents[part].to_numpy()
-        if target.quality_sd and (link.births or not source.quality_sd):
+                found[part] = (
+                    self._next(destination, transition.source, parents) if destination else parents[part].to_numpy()
+                )
+        if target.quality_sd and (transition.births or not source.quality_sd):
             found["quality"] = self.rng.normal(0, target.quality_sd, len(found))
-        age, older = parents["age"].to_numpy(), not link.births and source.max_age is not None
+        age, older = parents["age"].to_numpy(), not transition.births and source.max_age is not None
         lives = np.ones(len(age), bool)
         if target.max_age is not None:
             found["age"] = np.minimum(age + 1, target.max_age) if older else 0.0
@@ -128,29 +130,34 @@ def simulate_individuals(
         for name, weights in equations.totals.items():
             counted = sum(year.each(weight, stage, stages[stage]).sum() for stage, weight in weights.items())
             year.variables[name] = np.exp(log_weight) * counted
-        rates = {link.name: year.each(link.rate, link.source, stages[link.source]) for link in equations.links}
-        for link in equations.links:
-            if not (np.isfinite(rates[link.name]) & (rates[link.name] > -1e-9)).all():
-                raise InputError(f"{model.name}: {link.key} is negative or undefined for some simulated individuals.")
+        rates = {
+            transition.name: year.each(transition.rate, transition.source, stages[transition.source])
+            for transition in equations.transitions
+        }
+        for transition in equations.transitions:
+            if not (np.isfinite(rates[transition.name]) & (rates[transition.name] > -1e-9)).all():
+                raise InputError(
+                    f"{model.name}: {transition.key} is negative or undefined for some simulated individuals."
+                )
         kept = min(1.0, most / max(sum(rate.sum() for rate in rates.values()), 1))
         record = living.assign(transition="", stage_next="", size_next=np.nan, offspring=0)
         fate, following = pd.Series(rng.random(len(living))), []
-        for link in equations.links:
-            parents, rate = stages[link.source], np.maximum(rates[link.name], 0)
-            if link.births:
+        for transition in equations.transitions:
+            parents, rate = stages[transition.source], np.maximum(rates[transition.name], 0)
+            if transition.births:
                 offspring = rng.poisson(rate)
                 record.loc[parents.index, "offspring"] += offspring
                 newborns = year.arrivals(
-                    link, parents.iloc[np.repeat(np.arange(len(rate)), rng.binomial(offspring, kept))]
+                    transition, parents.iloc[np.repeat(np.arange(len(rate)), rng.binomial(offspring, kept))]
                 )
                 following.append(newborns.assign(id=born + 1 + np.arange(len(newborns)), recruit=True))
                 born += len(newborns)
                 continue
             # Each has one random number, and takes the transition in whose share of [0, 1] it lies.
             own = fate[parents.index].to_numpy()
-            moved = year.arrivals(link, parents[(own >= 0) & (own < rate)])
+            moved = year.arrivals(transition, parents[(own >= 0) & (own < rate)])
             fate[parents.index] = own - rate
-            record.loc[moved.index, ["transition", "stage_next"]] = link.name, link.target
+            record.loc[moved.index, ["transition", "stage_next"]] = transition.name, transition.target
             record.loc[moved.index, "size_next"] = moved["size"]
             following.append(
                 moved.assign(id=living["id"], recruit=False)[rng.random(len(moved)) < kept] if len(moved) else None

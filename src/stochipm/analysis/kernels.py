@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochipm.engine.accuracy import evicted
+from stochipm.engine.checks import evicted
 from stochipm.engine.system import System
 from stochipm.flowering.plants import on_mesh
 from stochipm.model.model import FloweringModel
@@ -26,19 +26,19 @@ def kernel_parts(system: System) -> dict[str, Array]:
 def _of_transitions(system: System) -> dict[str, Array]:
     """Whatever depends on the totals is left out, as no resident has set them yet."""
     values, totals, arrays = system.values_in(slice(None)), system.equations.totals, {}
-    for link in system.equations.links:
-        if not link.rate.depends_on(totals):
-            arrays[f"rate.{link.name}"] = values.rate(link.rate)
-        if link.destination_names.isdisjoint(totals):
-            for part, destination in (("next_size", link.size), ("next_quality", link.quality)):
+    for transition in system.equations.transitions:
+        if not transition.rate.depends_on(totals):
+            arrays[f"rate.{transition.name}"] = values.rate(transition.rate)
+        if transition.destination_names.isdisjoint(totals):
+            for part, destination in (("next_size", transition.size), ("next_quality", transition.quality)):
                 if destination:
-                    arrays[f"{part}.{link.name}"] = values.cells(destination.cells)
-                    arrays[f"outside.{link.name}"] = values.rate(evicted(link))
+                    arrays[f"{part}.{transition.name}"] = values.cells(destination.cells)
+                    arrays[f"outside.{transition.name}"] = values.rate(evicted(transition))
     return arrays
 
 
 def _of_flowering(system: System) -> dict[str, Array]:
-    values, (living, births), block = system.values_in(slice(None)), system.equations.links, system.mesh.only
+    values, (living, births), block = system.values_in(slice(None)), system.equations.transitions, system.mesh.only
     assert living.size and births.size
     arrays = {
         "stay": block.full(values.rate(living.rate)),

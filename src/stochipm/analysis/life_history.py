@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.analysis.lifetimes import BIRTHS, NEWBORN, YEARS, Lifetime, Lifetimes, Lives
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.errors import ResultWarning, Undefined
 from stochipm.montecarlo import Array, Estimate
 
@@ -31,7 +31,7 @@ class LifeHistory:
     lifespan_variance: Array | None
 
 
-def generation_time(year: Constant) -> float:
+def generation_time(year: ConstantYear) -> float:
     """The mean age of the parents of a cohort's offspring."""
     cohort = year.lifetime(year.generation[1])
     return Lifetime(float(cohort @ year.fecundity), float(cohort @ year.future(year.fecundity))).mean_age
@@ -82,7 +82,7 @@ def life_history(lives: Lives) -> LifeHistory:
         cause = f"R0, generation time and lifespan have no meaning here. {error}"
         return LifeHistory({}, [ResultWarning(cause, quantities=(*OF_BIRTHS, *OF_LIFESPAN))], None, None)
     warnings = []
-    if not lives.mean_year.kernel.births.moves:
+    if not lives.mean_year.kernel.births.transitions:
         summary = {name: value for name, value in summary.items() if name not in OF_BIRTHS}
         warnings.append(NO_BIRTHS)
     if withheld := _beyond_belief(lives.lifetimes):

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from stochipm.analysis.perturbation.averages import Averages, Means, expected_kernels
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.kernel import Kernel
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import Formula
 from stochipm.montecarlo import Array, Estimate, jackknifed
 
@@ -51,7 +51,7 @@ class Lives:
     """
 
     def __init__(
-        self, kernels: Kernels, seed: int | None, others: Mapping[str, Reward] | None = None, errors: bool = True
+        self, kernels: YearlyKernels, seed: int | None, others: Mapping[str, Reward] | None = None, errors: bool = True
     ) -> None:
         self._kernels, self._others, system = kernels, dict(others or {}), kernels.system
         self._mesh = system.mesh
@@ -61,7 +61,7 @@ class Lives:
         rates = {name: reward.rate for name, reward in self._others.items()}
         to_average, weights = (kernels, None) if seed is None else expected_kernels(kernels, seed)
         self.averages = Averages(to_average, weights, rates, errors).over_all_years()
-        self.mean_year = Constant(self.averages.kernel(self.averages.means))
+        self.mean_year = ConstantYear(self.averages.kernel(self.averages.means))
 
     @cached_property
     def _mean_futures(self) -> Array:
@@ -93,7 +93,7 @@ class Lives:
     def _without_each_batch(self) -> Iterator[Lifetimes]:
         if self.years_are_independent:
             for means in self.averages.without_each_batch():
-                year = Constant(self.averages.kernel(means))
+                year = ConstantYear(self.averages.kernel(means))
                 yield self._per_individual(self._arrivals(year), self._futures(means, year))
             return
         sums, years = self._futures_by_batch, np.diff(self._kernels.system.years.edges)
@@ -108,22 +108,24 @@ class Lives:
             rewards.append(self._mesh.only.full(rate * self._others[name].factor).reshape(len(rate), -1))
         return np.stack(np.broadcast_arrays(*rewards), axis=1)
 
-    def _futures(self, means: Means, year: Constant) -> Array:
+    def _futures(self, means: Means, year: ConstantYear) -> Array:
         """[(total, by age), reward, state]. Summing what is still to come in every year weights it by age."""
         (rewards,) = self._yearly_rewards(year.kernel, {name: means["also", name] for name in self._others})
         totals = [year.future(reward) for reward in rewards]
         return np.array([totals, [year.future(total) for total in totals]])
 
-    def _arrivals(self, year: Constant) -> Array:
+    def _arrivals(self, year: ConstantYear) -> Array:
         """[start, state]: where a cohort is born, and where it comes into each stage, at birth or from another."""
         mesh = self._mesh
-        newborns = year.generation[1] if year.kernel.births.moves else np.full(mesh.states, 1 / mesh.states)
+        newborns = year.generation[1] if year.kernel.births.transitions else np.full(mesh.states, 1 / mesh.states)
         arrivals, cohort = np.zeros((len(self._starts), mesh.states)), year.lifetime(newborns)
         arrivals[0] = newborns
         for row, stage in enumerate(self._starts[1:], start=1):
             block = mesh.blocks[stage]
-            moves = [move for move in year.kernel.survival.moves if move.route.source is not block]
-            arrivals[row, block.states] = (newborns + Kernel(mesh, moves).forward(cohort[None])[0])[block.states]
+            transitions = [
+                transition for transition in year.kernel.survival.transitions if transition.source is not block
+            ]
+            arrivals[row, block.states] = (newborns + Kernel(mesh, transitions).forward(cohort[None])[0])[block.states]
         return arrivals
 
     @cached_property

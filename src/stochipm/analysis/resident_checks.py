@@ -7,8 +7,8 @@ import numpy as np
 from stochipm.analysis.headlines import FindHeadlines
 from stochipm.analysis.perturbation.mean_kernel import expected_kernel
 from stochipm.analysis.resolution import MESH_AND_RANGE, warnings_about_resolution
-from stochipm.engine.algebra import dominant, summed_powers
 from stochipm.engine.equilibrium import other_levels
+from stochipm.engine.linear_algebra import dominant, summed_powers
 from stochipm.engine.regulation import Fate, allee_warning
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning, not_checked
@@ -109,7 +109,7 @@ def _of_unreached_states(resident: Stationary) -> list[ResultWarning]:
     """Survivors that could only have been there from the start may outlast every line that is born."""
     year = expected_kernel(resident)
     births, survival, states = year.kernel.births, year.kernel.survival, year.kernel.mesh.states
-    if not births.moves or not year.growth_rate > 0:
+    if not births.transitions or not year.growth_rate > 0:
         return []
     if year.value @ births.forward(year.structure[None])[0] > NEGLIGIBLE_ELASTICITY * year.growth_rate:
         return []

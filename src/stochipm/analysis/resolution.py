@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from stochipm.analysis.headlines import FindHeadlines, Headline
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import pooled
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -93,15 +93,15 @@ def _evicting_stages(resident: Stationary, state: str, end: str) -> list[str]:
     """Those that lose individuals over this end of their range, and that could go further."""
     system, weights = resident.system, {}
     ranges, cells = _ranges(system, state), getattr(system.resolution, POINTS[state])
-    for link in system.equations.links:
-        destination = getattr(link, state)
-        if destination and _room(ranges[link.target], end, cells):
-            weights[link] = [(link.source, link.rate * destination.tails[ENDS.index(end)])]
+    for transition in system.equations.transitions:
+        destination = getattr(transition, state)
+        if destination and _room(ranges[transition.target], end, cells):
+            weights[transition] = [(transition.source, transition.rate * destination.tails[ENDS.index(end)])]
     if not weights:
         return []
-    sums = pooled(resident, {link.name: weight for link, weight in weights.items()})
+    sums = pooled(resident, {transition.name: weight for transition, weight in weights.items()})
     individuals = sum(population.sum() for _, population in resident.populations())
-    return [link.target for link in weights if sums[link.name].sum() > FEWEST_EVICTED * individuals]
+    return [transition.target for transition in weights if sums[transition.name].sum() > FEWEST_EVICTED * individuals]
 
 
 def _room(extent: Range, end: str, cells: int) -> int:

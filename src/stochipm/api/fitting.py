@@ -10,7 +10,7 @@ from stochipm.api.population import warn_of
 from stochipm.census.drafting.draft import draft_reading
 from stochipm.census.drafting.questions import UNANSWERED, open_questions
 from stochipm.census.read import read_census
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError, ResultWarning
 from stochipm.model.model import Model

@@ -20,9 +20,9 @@ from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.perturbation.parameters import sensitivities
 from stochipm.analysis.resident import for_forecasts, summarise
 from stochipm.analysis.resident_checks import warnings_about
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import reproductive_value
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.engine.mesh import Mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -143,11 +143,11 @@ class Population:
         system = self._system.evolving([*invaders, *(resident or {})])
         if system.strategy(resident).ndim > 1:
             raise InputError(advice)
-        engine, strategies = engine_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
+        invasion, strategies = invasion_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
         strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
-        background = engine.residents(system.strategy(resident))
+        background = invasion.residents(system.strategy(resident))
         warn_of(warnings_about_years(system.model, system.years) + background.warnings())
-        fitness = engine.fitness(strategies, background)
+        fitness = invasion.fitness(strategies, background)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
         return table.assign(lambda_s=np.exp(log_lambda), log_lambda_s=log_lambda, mc_se=fitness.mc_se[:, 0])
@@ -181,7 +181,7 @@ class Population:
             raise InputError(f"elasticities: by: there is no '{by}'. {suggest(by, ['age', 'transition'])}")
         totals, mesh = elasticities(self._resident).totals, self._system.mesh
         if by == "transition":
-            own = {route.name: totals[f"transition.{route.name}"] for route in self._system.routes}
+            own = {transition.name: totals[f"transition.{transition.name}"] for transition in self._system.transitions}
             return _table({name: Estimate(*map(float, total)) for name, total in own.items()}).rename_axis("transition")
         tables = {}
         for stage, block in mesh.blocks.items():

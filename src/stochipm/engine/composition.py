@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.engine.accuracy import evicted
-from stochipm.engine.mesh import Block
-from stochipm.engine.routes import scale_and_profile
+from stochipm.engine.checks import evicted
+from stochipm.engine.mesh import StageMesh
 from stochipm.engine.stationary import Stationary
+from stochipm.engine.transitions import scale_and_profile
 from stochipm.expressions.formula import ONE, Formula
 from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
 
@@ -70,8 +70,8 @@ class Composition:
 def reproductive_value(resident: Stationary) -> Array:
     """The mean over years of v_t [state], each scaled so that the year's average individual is worth 1."""
     total, growth = np.zeros(resident.system.mesh.states), np.exp(np.diff(resident.log_size))
-    for flow in resident.flows():
-        total += growth[flow.span.years] @ flow.value
+    for vectors in resident.structures_and_values():
+        total += growth[vectors.span.years] @ vectors.value
     return total / resident.batch_years.sum()
 
 
@@ -81,7 +81,7 @@ def share(part: Array, whole: Array) -> Array:
         return ratio_batches(*(sums.reshape(len(sums), -1).sum(axis=1) for sums in (part, whole)))
 
 
-def mean_states(block: Block, numbers: Array) -> dict[str, Array]:
+def mean_states(block: StageMesh, numbers: Array) -> dict[str, Array]:
     """A stage's mean size, as measured, and its mean age and quality, in each batch."""
     own = block.of(numbers)
     states = {"size": block.measured(), "age": block.age[:, None, None], "quality": block.quality[:, None]}
@@ -92,10 +92,16 @@ def composition(resident: Stationary, also: Mapping[str, Weights] | None = None)
     system, years = resident.system, resident.batch_years
     weights: dict[str, Weights] = {"all": [(stage, ONE) for stage in system.mesh.blocks]}
     for kind, births in (("survivors", False), ("recruits", True)):
-        links = [link for link in system.equations.links if link.births == births and link.destinations]
-        if links:
-            weights[kind] = [(link.source, link.rate) for link in links]
-            weights[f"{kind}_evicted"] = [(link.source, link.rate * evicted(link)) for link in links]
+        transitions = [
+            transition
+            for transition in system.equations.transitions
+            if transition.births == births and transition.destinations
+        ]
+        if transitions:
+            weights[kind] = [(transition.source, transition.rate) for transition in transitions]
+            weights[f"{kind}_evicted"] = [
+                (transition.source, transition.rate * evicted(transition)) for transition in transitions
+            ]
     sums = pooled(resident, weights | dict(also or {}))
     numbers, batches = sums["all"], {"log_lambda_s": resident.log_lambda_batches}
     if resident.regulated:

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochipm.engine.algebra import spectral_radius
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.kernel import Kernel
+from stochipm.engine.linear_algebra import spectral_radius
 from stochipm.engine.regulation import CROWDED, NO_SURVIVORS, RARE, turning_points
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, Totals, totals_of, weights_of
+from stochipm.engine.yearly_kernels import Totals, YearlyKernels, totals_of, weights_of
 from stochipm.errors import InputError, Undefined
 from stochipm.montecarlo import Array
 
@@ -58,12 +58,14 @@ def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None =
 def _supplied(system: System, strategy: Array) -> Equilibrium:
     """The population is one year's supply, summed over its life."""
     assert system.supply
-    route, supply, name = system.supply.route, system.supply.places, system.supply.total
-    kernels = Kernels(system, strategy, {name: np.ones(1)})
+    on_mesh, supply, name = system.supply.transition, system.supply.places, system.supply.total
+    kernels = YearlyKernels(system, strategy, {name: np.ones(1)})
     kernel = kernels.first()
-    others = Kernel(kernel.mesh, [move for move in kernel.moves if move.route is not route])
-    year = Constant(others)
-    population = kernels.series(supply)[0] * year.lifetime(year.landing(kernel.moves[system.routes.index(route)]))
+    others = Kernel(kernel.mesh, [transition for transition in kernel.transitions if transition.on_mesh is not on_mesh])
+    year = ConstantYear(others)
+    population = kernels.series(supply)[0] * year.lifetime(
+        year.destination(kernel.transitions[system.transitions.index(on_mesh)])
+    )
     totals = totals_of(system, strategy, population)
     if not totals[name][0] > SMALLEST_TOTAL:
         raise empty_total(system, strategy)
@@ -93,16 +95,16 @@ class _Balance:
     def _named(self, totals: Array) -> Totals:
         return dict(zip(self._names, totals[:, None], strict=True))
 
-    def year(self, totals: Totals) -> Constant:
-        return Constant(Kernels(self._system, self._strategy, totals).first())
+    def year(self, totals: Totals) -> ConstantYear:
+        return ConstantYear(YearlyKernels(self._system, self._strategy, totals).first())
 
     def _weights(self, totals: Array) -> Array:
-        values = Kernels(self._system, self._strategy, self._named(totals)).values(slice(1))
+        values = YearlyKernels(self._system, self._strategy, self._named(totals)).values(slice(1))
         return np.vstack([weights_of(self._system, name, values) for name in self._names])
 
-    def _log_growth(self, year: Constant) -> float:
+    def _log_growth(self, year: ConstantYear) -> float:
         """A crowd that makes rates impossible counts as one that cannot replace itself."""
-        possible = all(move.rate.min() >= 0 for move in year.kernel.moves)
+        possible = all(transition.rate.min() >= 0 for transition in year.kernel.transitions)
         with np.errstate(all="ignore"):
             most = year.kernel.backward(np.ones((1, self._system.mesh.states))).max()  # λ is no larger
             if possible and 1e-200 < most < HOPELESS:  # the eigenvalue would be slow to find, and no use

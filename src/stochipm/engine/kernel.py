@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from stochipm.buffers import buffer
-from stochipm.engine.mesh import Mesh
-from stochipm.engine.routes import Route
+from stochipm.engine.mesh import Mesh, StageMesh
+from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.values import Values
 from stochipm.montecarlo import Array
 
@@ -53,39 +53,51 @@ def each_row(values: Array, count: int) -> list[Array]:
 
 
 @dataclass(frozen=True)
-class Move:
+class TransitionKernel:
     """One transition in numbers. A destination is None if the individual keeps what it has."""
 
-    route: Route
+    on_mesh: MeshTransition
     rate: Array  # [row, age, quality, size]
     size: Array | None  # [row, age, quality, size, next size]
     quality: Array | None  # [row, age, quality, size, next quality]
 
     @classmethod
-    def of(cls, route: Route, rate: Array, values: Values) -> Self:
-        size, quality = route.link.size, route.link.quality
+    def of(cls, transition: MeshTransition, rate: Array, values: Values) -> Self:
+        size, quality = transition.formula.size, transition.formula.quality
         return cls(
-            route,
+            transition,
             rate,
-            values.cells(size.cells) if size else route.fixed_size,
-            values.cells(quality.cells) if quality else route.fixed_quality,
+            values.cells(size.cells) if size else transition.fixed_size,
+            values.cells(quality.cells) if quality else transition.fixed_quality,
         )
 
-    def take(self, rows: Array | slice) -> "Move":
+    def take(self, rows: Array | slice) -> "TransitionKernel":
         size, quality = (None if cells is None else rows_of(cells, rows) for cells in (self.size, self.quality))
-        return Move(self.route, rows_of(self.rate, rows), size, quality)
+        return TransitionKernel(self.on_mesh, rows_of(self.rate, rows), size, quality)
+
+    @property
+    def name(self) -> str:
+        return self.on_mesh.name
+
+    @property
+    def source(self) -> StageMesh:
+        return self.on_mesh.source
+
+    @property
+    def target(self) -> StageMesh:
+        return self.on_mesh.target
 
     @property
     def rows(self) -> int:
         return max(len(part) for part in (self.rate, self.size, self.quality) if part is not None)
 
     @property
-    def is_channel(self) -> bool:
+    def is_rank_one(self) -> bool:
         """The mean of a channel over years need not be one."""
         destinations = [cells for cells in (self.size, self.quality) if cells is not None]
-        return self.route.is_channel and all(cells.shape[1:4] == (1, 1, 1) for cells in destinations)
+        return self.on_mesh.is_rank_one and all(cells.shape[1:4] == (1, 1, 1) for cells in destinations)
 
-    def landing(self) -> Array:
+    def destination(self) -> Array:
         """Where a channel delivers, in the target's first age class: [row, quality x size]."""
         if self.quality is None and self.size is not None:
             return self.size[:, 0, 0, 0]
@@ -105,7 +117,7 @@ class Move:
         else:
             by_quality = [self._grown(leaving * share).sum(axis=2) for share in np.moveaxis(self.quality, 4, 0)]
             arriving = np.stack(by_quality, axis=2)
-        ageing = self.route.ageing
+        ageing = self.on_mesh.ageing
         if ageing is None:
             return arriving
         if len(ageing) == 1:
@@ -115,7 +127,7 @@ class Move:
     def arrival_value(self, value: Array) -> Array:
         """From next year's value of the target's states, that of arriving at each size: [row, age, quality, size,
         next size], by the source's states. If size is kept, the last axis has length 1."""
-        ageing = self.route.ageing
+        ageing = self.on_mesh.ageing
         if ageing is not None:
             value = (ageing @ value.reshape(*value.shape[:2], -1)).reshape(len(value), -1, *value.shape[2:])
         value = value[:, :, :, None] if self.quality is None else self.quality @ value[:, :, None]
@@ -123,7 +135,7 @@ class Move:
             return value
         return value.swapaxes(3, 4) if value.shape[3] == 1 else np.einsum("raqxx->raqx", value)[..., None]
 
-    def worth(self, value: Array) -> Array:
+    def expected_value(self, value: Array) -> Array:
         """The adjoint of `arrivals`: what one who leaves each state is worth next year."""
         return expected(self.arrival_value(value), self.size)
 
@@ -133,41 +145,44 @@ class Kernel:
     """Populations and values are [row, state]."""
 
     mesh: Mesh
-    moves: Sequence[Move]
+    transitions: Sequence[TransitionKernel]
 
     def forward(self, population: Array) -> Array:
         following = np.zeros((self._rows(population), self.mesh.states))
-        for move in self.moves:
-            arriving = move.route.target.of(following)
-            arriving += move.arrivals(move.rate * move.route.source.of(population))
+        for transition in self.transitions:
+            arriving = transition.target.of(following)
+            arriving += transition.arrivals(transition.rate * transition.source.of(population))
         return following
 
     def backward(self, value: Array) -> Array:
         before = np.zeros((self._rows(value), self.mesh.states))
-        for move in self.moves:
-            own = move.route.source.of(before)
-            own += move.rate * move.worth(move.route.target.of(value))
+        for transition in self.transitions:
+            own = transition.source.of(before)
+            own += transition.rate * transition.expected_value(transition.target.of(value))
         return before
 
     def _rows(self, values: Array) -> int:
-        return max([len(values), *(move.rows for move in self.moves)])
+        return max([len(values), *(transition.rows for transition in self.transitions)])
 
     def matrix(self) -> Array:
         """[to, from], for one year."""
         return self.forward(np.eye(self.mesh.states)).T
 
     def take(self, rows: Array | slice) -> "Kernel":
-        return Kernel(self.mesh, [move.take(rows) for move in self.moves])
+        return Kernel(self.mesh, [transition.take(rows) for transition in self.transitions])
 
     def scaled(self, scales: Sequence[Array]) -> "Kernel":
         """Each move's rate times a number for each row."""
-        pairs = zip(self.moves, scales, strict=True)
-        return Kernel(self.mesh, [replace(move, rate=move.rate * scale.reshape(-1, 1, 1, 1)) for move, scale in pairs])
+        pairs = zip(self.transitions, scales, strict=True)
+        return Kernel(
+            self.mesh,
+            [replace(transition, rate=transition.rate * scale.reshape(-1, 1, 1, 1)) for transition, scale in pairs],
+        )
 
     @property
     def survival(self) -> "Kernel":
-        return Kernel(self.mesh, [move for move in self.moves if not move.route.births])
+        return Kernel(self.mesh, [transition for transition in self.transitions if not transition.on_mesh.births])
 
     @property
     def births(self) -> "Kernel":
-        return Kernel(self.mesh, [move for move in self.moves if move.route.births])
+        return Kernel(self.mesh, [transition for transition in self.transitions if transition.on_mesh.births])

@@ -28,10 +28,10 @@ def count_states(equations: Equations, resolution: Resolution) -> int:
 def cells_per_year(equations: Equations, resolution: Resolution) -> int:
     """The size of the largest array that a year needs."""
     sizes = [count_states(equations, resolution)]
-    for link in equations.links:
-        shape = _shape(equations.stages[link.source], resolution)
-        lengths = dict(zip(equations.states_of(link.source), shape, strict=True))
-        for destination, cells in ((link.size, resolution.mesh), (link.quality, resolution.quality_nodes)):
+    for transition in equations.transitions:
+        shape = _shape(equations.stages[transition.source], resolution)
+        lengths = dict(zip(equations.states_of(transition.source), shape, strict=True))
+        for destination, cells in ((transition.size, resolution.mesh), (transition.quality, resolution.quality_nodes)):
             if destination:
                 sizes.append(cells * math.prod(lengths[name] for name in lengths.keys() & destination.names))
     return max(sizes)

@@ -26,7 +26,7 @@ class Resolution(Schema):
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class StageMesh:
     """One stage's states, with the axes [age, quality, size]. An axis that it lacks has length 1."""
 
     name: str
@@ -90,15 +90,15 @@ class Mesh:
     """A population is a flat array of numbers per cell, not densities: stage after stage."""
 
     def __init__(self, stages: Mapping[str, Stage], resolution: Resolution) -> None:
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, StageMesh] = {}
         self.states = 0
         for name, stage in stages.items():
             size = stage.size.midpoints(resolution.mesh) if stage.size else np.zeros(1)
-            self.blocks[name] = Block(name, stage, size, *_quality_nodes(stage, resolution), self.states)
+            self.blocks[name] = StageMesh(name, stage, size, *_quality_nodes(stage, resolution), self.states)
             self.states = self.blocks[name].states.stop
 
     @property
-    def only(self) -> Block:
+    def only(self) -> StageMesh:
         """Of a model with one stage."""
         (block,) = self.blocks.values()
         return block

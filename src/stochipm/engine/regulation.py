@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochipm.engine.shortcuts.batch import batch_residents
+from stochipm.engine.shortcuts.side_by_side import batch_residents
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
 from stochipm.montecarlo import Array, Estimate, roughly, standard_error

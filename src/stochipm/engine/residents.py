@@ -5,13 +5,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from stochipm.engine.accuracy import check_resident
+from stochipm.engine.checks import check_resident
 from stochipm.engine.equilibrium import SMALLEST_TOTAL, Equilibrium, empty_total, find_equilibrium
+from stochipm.engine.projection import Trajectory, project, project_supplied
 from stochipm.engine.regulation import Fate, Regulation, courses, is_steady, regulation_of
-from stochipm.engine.shortcuts.batch import batch_residents
-from stochipm.engine.stepping import Trajectory, project, project_supplied
+from stochipm.engine.shortcuts.side_by_side import batch_residents
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, evenly_spread, founder, totals_of
+from stochipm.engine.yearly_kernels import YearlyKernels, evenly_spread, founder, totals_of
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.montecarlo import Array
 
@@ -73,15 +73,15 @@ def resident_start(system: System, number: float = 1.0) -> Array:
     if system.supply:  # it forgets any start within a lifetime
         newborn = founder(system)
         if min(totals_of(system, system.estimate, newborn).values()) > 0:
-            return newborn * Kernels(system, system.estimate).series(system.supply.places).mean()
+            return newborn * YearlyKernels(system, system.estimate).series(system.supply.places).mean()
     try:
         rest = own_equilibrium(system)
     except Undefined:
         rest = None
     if rest is None:
         return np.full(system.mesh.states, number / system.mesh.states)
-    births = [route for route in system.routes if route.births]
-    if len(births) == 1 and births[0].is_channel:  # every line starts in the same places, so none can be missing
+    births = [transition for transition in system.transitions if transition.births]
+    if len(births) == 1 and births[0].is_rank_one:  # every line starts in the same places, so none can be missing
         return NUDGE * rest.population
     return np.maximum(NUDGE * rest.population, _scattered(system, rest))
 
@@ -104,7 +104,8 @@ def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
     sound = len(defined) if defined.all() else int(defined.argmin())
     if sound:
         check_resident(
-            Kernels(system, strategy, {name: values[:sound] for name, values in totals.items()}), not defined.all()
+            YearlyKernels(system, strategy, {name: values[:sound] for name, values in totals.items()}),
+            not defined.all(),
         )
     if not defined.all():
         raise InputError(
@@ -115,7 +116,7 @@ def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
 
 def project_resident(system: System, strategy: Array, stop: int, start: Array | None = None) -> Trajectory:
     if not system.limited:
-        return project(Kernels(system, strategy), start, stop)
+        return project(YearlyKernels(system, strategy), start, stop)
     start = resident_start(system) if start is None else start
     if system.supply:
         trajectory = project_supplied(system, strategy, start, stop)
@@ -123,7 +124,7 @@ def project_resident(system: System, strategy: Array, stop: int, start: Array | 
         return trajectory
     totals = {name: values[:, 0] for name, values in batch_residents(system, strategy[None], start, stop)[0].items()}
     _check(system, strategy, totals)
-    return project(Kernels(system, strategy, totals), start, stop)
+    return project(YearlyKernels(system, strategy, totals), start, stop)
 
 
 def supplied_resident(system: System, strategy: Array, stop: int) -> Trajectory | None:

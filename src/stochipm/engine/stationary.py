@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.engine.accuracy import check_bounds, check_resident, mesh_doubts
-from stochipm.engine.constant import Constant
+from stochipm.engine.checks import check_bounds, check_resident, mesh_doubts
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.equilibrium import Equilibrium
+from stochipm.engine.projection import StructureAndValue, Trajectory, project, scores, structures_and_values
 from stochipm.engine.regulation import Fate, Regulation, is_steady
 from stochipm.engine.residents import equilibrium_of, resident_start, simulate_residents, supplied_resident
-from stochipm.engine.stepping import Flow, Trajectory, flows, project, scores
 from stochipm.engine.system import Span, System
-from stochipm.engine.yearly import Kernels, evenly_spread
+from stochipm.engine.yearly_kernels import YearlyKernels, evenly_spread
 from stochipm.errors import InputError, ResultWarning
 from stochipm.montecarlo import Array, Estimate, standard_error
 
@@ -75,12 +75,12 @@ class Stationary:
         if system.limited and not (rest and rest.stable):
             self._is_unstable = rest is not None
             return False
-        self.kernels = Kernels(system, self.strategy, rest.totals if rest else None)
+        self.kernels = YearlyKernels(system, self.strategy, rest.totals if rest else None)
         check_resident(self.kernels)
-        year = Constant(self.kernels.first())
+        year = ConstantYear(self.kernels.first())
         if not year.growth_rate > 0:
             raise self._dies_out()
-        self._flow = year.flow(self.kernels)
+        self._vectors = year.vectors(self.kernels)
         size = rest.population.sum() if rest else 1.0
         self.log_size = np.log([size, size * year.growth_rate])
         return True
@@ -96,7 +96,7 @@ class Stationary:
     def _project(self, like: "Stationary | None") -> Trajectory:
         system, strategy, stop = self.system, self.strategy, len(self.system.years)
         if not system.limited:
-            return project(Kernels(system, strategy))
+            return project(YearlyKernels(system, strategy))
         if trajectory := supplied_resident(system, strategy, stop):
             return trajectory
         if like is None:
@@ -107,7 +107,7 @@ class Stationary:
             start = resident_start(system, number) if like.regulated else evenly_spread(system)
             residents = simulate_residents(system, strategy[None], stop, like.fate, start)
         (self.regulation,) = residents.regulation
-        return project(Kernels(system, strategy, residents.totals_of(0)), residents.starts[0], stop)
+        return project(YearlyKernels(system, strategy, residents.totals_of(0)), residents.starts[0], stop)
 
     def _dies_out(self) -> InputError:
         return InputError(
@@ -123,23 +123,27 @@ class Stationary:
     @property
     def start(self) -> Array:
         """The structure in the first year."""
-        return self._flow.structure[0] if self.system.years.constant else self._trajectory.kept[0][0]
+        return self._vectors.structure[0] if self.system.years.constant else self._trajectory.kept[0][0]
 
-    def flows(self, longest: int = 0) -> Iterator[Flow]:
+    def structures_and_values(self, longest: int = 0) -> Iterator[StructureAndValue]:
         """w_t and v_{t+1} in the years that count, latest first."""
         if self.system.years.constant:
-            return iter([self._flow])
-        return (flow for flow in flows(self._trajectory, longest=longest) if flow.span.batch is not None)
+            return iter([self._vectors])
+        return (
+            vectors
+            for vectors in structures_and_values(self._trajectory, longest=longest)
+            if vectors.span.batch is not None
+        )
 
     def gradients(self, traits: Sequence[int]) -> Array:
         """[batch, trait]: the slope of a rare type's log λs, for the traits at these places. The rest are left at 0."""
         sums = np.zeros((len(self.batch_years), len(self.strategy)))
-        for flow in self.flows():
-            sums[flow.span.batch] += scores(flow, traits)
+        for vectors in self.structures_and_values():
+            sums[vectors.span.batch] += scores(vectors, traits)
         return sums / self.batch_years[:, None]
 
     def populations(self) -> Iterator[tuple[Span, Array]]:
         """[year, state] in the years that count: numbers if they are regulated, and otherwise shares."""
         for span in self.system.counted_spans():
-            shares = self._flow.structure if self.system.years.constant else self._trajectory.structures(span)
+            shares = self._vectors.structure if self.system.years.constant else self._trajectory.structures(span)
             yield span, shares * np.exp(self.log_size[span.years] * self.regulated)[:, None]

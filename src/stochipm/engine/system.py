@@ -10,8 +10,8 @@ import numpy as np
 
 from stochipm.engine.memory import SHORTEST_SPAN, cells_per_year, check_memory, machine_bytes
 from stochipm.engine.mesh import Mesh, Resolution
-from stochipm.engine.routes import Route, fixed_supply
-from stochipm.engine.shortcuts.rescaled import can_be_rescaled
+from stochipm.engine.shortcuts.factored_normal import can_be_rescaled
+from stochipm.engine.transitions import MeshTransition, fixed_supply
 from stochipm.errors import InputError
 from stochipm.expressions.values import Values
 from stochipm.model.equations import effect, equations_of
@@ -73,9 +73,11 @@ class System:
         self._cells_per_year = cells_per_year(self.equations, resolution)
         self.span_years = max(SHORTEST_SPAN, SPAN_BYTES // (8 * self._cells_per_year))
         self.mesh = Mesh(self.equations.stages, resolution)
-        self.routes = [Route(link, self.equations, self.mesh) for link in self.equations.links]
+        self.transitions = [
+            MeshTransition(transition, self.equations, self.mesh) for transition in self.equations.transitions
+        ]
         self.limited = bool(self.equations.totals)
-        self.supply = fixed_supply(self.routes, self.equations)
+        self.supply = fixed_supply(self.transitions, self.equations)
         self.definitions = traits_of(model, wanted)
         self.traits = list(self.definitions)
         self.variables = [trait.variable for trait in self.definitions.values()]
@@ -111,7 +113,7 @@ class System:
         return self.during(self.years.repeated(*self.years.asked)) if self.years.constant else self
 
     @cached_property
-    def rehearsal(self) -> "System | None":
+    def pilot(self) -> "System | None":
         """The first eighth of a long run, in which a search can find its way."""
         years, counted = self.years, len(self.years) - 2 * self.years.burn_in
         if counted < 4000 or years.period > 1:
@@ -157,11 +159,15 @@ class System:
     def kinds(self) -> tuple[Array, Array] | None:
         """If a few kinds of year come round again, so that their kernels are worth keeping: an example of each,
         and each year's kind. Years of a kind may differ in their routes' scales."""
-        if any(route.is_inside(self.equations.totals) for route in self.routes):
+        if any(transition.is_inside(self.equations.totals) for transition in self.transitions):
             return None
         if len(self.years.effects) >= len(self.years) > 1:
             return None
-        inside = [name for name in self.years.covariates if any(route.is_inside([name]) for route in self.routes)]
+        inside = [
+            name
+            for name in self.years.covariates
+            if any(transition.is_inside([name]) for transition in self.transitions)
+        ]
         kind = self.years.row
         for name in inside:
             values, places = np.unique(self.years.covariates[name], return_inverse=True)
@@ -176,16 +182,20 @@ class System:
     def has_only_supply(self) -> bool:
         """Whether nothing is born but into a fixed number of places."""
         supply = self.supply
-        return supply is not None and not any(route.births for route in self.routes if route is not supply.route)
+        return supply is not None and not any(
+            transition.births for transition in self.transitions if transition is not supply.transition
+        )
 
     @property
     def has_few_kinds(self) -> bool:
         return self.kinds is not None and len(self.kinds[0]) <= FEW_KINDS
 
     @cached_property
-    def has_runs(self) -> bool:
+    def can_be_factored(self) -> bool:
         """Whether no two years are alike, and yet none needs a matrix of its own."""
-        return not self.kinds and all(route.is_channel or can_be_rescaled(route) for route in self.routes)
+        return not self.kinds and all(
+            transition.is_rank_one or can_be_rescaled(transition) for transition in self.transitions
+        )
 
     @cached_property
     def values_of_kinds(self) -> Values:
@@ -198,7 +208,7 @@ class System:
 
     def values_of_span(self, span: Span) -> Values:
         room = CACHE_BYTES // (8 * (self._cells_per_year + 8 * self.mesh.states))
-        if self.has_runs or not (self.cache and span.stop <= room):
+        if self.can_be_factored or not (self.cache and span.stop <= room):
             return self.values_in(span.years)
         if span not in self._cached:
             self._cached[span] = Values(year_variables(self.years, span.years), self.constants, lasting=True)

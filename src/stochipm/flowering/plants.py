@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from stochipm.engine.mesh import Block
+from stochipm.engine.mesh import StageMesh
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.algebra import factors
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import Formula
@@ -34,11 +34,13 @@ def is_flowering_plant(model: Model) -> bool:
         return False
     if not any(_is_built_as(equations, outline) for outline in _outlines(microsites=bool(equations.totals))):
         return False
-    if not all(link.size and not link.quality for link in equations.links):
+    if not all(transition.size and not transition.quality for transition in equations.transitions):
         return False
-    (recruitment,) = (link for link in equations.links if link.births)
+    (recruitment,) = (transition for transition in equations.transitions if transition.births)
     of_recruits = recruitment.destination_names | equations.rate("establishment", STAGE).names
-    of_others = recruitment.destination_names.union(*(link.names for link in equations.links if not link.births))
+    of_others = recruitment.destination_names.union(
+        *(transition.names for transition in equations.transitions if not transition.births)
+    )
     return of_recruits.isdisjoint(equations.states_of(STAGE)) and of_others.isdisjoint(equations.totals)
 
 
@@ -57,11 +59,11 @@ def _is_built_as(equations: Equations, outline: Mapping[str, Any]) -> bool:
         return factors(formula) == factors(equations.formula(text, STAGE))
 
     rates, totals, transitions = outline["rates"], outline["totals"], outline["transitions"]
-    if {link.name for link in equations.links} != set(transitions) or set(equations.totals) != set(totals):
+    if {formula.name for formula in equations.transitions} != set(transitions) or set(equations.totals) != set(totals):
         return False
-    for link in equations.links:
-        text = transitions[link.name].get("births" if link.births else "rate")
-        if text is None or not equals(link.rate, text):
+    for formula in equations.transitions:
+        text = transitions[formula.name].get("births" if formula.births else "rate")
+        if text is None or not equals(formula.rate, text):
             return False
     has_rates = all(equals(equations.formula(name, STAGE), text) for name, text in rates.items())
     return has_rates and all(equals(equations.totals[name][STAGE], totals[name][STAGE]) for name in totals)
@@ -77,7 +79,7 @@ def has_flowering(system: System) -> bool:
     return len(sized) == 1 and {"flowering_logit", "seen_flowering"} <= set(system.equations.cycle.rates)
 
 
-def plant_block(system: System) -> Block:
+def plant_block(system: System) -> StageMesh:
     return next(block for block in system.mesh.blocks.values() if block.stage.size)
 
 
@@ -93,7 +95,7 @@ def on_mesh(system: System, values: Values, rate: str) -> Array:
 def mean_logit(system: System, strategy: Array) -> Array:
     """The logit of flowering without year effects: [age, quality, size]."""
     average = system.average_year
-    return on_mesh(average, Kernels(average, strategy).values(slice(1)), "flowering_logit")[0]
+    return on_mesh(average, YearlyKernels(average, strategy).values(slice(1)), "flowering_logit")[0]
 
 
 def flowering_terms(system: System) -> dict[str, Array]:
@@ -119,13 +121,15 @@ def flowering_is_free(system: System, strategy: Array) -> bool:
     if not has_flowering(system) or INTERCEPT not in system.variables:
         return False
     average, totals = system.average_year, dict.fromkeys(system.equations.totals, np.ones(1))
-    links = [link for link in average.equations.links if INTERCEPT in link.names]
-    if not links or any(not link.births or INTERCEPT in link.destination_names for link in links):
+    transitions = [transition for transition in average.equations.transitions if INTERCEPT in transition.names]
+    if not transitions or any(
+        not transition.births or INTERCEPT in transition.destination_names for transition in transitions
+    ):
         return False
     for shift in np.linspace(-20, 20, 9):
         shifted = strategy + shift * (np.array(system.variables) == INTERCEPT)
-        values = Kernels(average, shifted, totals).values(slice(1))
-        if not all((values.rate(derivative(link.rate, INTERCEPT)) >= 0).all() for link in links):
+        values = YearlyKernels(average, shifted, totals).values(slice(1))
+        if not all((values.rate(derivative(transition.rate, INTERCEPT)) >= 0).all() for transition in transitions):
             return False
     return True
 

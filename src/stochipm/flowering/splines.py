@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from stochipm.engine.engines import engine_for
+from stochipm.engine.invasion import invasion_for
 from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.expressions.operations import spline_basis
@@ -49,8 +49,8 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
     names = [f"spline{j + 1}" for j in range(count)]
     with_spline = model.updated({"flowering": dict.fromkeys(names, 0.0)})
     flexible = System(with_spline, system.resolution, system.years, cache=True, wanted=system.traits)
-    engine, index = engine_for(flexible), [flexible.trait_index(name) for name in names]
-    residents = engine.residents(flexible.strategy(traits))
+    invasion, index = invasion_for(flexible), [flexible.trait_index(name) for name in names]
+    residents = invasion.residents(flexible.strategy(traits))
     basis, slopes = (spline_basis(size, count, model.size.limits, order) for order in (0, 1))
     steepest = float(np.diff(own).max() / system.mesh.only.width)
 
@@ -58,7 +58,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
         return flexible.strategy(traits | dict.fromkeys(replaced, 0.0) | dict(zip(names, coefficients, strict=True)))
 
     def loss(coefficients: Array) -> tuple[float, Array]:
-        value, gradient = engine.gradient(invader(coefficients), residents, index)
+        value, gradient = invasion.gradient(invader(coefficients), residents, index)
         return -1000 * value, -1000 * gradient[index]  # SLSQP starts from unit curvature
 
     def climb(start: Array) -> Peak:
@@ -72,7 +72,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
             constraints=LinearConstraint(slopes, ub=steepest),
             options={"ftol": 1e-4, "maxiter": 200},
         )
-        fitness = engine.fitness(invader(found.x), residents).estimate()
+        fitness = invasion.fitness(invader(found.x), residents).estimate()
         return Peak(bool(found.success), found.x, fitness, basis @ found.x)
 
     # A curve that turns down at large sizes can be a peak of its own, which no climb from the resident finds.

@@ -41,8 +41,8 @@ def nudge(rate: str) -> str:
 
 
 @dataclass(frozen=True)
-class Link:
-    """A transition. Without a destination, size or quality stays as it is, or the target has none."""
+class TransitionFormula:
+    """The formulas of one transition. Without a destination, size or quality is kept, or the target has none."""
 
     name: str
     source: str
@@ -97,8 +97,8 @@ class Equations:
             for stage in self.stages:
                 formula = self._expand(rates[name], stage)
                 self._rates[stage][name] = formula + variable(nudge(name)) if nudged else formula
-        self.links = [self._link(name, transition, cycle) for name, transition in cycle.transitions.items()]
-        used = frozenset().union(*(link.names for link in self.links))
+        self.transitions = [self._transition(name, written, cycle) for name, written in cycle.transitions.items()]
+        used = frozenset().union(*(transition.names for transition in self.transitions))
         for name in reversed(totals):
             if name in used:
                 used = used.union(*(weight.names for weight in totals[name].values()))
@@ -166,14 +166,14 @@ class Equations:
                 raise InputError(f"{key}: '{name}' has a meaning only inside that state's density(). Remove it.")
         return formula
 
-    def _link(self, name: str, transition: Transition, cycle: LifeCycle) -> Link:
+    def _transition(self, name: str, transition: Transition, cycle: LifeCycle) -> TransitionFormula:
         births = transition.births is not None
         key = f"transitions.{name}.{'births' if births else 'rate'}"
         rate = self._formula(key, self._tree(key, transition.births or transition.rate or ""), transition.source)
         size, quality = (
             self._destination(f"transitions.{name}.{part}", part, transition, cycle) for part in ("size", "quality")
         )
-        return Link(name, transition.source, transition.to, births, rate, size, quality)
+        return TransitionFormula(name, transition.source, transition.to, births, rate, size, quality)
 
     def _destination(self, key: str, part: str, transition: Transition, cycle: LifeCycle) -> Destination | None:
         text = getattr(transition, part)

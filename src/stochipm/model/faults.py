@@ -11,7 +11,7 @@ from stochipm.errors import InputError
 from stochipm.expressions.formula import Formula, variable
 from stochipm.expressions.values import Values
 from stochipm.model.distributions import DENSITY, FAMILIES, Destination
-from stochipm.model.equations import Equations, Link, equations_of
+from stochipm.model.equations import Equations, TransitionFormula, equations_of
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.variables import extreme_years, stage_variables, year_variables
 from stochipm.model.years import draw_years
@@ -44,8 +44,8 @@ def _where(wrong: Array, names: Collection[str], values: Values) -> str:
     return f" where {' and '.join(found)}" if found else ""
 
 
-def _rate_faults(equations: Equations, link: Link, values: Values) -> Iterator[Fault]:
-    rate, key, names = values.rate(link.rate), equations.called(link.key), link.rate.names
+def _rate_faults(equations: Equations, transition: TransitionFormula, values: Values) -> Iterator[Fault]:
+    rate, key, names = values.rate(transition.rate), equations.called(transition.key), transition.rate.names
     if not np.isfinite(rate).all() and not equations.wording:
         advice = "Look for a division by 0, or the log or root of a negative number."
         yield Fault(key, f"is undefined{_where(~np.isfinite(rate), names, values)}. {advice}", names)
@@ -79,15 +79,17 @@ def _destination_faults(equations: Equations, destination: Destination, values: 
 
 
 def _survival_fault(equations: Equations, stage: str, values: Values) -> Iterator[Fault]:
-    moves = [link for link in equations.links if link.source == stage and not link.births]
-    if not moves:
+    transitions = [
+        transition for transition in equations.transitions if transition.source == stage and not transition.births
+    ]
+    if not transitions:
         return
-    total: Formula = reduce(add, (link.rate for link in moves))
+    total: Formula = reduce(add, (transition.rate for transition in transitions))
     survival = values.rate(total)
     if survival.max() > 1 + ROUNDING:
         where = _where(survival == survival.max(), total.names, values)
         yield Fault(
-            " + ".join(link.key for link in moves),
+            " + ".join(transition.key for transition in transitions),
             f"survival from '{stage}' sums to {survival.max():.6g}{where}, which is above 1. Lower it, or write "
             "'births' for a transition that makes new individuals.",
             total.names,
@@ -96,9 +98,9 @@ def _survival_fault(equations: Equations, stage: str, values: Values) -> Iterato
 
 
 def find_faults(equations: Equations, values: Values) -> Iterator[Fault]:
-    for link in equations.links:
-        yield from _rate_faults(equations, link, values)
-        for destination in link.destinations:
+    for transition in equations.transitions:
+        yield from _rate_faults(equations, transition, values)
+        for destination in transition.destinations:
             yield from _destination_faults(equations, destination, values)
     for stage in equations.stages:
         yield from _survival_fault(equations, stage, values)

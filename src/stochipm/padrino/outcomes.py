@@ -11,13 +11,13 @@ import numpy as np
 
 from stochipm.analysis.life_history import generation_time
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
-from stochipm.engine.accuracy import cell_faults, extremes, mesh_doubts
+from stochipm.engine.checks import cell_faults, extremes, mesh_doubts
+from stochipm.engine.derivatives import without_derivatives
 from stochipm.engine.mesh import Resolution
-from stochipm.engine.slopes import without_derivatives
+from stochipm.engine.projection import scores
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import scores
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import Undefined
 from stochipm.model.faults import Fault, find_faults
 from stochipm.model.model import LifeCycleModel
@@ -68,7 +68,7 @@ def system_of(content: Mapping[str, Any], seed: int) -> System:
 
 def outcome_of(translation: Translation, seed: int) -> Outcome:
     system, remarks = system_of(translation.content, seed), list(translation.remarks)
-    kernels = Kernels(system, system.estimate)
+    kernels = YearlyKernels(system, system.estimate)
     impossible = list(find_faults(system.equations, kernels.values(extremes(system, {}))))
     faults = [*translation.faults, *(_finding(str(fault)) for fault in impossible)]
     if not all(fault.computable for fault in impossible):
@@ -86,7 +86,7 @@ def outcome_of(translation: Translation, seed: int) -> Outcome:
     return _with_a_life(resident, Outcome(growth, math.nan, math.nan, *_elasticities(resident), faults, remarks))
 
 
-def _despite_negative_rates(kernels: Kernels, faults: list[Fault]) -> Estimate | None:
+def _despite_negative_rates(kernels: YearlyKernels, faults: list[Fault]) -> Estimate | None:
     """Such a kernel still has eigenvalues, though nothing else about it has a meaning."""
     system, year = kernels.system, kernels.first()
     if not system.years.constant or any(fault.key.endswith(".size") for fault in faults):
@@ -114,7 +114,7 @@ def _finding(message: str) -> str:
     return finding.replace("a mesh of", "A mesh of")
 
 
-def _of_the_mesh(kernels: Kernels, survival_is_named: bool) -> list[str]:
+def _of_the_mesh(kernels: YearlyKernels, survival_is_named: bool) -> list[str]:
     """The checks that a study would make, and survival as the published mesh gives it."""
     system = kernels.system
     found = [*cell_faults(system, kernels.values(extremes(system, {})), with_totals=True), *mesh_doubts(kernels)]
@@ -131,10 +131,12 @@ def _elasticities(resident: Stationary) -> tuple[dict[str, float], dict[str, flo
     jumps = without_derivatives(system.equations)
     traits = [place for place, name in enumerate(system.variables) if name not in (*jumps, WIDTH.name)]
     shares, slopes = Counter[str](), np.zeros(len(system.traits))
-    for flow in resident.flows():
-        slopes += scores(flow, traits)
-        for route, worth in zip(system.routes, flow.worths, strict=True):
-            shares[route.name] += (route.source.of(flow.structure) * flow.values.rate(route.link.rate) * worth).sum()
+    for vectors in resident.structures_and_values():
+        slopes += scores(vectors, traits)
+        for transition, expected_value in zip(system.transitions, vectors.expected_values, strict=True):
+            shares[transition.name] += (
+                transition.source.of(vectors.structure) * vectors.values.rate(transition.formula.rate) * expected_value
+            ).sum()
     by_parameter = system.named(np.nan_to_num(slopes * system.estimate / years))
     largest = sorted(by_parameter, key=lambda name: -abs(by_parameter[name]))[:LARGEST]
     by_transition = {name: float(share / years) for name, share in shares.most_common()}

@@ -9,7 +9,7 @@ import pandas as pd
 from stochipm.census.ledger.tables import plots_table
 from stochipm.census.read import CheckedCensus, read_census
 from stochipm.census.settings import LAYOUTS
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
 from stochipm.model.model import Model
@@ -54,7 +54,10 @@ def _of_model(plan: Plan, name: str) -> Iterator[str]:
     system = System.drawn(model, run, 100, 0, plan.settings.seed)
     check_mesh(system)
     yield f"Its model file is sound, and a mesh of {run.mesh} is fine enough to run it."
-    yield from (f"  {route.name}: {route.source.name} -> {route.target.name}" for route in system.routes)
+    yield from (
+        f"  {transition.name}: {transition.source.name} -> {transition.target.name}"
+        for transition in system.transitions
+    )
 
 
 def _of_census(study: StudySettings) -> Iterator[str]:

@@ -360,7 +360,7 @@ class Plan:
             return any(trait.startswith(("growth.", "recruit_size.")) for trait in grid.axes)
         equations = equations_of(model, ())
         differing = [*grid.axes, *(equations.totals if grid.shape[1] > 1 else ())]
-        return any(not link.destination_names.isdisjoint(differing) for link in equations.links)
+        return any(not transition.destination_names.isdisjoint(differing) for transition in equations.transitions)
 
 
 def _with_mesh(study: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:

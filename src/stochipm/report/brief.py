@@ -11,7 +11,7 @@ import numpy as np
 from stochipm.analysis.ess import EssReport
 from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.analysis.perturbation.ltre import Ltre, is_one_share
-from stochipm.engine.mesh import Block
+from stochipm.engine.mesh import StageMesh
 from stochipm.engine.regulation import Fate
 from stochipm.montecarlo import Array, Estimate, roughly
 from stochipm.report.tables import number
@@ -163,7 +163,7 @@ def elasticity_sentences(by_transition: Mapping[str, float], summary: Summary, s
     return sentences
 
 
-def size_sentence(block: Block, by_size: Array, who: str) -> str:
+def size_sentence(block: StageMesh, by_size: Array, who: str) -> str:
     """Where the middle half of a stage's elasticity lies."""
     assert block.stage.size
     edges = np.append(block.size - block.width / 2, block.size[-1] + block.width / 2)

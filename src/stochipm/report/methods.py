@@ -92,7 +92,11 @@ def of_model(system: System) -> list[str]:
     kind = "integral projection model (Ellner & Rees 2007)" if is_integral else "matrix model"
     sentences = [f"The {kind} had the stage{'s' if len(stages) > 1 else ''} {in_words(stages)}."]
     if is_integral:
-        evictions = {destination.eviction for link in system.equations.links for destination in link.destinations}
+        evictions = {
+            destination.eviction
+            for transition in system.equations.transitions
+            for destination in transition.destinations
+        }
         treatment = " or, in other transitions, ".join(EVICTION[eviction] for eviction in sorted(evictions))
         mesh = f"Size was integrated by the midpoint rule on {system.resolution.mesh} points"
         sentences.append(f"{mesh}; {treatment}." if treatment else f"{mesh}.")

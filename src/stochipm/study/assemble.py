@@ -61,7 +61,9 @@ def _replayed_recruitment(draft: Draft, resolution: Resolution) -> Recruitment:
     counts = pd.Series(np.mean(study.given.recruits), replay.years) if study.given.recruits else census.recruit_counts()
     counts = counts[counts.index.intersection(list(replay.seen))]
     early = [
-        route for route in replay.system.routes if ESTABLISHMENT in route.link.names and route not in replay.recruiting
+        transition
+        for transition in replay.system.transitions
+        if ESTABLISHMENT in transition.formula.names and transition not in replay.recruiting
     ]
     if early and study.establishment == "yearly":
         raise InputError(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.census import Census
-from stochipm.engine.kernel import Kernel, Move
-from stochipm.engine.mesh import Block, Resolution
-from stochipm.engine.routes import Route
+from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.mesh import Resolution, StageMesh
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, weights_of
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels, weights_of
 from stochipm.errors import NumericalError
 from stochipm.flowering.plants import plant_block
 from stochipm.model.model import Model
@@ -24,7 +24,7 @@ SETTLED = 1e-4  # by then, the recruits must change by less than this share in a
 ByYear = Mapping[str, Mapping[int, float]]  # the values of some parameters and covariates in some years
 
 
-def counted_plants(block: Block, rows: pd.DataFrame) -> Array:
+def counted_plants(block: StageMesh, rows: pd.DataFrame) -> Array:
     """Some plants as [age, quality, size]. Those without a size are taken to be like the rest."""
     measured = rows[rows["size"].notna()]
     ages = measured["age"].fillna(np.round(measured["age"].mean())).fillna(1).to_numpy()
@@ -54,11 +54,17 @@ class Replay:
             rows["flowered"].notna().groupby(rows["year"]).transform("any") if everywhere else rows["offspring_counted"]
         )
         self.seen = {year: counted_plants(self.block, own) for year, own in rows[parents].groupby("year")}
-        unborn = {route.target for route in system.routes if route.births} - {self.block}
-        while more := {route.target for route in system.routes if route.source in unborn} - unborn - {self.block}:
+        unborn = {transition.target for transition in system.transitions if transition.births} - {self.block}
+        while (
+            more := {transition.target for transition in system.transitions if transition.source in unborn}
+            - unborn
+            - {self.block}
+        ):
             unborn |= more
-        self.recruiting: list[Route] = [
-            route for route in system.routes if route.target is self.block and (route.births or route.source in unborn)
+        self.recruiting: list[MeshTransition] = [
+            transition
+            for transition in system.transitions
+            if transition.target is self.block and (transition.births or transition.source in unborn)
         ]
 
     def _years(self, model: Model, by_year: ByYear) -> Years:
@@ -76,10 +82,16 @@ class Replay:
     def _kernel(self, place: int, population: Array, strategy: Array) -> Kernel:
         system, totals, year = self.system, dict[str, Array](), slice(place, place + 1)
         for name in system.equations.totals:
-            total = weights_of(system, name, Kernels(system, strategy, totals).values(year)) @ population
+            total = weights_of(system, name, YearlyKernels(system, strategy, totals).values(year)) @ population
             totals[name] = np.repeat(np.where(total == 0, 1e-100, total), len(self.years))
-        values = Kernels(system, strategy, totals).values(year)
-        return Kernel(system.mesh, [Move.of(route, values.rate(route.link.rate), values) for route in system.routes])
+        values = YearlyKernels(system, strategy, totals).values(year)
+        return Kernel(
+            system.mesh,
+            [
+                TransitionKernel.of(transition, values.rate(transition.formula.rate), values)
+                for transition in system.transitions
+            ],
+        )
 
     def run(self, changes: Mapping[str, float] | None = None) -> dict[int, ReplayedYear]:
         """In a year whose recruits were not counted, only the kernel is of use."""
@@ -92,7 +104,10 @@ class Replay:
                 self.block.of(now)[...] = self.seen.get(year, 0)
                 if system.limited or year not in kernels:
                     kernels[year] = self._kernel(place, now, strategy)
-                arrivals = Kernel(system.mesh, [move for move in kernels[year].moves if move.route in self.recruiting])
+                arrivals = Kernel(
+                    system.mesh,
+                    [transition for transition in kernels[year].transitions if transition.on_mesh in self.recruiting],
+                )
                 found[year] = ReplayedYear(kernels[year], self.block.of(arrivals.forward(now[None])[0]))
                 if year in self.seen:
                     population = kernels[year].forward(now[None])[0]

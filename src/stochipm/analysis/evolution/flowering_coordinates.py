@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochipm.analysis.evolution.space import Space
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import InputError
 from stochipm.flowering.plants import flowering_terms, mean_logit, on_mesh
 from stochipm.model.traits import INTERCEPT_SD, traits_of
@@ -89,10 +89,10 @@ class Coordinates(Space):
 def _moments(system: System, strategy: Array) -> dict[str, tuple[float, float]]:
     """Each term's mean and sd among a cohort's flowering plants, in the average year."""
     average, block = system.average_year, system.mesh.only
-    kernels = Kernels(average, strategy, dict.fromkeys(system.equations.totals, np.ones(1)))
-    year = Constant(kernels.first())
-    assert year.channel
-    weights = block.of(year.lifetime(year.landing(year.channel)))
+    kernels = YearlyKernels(average, strategy, dict.fromkeys(system.equations.totals, np.ones(1)))
+    year = ConstantYear(kernels.first())
+    assert year.rank_one_births
+    weights = block.of(year.lifetime(year.destination(year.rank_one_births)))
     weights = np.maximum(weights * on_mesh(average, kernels.values(slice(1)), "seen_flowering")[0], 1e-300)
     moments = {}
     for term, column in flowering_terms(system).items():

@@ -8,8 +8,8 @@ import numpy as np
 
 from stochipm.analysis.evolution.space import unit_of
 from stochipm.analysis.evolution.tiling import Tiling
-from stochipm.engine.accuracy import is_possible
-from stochipm.engine.engines import ConstantEngine, engine_for
+from stochipm.engine.checks import is_possible
+from stochipm.engine.invasion import ConstantInvasion, invasion_for
 from stochipm.engine.regulation import Fate
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -62,14 +62,14 @@ class Grid:
 
 def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> list[dict[str, Array]]:
     """For each unit, its cells (invader x residents + resident) with their log λs and its error."""
-    engine, tiling, current = engine_for(system), Tiling(len(invaders), len(residents)), None
+    invasion, tiling, current = invasion_for(system), Tiling(len(invaders), len(residents)), None
     results: list[dict[str, Array]] = []
     for unit in units:
         rows, columns = tiling.unit(unit)
         if columns != current:
-            current, background = columns, engine.residents(residents.strategies(system, columns))
+            current, background = columns, invasion.residents(residents.strategies(system, columns))
         strategies = invaders.strategies(system, rows)
-        fitness = engine.fitness(strategies, background)
+        fitness = invasion.fitness(strategies, background)
         result = {
             "cell": np.add.outer(np.array(rows) * len(residents), np.array(columns)),
             "log_lambda_s": fitness.log_lambda,
@@ -77,8 +77,8 @@ def evaluate(system: System, invaders: Grid, residents: Grid, units: range) -> l
         }
         is_unregulated = [own.fate is not Fate.REGULATED for own in background.regulation] or [False] * len(columns)
         result[UNREGULATED] = np.tile(is_unregulated, (len(rows), 1))
-        if isinstance(engine, ConstantEngine):
-            result["r0"] = engine.r0(strategies, background)
+        if isinstance(invasion, ConstantInvasion):
+            result["r0"] = invasion.r0(strategies, background)
         results.append({name: values.ravel() for name, values in result.items()})
         log.info("%d of %d units done", len(results), len(units))
     return results

@@ -17,7 +17,7 @@ STATUS_OF_FATE = {Fate.CANNOT_PERSIST: "extinction", Fate.UNBOUNDED: "unbounded"
 
 def _fate(search: Evolution, strategy: Array) -> Fate | None:
     try:
-        return search.engine.residents(strategy).fate
+        return search.invasion.residents(strategy).fate
     except InputError:  # no population is possible there
         return Fate.CANNOT_PERSIST
 
@@ -54,7 +54,7 @@ def loss_of_regulation(search: Evolution, start: Array, end: Array) -> Ess | Non
         else:
             regulated = middle
     assert fate
-    _, gradient = search.engine.gradient(regulated, search.engine.residents(regulated), search.space.traits)
+    _, gradient = search.invasion.gradient(regulated, search.invasion.residents(regulated), search.space.traits)
     if gradient @ (end - start) <= 0:  # selection leads back from here, so the search leapt, as a distant invader may
         if _fate(search, end) not in STATUS_OF_FATE:
             return None

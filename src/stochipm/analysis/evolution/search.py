@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from stochipm.analysis.evolution.space import Space
-from stochipm.engine.accuracy import is_possible
-from stochipm.engine.engines import engine_for
+from stochipm.engine.checks import is_possible
+from stochipm.engine.invasion import invasion_for
 from stochipm.engine.residents import Residents
 from stochipm.engine.system import System
 from stochipm.errors import InputError, NumericalError, suggest
@@ -34,7 +34,7 @@ class Evolution:
     def __init__(self, system: System, space: Space, method: str) -> None:
         if method not in STEP_TOLERANCE:
             raise InputError(f"unknown method '{method}'. {suggest(method, STEP_TOLERANCE)}")
-        self.system, self.method, self.space, self.engine = system, method, space, engine_for(system)
+        self.system, self.method, self.space, self.invasion = system, method, space, invasion_for(system)
         self.path: list[dict[str, Any]] = []
         self.papers_stop: Array | None = None
         self.jacobian: Array | None = None  # of the selection gradient, where `polish` last ended
@@ -46,14 +46,14 @@ class Evolution:
     def resident(self, point: Array) -> Residents:
         strategy = self.space.strategy(point)
         if self._latest is None or self._latest[0] != strategy.tobytes():
-            self._latest = strategy.tobytes(), self.engine.residents(strategy)
+            self._latest = strategy.tobytes(), self.invasion.residents(strategy)
         return self._latest[1]
 
     def by_trait(self, point: Array, resident: Residents) -> tuple[float, Array]:
         """Fitness, and its derivative for each trait."""
         strategy, latest = self.space.strategy(point), self._latest_gradient
         if latest is None or latest[0] != strategy.tobytes() or latest[1] is not resident:
-            latest = strategy.tobytes(), resident, self.engine.gradient(strategy, resident, self.space.traits)
+            latest = strategy.tobytes(), resident, self.invasion.gradient(strategy, resident, self.space.traits)
         self._latest_gradient = latest
         return latest[2]
 
@@ -62,9 +62,9 @@ class Evolution:
 
         None if either fails, or there is no short run: the search must then be made in full.
         """
-        if self.method != "gradient" or self.system.rehearsal is None:
+        if self.method != "gradient" or self.system.pilot is None:
             return None
-        short, kept = Evolution(self.system.rehearsal, self.space, self.method), len(self.path)
+        short, kept = Evolution(self.system.pilot, self.space, self.method), len(self.path)
         with suppress(InputError):
             point = short.invade_repeatedly(point)[0] if invade else point
             point, converged = short.polish(point, REHEARSAL_TOLERANCE)
@@ -86,7 +86,7 @@ class Evolution:
         possible = [strategy for strategy in new if is_possible(self.system, np.array(strategy), resident.first_totals)]
         self._fitness |= dict.fromkeys(new, -np.inf)
         if possible:
-            found = self.engine.fitness(np.array(possible), resident).log_lambda[:, 0]
+            found = self.invasion.fitness(np.array(possible), resident).log_lambda[:, 0]
             self._fitness |= dict(zip(possible, found, strict=True))
         return np.array([self._fitness[strategy] for strategy in strategies])
 
@@ -95,7 +95,7 @@ class Evolution:
         strategies = np.array([self.space.strategy(point) for point in points])
         if not all(is_possible(self.system, strategy, resident.first_totals) for strategy in strategies):
             return np.full((len(points), 1), np.nan)
-        return self.engine.fitness(strategies, resident).batches[:, :, 0].T
+        return self.invasion.fitness(strategies, resident).batches[:, :, 0].T
 
     def gradient(self, point: Array, resident: Residents | None = None) -> tuple[float, Array]:
         """Fitness and its gradient; against `point` itself by default, which gives the selection gradient."""

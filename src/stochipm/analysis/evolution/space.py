@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE
-from stochipm.engine.slopes import natural_unit, without_derivatives
+from stochipm.engine.derivatives import natural_unit, without_derivatives
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
@@ -60,7 +60,7 @@ class Box(Space):
             name = system.variables[trait]
             if name in without_derivatives(system.equations):
                 raise InputError(f"{system.model.name}: free: {NO_DERIVATIVE.format(name)}")
-            if not any(name in link.names for link in system.equations.links):
+            if not any(name in transition.names for transition in system.equations.transitions):
                 raise InputError(f"{system.model.name}: free: no transition depends on '{name}', so it cannot evolve.")
         definitions = list(system.definitions.values())
         self.units = stretch * np.array([unit_of(resident, trait) for trait in self.traits])

@@ -13,7 +13,7 @@ from stochipm.analysis.forecasts.scenario import given_order, in_order, with_val
 from stochipm.analysis.perturbation.averages import Averages
 from stochipm.engine.kernel import Kernel
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.model.possible_years import MOST_POINTS, possible_years
 from stochipm.model.scenario import Through
 from stochipm.montecarlo import Array, jackknife_error
@@ -78,7 +78,7 @@ class _MeanKernels:
         if place is not None and not years.constant:
             years = in_order(system.model, years, np.full(len(years), place))
         years = with_values(system.model, years, {name: [value] * len(years) for name, value in values.items()})
-        kernels = Kernels(system.during(years), self._resident.strategy)
+        kernels = YearlyKernels(system.during(years), self._resident.strategy)
         averages = Averages(kernels, self._possible.weights).over_all_years()
         found = [averages.kernel(means) for means in (averages.means, *averages.without_each_batch())]
         if not values and (self.versions == 1 or place is None):  # versions for many places would fill the memory

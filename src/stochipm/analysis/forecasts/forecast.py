@@ -8,14 +8,14 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from stochipm.analysis.forecasts.expected_numbers import MeanNumbers, expected_numbers, has_expected_numbers
 from stochipm.analysis.forecasts.scenario import futures, starting_population
 from stochipm.analysis.forecasts.variance import lognormal_variance
-from stochipm.engine.accuracy import check_mesh
+from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import composition
 from stochipm.engine.residents import project_resident
-from stochipm.engine.shortcuts.runs import run_of
+from stochipm.engine.shortcuts.factored_kernels import factored_kernels
 from stochipm.engine.stationary import Stationary
+from stochipm.engine.stepper import walk
 from stochipm.engine.system import RUN_BYTES
-from stochipm.engine.walk import walk
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import ResultWarning
 from stochipm.model.scenario import Start, Through
 from stochipm.model.years import Years
@@ -100,7 +100,7 @@ def _courses_alone(resident: Stationary, start: Array, runs: list[Years], given:
     return np.array(log_sizes), np.array(shares)
 
 
-def _structures(kernels: Kernels, start: Array, years: Array) -> tuple[Array, Array]:
+def _structures(kernels: YearlyKernels, start: Array, years: Array) -> tuple[Array, Array]:
     """For some replicates' years [replicate, time]: their structures from time 0, and each year's growth."""
     if kinds := kernels.system.kinds:
         courses = [
@@ -109,7 +109,7 @@ def _structures(kernels: Kernels, start: Array, years: Array) -> tuple[Array, Ar
         return np.array([course[0] for course in courses]), np.array([course[1] for course in courses])
     structures, growth = np.empty((len(years), years.shape[1] + 1, len(start))), np.empty(years.shape)
     structures[:, 0] = start
-    run = run_of(kernels, slice(years[0, 0], years[-1, -1] + 1), kernels.scales)
+    run = factored_kernels(kernels, slice(years[0, 0], years[-1, -1] + 1), kernels.scales)
     for time, own in enumerate(years.T):
         now = structures[:, time]
         following = run.step(now, slice(time, None, years.shape[1])) if run else kernels.in_years(own).forward(now)
@@ -123,7 +123,7 @@ def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> 
     first, rows = runs[0], np.concatenate([years.row for years in runs])
     covariates = {name: np.concatenate([years.covariates[name] for years in runs]) for name in first.covariates}
     system = resident.system.during(replace(first, row=rows, covariates=covariates))
-    kernels, years = Kernels(system, resident.strategy), np.arange(len(rows)).reshape(len(runs), -1)
+    kernels, years = YearlyKernels(system, resident.strategy), np.arange(len(rows)).reshape(len(runs), -1)
     stages = [block.first for block in system.mesh.blocks.values()]
     width = max(1, min(system.span_years, RUN_BYTES // (len(first) * start.nbytes)))  # replicates at a time
     growths, shares = [], []

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochipm.engine.mesh import Block, Mesh
+from stochipm.engine.mesh import Mesh, StageMesh
 from stochipm.errors import InputError, suggest
 from stochipm.model.environment import places, year_labels
 from stochipm.model.model import Model
@@ -29,7 +29,7 @@ def starting_population(mesh: Mesh, stable: Array, start: Start) -> Array:
     return population
 
 
-def _placed(block: Block, typical: Array, given: Individuals) -> Array:
+def _placed(block: StageMesh, typical: Array, given: Individuals) -> Array:
     key, stage = f"start.{block.name}", block.stage
     count = np.array(given.count if given.count is not None else np.ones(len(given.size or given.age or ())))
     for state in ("size", "age"):

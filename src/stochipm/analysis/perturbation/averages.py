@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from stochipm.engine.kernel import Kernel, Move
-from stochipm.engine.routes import Route
-from stochipm.engine.shortcuts.rescaled import rescaled
+from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.shortcuts.factored_normal import rescaled
 from stochipm.engine.system import LONGEST_SPAN, Span, joined
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import Formula
 from stochipm.model.possible_years import possible_years
 from stochipm.model.variables import by_row
@@ -20,7 +20,9 @@ from stochipm.montecarlo import Array, Estimate, jackknifed
 Means = Mapping[tuple[str, str], Array]  # by a route's name, or another's, and what is averaged
 
 
-def expected_kernels(kernels: Kernels, seed: int, points: int | None = None) -> tuple[Kernels, Array | None]:
+def expected_kernels(
+    kernels: YearlyKernels, seed: int, points: int | None = None
+) -> tuple[YearlyKernels, Array | None]:
     """Kernels, and weights for their years, whose mean is that of the environment itself and not of the years drawn.
 
     By default there are about as many `points` as years that count. Totals are known only for the years drawn.
@@ -29,7 +31,7 @@ def expected_kernels(kernels: Kernels, seed: int, points: int | None = None) -> 
     if kernels.totals or system.years.constant:
         return kernels, None
     possible = possible_years(system.model, seed, points or int(np.ptp(system.years.edges)))
-    return Kernels(system.during(possible.years), kernels.strategy), possible.weights
+    return YearlyKernels(system.during(possible.years), kernels.strategy), possible.weights
 
 
 class Averages:
@@ -38,7 +40,7 @@ class Averages:
 
     def __init__(
         self,
-        kernels: Kernels,
+        kernels: YearlyKernels,
         weights: Array | None = None,
         also: Mapping[str, Formula] | None = None,
         errors: bool = True,
@@ -59,19 +61,21 @@ class Averages:
     def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
         """A span's unscaled kernel, for a caller that has it at hand."""
         found: dict[tuple[str, str], Array] = {}
-        for move, scale in zip(kernel.moves, self._scales, strict=True):
-            found |= self._summed(move, rows, scale[span.years])
+        for transition, scale in zip(kernel.transitions, self._scales, strict=True):
+            found |= self._summed(transition, rows, scale[span.years])
         self._keep(span, found)
 
     def _add_rescaled(self, span: Span) -> bool:
         """The same without building any year's matrix; or nothing, if that cannot be done."""
         values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
-        for route, scale in zip(self._kernels.system.routes, self._scales, strict=True):
-            rate = values.rate(route.profile)
-            if route.is_channel or not self._varies(route)[0]:
-                found |= self._summed(Move.of(route, rate, values), np.arange(len(span)), scale[span.years])
-            elif cells := rescaled(route, values):
-                found[route.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
+        for transition, scale in zip(self._kernels.system.transitions, self._scales, strict=True):
+            rate = values.rate(transition.profile)
+            if transition.is_rank_one or not self._varies(transition)[0]:
+                found |= self._summed(
+                    TransitionKernel.of(transition, rate, values), np.arange(len(span)), scale[span.years]
+                )
+            elif cells := rescaled(transition, values):
+                found[transition.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
             else:
                 return False
         self._keep(span, found)
@@ -85,7 +89,7 @@ class Averages:
         sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
 
     def over_all_years(self) -> Self:
-        if not self._kernels.system.has_runs:
+        if not self._kernels.system.can_be_factored:
             for span in self._spans:
                 self.add(span, *self._kernels.unscaled(span))
             return self
@@ -95,25 +99,27 @@ class Averages:
                     self.add(span, *self._kernels.unscaled(span))
         return self
 
-    def _varies(self, route: Route) -> tuple[bool, bool]:
-        size, quality = (bool(part and part.names & self._yearly) for part in (route.link.size, route.link.quality))
+    def _varies(self, transition: MeshTransition) -> tuple[bool, bool]:
+        size, quality = (
+            bool(part and part.names & self._yearly) for part in (transition.formula.size, transition.formula.quality)
+        )
         return size, quality
 
-    def _summed(self, move: Move, rows: Array, scale: Array) -> Means:
+    def _summed(self, transition: TransitionKernel, rows: Array, scale: Array) -> Means:
         """A destination that varies has the rate folded into it."""
-        count, name = int(rows.max()) + 1, move.route.name
-        move = move.take(slice(count))
-        rate = move.rate * np.bincount(rows, scale, count).reshape(-1, 1, 1, 1)
-        varies = self._varies(move.route)
+        count, name = int(rows.max()) + 1, transition.name
+        transition = transition.take(slice(count))
+        rate = transition.rate * np.bincount(rows, scale, count).reshape(-1, 1, 1, 1)
+        varies = self._varies(transition.on_mesh)
         if not any(varies):
             return {(name, "rate"): rate.sum(axis=0, keepdims=True)}
         if not varies[0]:
-            return {(name, "quality"): _weighted_sum(rate, move.quality)}
+            return {(name, "quality"): _weighted_sum(rate, transition.quality)}
         if varies[1]:
-            assert move.quality is not None
-            shares = np.moveaxis(move.quality, 4, 0)
-            return {(name, "both"): np.concatenate([_weighted_sum(rate * share, move.size) for share in shares])}
-        return {(name, "size"): _weighted_sum(rate, move.size)}
+            assert transition.quality is not None
+            shares = np.moveaxis(transition.quality, 4, 0)
+            return {(name, "both"): np.concatenate([_weighted_sum(rate * share, transition.size) for share in shares])}
+        return {(name, "size"): _weighted_sum(rate, transition.size)}
 
     @cached_property
     def means(self) -> Means:
@@ -128,21 +134,23 @@ class Averages:
         return jackknifed(measure(self.means), list(map(measure, self.without_each_batch())))
 
     def kernel(self, means: Means) -> Kernel:
-        moves, everyone = [], np.ones((1, 1, 1, 1))
-        for move in self._example.moves:
-            name = move.route.name
+        transitions, everyone = [], np.ones((1, 1, 1, 1))
+        for transition in self._example.transitions:
+            name = transition.name
             if (name, "rate") in means:
-                moves.append(replace(move, rate=means[name, "rate"]))
+                transitions.append(replace(transition, rate=means[name, "rate"]))
             elif (name, "quality") in means:
-                moves.append(replace(move, rate=everyone, quality=means[name, "quality"]))
+                transitions.append(replace(transition, rate=everyone, quality=means[name, "quality"]))
             elif (name, "both") in means:
                 for cells, quality in zip(means[name, "both"], np.eye(len(means[name, "both"])), strict=True):
-                    moves.append(Move(move.route, everyone, cells[None], quality.reshape(1, 1, 1, 1, -1)))
-            elif move.route.is_channel and (landing := _shared_landing(means[name, "size"])) is not None:
-                moves.append(replace(move, rate=means[name, "size"].sum(axis=4), size=landing))
+                    transitions.append(
+                        TransitionKernel(transition.on_mesh, everyone, cells[None], quality.reshape(1, 1, 1, 1, -1))
+                    )
+            elif transition.on_mesh.is_rank_one and (landing := _shared_landing(means[name, "size"])) is not None:
+                transitions.append(replace(transition, rate=means[name, "size"].sum(axis=4), size=landing))
             else:
-                moves.append(replace(move, rate=everyone, size=means[name, "size"]))
-        return Kernel(self._example.mesh, moves)
+                transitions.append(replace(transition, rate=everyone, size=means[name, "size"]))
+        return Kernel(self._example.mesh, transitions)
 
 
 def _shared_landing(cells: Array) -> Array | None:

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.analysis.perturbation.kernel import KERNEL, Part, elasticities, usual_parts
+from stochipm.analysis.perturbation.kernel import KERNEL, KernelPart, elasticities, usual_parts
 from stochipm.analysis.perturbation.measures import Table3
 from stochipm.analysis.perturbation.parameters import sensitivities, yearly_values
-from stochipm.engine.kernel import Kernel, Move
-from stochipm.engine.slopes import natural_unit
+from stochipm.engine.derivatives import natural_unit
+from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.projection import project
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import project
 from stochipm.engine.system import Span, System
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Array
 
 Growth = Callable[[Array], float]  # log N at the end, after adding so much to an entry in each year
@@ -50,15 +50,17 @@ def _differences(growth: Growth, entries: Array, counted: Array, rate: float, un
     return found
 
 
-def _kernel_entry(resident: Stationary, part: Part, cell: tuple[int, ...]) -> tuple[Growth, Array]:
+def _kernel_entry(resident: Stationary, part: KernelPart, cell: tuple[int, ...]) -> tuple[Growth, Array]:
     system, length = resident.system, len(resident.system.years)
     kernel = resident.kernels.whole(Span(0, length, None))
     years = [kernel.take(slice(year, year + 1)) for year in range(length)]
-    move = next((move for move in part.moves(kernel) if move.size is not None), part.moves(kernel)[0])
-    rate = np.zeros((1, *move.route.source.shape))
+    transition = next(
+        (transition for transition in part.within(kernel) if transition.size is not None), part.within(kernel)[0]
+    )
+    rate = np.zeros((1, *transition.source.shape))
     rate[0][cell[:3]] = 1
-    size = None if move.size is None else np.eye(move.size.shape[-1])[cell[3]].reshape(1, 1, 1, 1, -1)
-    pulse = Kernel(system.mesh, [Move(move.route, rate, size, move.quality)])
+    size = None if transition.size is None else np.eye(transition.size.shape[-1])[cell[3]].reshape(1, 1, 1, 1, -1)
+    pulse = Kernel(system.mesh, [TransitionKernel(transition.on_mesh, rate, size, transition.quality)])
     start = resident.start
 
     def growth(extra: Array) -> float:
@@ -70,7 +72,7 @@ def _kernel_entry(resident: Stationary, part: Part, cell: tuple[int, ...]) -> tu
             now, total = following / following.sum(), total + np.log(following.sum())
         return total
 
-    entries = np.broadcast_to(part.entries(kernel), (length, *move.route.source.shape, part.entries(kernel).shape[-1]))
+    entries = np.broadcast_to(part.entries(kernel), (length, *transition.source.shape, part.entries(kernel).shape[-1]))
     return growth, np.moveaxis(entries, 0, -1)[cell]
 
 
@@ -79,7 +81,9 @@ def _parameter(resident: Stationary, name: str) -> Growth:
 
     def growth(extra: Array) -> float:
         changed = system.during(years.with_effect(name, years.effect(name) + extra))
-        return float(project(Kernels(changed, resident.strategy, resident.kernels.totals), resident.start).log_size[-1])
+        return float(
+            project(YearlyKernels(changed, resident.strategy, resident.kernels.totals), resident.start).log_size[-1]
+        )
 
     return growth
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from stochipm.analysis.perturbation.averages import Averages
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
-from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_flows, summed_pairs
-from stochipm.engine.constant import Constant
-from stochipm.engine.kernel import Kernel, Move, weighted
-from stochipm.engine.mesh import Block
-from stochipm.engine.routes import Route
+from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors, summed_pairs
+from stochipm.engine.constant_year import ConstantYear
+from stochipm.engine.kernel import Kernel, TransitionKernel, weighted
+from stochipm.engine.mesh import StageMesh
+from stochipm.engine.projection import StructureAndValue
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import Flow
 from stochipm.engine.system import System
+from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array, jackknife_error, ratio_batches, standard_error
 
@@ -24,38 +24,38 @@ KERNEL = "kernel"
 
 
 @dataclass(frozen=True)
-class Part:
+class KernelPart:
     """Cells that can be perturbed one by one: a transition's, summed over next quality; or only its distribution
     of size; or, where size is the only state, those of all transitions together."""
 
-    routes: Sequence[Route]
+    transitions: Sequence[MeshTransition]
     destination_only: bool = False
 
-    def moves(self, kernel: Kernel) -> list[Move]:
-        return [move for move in kernel.moves if move.route in self.routes]
+    def within(self, kernel: Kernel) -> list[TransitionKernel]:
+        return [transition for transition in kernel.transitions if transition.on_mesh in self.transitions]
 
     def entries(self, kernel: Kernel) -> Array:
-        moves = self.moves(kernel)
+        transitions = self.within(kernel)
         if self.destination_only:
-            assert moves[0].size is not None
-            return moves[0].size
-        if len(moves) == 1:
-            return _entries(moves[0])
-        return _summed([_entries(move, square=True) for move in moves])
+            assert transitions[0].size is not None
+            return transitions[0].size
+        if len(transitions) == 1:
+            return _entries(transitions[0])
+        return _summed([_entries(transition, square=True) for transition in transitions])
 
     def arrival_value(self, kernel: Kernel, value: Array) -> Array:
-        move = self.moves(kernel)[0]
-        value = move.route.target.of(value)
-        return value[:, :, :, None] if len(self.routes) > 1 else move.arrival_value(value)
+        transition = self.within(kernel)[0]
+        value = transition.target.of(value)
+        return value[:, :, :, None] if len(self.transitions) > 1 else transition.arrival_value(value)
 
 
-def _entries(move: Move, square: bool = False) -> Array:
-    rate = move.rate[..., None]
-    if move.route.ageing is not None:  # none leave an age that dies
-        rate = rate * move.route.ageing.sum(axis=1).reshape(1, -1, 1, 1, 1)
-    if move.size is not None:
-        return weighted(rate[..., 0], move.size)
-    return rate * np.eye(len(move.route.source.size)) if square else rate
+def _entries(transition: TransitionKernel, square: bool = False) -> Array:
+    rate = transition.rate[..., None]
+    if transition.on_mesh.ageing is not None:  # none leave an age that dies
+        rate = rate * transition.on_mesh.ageing.sum(axis=1).reshape(1, -1, 1, 1, 1)
+    if transition.size is not None:
+        return weighted(rate[..., 0], transition.size)
+    return rate * np.eye(len(transition.source.size)) if square else rate
 
 
 def _summed(arrays: list[Array]) -> Array:
@@ -66,9 +66,9 @@ def _summed(arrays: list[Array]) -> Array:
     return total
 
 
-def usual_parts(system: System) -> dict[str, Part]:
-    parts = {f"transition.{route.name}": Part([route]) for route in system.routes}
-    return {KERNEL: Part(system.routes)} | parts if system.mesh.size_only else parts
+def usual_parts(system: System) -> dict[str, KernelPart]:
+    parts = {f"transition.{transition.name}": KernelPart([transition]) for transition in system.transitions}
+    return {KERNEL: KernelPart(system.transitions)} | parts if system.mesh.size_only else parts
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,16 @@ class Elasticities:
         named = named or {"growth": self.totals["survival"], "recruitment": self.totals["fecundity"]}
         return {name: total.value.item() for name, total in named.items()}
 
-    def by_size(self, system: System) -> dict[Block, Array]:
+    def by_size(self, system: System) -> dict[StageMesh, Array]:
         """For each stage that has a size, the elasticity to all that its individuals of each size do."""
         if KERNEL in self.parts or "survival" in self.parts:
             whole = [self.parts[name] for name in (KERNEL, "survival", "fecundity") if name in self.parts]
             leaving = [(system.mesh.only, table) for table in whole]
         else:
-            leaving = [(route.source, self.parts[f"transition.{route.name}"]) for route in system.routes]
-        sums: dict[Block, Array] = {}
+            leaving = [
+                (transition.source, self.parts[f"transition.{transition.name}"]) for transition in system.transitions
+            ]
+        sums: dict[StageMesh, Array] = {}
         for block, table in leaving:
             if block.stage.size:
                 sums[block] = sums.get(block, np.zeros(len(block.size))) + table.elasticity.value.sum(axis=(0, 1, 3))
@@ -120,36 +122,40 @@ class Elasticities:
         return cls(parts, of_mean, {key.partition(".")[2]: Measure.stored(content, key) for key in totals}, correlation)
 
 
-def _add(measures: Measures, part: Part, flow: Flow, whole: Kernel) -> None:
+def _add(measures: Measures, part: KernelPart, vectors: StructureAndValue, whole: Kernel) -> None:
     """`whole` has a row for each year. Where the entries recur, years of a kind are summed first."""
-    source, value = part.routes[0].source.of(flow.structure), part.arrival_value(whole, flow.value)
+    source, value = part.transitions[0].source.of(vectors.structure), part.arrival_value(whole, vectors.value)
     if part.destination_only:
-        source = source * part.moves(whole)[0].rate
-    if flow.kernels.system.kinds and (part.destination_only or all(route.scale is ONE for route in part.routes)):
-        kernel, rows = flow.unscaled
+        source = source * part.within(whole)[0].rate
+    if vectors.kernels.system.kinds and (
+        part.destination_only or all(transition.scale is ONE for transition in part.transitions)
+    ):
+        kernel, rows = vectors.unscaled
         present = np.unique(rows)
         kinds = present[:, None] == rows
         scores = np.array([summed_pairs(source[kind], value[kind]) for kind in kinds])
         entries, years = part.entries(kernel.take(present)), kinds.sum(axis=1).astype(float)
-        measures.add(flow.span.batch, entries, scores, -summed_pairs(source**2, value**2), years)
+        measures.add(vectors.span.batch, entries, scores, -summed_pairs(source**2, value**2), years)
     else:
-        measures.add_cells(flow.span.batch, part.entries(whole), source, value)
+        measures.add_cells(vectors.span.batch, part.entries(whole), source, value)
 
 
-def elasticities(resident: Stationary, parts: Mapping[str, Part] | None = None) -> Elasticities:
+def elasticities(resident: Stationary, parts: Mapping[str, KernelPart] | None = None) -> Elasticities:
     """All of Table 3 for each part's cells. Without `parts`, only the totals."""
     system, parts = resident.system, parts or {}
     measures = {name: Measures(resident, keep_batches=name == KERNEL) for name in parts}
-    by_age = [np.zeros((len(resident.batch_years), route.source.stage.ages)) for route in system.routes]
+    by_age = [np.zeros((len(resident.batch_years), on_mesh.source.stage.ages)) for on_mesh in system.transitions]
     averages = Averages(resident.kernels)
-    for flow in logged_flows(resident):
+    for vectors in logged_vectors(resident):
         if parts:
-            averages.add(flow.span, *flow.unscaled)
-        whole = flow.kernels.scaled(flow.span, *flow.unscaled)
-        for sums, move, worth in zip(by_age, whole.moves, flow.worths, strict=True):
-            sums[flow.span.batch] += (move.route.source.of(flow.structure) * move.rate * worth).sum(axis=(0, 2, 3))
+            averages.add(vectors.span, *vectors.unscaled)
+        whole = vectors.kernels.scaled(vectors.span, *vectors.unscaled)
+        for sums, transition, expected_value in zip(by_age, whole.transitions, vectors.expected_values, strict=True):
+            sums[vectors.span.batch] += (
+                transition.source.of(vectors.structure) * transition.rate * expected_value
+            ).sum(axis=(0, 2, 3))
         for name, part in parts.items():
-            _add(measures[name], part, flow, whole)
+            _add(measures[name], part, vectors, whole)
     tables, totals = {name: sums.result() for name, sums in measures.items()}, _totals(resident, by_age)
     if not parts:
         return Elasticities({}, {}, totals)
@@ -166,13 +172,14 @@ def _totals(resident: Stationary, by_age: Sequence[Array]) -> dict[str, Measure]
         sums[kind] = np.zeros(len(resident.batch_years))
         for block in system.mesh.blocks.values():
             own = np.zeros((len(resident.batch_years), block.stage.ages))
-            for route, values in zip(system.routes, by_age, strict=True):
-                if route.source is block and route.births == births:
+            for transition, values in zip(system.transitions, by_age, strict=True):
+                if transition.source is block and transition.births == births:
                     own += values
             sums[system.mesh.named(f"{kind}_by_age", block.name)] = own
             sums[kind] += own.sum(axis=1)
     sums |= {
-        f"transition.{route.name}": values.sum(axis=1) for route, values in zip(system.routes, by_age, strict=True)
+        f"transition.{transition.name}": values.sum(axis=1)
+        for transition, values in zip(system.transitions, by_age, strict=True)
     }
     totals = {}
     for name, values in sums.items():
@@ -181,10 +188,10 @@ def _totals(resident: Stationary, by_age: Sequence[Array]) -> dict[str, Measure]
     return totals
 
 
-def _of_mean_kernel(mean: Constant, part: Part) -> Array:
-    source, cells = part.routes[0].source.of(mean.structure)[..., None] / mean.growth_rate, []
-    for move in part.moves(mean.kernel):
-        alone = Kernel(mean.kernel.mesh, [move])
+def _of_mean_kernel(mean: ConstantYear, part: KernelPart) -> Array:
+    source, cells = part.transitions[0].source.of(mean.structure)[..., None] / mean.growth_rate, []
+    for transition in part.within(mean.kernel):
+        alone = Kernel(mean.kernel.mesh, [transition])
         cells.append(source * part.entries(alone)[0] * part.arrival_value(alone, mean.value[None])[0])
     return reduce(np.add, cells)
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE, Scores
-from stochipm.engine.constant import Constant
-from stochipm.engine.shortcuts.lanes import FEWEST_YEARS
-from stochipm.engine.shortcuts.runs import EVERY_YEAR, run_of
-from stochipm.engine.slopes import without_derivatives
+from stochipm.engine.constant_year import ConstantYear
+from stochipm.engine.derivatives import without_derivatives
+from stochipm.engine.projection import StructureAndValue
+from stochipm.engine.shortcuts.factored_kernels import EVERY_YEAR, factored_kernels
+from stochipm.engine.shortcuts.segments import FEWEST_YEARS
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import Flow
 from stochipm.engine.system import System
 from stochipm.expressions.operations import spline_basis
 from stochipm.model.years import year_covariance
@@ -112,23 +112,25 @@ def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array
     system, kernels, mean = resident.system, resident.kernels, mean_kernel(resident)
     batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
     first, last = system.years.edges[[0, -1]]
-    for start in range(first, last, FEWEST_YEARS) if system.has_runs else ():
+    for start in range(first, last, FEWEST_YEARS) if system.can_be_factored else ():
         years = slice(start, min(start + FEWEST_YEARS, last))
-        if run := run_of(kernels, years, kernels.scales):
+        if run := factored_kernels(kernels, years, kernels.scales):
             known[kinds[years]] = _growth_rates(partial(run.step, years=EVERY_YEAR), FEWEST_YEARS, mean.structure)
     for span in system.counted_spans():
         values, own = kernels.values(span), kinds[span.years]
         kernel = kernels.scaled(span, *kernels.unscaled(span, values))
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
-        worths = [move.worth(move.route.target.of(value)) for move in kernel.moves]
+        expected_values = [transition.expected_value(transition.target.of(value)) for transition in kernel.transitions]
         scores.append(
-            Scores(Flow(kernels, span, structure, value, worths, values), system.equations, values).by_year(names, 1)
+            Scores(
+                StructureAndValue(kernels, span, structure, value, expected_values, values), system.equations, values
+            ).by_year(names, 1)
         )
         examples = np.unique(own, return_index=True)[1]
         if len(new := examples[np.isnan(known[own[examples]])]):
             known[own[new]] = _growth_rates(kernel.take(new).forward, len(new), mean.structure)
         for year in new[np.isnan(known[own[new]])]:
-            known[own[year]] = Constant(kernel.take(slice(year, year + 1))).growth_rate
+            known[own[year]] = ConstantYear(kernel.take(slice(year, year + 1))).growth_rate
         batches += [span.batch] * len(span)
     return np.array(batches), known[kinds[first:last]], np.vstack(scores)
 

@@ -6,28 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochipm.analysis.perturbation.averages import Averages, expected_kernels
-from stochipm.engine.algebra import DENSE_STATES
-from stochipm.engine.constant import Constant
+from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.kernel import Kernel
+from stochipm.engine.linear_algebra import DENSE_STATES
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import Span
 from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
 from stochipm.results import Result
 
 
-def mean_kernel(resident: Stationary, averages: Averages | None = None) -> Constant:
+def mean_kernel(resident: Stationary, averages: Averages | None = None) -> ConstantYear:
     """E[K_t] over the years that count. Its `growth_rate` is λ1."""
     averages = averages or Averages(resident.kernels).over_all_years()
-    return Constant(averages.kernel(averages.means))
+    return ConstantYear(averages.kernel(averages.means))
 
 
-def expected_kernel(resident: Stationary, points: int = 256) -> Constant:
+def expected_kernel(resident: Stationary, points: int = 256) -> ConstantYear:
     """The mean over all the years that the environment can bring. Normal year effects are integrated on `points`."""
     kernels, weights = expected_kernels(resident.kernels, seed=0, points=points)
     return mean_kernel(resident, Averages(kernels, weights, errors=False).over_all_years())
 
 
-def _shocks(resident: Stationary, mean: Constant) -> Iterator[tuple[Span, Kernel, Array]]:
+def _shocks(resident: Stationary, mean: ConstantYear) -> Iterator[tuple[Span, Kernel, Array]]:
     """Each span's kernels, and vᵀ M_t / λ1 [year, state], where M_t = K_t - E[K]."""
     for span in resident.system.counted_spans():
         kernel = resident.kernels.whole(span)
@@ -44,7 +44,7 @@ class SmallVariance(Result):
     error: Estimate
 
 
-def small_variance(resident: Stationary, mean: Constant) -> SmallVariance:
+def small_variance(resident: Stationary, mean: ConstantYear) -> SmallVariance:
     """log λs ≈ log λ1 - Var<v, K_t w> / (2 λ1²) + Σ_j c_j (Rees & Ellner 2009, eq. 8), beside its simulation.
 
     With M_t = K_t - E[K] and Q = E[K] - λ1 w vᵀ, c_j = E<v, M_{t+j} Q^{j-1} (I - w vᵀ) M_t w> / λ1^{j+1}.

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stochipm.buffers import into_buffer
+from stochipm.engine.projection import StructureAndValue
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import Flow
 from stochipm.montecarlo import Array
 
 log = logging.getLogger(__name__)
@@ -174,10 +174,10 @@ class Measures:
         return Table3(mean, np.sqrt(variance), **measures)
 
 
-def logged_flows(resident: Stationary, longest: int = 0) -> Iterator[Flow]:
+def logged_vectors(resident: Stationary, longest: int = 0) -> Iterator[StructureAndValue]:
     batch = None
-    for flow in resident.flows(longest):
-        if flow.span.batch != batch:
-            batch = flow.span.batch
-            log.info("%d years to go", flow.span.stop - resident.system.years.burn_in)
-        yield flow
+    for vectors in resident.structures_and_values(longest):
+        if vectors.span.batch != batch:
+            batch = vectors.span.batch
+            log.info("%d years to go", vectors.span.stop - resident.system.years.burn_in)
+        yield vectors

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_flows
-from stochipm.engine.slopes import Slopes, without_derivatives
+from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors
+from stochipm.engine.derivatives import TransitionDerivatives, without_derivatives
+from stochipm.engine.projection import StructureAndValue
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepping import Flow
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
 from stochipm.expressions.values import Values
@@ -22,7 +22,7 @@ NO_DERIVATIVE = "{} moves a jump, and so has no derivative. Write a steep logist
 
 
 @dataclass(frozen=True)
-class Function:
+class RateFunction:
     """A named rate, state by state in one stage. Without a stage it is the same for all, and is one number."""
 
     rate: str
@@ -61,42 +61,50 @@ def _nudged(system: System) -> Equations:
     return equations_of(system.model, system.years.names, nudged=True)
 
 
-def usual_functions(system: System) -> dict[str, Function]:
+def usual_functions(system: System) -> dict[str, RateFunction]:
     """Every named rate that a transition uses."""
     equations, functions = system.equations, {}
     for rate in equations.cycle.rates:
-        for stage in dict.fromkeys(link.source for link in _nudged(system).links if nudge(rate) in link.names):
+        for stage in dict.fromkeys(
+            transition.source for transition in _nudged(system).transitions if nudge(rate) in transition.names
+        ):
             formula = equations.rate(rate, stage)
             if equations.lacking(formula, stage):  # it is a function of next size, inside a density
                 continue
             if formula.depends_on(equations.states_of(stage)):
-                functions[f"rate.{rate}.{stage}"] = Function(rate, stage)
+                functions[f"rate.{rate}.{stage}"] = RateFunction(rate, stage)
             else:
-                functions[f"rate.{rate}"] = Function(rate, None)
+                functions[f"rate.{rate}"] = RateFunction(rate, None)
     return functions
 
 
 class Scores:
     """<v, (∂K/∂θ) w> and <v, (∂²K/∂θ²) w> over a span, for any variable θ of the equations."""
 
-    def __init__(self, flow: Flow, equations: Equations, values: Values) -> None:
-        self._flow, self._routes = flow, flow.kernels.system.routes
+    def __init__(self, vectors: StructureAndValue, equations: Equations, values: Values) -> None:
+        self._vectors, self._transitions = vectors, vectors.kernels.system.transitions
         self._slopes = [
-            (link, route.source.of(flow.structure), Slopes(route, link, values, route.target.of(flow.value), worth))
-            for route, link, worth in zip(self._routes, equations.links, flow.worths, strict=True)
+            (
+                formula,
+                transition.source.of(vectors.structure),
+                TransitionDerivatives(transition, formula, values, transition.target.of(vectors.value), expected_value),
+            )
+            for transition, formula, expected_value in zip(
+                self._transitions, equations.transitions, vectors.expected_values, strict=True
+            )
         ]
 
     def by_state(self, name: str, stage: str, order: int) -> Array:
-        total = np.zeros((len(self._flow.span), *self._flow.kernels.system.mesh.blocks[stage].shape))
-        for link, structure, slopes in self._slopes:
-            if link.source == stage and name in link.names:
+        total = np.zeros((len(self._vectors.span), *self._vectors.kernels.system.mesh.blocks[stage].shape))
+        for transition, structure, slopes in self._slopes:
+            if transition.source == stage and name in transition.names:
                 total += structure * (slopes.first(name) if order == 1 else slopes.second(name))
         return total
 
     def by_year(self, names: Iterable[str], order: int) -> Array:
         """[year, name]"""
-        stages, names = self._flow.kernels.system.mesh.blocks, list(names)
-        scores = np.zeros((len(self._flow.span), len(names)))
+        stages, names = self._vectors.kernels.system.mesh.blocks, list(names)
+        scores = np.zeros((len(self._vectors.span), len(names)))
         for column, name in enumerate(names):
             scores[:, column] = sum(self.by_state(name, stage, order).sum(axis=(1, 2, 3)) for stage in stages)
         return scores
@@ -110,19 +118,19 @@ def yearly_values(system: System, values: Values, years: int) -> Array:
     return found
 
 
-def sensitivities(resident: Stationary, functions: Mapping[str, Function]) -> Sensitivities:
+def sensitivities(resident: Stationary, functions: Mapping[str, RateFunction]) -> Sensitivities:
     system, nudged = resident.system, _nudged(resident.system)
     names, stages = list(system.equations.parameters), list(system.mesh.blocks)
     of_parameters, of_functions = Measures(resident), {key: Measures(resident) for key in functions}
     moments = np.zeros((len(resident.batch_years), 3, len(names)))
     no_nudges = {nudge(rate): np.float64(0) for rate in system.equations.cycle.rates}
-    for flow in logged_flows(resident, 4 * system.span_years):
-        batch, values = flow.span.batch, flow.values
-        scores = Scores(flow, system.equations, values)
+    for vectors in logged_vectors(resident, 4 * system.span_years):
+        batch, values = vectors.span.batch, vectors.values
+        scores = Scores(vectors, system.equations, values)
         first, second = scores.by_year(names, 1), scores.by_year(names, 2)
         of_parameters.add_yearly(batch, yearly_values(system, values, len(first)), first, second)
         moments[batch] += np.sum([first, first**2, second], axis=1)
-        scores = Scores(flow, nudged, Values(no_nudges, values))
+        scores = Scores(vectors, nudged, Values(no_nudges, values))
         for key, function in functions.items():
             entries, name = (
                 values.rate(system.equations.rate(function.rate, function.stage or stages[0])),

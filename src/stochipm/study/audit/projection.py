@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.census import Census
-from stochipm.engine.kernel import Move
-from stochipm.engine.mesh import Block, Resolution
+from stochipm.engine.kernel import TransitionKernel
+from stochipm.engine.mesh import Resolution, StageMesh
 from stochipm.flowering.plants import on_mesh
 from stochipm.montecarlo import Array
 from stochipm.study.assemble import Assembled
@@ -56,18 +56,18 @@ class _Year:
 
     def __init__(self, replay: Replay, year: int, replayed: ReplayedYear) -> None:
         self.block, self._replay, self._year = replay.block, replay, year
-        living = [move for move in replayed.kernel.survival.moves if move.route.source is self.block]
-        self._growing = [move for move in living if move.route.target is self.block]
-        self._hiding = self._summed([move for move in living if move.route.target is not self.block])
+        living = [transition for transition in replayed.kernel.survival.transitions if transition.source is self.block]
+        self._growing = [transition for transition in living if transition.target is self.block]
+        self._hiding = self._summed([transition for transition in living if transition.target is not self.block])
         self._stay = self._summed(living)
         self.expected_recruits = float(replayed.recruits.sum())
         self.recruit = replayed.recruits / max(self.expected_recruits, 1e-300)
-        arriving = [move for move in replayed.kernel.moves if move.route in replay.recruiting]
-        if len(arriving) == 1 and arriving[0].is_channel:  # less any that are lost, and even if none is expected
-            self.recruit[0] = arriving[0].landing().reshape(self.block.shape[1:])
+        arriving = [transition for transition in replayed.kernel.transitions if transition.on_mesh in replay.recruiting]
+        if len(arriving) == 1 and arriving[0].is_rank_one:  # less any that are lost, and even if none is expected
+            self.recruit[0] = arriving[0].destination().reshape(self.block.shape[1:])
 
-    def _summed(self, moves: list[Move]) -> Array:
-        return sum((move.rate[0] for move in moves), np.zeros(self.block.shape))
+    def _summed(self, transitions: list[TransitionKernel]) -> Array:
+        return sum((transition.rate[0] for transition in transitions), np.zeros(self.block.shape))
 
     def rate(self, name: str) -> Array:
         """One of those of a flowering plant."""
@@ -76,7 +76,9 @@ class _Year:
 
     def survivors(self, plants: Array) -> Array:
         """Any that go into another stage, such as dormancy, keep their size."""
-        return sum((move.arrivals(plants * move.rate)[0] for move in self._growing), plants * self._hiding)
+        return sum(
+            (transition.arrivals(plants * transition.rate)[0] for transition in self._growing), plants * self._hiding
+        )
 
     def survival_variance(self, plants: Array) -> float:
         return float(np.vdot(plants, self._stay * (1 - self._stay)))
@@ -181,7 +183,7 @@ def _run_on(year: _Year, study: StudySettings, plants: Array, recruits_per_plant
     return following, float(following.sum())
 
 
-def _with_sizes(checks: list[YearCheck], block: Block, predicted: Array, observed: list[float]) -> Projection:
+def _with_sizes(checks: list[YearCheck], block: StageMesh, predicted: Array, observed: list[float]) -> Projection:
     assert block.stage.size
     faces = np.linspace(*block.stage.size.limits, len(predicted) + 1)
     counts, edges = np.histogram(observed, SIZE_BINS, block.stage.size.limits)

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.engine.algebra import Operator, dominant, summed_powers
-from stochipm.engine.kernel import Kernel, Move, through
-from stochipm.engine.stepping import Flow
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.kernel import Kernel, TransitionKernel, through
+from stochipm.engine.linear_algebra import Operator, dominant, summed_powers
+from stochipm.engine.projection import StructureAndValue
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import Undefined
 from stochipm.montecarlo import Array
 
 
 @dataclass(frozen=True)
-class Constant:
+class ConstantYear:
     """K = P + F for one year. Populations and values are [state]."""
 
     kernel: Kernel
@@ -33,24 +33,27 @@ class Constant:
         """Whether all go up one ladder of ages and fall off its top, so that a life is followed a rung at a time."""
         blocks = list(self.kernel.mesh.blocks.values())
         stage = blocks[0].stage
-        keep_quality = all(move.quality is None for move in self._survival.moves)
+        keep_quality = all(transition.quality is None for transition in self._survival.transitions)
         return len(blocks) == 1 and stage.max_age is not None and stage.last_age == "dies" and keep_quality
 
     @cached_property
-    def channel(self) -> Move | None:
+    def rank_one_births(self) -> TransitionKernel | None:
         """The one way of being born, if it ignores the parent."""
-        moves = self._births.moves
-        return moves[0] if len(moves) == 1 and moves[0].is_channel else None
+        transitions = self._births.transitions
+        return transitions[0] if len(transitions) == 1 and transitions[0].is_rank_one else None
 
     @property
     def has_leslie_matrix(self) -> bool:
-        return self.is_ladder and self.channel is not None
+        return self.is_ladder and self.rank_one_births is not None
 
     def _rungs(self, age: int) -> list[tuple[Array, Array | None]]:
         def at(values: Array) -> Array:
             return values if values.shape[1] == 1 else values[:, age : age + 1]
 
-        return [(at(move.rate), None if move.size is None else at(move.size)) for move in self._survival.moves]
+        return [
+            (at(transition.rate), None if transition.size is None else at(transition.size))
+            for transition in self._survival.transitions
+        ]
 
     def _climb(self, start: Array, rate: float = 1.0) -> Array:
         """(I - P / rate)⁻¹ start, on a ladder."""
@@ -69,8 +72,8 @@ class Constant:
         for age in reversed(range(by_age.shape[1] - 1)):
             later = by_age[:, age + 1 : age + 2]
             for chance, cells in self._rungs(age):
-                worth = later if cells is None else through(later, cells.swapaxes(3, 4))
-                by_age[:, age : age + 1] += chance * worth / rate
+                expected_value = later if cells is None else through(later, cells.swapaxes(3, 4))
+                by_age[:, age : age + 1] += chance * expected_value / rate
         return total
 
     @cached_property
@@ -94,38 +97,44 @@ class Constant:
         """The newborns that an individual in each state leaves next year."""
         return self._births.backward(np.ones((1, self.kernel.mesh.states)))[0]
 
-    def landing(self, move: Move) -> Array:
+    def destination(self, transition: TransitionKernel) -> Array:
         """Where a channel delivers, among all the states."""
-        places, landing = np.zeros(self.kernel.mesh.states), move.landing()[0]
-        places[move.route.target.first :][: len(landing)] = landing
+        places, landing = np.zeros(self.kernel.mesh.states), transition.destination()[0]
+        places[transition.target.first :][: len(landing)] = landing
         return places
 
     @cached_property
     def generation(self) -> tuple[float, Array]:
         """R0, the dominant eigenvalue of F (I - P)⁻¹; and its eigenvector, which is how newborns start."""
-        if not self._births.moves:
+        if not self._births.transitions:
             raise Undefined("No transition has 'births'.")
         states = self.kernel.mesh.states
-        if all(move.is_channel for move in self._births.moves):
-            return self._generation_by_channels(self._births.moves)
+        if all(transition.is_rank_one for transition in self._births.transitions):
+            return self._generation_by_channels(self._births.transitions)
         self.lifetime(self._births.forward(np.ones((1, states)))[0])  # to refuse a life without end
         return dominant(lambda newborns: self._births.forward(self._lifetime(newborns)), states)
 
-    def _generation_by_channels(self, moves: Sequence[Move]) -> tuple[float, Array]:
-        landings = np.array([self.landing(move) for move in moves])
+    def _generation_by_channels(self, transitions: Sequence[TransitionKernel]) -> tuple[float, Array]:
+        landings = np.array([self.destination(transition) for transition in transitions])
         cohorts = np.array([self.lifetime(landing) for landing in landings])
-        births = np.column_stack([(move.rate * move.route.source.of(cohorts)).sum(axis=(1, 2, 3)) for move in moves])
-        net, shares = (births.item(), np.ones(1)) if len(moves) == 1 else dominant(lambda row: row @ births, len(moves))
-        newborns = (shares if shares.any() else np.ones(len(moves))) @ landings
+        births = np.column_stack(
+            [(transition.rate * transition.source.of(cohorts)).sum(axis=(1, 2, 3)) for transition in transitions]
+        )
+        net, shares = (
+            (births.item(), np.ones(1))
+            if len(transitions) == 1
+            else dominant(lambda row: row @ births, len(transitions))
+        )
+        newborns = (shares if shares.any() else np.ones(len(transitions))) @ landings
         return net, newborns / newborns.sum()
 
     @cached_property
     def leslie(self) -> Array:
         """The Leslie matrix with the same λ as the kernel (Childs et al. 2003, eq. A 3)."""
-        assert self.channel
-        landing = self.landing(self.channel)
+        assert self.rank_one_births
+        landing = self.destination(self.rank_one_births)
         cohort = self.kernel.mesh.only.of(self._climb(landing[None]))[0]
-        alive, births = cohort.sum(axis=(1, 2)), (cohort * self.channel.rate[0]).sum(axis=(1, 2))
+        alive, births = cohort.sum(axis=(1, 2)), (cohort * self.rank_one_births.rate[0]).sum(axis=(1, 2))
         return leslie_matrix(alive, alive, landing.sum() * births)
 
     @cached_property
@@ -144,9 +153,9 @@ class Constant:
         """The stable structure w, which sums to 1."""
         if not self.growth_rate > 0:
             raise Undefined("The population dies out, so it has no stable structure and no sensitivities.")
-        if not (self.channel and self.is_ladder):
+        if not (self.rank_one_births and self.is_ladder):
             return self._dominant[1]
-        structure = self._climb(self.landing(self.channel)[None], self.growth_rate)[0]
+        structure = self._climb(self.destination(self.rank_one_births)[None], self.growth_rate)[0]
         return structure / structure.sum()
 
     @cached_property
@@ -159,11 +168,13 @@ class Constant:
             value = dominant(self.kernel.backward, self.kernel.mesh.states)[1]
         return value / np.vdot(value, structure)
 
-    def flow(self, kernels: Kernels) -> Flow:
+    def vectors(self, kernels: YearlyKernels) -> StructureAndValue:
         """The two eigenvectors, in the form that sensitivities use. `kernels` are those that it is the year of."""
         span, value = kernels.system.spans()[0], self.value[None] / self.growth_rate
-        worths = [move.worth(move.route.target.of(value)) for move in self.kernel.moves]
-        return Flow(kernels, span, self.structure[None], value, worths, kernels.values(span))
+        expected_values = [
+            transition.expected_value(transition.target.of(value)) for transition in self.kernel.transitions
+        ]
+        return StructureAndValue(kernels, span, self.structure[None], value, expected_values, kernels.values(span))
 
 
 def _if_mortal(summed: Array, first: Array) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 
 from stochipm.buffers import buffer, into_buffer
-from stochipm.engine.routes import Route
-from stochipm.engine.walk import are_moderate
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.stepper import are_moderate
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array
 
@@ -26,7 +26,7 @@ class Matrices:
 
     kinds: Array  # [year]
     cells: Array  # [kind, from, to]
-    channel: Route | None
+    channel: MeshTransition | None
     rate: Array  # [kind, from]: of that channel
     landing: Array  # [kind, to]
 
@@ -94,24 +94,30 @@ class Matrices:
         return population, (population[:-1] @ self.rate.T)[np.arange(len(kinds)), kinds]
 
 
-def matrices_of(kernels: Kernels) -> Matrices | None:
+def matrices_of(kernels: YearlyKernels) -> Matrices | None:
     """None unless each route is a channel or one matrix, and at most one channel has a scale."""
     system, states = kernels.system, kernels.system.mesh.states
-    scaled = [route for route in system.routes if route.scale is not ONE]
+    scaled = [on_mesh for on_mesh in system.transitions if on_mesh.scale is not ONE]
     if not (system.kinds and system.has_few_kinds and states <= MOST_STATES and len(scaled) <= 1):
         return None
-    if not all(route.is_channel or (route.is_plain and route not in scaled) for route in system.routes):
+    if not all(
+        on_mesh.is_rank_one or (on_mesh.is_one_matrix and on_mesh not in scaled) for on_mesh in system.transitions
+    ):
         return None
     examples, kinds = system.kinds
     cells, (rates, landings) = buffer(len(examples), states, states), np.zeros((2, len(examples), states))
     cells.fill(0)
-    for move in kernels.of_kinds.moves:
-        route = move.route
-        rate = route.source.full(move.rate).reshape(len(move.rate), -1)
-        destination = move.landing()[:, None] if route.is_channel or move.size is None else move.size[:, 0, 0]
-        target = slice(route.target.first, route.target.first + destination.shape[2])
-        if route in scaled:
-            rates[:, route.source.states], landings[:, target] = rate, destination[:, 0]
+    for transition in kernels.of_kinds.transitions:
+        on_mesh = transition.on_mesh
+        rate = on_mesh.source.full(transition.rate).reshape(len(transition.rate), -1)
+        destination = (
+            transition.destination()[:, None]
+            if on_mesh.is_rank_one or transition.size is None
+            else transition.size[:, 0, 0]
+        )
+        target = slice(on_mesh.target.first, on_mesh.target.first + destination.shape[2])
+        if on_mesh in scaled:
+            rates[:, on_mesh.source.states], landings[:, target] = rate, destination[:, 0]
         else:
-            cells[:, route.source.states, target] += into_buffer(np.multiply, rate[..., None], destination)
+            cells[:, on_mesh.source.states, target] += into_buffer(np.multiply, rate[..., None], destination)
     return Matrices(kinds, cells, scaled[0] if scaled else None, rates, landings)

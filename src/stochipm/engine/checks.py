@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochipm.engine.routes import Route
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, Totals
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import Totals, YearlyKernels
 from stochipm.errors import InputError, ResultWarning
 from stochipm.expressions.algebra import factors
 from stochipm.expressions.formula import ZERO, Formula, call, number, substitute
 from stochipm.expressions.values import Values
 from stochipm.model.distributions import DENSITY, FAMILIES, SMALLEST_SD_PER_CELL, Destination
-from stochipm.model.equations import Link
+from stochipm.model.equations import TransitionFormula
 from stochipm.model.faults import Fault, check_whatever_the_totals, find_faults
 from stochipm.model.variables import by_row, extreme_years, year_variables
 from stochipm.montecarlo import Array
@@ -22,10 +22,10 @@ LARGEST_MASS_ERROR = 0.015
 FINER = 9  # a user's own density is measured on so many points in each cell
 
 
-def evicted(link: Link) -> Formula:
+def evicted(transition: TransitionFormula) -> Formula:
     """The share of those who take a transition that its distributions put outside the ranges."""
     share = ZERO
-    for destination in link.destinations:
+    for destination in transition.destinations:
         outside = destination.tails[0] + destination.tails[1]
         share = share + outside - share * outside
     return share
@@ -50,26 +50,28 @@ def check_mesh(system: System) -> None:
     _check_cells(system, system.values_in(extremes(system, {})), with_totals=False)
 
 
-def mesh_doubts(kernels: Kernels) -> list[ResultWarning]:
+def mesh_doubts(kernels: YearlyKernels) -> list[ResultWarning]:
     """Where the midpoint rule gains or loses individuals, as it can at a distribution's sharp edge."""
     system, doubts = kernels.system, []
     values = kernels.values(extremes(system, kernels.totals))
-    for route, destination in _destinations(system):
+    for transition, destination in _destinations(system):
         if destination.eviction == "ignored" and destination.family != "normal":
             summed = values.rate(call("sum_of_cells", destination.raw_cells))
             error = np.abs(summed - _spread_and_mass(destination, values)[1])
-            error = np.where(values.rate(route.link.rate) > 0, error, 0).max()
+            error = np.where(values.rate(transition.formula.rate) > 0, error, 0).max()
             if error > LARGEST_MASS_ERROR:
                 cause = f"{destination.key}: the mesh gains or loses up to {error:.1%} of this distribution."
-                advice = f"Raise {_setting(route, destination)}, or set eviction to 'corrected'."
+                advice = f"Raise {_setting(transition, destination)}, or set eviction to 'corrected'."
                 doubts.append(ResultWarning(cause, advice))
     return doubts
 
 
-def check_resident(kernels: Kernels, every_year: bool = True) -> list[ResultWarning]:
+def check_resident(kernels: YearlyKernels, every_year: bool = True) -> list[ResultWarning]:
     """The same, for what depends on the totals or on the strategy."""
     system, doubts = kernels.system, dict[str, ResultWarning]()
-    if _always_sound(system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.route.births)):
+    if _always_sound(
+        system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.transition.births)
+    ):
         return []
     rare = extremes(system, kernels.totals)
     for years in (
@@ -109,7 +111,7 @@ def check_strategies(system: System, strategies: Array, totals: Totals) -> None:
     for part in np.array_split(strategies, -(-len(strategies) // 64)):
         own = dict(zip(system.variables, map(by_row, part.T), strict=True))
         for year in extremes(system, totals):
-            shared = Kernels(system, system.estimate, totals).values(slice(year, year + 1))
+            shared = YearlyKernels(system, system.estimate, totals).values(slice(year, year + 1))
             values = Values({name: own[name] for name in names}, shared)
             for fault in find_faults(system.equations, values):
                 if not (fault.computable and not fault.names.isdisjoint(totals)):
@@ -139,14 +141,14 @@ def _always_sound(system: System, names: list[str], totals_are_sound: bool) -> b
     """Whether these variables only move probabilities, in a way that cannot take survival above 1."""
     if system.limited and not totals_are_sound:
         return False
-    for route in system.routes:
-        if not route.link.destination_names.isdisjoint(names):
+    for transition in system.transitions:
+        if not transition.formula.destination_names.isdisjoint(names):
             return False
-        if not route.link.rate.depends_on(names):
+        if not transition.formula.rate.depends_on(names):
             continue
-        others = [other for other in system.routes if other.source is route.source and not other.births]
-        powers = factors(route.link.rate)
-        if route.births:
+        others = [other for other in system.transitions if other.source is transition.source and not other.births]
+        powers = factors(transition.formula.rate)
+        if transition.births:
             powers = {factor: power for factor, power in powers.items() if factor.depends_on(names)}
         elif len(others) > 1:
             return False
@@ -155,12 +157,16 @@ def _always_sound(system: System, names: list[str], totals_are_sound: bool) -> b
     return True
 
 
-def _destinations(system: System) -> list[tuple[Route, Destination]]:
-    return [(route, destination) for route in system.routes for destination in route.link.destinations]
+def _destinations(system: System) -> list[tuple[MeshTransition, Destination]]:
+    return [
+        (transition, destination)
+        for transition in system.transitions
+        for destination in transition.formula.destinations
+    ]
 
 
-def _setting(route: Route, destination: Destination) -> str:
-    return "mesh" if destination is route.link.size else "quality_nodes"
+def _setting(transition: MeshTransition, destination: Destination) -> str:
+    return "mesh" if destination is transition.formula.size else "quality_nodes"
 
 
 def _check_cells(system: System, values: Values, with_totals: bool) -> None:
@@ -171,10 +177,10 @@ def _check_cells(system: System, values: Values, with_totals: bool) -> None:
 def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[str]:
     """Distributions that are too narrow for the mesh, and densities that are none."""
     unknown = () if with_totals else system.equations.totals
-    for route, destination in _destinations(system):
+    for transition, destination in _destinations(system):
         if not destination.names.isdisjoint(unknown):
             continue
-        used = True if route.link.rate.depends_on(unknown) else values.rate(route.link.rate) > 0
+        used = True if transition.formula.rate.depends_on(unknown) else values.rate(transition.formula.rate) > 0
         widths, called = values[destination.widths], system.equations.called(destination.key)
         points, width = len(widths), widths[0]
         spread, mass = _spread_and_mass(destination, values)
@@ -182,7 +188,7 @@ def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[s
         if sd < SMALLEST_SD_PER_CELL * width and not destination.can_be_widened:
             yield (
                 f"a mesh of {points} points is too coarse. Its cells are {width:.3g} wide, but "
-                f"the sd of {called} is as small as {sd:.3g}. Set {_setting(route, destination)} to "
+                f"the sd of {called} is as small as {sd:.3g}. Set {_setting(transition, destination)} to "
                 f"{math.ceil(points * width / max(sd, 1e-12))} or more, or narrow the limits."
             )
         if destination.eviction == "ignored" and np.where(used, mass, 0).max() > 1 + LARGEST_MASS_ERROR:

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stochipm.buffers import buffer
 from stochipm.engine.kernel import rows_of
-from stochipm.engine.routes import Route
+from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.algebra import is_linear
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import number, substitute, variable
@@ -24,9 +24,9 @@ LARGEST_EXPONENT = 200.0  # of any factor, so that their products neither overfl
 SMALLEST_SUM = 1e-100
 
 
-def can_be_rescaled(route: Route) -> bool:
-    size, destination = state("size", route.source.name), route.link.size
-    if not (route.is_plain and destination and destination.is_quadratic and route.source.stage.size):
+def can_be_rescaled(transition: MeshTransition) -> bool:
+    size, destination = state("size", transition.source.name), transition.formula.size
+    if not (transition.is_one_matrix and destination and destination.is_quadratic and transition.source.stage.size):
         return False
     mean, sd = destination.arguments
     return is_linear(mean, size) and size not in sd.names
@@ -51,7 +51,7 @@ class Rescaled:
             return self.band[0] * (before.T @ after)
         return np.einsum("ti,tij,tj->ij", before, self.band, after)
 
-    def worth(self, value: Array, years: slice) -> Array:
+    def expected_value(self, value: Array, years: slice) -> Array:
         """Σ_j cells[year, i, j] value[year, j]"""
         return rows_of(self.before, years) * self.spread(rows_of(self.after, years) * value, years)
 
@@ -67,9 +67,9 @@ def _exponential(square: Array, line: Array, constant: Array, places: Array) -> 
     return np.exp(exponents, out=exponents)
 
 
-def rescaled(route: Route, values: Values) -> Rescaled | None:
+def rescaled(transition: MeshTransition, values: Values) -> Rescaled | None:
     """In the years of `values`. None if the distribution is so narrow, or so far out, that the factors are extreme."""
-    destination, source, target = route.link.size, route.source, route.target
+    destination, source, target = transition.formula.size, transition.source, transition.target
     assert destination
     (mean, spread), size = destination.arguments, state("size", source.name)
     at_middle = substitute(mean, {variable(size): number(source.size.mean())})

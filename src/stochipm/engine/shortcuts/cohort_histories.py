@@ -14,7 +14,7 @@ import numpy as np
 
 from stochipm.buffers import buffer, into_buffer
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, cohorts_must_mix
+from stochipm.engine.yearly_kernels import YearlyKernels, cohorts_must_mix
 from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array
@@ -24,12 +24,15 @@ LARGEST_BYTES = 2**28
 
 def has_histories(system: System) -> bool:
     """One stage whose last age dies; one way to survive, which only the kind of year changes; one channel of births."""
-    if not system.kinds or len(system.mesh.blocks) > 1 or len(system.routes) != 2:
+    if not system.kinds or len(system.mesh.blocks) > 1 or len(system.transitions) != 2:
         return False
-    (living, births), stage = sorted(system.routes, key=lambda route: route.births), system.mesh.only.stage
+    (living, births), stage = (
+        sorted(system.transitions, key=lambda transition: transition.births),
+        system.mesh.only.stage,
+    )
     is_ladder = stage.max_age is not None and stage.last_age == "dies" and not living.births and living.keeps_quality
-    is_plain = living.scale is ONE and not living.keeps_size
-    return is_ladder and is_plain and births.births and births.is_channel and cohorts_must_mix(system)
+    is_one_matrix = living.scale is ONE and not living.keeps_size
+    return is_ladder and is_one_matrix and births.births and births.is_rank_one and cohorts_must_mix(system)
 
 
 @dataclass(frozen=True)
@@ -50,15 +53,15 @@ class Histories:
     def __init__(self, system: System) -> None:
         assert system.kinds
         self.system, edges = system, system.years.edges
-        kernel = Kernels(system, system.estimate).of_kinds
-        (living,), (births,) = kernel.survival.moves, kernel.births.moves
-        self.living, self.births = living.route, births.route
+        kernel = YearlyKernels(system, system.estimate).of_kinds
+        (living,), (births,) = kernel.survival.transitions, kernel.births.transitions
+        self.living, self.births = living.on_mesh, births.on_mesh
         self.ages, nodes, points = system.mesh.only.shape
         self.types, self.stop = len(system.kinds[0]), int(edges[-1])
         assert living.size is not None
         growth = np.ascontiguousarray(np.broadcast_to(living.size, (*living.size.shape[:3], points, points)))
         self.growth = np.broadcast_to(growth, (self.types, self.ages, *growth.shape[2:]))
-        landings = np.broadcast_to(births.landing().reshape(-1, nodes, points), (self.types, nodes, points))
+        landings = np.broadcast_to(births.destination().reshape(-1, nodes, points), (self.types, nodes, points))
         # Cohort b is born after year b - 1. Years past the end are padding, never read back.
         row = np.pad(system.kinds[1][: self.stop], (0, self.ages))
         self.roots, root = np.unique(landings, axis=0, return_inverse=True)
@@ -110,10 +113,10 @@ class Cohorts:
     def __init__(self, tree: Histories, strategy: Array) -> None:
         self.tree, self.strategy = tree, strategy
         system, edges = tree.system, tree.system.years.edges
-        self._values, shape = Kernels(system, strategy).values_of_kinds, (tree.types, *system.mesh.only.shape)
+        self._values, shape = YearlyKernels(system, strategy).values_of_kinds, (tree.types, *system.mesh.only.shape)
         self._stay, self._output = (
-            np.ascontiguousarray(np.broadcast_to(self._values.rate(route.profile), shape))
-            for route in (tree.living, tree.births)
+            np.ascontiguousarray(np.broadcast_to(self._values.rate(transition.profile), shape))
+            for transition in (tree.living, tree.births)
         )
         self._grown: dict[int, Array] = {}
         self._yields = self._value_endings()
@@ -205,9 +208,9 @@ class Cohorts:
                 by_numbers[age][level.parent[rows]] += value
         gradient = np.zeros(len(self.strategy))
         for trait in traits:
-            for route, by_rate in ((tree.living, by_stay), (tree.births, by_output)):
+            for transition, by_rate in ((tree.living, by_stay), (tree.births, by_output)):
                 gradient[trait] += (
-                    by_rate * self._values.rate(derivative(route.profile, system.variables[trait]))
+                    by_rate * self._values.rate(derivative(transition.profile, system.variables[trait]))
                 ).sum()
         return gradient
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochipm.buffers import buffer, into_buffer
-from stochipm.engine.kernel import Move, rows_of
-from stochipm.engine.routes import Route
-from stochipm.engine.shortcuts.lanes import FEWEST_YEARS, side_by_side
-from stochipm.engine.shortcuts.rescaled import Rescaled, rescaled
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.kernel import TransitionKernel, rows_of
+from stochipm.engine.shortcuts.factored_normal import Rescaled, rescaled
+from stochipm.engine.shortcuts.segments import FEWEST_YEARS, side_by_side
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Array
 
 EVERY_YEAR = slice(None)
@@ -33,11 +33,11 @@ class _Channel:
     def arrivals(self, now: Array, years: slice) -> Array:
         return (self.scale[years] * self.using(now, years))[:, None] * rows_of(self.landing, years)
 
-    def worth(self, value: Array, years: slice) -> Array:
+    def expected_value(self, value: Array, years: slice) -> Array:
         return np.vecdot(rows_of(self.landing, years), value[:, self.target])[:, None]
 
     def adjoint(self, value: Array, years: slice) -> Array:
-        return self.scale[years, None] * self.worth(value, years) * rows_of(self.rate, years)
+        return self.scale[years, None] * self.expected_value(value, years) * rows_of(self.rate, years)
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class _Growth:
         spread *= rows_of(self.cells.after, years)
         return spread
 
-    def worth(self, value: Array, years: slice) -> Array:
-        return self.cells.worth(value[:, self.target], years)
+    def expected_value(self, value: Array, years: slice) -> Array:
+        return self.cells.expected_value(value[:, self.target], years)
 
     def adjoint(self, value: Array, years: slice) -> Array:
         spread = self.cells.spread(rows_of(self.cells.after, years) * value[:, self.target], years)
@@ -61,18 +61,19 @@ class _Growth:
         return spread
 
 
-class Run:
+class FactoredKernels:
     """Each method returns None if the population does not forget its start, and must be stepped year by year."""
 
-    def __init__(self, routes: Sequence[Route], ways: Sequence[_Channel | _Growth], years: int) -> None:
-        self._routes, self._ways, self._years = routes, ways, years
+    def __init__(self, transitions: Sequence[MeshTransition], ways: Sequence[_Channel | _Growth], years: int) -> None:
+        self._transitions, self._ways, self._years = transitions, ways, years
 
-    def with_scale(self, channel: Route, scale: Array) -> "Run":
-        pairs = zip(self._routes, self._ways, strict=True)
+    def with_scale(self, channel: MeshTransition, scale: Array) -> "FactoredKernels":
+        pairs = zip(self._transitions, self._ways, strict=True)
         ways = [
-            replace(way, scale=scale) if route is channel and isinstance(way, _Channel) else way for route, way in pairs
+            replace(way, scale=scale) if transition is channel and isinstance(way, _Channel) else way
+            for transition, way in pairs
         ]
-        return Run(self._routes, ways, self._years)
+        return FactoredKernels(self._transitions, ways, self._years)
 
     def step(self, now: Array, years: slice) -> Array:
         """Each row of a population through a year of its own."""
@@ -82,9 +83,9 @@ class Run:
         """The structure in each year and in the next, and each year's growth."""
         return side_by_side(self.step, start, self._years)
 
-    def project_supplied(self, start: Array, given: Route) -> tuple[Array, Array] | None:
+    def project_supplied(self, start: Array, given: MeshTransition) -> tuple[Array, Array] | None:
         """The numbers in each year and in the next, and how many use the route that delivers as many as its scale."""
-        supply = self._ways[self._routes.index(given)]
+        supply = self._ways[self._transitions.index(given)]
         assert isinstance(supply, _Channel)
         others = [way for way in self._ways if way is not supply]
 
@@ -113,7 +114,11 @@ class Run:
         if not average.min() > 0:
             return None
         value = into_buffer(np.multiply, values[1:], 1 / (growth * average)[:, None])
-        return values[0] / average[0], value, [way.worth(value, EVERY_YEAR)[:, None, None] for way in self._ways]
+        return (
+            values[0] / average[0],
+            value,
+            [way.expected_value(value, EVERY_YEAR)[:, None, None] for way in self._ways],
+        )
 
 
 def _following(ways: Sequence[_Channel | _Growth], now: Array, years: slice) -> Array:
@@ -123,32 +128,34 @@ def _following(ways: Sequence[_Channel | _Growth], now: Array, years: slice) -> 
     return following
 
 
-def _profiles(kernels: Kernels, years: slice) -> list[Array]:
+def _profiles(kernels: YearlyKernels, years: slice) -> list[Array]:
     """Each route's, as [year, state]."""
-    routes, length = kernels.system.routes, max(1, BLOCK_STATES // kernels.system.mesh.states)
-    profiles = [buffer(years.stop - years.start, *route.source.shape) for route in routes]
+    transitions, length = kernels.system.transitions, max(1, BLOCK_STATES // kernels.system.mesh.states)
+    profiles = [buffer(years.stop - years.start, *transition.source.shape) for transition in transitions]
     for first in range(years.start, years.stop, length):
         values = kernels.values(slice(first, min(first + length, years.stop)))
-        for route, profile in zip(routes, profiles, strict=True):
-            profile[first - years.start :][:length] = values.rate(route.profile)
+        for transition, profile in zip(transitions, profiles, strict=True):
+            profile[first - years.start :][:length] = values.rate(transition.profile)
     return [profile.reshape(len(profile), -1) for profile in profiles]
 
 
-def run_of(kernels: Kernels, years: slice, scales: Sequence[Array]) -> Run | None:
+def factored_kernels(kernels: YearlyKernels, years: slice, scales: Sequence[Array]) -> FactoredKernels | None:
     """None if the model has no such form, or the years are too few to gain from it."""
     system, count = kernels.system, years.stop - years.start
-    if not system.has_runs or count < FEWEST_YEARS:
+    if not system.can_be_factored or count < FEWEST_YEARS:
         return None
     values, ways = kernels.values(years), list[_Channel | _Growth]()
-    for route, rate, scale in zip(system.routes, _profiles(kernels, years), scales, strict=True):
-        first, scale = route.target.first, scale[years]
-        if route.is_channel:
-            landing = Move.of(route, np.ones((1, 1, 1, 1)), values).landing()
-            ways.append(_Channel(route.source.states, slice(first, first + landing.shape[1]), rate, scale, landing))
-        elif cells := rescaled(route, values):
+    for transition, rate, scale in zip(system.transitions, _profiles(kernels, years), scales, strict=True):
+        first, scale = transition.target.first, scale[years]
+        if transition.is_rank_one:
+            landing = TransitionKernel.of(transition, np.ones((1, 1, 1, 1)), values).destination()
+            ways.append(
+                _Channel(transition.source.states, slice(first, first + landing.shape[1]), rate, scale, landing)
+            )
+        elif cells := rescaled(transition, values):
             leaving = into_buffer(np.multiply, rate, cells.before)
             leaving = leaving if (scale == 1).all() else leaving * scale[:, None]
-            ways.append(_Growth(route.source.states, route.target.states, leaving, cells))
+            ways.append(_Growth(transition.source.states, transition.target.states, leaving, cells))
         else:
             return None
-    return Run(system.routes, ways, count)
+    return FactoredKernels(system.transitions, ways, count)

@@ -6,54 +6,67 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from stochipm.engine.kernel import Move
-from stochipm.engine.routes import Route
-from stochipm.engine.yearly import Kernels
+from stochipm.engine.kernel import TransitionKernel
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.derivatives import derivative, names_in_steps
 from stochipm.expressions.formula import ZERO, Formula, number, variable
 from stochipm.expressions.values import Values
 from stochipm.model.distributions import Destination
-from stochipm.model.equations import Equations, Link, effect, state
+from stochipm.model.equations import Equations, TransitionFormula, effect, state
 from stochipm.montecarlo import Array
 
 # The log of a normal density is the sum of these times z^0, z^1 and z^2, where z = x - centre, and a constant.
 NORMAL_COEFFICIENTS = ("-((mean - centre) / sd)^2 / 2 - log(sd)", "(mean - centre) / sd^2", "-0.5 / sd^2")
 
 
-class Slopes:
+class TransitionDerivatives:
     """Of rate x worth, for each of a route's source states: [row, age, quality, size].
 
     `link` may be the route's own with nudged rates. `value` is next year's, of the target's states.
     """
 
-    def __init__(self, route: Route, link: Link, values: Values, value: Array, worth: Array) -> None:
-        self._route, self._link, self._values, self._value, self._worth = route, link, values, value, worth
+    def __init__(
+        self,
+        transition: MeshTransition,
+        formula: TransitionFormula,
+        values: Values,
+        value: Array,
+        expected_value: Array,
+    ) -> None:
+        self._on_mesh, self._formula, self._values, self._value, self._worth = (
+            transition,
+            formula,
+            values,
+            value,
+            expected_value,
+        )
 
     def first(self, name: str) -> Array:
-        slope = self._values.rate(derivative(self._link.rate, name)) * self._worth
-        if name in self._link.destination_names:
-            slope = slope + self._values.rate(self._link.rate) * self._of_worth(name, 1)
+        slope = self._values.rate(derivative(self._formula.rate, name)) * self._worth
+        if name in self._formula.destination_names:
+            slope = slope + self._values.rate(self._formula.rate) * self._of_worth(name, 1)
         return slope
 
     def second(self, name: str) -> Array:
-        rate = self._link.rate
+        rate = self._formula.rate
         bend = self._values.rate(_nth(rate, name, 2)) * self._worth
-        if name in self._link.destination_names:
+        if name in self._formula.destination_names:
             bend = bend + 2 * self._values.rate(derivative(rate, name)) * self._of_worth(name, 1)
             bend = bend + self._values.rate(rate) * self._of_worth(name, 2)
         return bend
 
     @cached_property
-    def _move(self) -> Move:
-        return Move.of(self._route, np.ones((1, 1, 1, 1)), self._values)
+    def _move(self) -> TransitionKernel:
+        return TransitionKernel.of(self._on_mesh, np.ones((1, 1, 1, 1)), self._values)
 
     @cached_property
     def _normal(self) -> "_Normal":
-        assert self._link.size and self._move.size is not None
-        return _Normal(self._link.size, self._values, self._move.size, self._move.arrival_value(self._value))
+        assert self._formula.size and self._move.size is not None
+        return _Normal(self._formula.size, self._values, self._move.size, self._move.arrival_value(self._value))
 
     def _of_worth(self, name: str, order: int) -> Array:
-        size, quality = self._link.size, self._link.quality
+        size, quality = self._formula.size, self._formula.quality
         if size and size.is_quadratic and not _depends(quality, name):
             return self._normal.derivative(name, order)
         # Worth is linear in each destination, so Leibniz's rule applies.
@@ -62,12 +75,14 @@ class Slopes:
             in_quality = order - in_size
             if (in_size and not _depends(size, name)) or (in_quality and not _depends(quality, name)):
                 continue
-            move = self._move
+            transition = self._move
             if size and in_size:
-                move = replace(move, size=self._values.cells(_nth(size.exact_cells, name, in_size)))
+                transition = replace(transition, size=self._values.cells(_nth(size.exact_cells, name, in_size)))
             if quality and in_quality:
-                move = replace(move, quality=self._values.cells(_nth(quality.exact_cells, name, in_quality)))
-            total = total + ways * move.worth(self._value)
+                transition = replace(
+                    transition, quality=self._values.cells(_nth(quality.exact_cells, name, in_quality))
+                )
+            total = total + ways * transition.expected_value(self._value)
         return total
 
 
@@ -125,14 +140,14 @@ def _nth(formula: Formula, name: str, order: int) -> Formula:
     return formula
 
 
-def natural_unit(kernels: Kernels, name: str) -> float:
+def natural_unit(kernels: YearlyKernels, name: str) -> float:
     """A change in a variable that moves some rate by a factor of about e, or some distribution by about its sd."""
     values = kernels.values(slice(1))
     steepest = 1 / max(abs(values[variable(name)]), 1)
-    for link in kernels.system.equations.links:
+    for transition in kernels.system.equations.transitions:
         with np.errstate(all="ignore"):
-            slopes = [values.rate(derivative(link.rate, name)) / values.rate(link.rate)]
-            for destination in link.destinations:
+            slopes = [values.rate(derivative(transition.rate, name)) / values.rate(transition.rate)]
+            for destination in transition.destinations:
                 if name in destination.names:
                     cells, slope = (values.cells(_nth(destination.exact_cells, name, order)) for order in (0, 1))
                     slopes.append(np.sqrt(np.where(cells > 0, slope**2 / cells, 0).sum(axis=-1)))
@@ -148,9 +163,9 @@ def without_derivatives(equations: Equations) -> frozenset[str]:
     ]
     ranges += [*equations.totals, *map(effect, equations.cycle.environment.year_sd)]
     found: frozenset[str] = frozenset()
-    for link in equations.links:
-        found |= names_in_steps(link.rate, ranges)
-        for destination in link.destinations:
+    for transition in equations.transitions:
+        found |= names_in_steps(transition.rate, ranges)
+        for destination in transition.destinations:
             if destination.family == "uniform":
                 found |= destination.names
             found = found.union(*(names_in_steps(argument, ranges) for argument in destination.arguments))

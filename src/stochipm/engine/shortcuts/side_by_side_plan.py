@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochipm.buffers import buffer
-from stochipm.engine.kernel import Move, each_row
-from stochipm.engine.mesh import Block
-from stochipm.engine.routes import Route
+from stochipm.engine.kernel import TransitionKernel, each_row
+from stochipm.engine.mesh import StageMesh
 from stochipm.engine.shortcuts.program import compile_stages
 from stochipm.engine.system import Span, System
-from stochipm.engine.yearly import Kernels, Totals
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import Totals, YearlyKernels
 from stochipm.expressions.algebra import LARGEST_LOGIT, product, separate_exponentials, split_factors
 from stochipm.expressions.formula import ONE, Formula, variable
 from stochipm.expressions.values import RATE_AXES, Values
 from stochipm.montecarlo import Array
 
 
-def numbers_in(block: Block) -> Formula:
+def numbers_in(block: StageMesh) -> Formula:
     return variable(f"numbers in {block.name}")
 
 
@@ -29,16 +29,16 @@ def numbers_in(block: Block) -> Formula:
 class Split:
     """numbers x rate, as `own` x `shared`. Only the first differs between populations."""
 
-    block: Block
+    block: StageMesh
     own: Formula
     shared: Formula
 
 
 @dataclass(frozen=True)
-class Way:
+class BatchTransition:
     """A route, and how a batch takes it: as a `channel`, by one `matrix`, or `in_general`."""
 
-    route: Route
+    on_mesh: MeshTransition
     method: str
     rate: Split
     scale: Formula  # of a channel, if it differs between populations
@@ -50,7 +50,7 @@ class Way:
 class Stack:
     """All the matrices and channels into one stage, one above another, so that a single product takes them."""
 
-    target: Block
+    target: StageMesh
     rows: dict[int, slice]  # by the place of a way: one for each of its source's sizes, or one for a channel
     height: int
 
@@ -75,16 +75,16 @@ class BatchPlan:
         strategies: Array,
         totals: Totals | None,
         counting: bool = False,
-        withheld: Route | None = None,
+        withheld: MeshTransition | None = None,
     ) -> None:
         self.system, self.withheld = system, withheld
         differs = (strategies != strategies[0]).any(axis=0)
         self.traits = {system.variables[trait]: trait for trait in np.flatnonzero(differs)}
-        self.kernels = Kernels(system, strategies[0], totals)
+        self.kernels = YearlyKernels(system, strategies[0], totals)
         self._own_totals = frozenset(system.equations.totals if totals is None else ())
         self._yearly = system.yearly_names | set(totals or ())
         self._own = self._own_totals | set(self.traits)
-        self.ways = [self._way(route) for route in system.routes]
+        self.ways = [self._way(transition) for transition in system.transitions]
         blocks = system.mesh.blocks
         self.stacks = [stack for stack in map(self._stack, blocks.values()) if stack.rows]
         self.sums = {
@@ -110,32 +110,45 @@ class BatchPlan:
         )
         return all(np.abs(self.kernels.values(years)[part]).max() < LARGEST_LOGIT / 3 for years in stretches)
 
-    def _split(self, block: Block, rate: Formula) -> Split:
+    def _split(self, block: StageMesh, rate: Formula) -> Split:
         rate = separate_exponentials(rate, self.traits, self._yearly, self._is_moderate)
         own, shared = split_factors(rate, lambda factor: factor.depends_on(self._own))
         # Divisors go first, as a probability and its complement then share that step.
         ordered = dict(sorted(own.items(), key=lambda pair: pair[1] > 0))
         return Split(block, product(ordered, numbers_in(block)), product(shared))
 
-    def _way(self, route: Route) -> Way:
+    def _way(self, transition: MeshTransition) -> BatchTransition:
         size, quality = (
             destination.cells if destination and not destination.names.isdisjoint(self._own) else None
-            for destination in (route.link.size, route.link.quality)
+            for destination in (transition.formula.size, transition.formula.quality)
         )
-        if route.is_channel and not (size or quality):
-            if route is self.withheld:
-                return Way(route, "channel", self._split(route.source, route.profile), ONE, None, None)
-            if route.scale.depends_on(self._own):
-                return Way(route, "channel", self._split(route.source, route.profile), route.scale, None, None)
-            return Way(route, "channel", self._split(route.source, route.link.rate), ONE, None, None)
-        method = "matrix" if route.is_plain and not size else "in_general"
-        return Way(route, method, self._split(route.source, route.link.rate), ONE, size, quality)
+        if transition.is_rank_one and not (size or quality):
+            if transition is self.withheld:
+                return BatchTransition(
+                    transition, "channel", self._split(transition.source, transition.profile), ONE, None, None
+                )
+            if transition.scale.depends_on(self._own):
+                return BatchTransition(
+                    transition,
+                    "channel",
+                    self._split(transition.source, transition.profile),
+                    transition.scale,
+                    None,
+                    None,
+                )
+            return BatchTransition(
+                transition, "channel", self._split(transition.source, transition.formula.rate), ONE, None, None
+            )
+        method = "matrix" if transition.is_one_matrix and not size else "in_general"
+        return BatchTransition(
+            transition, method, self._split(transition.source, transition.formula.rate), ONE, size, quality
+        )
 
-    def _stack(self, target: Block) -> Stack:
+    def _stack(self, target: StageMesh) -> Stack:
         rows, height = {}, 0
         for place, way in enumerate(self.ways):
-            if way.route.target is target and way.method != "in_general":
-                rows[place] = slice(height, height + (len(way.route.source.size) if way.method == "matrix" else 1))
+            if way.on_mesh.target is target and way.method != "in_general":
+                rows[place] = slice(height, height + (len(way.on_mesh.source.size) if way.method == "matrix" else 1))
                 height = rows[place].stop
         return Stack(target, rows, height)
 
@@ -143,49 +156,51 @@ class BatchPlan:
         """The years before `stop`, a span at a time."""
         for span in self.system.spans(stop):
             values, count = self.kernels.values(span), len(span)
-            moves = [self._move(way, span, values) for way in self.ways]
+            transitions = [self._move(way, span, values) for way in self.ways]
             given = [_each_year(values[part], count) for part in self.yearly]
             weights = [_flat(split.block, values.rate(split.shared), count) for split in chain(*self.sums.values())]
-            ways = [_prepared(way, move, count) for way, move in zip(self.ways, moves, strict=True)]
-            stacks = [each_row(_stacked(stack, moves), count) for stack in self.stacks]
+            ways = [_prepared(way, transition, count) for way, transition in zip(self.ways, transitions, strict=True)]
+            stacks = [each_row(_stacked(stack, transitions), count) for stack in self.stacks]
             by_year = (zip(*lists, strict=True) if lists else [()] * count for lists in (given, weights, ways, stacks))
             yield list(map(Year, range(span.start, span.stop), *by_year))
 
-    def _move(self, way: Way, span: Span, values: Values) -> Move:
+    def _move(self, way: BatchTransition, span: Span, values: Values) -> TransitionKernel:
         """What all populations share of a route, with a row for each year."""
-        route, kinds = way.route, self.system.kinds
+        on_mesh, kinds = way.on_mesh, self.system.kinds
         shared = self.kernels.values_of_kinds if kinds else values
-        size, quality = route.fixed_size, route.fixed_quality
-        if route.link.size and not way.size:
-            size = shared.cells(route.link.size.cells)
-        if route.link.quality and not way.quality:
-            quality = shared.cells(route.link.quality.cells)
-        move = Move(route, np.ones((1, 1, 1, 1)), size, quality)
-        return replace(move.take(kinds[1][span.years]) if kinds else move, rate=values.rate(way.rate.shared))
+        size, quality = on_mesh.fixed_size, on_mesh.fixed_quality
+        if on_mesh.formula.size and not way.size:
+            size = shared.cells(on_mesh.formula.size.cells)
+        if on_mesh.formula.quality and not way.quality:
+            quality = shared.cells(on_mesh.formula.quality.cells)
+        transition = TransitionKernel(on_mesh, np.ones((1, 1, 1, 1)), size, quality)
+        return replace(
+            transition.take(kinds[1][span.years]) if kinds else transition, rate=values.rate(way.rate.shared)
+        )
 
 
-def _prepared(way: Way, move: Move, count: int) -> list[Any]:
+def _prepared(way: BatchTransition, transition: TransitionKernel, count: int) -> list[Any]:
     if way.method == "channel":
-        return _flat(way.route.source, move.rate, count)
+        return _flat(way.on_mesh.source, transition.rate, count)
     if way.method == "matrix":
         return [None] * count
-    return [move.take(slice(year, year + 1)) for year in range(count)]
+    return [transition.take(slice(year, year + 1)) for year in range(count)]
 
 
-def _stacked(stack: Stack, moves: list[Move]) -> Array:
+def _stacked(stack: Stack, transitions: list[TransitionKernel]) -> Array:
     """[year, row, place]. A channel's row is where it delivers; a matrix is multiplied by its rate."""
-    own = [moves[place] for place in stack.rows]
-    stacked = buffer(max(move.rows for move in own), stack.height, math.prod(stack.target.shape[1:]))
-    for move, rows in zip(own, stack.rows.values(), strict=True):
-        if move.route.is_channel:
-            stacked[:, rows.start] = move.landing()
+    own = [transitions[place] for place in stack.rows]
+    stacked = buffer(max(transition.rows for transition in own), stack.height, math.prod(stack.target.shape[1:]))
+    for transition, rows in zip(own, stack.rows.values(), strict=True):
+        if transition.on_mesh.is_rank_one:
+            stacked[:, rows.start] = transition.destination()
         else:
-            assert move.size is not None
-            np.multiply(move.rate[:, 0, 0, :, None], move.size[:, 0, 0], out=stacked[:, rows])
+            assert transition.size is not None
+            np.multiply(transition.rate[:, 0, 0, :, None], transition.size[:, 0, 0], out=stacked[:, rows])
     return stacked
 
 
-def _flat(block: Block, rate: Array, count: int) -> list[Array]:
+def _flat(block: StageMesh, rate: Array, count: int) -> list[Array]:
     return each_row(block.full(rate).reshape(len(rate), -1), count)
 
 

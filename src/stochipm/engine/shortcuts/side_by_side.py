@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.engine.kernel import Move, rows_of
-from stochipm.engine.shortcuts.batch_plan import BatchPlan, Way, Year, numbers_in
+from stochipm.engine.kernel import TransitionKernel, rows_of
 from stochipm.engine.shortcuts.program import Runner, aligned
+from stochipm.engine.shortcuts.side_by_side_plan import BatchPlan, BatchTransition, Year, numbers_in
 from stochipm.engine.system import System
 from stochipm.expressions.formula import ONE, Formula, variable
 from stochipm.expressions.values import RATE_AXES, Values, with_axes
@@ -77,11 +77,11 @@ class Batch:
         for place, (way, shared) in enumerate(zip(plan.ways, year.ways, strict=True)):
             own = memory[way.rate.own]
             if way.method == "in_general":
-                others.append((self.numbers[way.route.target], self._arrivals(way, shared)))
+                others.append((self.numbers[way.on_mesh.target], self._arrivals(way, shared)))
             elif way.method == "matrix":
                 if own is not self._leaving[place]:
                     self._leaving[place][...] = own
-            elif way.route is plan.withheld:
+            elif way.on_mesh is plan.withheld:
                 withheld = own.reshape(self.count, -1).dot(shared)
             else:
                 own.reshape(self.count, -1).dot(shared, self._leaving[place])
@@ -95,12 +95,12 @@ class Batch:
             numbers += arriving
         return withheld
 
-    def _arrivals(self, way: Way, move: Move) -> Array:
+    def _arrivals(self, way: BatchTransition, transition: TransitionKernel) -> Array:
         if way.size:
-            move = replace(move, size=with_axes(self._memory[way.size], RATE_AXES + 1))
+            transition = replace(transition, size=with_axes(self._memory[way.size], RATE_AXES + 1))
         if way.quality:
-            move = replace(move, quality=with_axes(self._memory[way.quality], RATE_AXES + 1))
-        return move.arrivals(self._memory[way.rate.own] * move.rate)
+            transition = replace(transition, quality=with_axes(self._memory[way.quality], RATE_AXES + 1))
+        return transition.arrivals(self._memory[way.rate.own] * transition.rate)
 
     def sizes(self) -> Array:
         first, *others = (flat.dot(self._ones[block]) for block, flat in self._flat.items())

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochipm.engine.constant import Constant, leslie_matrix
+from stochipm.engine.constant_year import ConstantYear, leslie_matrix
 from stochipm.engine.residents import Residents
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, founder
+from stochipm.engine.yearly_kernels import YearlyKernels, founder
 from stochipm.montecarlo import Array
 
 
@@ -14,8 +14,8 @@ def leslie_log_lambda(system: System, invader: Array, resident: Residents) -> fl
 
     None unless the model is a ladder of ages whose newborns do not resemble their parents.
     """
-    kernels, edges = Kernels(system, invader, resident.totals_of(0)), system.years.edges
-    if not Constant(kernels.first()).has_leslie_matrix:
+    kernels, edges = YearlyKernels(system, invader, resident.totals_of(0)), system.years.edges
+    if not ConstantYear(kernels.first()).has_leslie_matrix:
         return None
     block, cohorts = system.mesh.only, founder(system)[None]  # each cohort as if it began with one newborn
 
@@ -27,8 +27,8 @@ def leslie_log_lambda(system: System, invader: Array, resident: Residents) -> fl
         kernel = kernels.whole(span)
         for row in range(len(span)):
             year = kernel.take(slice(row, row + 1))
-            following, (channel,) = year.survival.forward(cohorts), year.births.moves
-            landing = channel.landing()[0]
+            following, (channel,) = year.survival.forward(cohorts), year.births.transitions
+            landing = channel.destination()[0]
             following[0, : len(landing)] = landing
             births = landing.sum() * (block.of(cohorts) * channel.rate)[0].sum(axis=(1, 2))
             counts = leslie_matrix(by_age(cohorts), by_age(following), births) @ counts

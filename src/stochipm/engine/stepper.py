@@ -6,15 +6,15 @@ import numpy as np
 
 from stochipm.buffers import buffer
 from stochipm.engine.kernel import Kernel
-from stochipm.engine.mesh import Block
-from stochipm.engine.routes import Route
+from stochipm.engine.mesh import StageMesh
 from stochipm.engine.shortcuts.steps import backward, forward, supplied
+from stochipm.engine.transitions import MeshTransition
 from stochipm.montecarlo import Array
 
 EXTREME = 1e100
 
 
-def _parts(states: Array, blocks: Sequence[Block]) -> dict[Block, list[Array]]:
+def _parts(states: Array, blocks: Sequence[StageMesh]) -> dict[StageMesh, list[Array]]:
     """Each stage's states in each year, as views."""
     return {block: list(states[:, block.states]) for block in set(blocks)}
 
@@ -31,7 +31,7 @@ def as_shares(population: Array, numbers: Array, divisors: Array | float = 1.0) 
 
 
 def walk(
-    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, given: Route | None = None
+    kernel: Kernel, rows: Array, scales: Sequence[Array], start: Array, given: MeshTransition | None = None
 ) -> tuple[Array, Array]:
     """Step through some years; return the structure in each and in the next, and each year's growth.
 
@@ -41,9 +41,11 @@ def walk(
     parts = _parts(population, list(kernel.mesh.blocks.values()))
     for rescaled in (False, True):
         courses = []
-        for move, scale in zip(kernel.moves, scales, strict=True):
-            step, route = supplied if move.route is given else forward, move.route
-            courses.append(step(move, rows.tolist(), scale.tolist(), parts[route.source][:-1], parts[route.target][1:]))
+        for transition, scale in zip(kernel.transitions, scales, strict=True):
+            step, on_mesh = supplied if transition.on_mesh is given else forward, transition.on_mesh
+            courses.append(
+                step(transition, rows.tolist(), scale.tolist(), parts[on_mesh.source][:-1], parts[on_mesh.target][1:])
+            )
         population[0], population[1:], divisors = start, 0, np.ones(len(population))
         with np.errstate(all="ignore"):
             for year, _ in enumerate(zip(*courses, strict=True), start=1):
@@ -63,15 +65,15 @@ def walk_back(
     value = np.zeros((len(rows) + 1, len(last)))
     value[-1] = last / growth[-1]
     # The courses are given the latest year first.
-    parts, courses, worths = _parts(value[::-1], list(kernel.mesh.blocks.values())), [], []
-    for move, scale in zip(kernel.moves, scales, strict=True):
-        route = move.route
-        worth = np.empty((len(rows), *((1, 1, 1) if route.is_channel else route.source.shape)))
+    parts, courses, expected_values = _parts(value[::-1], list(kernel.mesh.blocks.values())), [], []
+    for transition, scale in zip(kernel.transitions, scales, strict=True):
+        on_mesh = transition.on_mesh
+        expected_value = np.empty((len(rows), *((1, 1, 1) if on_mesh.is_rank_one else on_mesh.source.shape)))
         # v_t is divided by the growth of the year before, which for the first is in the span before.
         yearly = (scale / np.append(1, growth[:-1]))[::-1].tolist()
-        states = parts[route.source][1:], parts[route.target][:-1], worth.reshape(len(rows), -1)[::-1]
-        courses.append(backward(move, rows[::-1].tolist(), yearly, *states))
-        worths.append(worth)
+        states = parts[on_mesh.source][1:], parts[on_mesh.target][:-1], expected_value.reshape(len(rows), -1)[::-1]
+        courses.append(backward(transition, rows[::-1].tolist(), yearly, *states))
+        expected_values.append(expected_value)
     for _ in zip(*courses, strict=True):
         pass
-    return value[0], value[1:], worths
+    return value[0], value[1:], expected_values

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.engine.mesh import Block, Mesh
+from stochipm.engine.mesh import Mesh, StageMesh
 from stochipm.expressions.algebra import factors, product, split_factors
 from stochipm.expressions.formula import ONE, Formula, variable
-from stochipm.model.equations import Equations, Link, state
+from stochipm.model.equations import Equations, TransitionFormula, state
 from stochipm.montecarlo import Array
 
 
@@ -18,33 +18,33 @@ def scale_and_profile(rate: Formula, outside: Collection[str], states: Collectio
     return (product(scale), product(profile)) if scale else (ONE, rate)
 
 
-class Route:
+class MeshTransition:
     """Its rate is `scale` x `profile`. The scale is one number a year, and holds what it can of the totals and
     the covariates, so that years which differ only in those share the rest of their kernel."""
 
-    def __init__(self, link: Link, equations: Equations, mesh: Mesh) -> None:
-        self.link, self.name, self.births = link, link.name, link.births
-        self.source, self.target = mesh.blocks[link.source], mesh.blocks[link.target]
-        states = equations.states_of(link.source)
+    def __init__(self, transition: TransitionFormula, equations: Equations, mesh: Mesh) -> None:
+        self.formula, self.name, self.births = transition, transition.name, transition.births
+        self.source, self.target = mesh.blocks[transition.source], mesh.blocks[transition.target]
+        states = equations.states_of(transition.source)
         outside = [*equations.totals, *equations.cycle.covariate_values()]
-        self.scale, self.profile = scale_and_profile(link.rate, outside, states)
-        self.ageing = _ageing(link, self.source, self.target)
+        self.scale, self.profile = scale_and_profile(transition.rate, outside, states)
+        self.ageing = _ageing(transition, self.source, self.target)
         self.fixed_size, self.fixed_quality = self._fixed_size(), self._fixed_quality()
-        self.keeps_size = link.size is None and self.fixed_size is None
-        self.keeps_quality = link.quality is None and self.fixed_quality is None
+        self.keeps_size = transition.size is None and self.fixed_size is None
+        self.keeps_quality = transition.quality is None and self.fixed_quality is None
         # A channel delivers to the same places whoever uses it, so its matrix has rank one.
-        self.is_channel = (
-            link.destination_names.isdisjoint(states)
+        self.is_rank_one = (
+            transition.destination_names.isdisjoint(states)
             and not (self.keeps_size and len(self.source.size) > 1)
             and not (self.keeps_quality and len(self.source.quality) > 1)
             and (self.ageing is None or (len(self.ageing) == 1 and self.ageing[0, 0] == 1))
         )
         # A plain route is one matrix, from size to size.
-        self.is_plain = (
+        self.is_one_matrix = (
             self.source.is_one_class
             and self.target.is_one_class
             and self.keeps_quality
-            and not (self.is_channel or self.keeps_size)
+            and not (self.is_rank_one or self.keeps_size)
         )
         # A ladder has a matrix for each age at most, and each year takes everyone up a rung or off the top.
         self.is_ladder = (
@@ -53,9 +53,9 @@ class Route:
             and len(self.ageing) > 1
             and not self.ageing[-1].any()
             and self.keeps_quality
-            and link.size is not None
-            and state("size", link.source) in link.destination_names
-            and state("quality", link.source) not in link.destination_names
+            and transition.size is not None
+            and state("size", transition.source) in transition.destination_names
+            and state("quality", transition.source) not in transition.destination_names
         )
 
     def _fixed_size(self) -> Array | None:
@@ -73,15 +73,15 @@ class Route:
 
     def is_inside(self, names: Collection[str]) -> bool:
         """Whether any of these reach beyond the scale."""
-        return self.profile.depends_on(names) or not self.link.destination_names.isdisjoint(names)
+        return self.profile.depends_on(names) or not self.formula.destination_names.isdisjoint(names)
 
 
-def _ageing(link: Link, source: Block, target: Block) -> Array | None:
+def _ageing(transition: TransitionFormula, source: StageMesh, target: StageMesh) -> Array | None:
     """The matrix [age, next age]. It has one row if age makes no difference, and is None if there are no ages."""
     before, after = source.stage, target.stage
     if before.max_age is None and after.max_age is None:
         return None
-    if link.births or before.max_age is None or after.max_age is None:
+    if transition.births or before.max_age is None or after.max_age is None:
         return np.eye(after.ages)[:1]
     matrix = np.zeros((before.ages, after.ages))
     for age in range(before.ages):
@@ -91,25 +91,25 @@ def _ageing(link: Link, source: Block, target: Block) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Supply:
+class FixedSupply:
     """A channel whose users share out a fixed number of places; as when microsites limit recruits."""
 
-    route: Route
+    transition: MeshTransition
     total: str
     places: Formula  # one number a year
     weight: Formula  # likewise: the total, for each unit of the route's profile
 
 
-def fixed_supply(routes: list[Route], equations: Equations) -> Supply | None:
+def fixed_supply(transitions: list[MeshTransition], equations: Equations) -> FixedSupply | None:
     """If a channel's rate is weight x places / total, and nothing else depends on a total."""
-    users = [route for route in routes if not route.link.names.isdisjoint(equations.totals)]
+    users = [transition for transition in transitions if not transition.formula.names.isdisjoint(equations.totals)]
     if len(equations.totals) != 1 or len(users) != 1:
         return None
-    ((total, weights),), route = equations.totals.items(), users[0]
-    if not route.is_channel or route.is_inside([total]) or list(weights) != [route.source.name]:
+    ((total, weights),), transition = equations.totals.items(), users[0]
+    if not transition.is_rank_one or transition.is_inside([total]) or list(weights) != [transition.source.name]:
         return None
-    weight = weights[route.source.name]
-    places = product(factors(route.link.rate * variable(total) / weight))
-    if places.depends_on([total, *equations.states_of(route.source.name)]):
+    weight = weights[transition.source.name]
+    places = product(factors(transition.formula.rate * variable(total) / weight))
+    if places.depends_on([total, *equations.states_of(transition.source.name)]):
         return None
-    return Supply(route, total, places, product(factors(weight / route.profile)))
+    return FixedSupply(transition, total, places, product(factors(weight / transition.profile)))

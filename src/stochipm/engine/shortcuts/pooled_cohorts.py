@@ -10,11 +10,11 @@ from itertools import chain
 
 import numpy as np
 
-from stochipm.engine.routes import Route
-from stochipm.engine.shortcuts.batch import Batch
-from stochipm.engine.shortcuts.batch_plan import BatchPlan
+from stochipm.engine.shortcuts.side_by_side import Batch
+from stochipm.engine.shortcuts.side_by_side_plan import BatchPlan
 from stochipm.engine.system import System
-from stochipm.engine.yearly import Kernels, founder
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import YearlyKernels, founder
 from stochipm.expressions.values import Values
 from stochipm.montecarlo import Array
 
@@ -26,28 +26,30 @@ FEWEST_RESIDENTS = 48
 
 def pooled_log_sizes(system: System, invaders: Array, totals: Mapping[str, Array]) -> Array | None:
     """log N [edge, invader, resident]; None where it does not apply, or stepping every pair would be as quick."""
-    users = [route for route in system.routes if not route.link.names.isdisjoint(totals)]
-    if not (system.mesh.size_only and len(users) == 1 and users[0].is_channel) or users[0].is_inside(totals):
+    users = [transition for transition in system.transitions if not transition.formula.names.isdisjoint(totals)]
+    if not (system.mesh.size_only and len(users) == 1 and users[0].is_rank_one) or users[0].is_inside(totals):
         return None
-    route, years = users[0], len(next(iter(totals.values())))
+    transition, years = users[0], len(next(iter(totals.values())))
     differing = {name for name, values in zip(system.variables, invaders.T, strict=True) if np.ptp(values)}
-    if route.scale.depends_on(differing) or differing & route.link.destination_names:
+    if transition.scale.depends_on(differing) or differing & transition.formula.destination_names:
         return None
     by_resident = {name: values[:, :, None, None] for name, values in totals.items()}
-    scale = Values(by_resident, Kernels(system, invaders[0]).values(slice(years))).rate(route.scale)[:, :, 0, 0]
+    scale = Values(by_resident, YearlyKernels(system, invaders[0]).values(slice(years))).rate(transition.scale)[
+        :, :, 0, 0
+    ]
     lags = FEWEST_LAGS
     while max(1.5 * lags, FEWEST_RESIDENTS) < scale.shape[1]:
-        sizes = _renew(system, invaders, route, scale, lags)
+        sizes = _renew(system, invaders, transition, scale, lags)
         if sizes is not None:
             return sizes
         lags += lags // 4
     return None
 
 
-def _renew(system: System, invaders: Array, route: Route, scale: Array, lags: int) -> Array | None:
+def _renew(system: System, invaders: Array, transition: MeshTransition, scale: Array, lags: int) -> Array | None:
     count, edges = len(invaders), system.years.edges
-    plan, start = BatchPlan(system, invaders, None, withheld=route), founder(system)
-    row = plan.stacks[0].rows[system.routes.index(route)].start
+    plan, start = BatchPlan(system, invaders, None, withheld=transition), founder(system)
+    row = plan.stacks[0].rows[system.transitions.index(transition)].start
     batch = Batch(plan, np.tile(invaders, (lags + 1, 1)), start)
     # Slot t % lags holds the cohort born in year t, per newborn; the last slot holds the pool's shape.
     cohorts = batch.numbers[system.mesh.only].reshape(lags + 1, count, -1)

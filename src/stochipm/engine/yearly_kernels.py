@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.engine.kernel import Kernel, Move
+from stochipm.engine.kernel import Kernel, TransitionKernel
 from stochipm.engine.system import Span, System
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
@@ -16,7 +16,7 @@ from stochipm.montecarlo import Array
 Totals = Mapping[str, Array]  # each by year
 
 
-class Kernels:
+class YearlyKernels:
     def __init__(self, system: System, strategy: Array, totals: Totals | None = None) -> None:
         self.system, self.strategy, self.totals = system, strategy, totals or {}
         self.length = min([len(system.years), *map(len, self.totals.values())])
@@ -39,11 +39,14 @@ class Kernels:
     @cached_property
     def scales(self) -> list[Array]:
         """Each route's scale in each year."""
-        return [self.series(route.scale) for route in self.system.routes]
+        return [self.series(transition.scale) for transition in self.system.transitions]
 
     def _profiles(self, values: Values) -> Kernel:
-        moves = [Move.of(route, values.rate(route.profile), values) for route in self.system.routes]
-        return Kernel(self.system.mesh, moves)
+        transitions = [
+            TransitionKernel.of(transition, values.rate(transition.profile), values)
+            for transition in self.system.transitions
+        ]
+        return Kernel(self.system.mesh, transitions)
 
     @cached_property
     def values_of_kinds(self) -> Values:
@@ -97,20 +100,20 @@ def totals_of(system: System, strategy: Array, population: Array) -> dict[str, A
     """Those of a population [state] in the first year."""
     totals: dict[str, Array] = {}
     for name in system.equations.totals:
-        totals[name] = weights_of(system, name, Kernels(system, strategy, totals).values(slice(1))) @ population
+        totals[name] = weights_of(system, name, YearlyKernels(system, strategy, totals).values(slice(1))) @ population
     return totals
 
 
 def cohorts_must_mix(system: System) -> bool:
     """Whether one newborn's line must lead to every other. In a strict biennial, odd and even years never meet."""
-    destinations = [destination for route in system.routes for destination in route.link.destinations]
+    destinations = [destination for transition in system.transitions for destination in transition.formula.destinations]
     if len(system.mesh.blocks) > 1 or system.years.period > 1 or any(one.family != "normal" for one in destinations):
         return False
     if system.mesh.only.stage.ages == 1:
         return True
-    for route in system.routes:
-        if route.births and not route.profile.depends_on(system.equations.totals):
-            breeding = route.source.full(system.values_in(slice(1)).rate(route.profile))[0].any(axis=(1, 2))
+    for transition in system.transitions:
+        if transition.births and not transition.profile.depends_on(system.equations.totals):
+            breeding = transition.source.full(system.values_in(slice(1)).rate(transition.profile))[0].any(axis=(1, 2))
             if (breeding[1:] & breeding[:-1]).any():
                 return True
     return False
@@ -132,11 +135,11 @@ def evenly_spread(system: System) -> Array:
 def _newborn(system: System) -> Array:
     """Or, if nothing is born, one individual."""
     population, values = np.zeros((1, system.mesh.states)), system.values_in(slice(1))
-    births = [route for route in system.routes if route.births]
-    for route in births:
-        arriving, parents = route.target.of(population), np.ones((1, *route.source.shape))
-        if route.link.destination_names.isdisjoint(system.equations.totals):
-            arriving += Move.of(route, parents, values).arrivals(parents / parents.size) / len(births)
+    births = [transition for transition in system.transitions if transition.births]
+    for transition in births:
+        arriving, parents = transition.target.of(population), np.ones((1, *transition.source.shape))
+        if transition.formula.destination_names.isdisjoint(system.equations.totals):
+            arriving += TransitionKernel.of(transition, parents, values).arrivals(parents / parents.size) / len(births)
         else:
             arriving[:, 0] += 1 / arriving[:, 0].size / len(births)
     return population[0] if population.any() else np.full(system.mesh.states, 1 / system.mesh.states)
