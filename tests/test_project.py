@@ -7,7 +7,6 @@ import pytest
 import yaml
 from support import ROOT, shared
 
-import stochipm
 from stochipm.cli import main
 from stochipm.pipeline.code_checksum import imported
 from stochipm.report.replication import compare
@@ -34,12 +33,6 @@ def test_the_library_names_no_species():
 def test_the_engine_knows_nothing_of_flowering():
     engine = [path for path in LIBRARY if {"engine", "perturbation"} & set(path.parts)]
     assert [path for path in engine if re.search("flower|monocarp|seeds|establishment", path.read_text(), re.I)] == []
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/library.md").read_text()
-    names = [*stochipm.__all__, *(name for name in vars(stochipm.Population) if not name.startswith("_"))]
-    assert [name for name in names if name not in manual] == []
 
 
 def test_the_conda_environment_has_the_pinned_versions():
@@ -73,18 +66,3 @@ def test_init_overwrites_nothing(tmp_path, capsys):
     main(["init", str(config.parent)])
     assert config.read_text() == "seed: 7"
     assert "left as it is" in capsys.readouterr().out
-
-
-def test_the_library_gives_labelled_tables():
-    population = stochipm.Population(stochipm.load_model("carlina_year_types"), mesh=20, years=200)
-    ess = population.ess(["intercept", "age"])
-    strategy = {name: ess["value"][f"flowering.{name}"] for name in ("intercept", "age")}
-    assert ess.attrs["uninvadable"]
-    assert (population.invade({"intercept": [-14, -8]}, strategy)["lambda_s"] < 1).all()
-    assert population.summary()["value"]["lambda_s"] == 1
-    fecundity = population.elasticities()["fecundity"].sum()
-    assert fecundity == pytest.approx(population.sensitivities()["sensitivity"]["seeds.intercept"])
-    with pytest.raises(stochipm.InputError, match="finite number"):
-        population.invade({"intercept": "early"})
-    with pytest.raises(stochipm.InputError, match="Did you mean 'onopordum'"):
-        stochipm.load_model("onopordun")

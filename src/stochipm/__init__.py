@@ -1,6 +1,7 @@
 """Stochastic integral projection models and the evolution of flowering strategies.
 
-The names below are the whole public library; see docs/library.md. The subpackages are internal.
+Get a `Model` from `load_model` or `fit_model`, and give it to `Population`, whose methods return pandas tables.
+The names in `__all__` are the whole public library, and help() explains each. The subpackages are internal.
 """
 
 from importlib import import_module
@@ -22,3 +23,8 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'stochipm' has no attribute {name!r}")
     return getattr(import_module("stochipm.api.fitting" if name == "fit_model" else "stochipm.api.population"), name)
+
+
+def __dir__() -> list[str]:
+    """List the names that are not yet imported too, for help() and for completion in a notebook."""
+    return sorted({*globals(), *__all__})

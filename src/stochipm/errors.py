@@ -9,7 +9,17 @@ NOT_CHECKED = "It could not be checked"
 
 
 class InputError(ValueError):
-    """Something the user supplied is wrong. The message names it and says how to fix it."""
+    """Something that the user supplied is wrong. The message names it, and says how to fix it.
+
+    Examples
+    --------
+    >>> import stochipm
+    >>> try:
+    ...     stochipm.load_model("milkvech")
+    ... except stochipm.InputError as error:
+    ...     print(error)
+    there is no model file or bundled model 'milkvech'. Did you mean 'milkvetch'?
+    """
 
 
 class Undefined(InputError):
@@ -26,7 +36,7 @@ class NumericalError(InputError):
 
 @dataclass(unsafe_hash=True)
 class ResultWarning(UserWarning):
-    """A reason to doubt a result. As text, it is the cause and then the advice.
+    """A reason to doubt a result. Every warning of stochipm is one. As text, it is the cause and then the advice.
 
     Parameters
     ----------
@@ -36,6 +46,20 @@ class ResultWarning(UserWarning):
         What to do about it, in whole sentences.
     quantities
         The results that it touches, named as in summary.csv, or ("all",).
+
+    Examples
+    --------
+    To keep the warnings as records, catch them. This model's plants outgrow its range of sizes.
+
+    >>> import stochipm, warnings
+    >>> model = stochipm.load_model("example_plant").updated({"size": {"upper": 4}})
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     summary = stochipm.Population(model, mesh=40, years=500).summary()
+    >>> warning = caught[0].message
+    >>> warning.cause.split(":")[0]
+    'The results depend on the size range'
+    >>> "mean_size" in warning.quantities
+    True
     """
 
     cause: str

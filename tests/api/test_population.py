@@ -7,7 +7,7 @@ import pytest
 from fieldwork import LONG, MESH, grow, observed, plain_lambda, plant_years
 from support import bundled
 
-from stochipm import InputError, Population, fit_model
+from stochipm import InputError, Population, fit_model, load_model
 
 PERENNIAL = {"life_cycle": "iteroparous", "mortality": "after_flowering"}
 SEEN = observed(grow())
@@ -91,3 +91,18 @@ def test_a_landscape_is_of_the_invaders_fitness():
     ):
         with pytest.raises(InputError, match=message):
             population.plot(*arguments)
+
+
+def test_the_library_gives_labelled_tables():
+    population = Population(load_model("carlina_year_types"), mesh=20, years=200)
+    ess = population.ess(["intercept", "age"])
+    strategy = {name: ess["value"][f"flowering.{name}"] for name in ("intercept", "age")}
+    assert ess.attrs["uninvadable"]
+    assert (population.invade({"intercept": [-14, -8]}, strategy)["lambda_s"] < 1).all()
+    assert population.summary()["value"]["lambda_s"] == 1
+    fecundity = population.elasticities()["fecundity"].sum()
+    assert fecundity == pytest.approx(population.sensitivities()["sensitivity"]["seeds.intercept"])
+    with pytest.raises(InputError, match="finite number"):
+        population.invade({"intercept": "early"})
+    with pytest.raises(InputError, match="Did you mean 'onopordum'"):
+        load_model("onopordun")

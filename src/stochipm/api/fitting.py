@@ -29,10 +29,50 @@ OF_THE_WORKFLOW = ("census", "sheet", "encoding", "by", "bootstrap", "search", "
 
 
 def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **settings: Any) -> Model:
-    """Fit a census. `columns` and `settings` are the keys of a study, of which `life_cycle` and `mortality` are needed.
+    """Fit a model to a census, by the same steps and checks as a study of the workflow.
 
-    Unless `columns` has `size` and `flowered`, the rest are guessed.
-    Every doubt that a study's report would raise comes as a warning.
+    Every doubt that a study's report would raise about the census or the fit comes as a `ResultWarning`. A "line" in
+    one is the number of a row, counted from 1. For confidence intervals, run the study in the workflow.
+
+    Parameters
+    ----------
+    table
+        The census, in any layout that docs/census.md describes, such as a row for each plant and year. It is not
+        changed.
+    columns
+        ``{role: column}``, for roles such as "id", "year", "size", "size_next", "survived", "flowered" and "seeds".
+        Unless it has both "size" and "flowered", the rest are guessed, and a warning shows the guesses.
+    **settings
+        The other keys of a study (docs/configuration.md), with the same defaults. Two must be given: `life_cycle`,
+        which is "monocarpic" or "iteroparous", and `mortality`, which is "before_flowering" or "after_flowering". Keys
+        that only the workflow uses, such as `by` and `bootstrap`, are refused.
+
+    Returns
+    -------
+    Model
+        The fitted model, for `Population` or `Model.save`.
+
+    Examples
+    --------
+    Simulate 600 plants for one year, and the 150 recruits that follow them.
+
+    >>> import numpy as np, pandas as pd, stochipm
+    >>> rng = np.random.default_rng(1)
+    >>> log_size = rng.normal(2, 0.6, 600)
+    >>> survived = rng.logistic(size=600) < -0.5 + 0.8 * log_size
+    >>> flowered = rng.logistic(size=600) < -4 + 1.5 * log_size
+    >>> plants = pd.DataFrame({"size": np.exp(log_size), "survived": survived, "flowered": flowered})
+    >>> plants["size_next"] = np.where(survived, rng.lognormal(0.8 + 0.7 * log_size, 0.3), np.nan)
+    >>> plants["seeds"] = flowered * rng.poisson(np.exp(1 + 0.5 * log_size))
+    >>> recruits = pd.DataFrame({"size_next": rng.lognormal(1.2, 0.3, 150)})
+    >>> census = pd.concat([plants, recruits]).assign(year=2020)
+
+    The fit finds the growth that they were given.
+
+    >>> columns = {role: role for role in census.columns}
+    >>> model = stochipm.fit_model(census, columns, life_cycle="iteroparous", mortality="after_flowering")
+    >>> round(model.growth["intercept"], 1), round(model.growth["size"], 1)
+    (0.8, 0.7)
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"fit_model needs a pandas table, not {type(table).__name__}. Read a file with pd.read_csv().")

@@ -35,7 +35,7 @@ class ModelKeys(Schema):
         return float(self.environment.frequencies() @ value) if isinstance(value, list) else value
 
     def coefficients(self) -> dict[str, float]:
-        """Every parameter's mean.
+        """Give the mean of every parameter.
 
         Returns
         -------
@@ -45,7 +45,7 @@ class ModelKeys(Schema):
         Examples
         --------
         >>> import stochipm
-        >>> "flowering.intercept" in stochipm.load_model("onopordum").coefficients()
-        True
+        >>> stochipm.load_model("example_plant").coefficients()["flowering.intercept"]
+        -12.0
         """
         return {name: self.mean_of(value) for name, value in self.parameter_values().items()}
