@@ -13,7 +13,8 @@ def main(job: Job) -> None:
     for style, (name, label) in enumerate(
         {"estimate": "Estimate", "constant": "Constant ESS", "stochastic": "Stochastic ESS"}.items()
     ):
-        flowering_curve(curves, job.read(name), 2, label, style)
+        resident = job.read(name)
+        flowering_curve(curves, resident, resident["quality_weight"] @ resident["logit_flowering"][2], label, style)
     curves.axes.set_xlim(left=5)
     curves.label(title="Flowering at age 3")
     curves.legend("upper left")

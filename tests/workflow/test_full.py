@@ -88,7 +88,7 @@ def test_the_papers_resolution_agrees_with_the_default(everything):
 
 def test_reports_are_self_contained(everything):
     results, stochipm = everything
-    for name, images in (("report.html", 20), ("example/report.html", 10)):
+    for name, images in (("report.html", 20), ("example/report.html", 11)):
         page = (results / name).read_text()
         assert page.count("<img") == images
         assert not re.findall(r'(?:src|href)="(?!data:|#)', page)

@@ -296,32 +296,6 @@ def study_stages(wildcards):
     }
 
 
-def drawn_stages(wildcards):
-    """Those of them that its figures show, which so need not wait for the rest."""
-    return {name: path for name, path in study_stages(wildcards).items() if name not in ("ltre", "limited_ess")}
-
-
-def study_landscapes(wildcards):
-    """A plant that microsites do not limit has the same landscape whoever is resident."""
-    name, census = wildcards.study, plan.censuses.get(wildcards.study)
-    is_free = census and census.file_format == 1 and census.establishment != "microsites"
-    residents = {"estimate": "estimate", "ess": "estimate" if is_free else "ess"}
-    return {f"against_{key}": f"results/landscapes/{name}_{resident}/grid.npz" for key, resident in residents.items()}
-
-
-def named_figures(stem, names):
-    return {f"{name}_{kind}": path for name in names for kind, path in figure_files(f"{stem}/{name}").items()}
-
-
-def study_figure_files(wildcards):
-    names = ["structure", "elasticities", "forecast"]
-    if wildcards.study in plan.life_cycles:
-        names.append("rates")
-    if plan.search_of(wildcards.study):
-        names.append("ess")
-    return named_figures(f"results/{wildcards.study}", names)
-
-
 def study_bootstraps(wildcards):
     study = plan.censuses.get(wildcards.study)
     jobs = study.bootstrap.jobs if study else []
@@ -332,15 +306,10 @@ def census_outputs(wildcards):
     """What only a study with a census has to report."""
     if wildcards.study not in plan.censuses:
         return {}
-    names = ["fit.json", "checks.json", "rows.csv", "plots.csv", "aic.csv", "fits.png", "coefficients.csv"]
-    files = {name.split(".")[0]: name for name in [*names, "audit.json", "guesses.csv"]} | {"audit_png": "audit.png"}
+    names = ["fit.json", "checks.json", "rows.csv", "plots.csv", "aic.csv", "coefficients.csv"]
+    files = {name.split(".")[0]: name for name in [*names, "audit.json", "guesses.csv"]}
     if plan.censuses[wildcards.study].by:
-        files |= {
-            "groups": "by.json",
-            "by_png": "by_figure.png",
-            "by_table": "by.csv",
-            "by_contributions": "by_contributions.csv",
-        }
+        files |= {"groups": "by.json", "by_table": "by.csv", "by_contributions": "by_contributions.csv"}
     return {key: f"results/{wildcards.study}/{name}" for key, name in files.items()}
 
 

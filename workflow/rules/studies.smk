@@ -67,22 +67,6 @@ rule study_alternatives:
         "../../scripts/studies/alternatives.py"
 
 
-rule study_fit_figure:
-    """Data, fit and residuals for each rate."""
-    input:
-        fit=rules.study_fit.output.fit,
-    output:
-        **figure_files("results/{study}/fits"),
-    log:
-        "results/logs/study_fit_figure/{study}.log",
-    wildcard_constraints:
-        study=one_of(plan.censuses),
-    conda:
-        ENVIRONMENT
-    script:
-        "../../scripts/studies/fit_figure.py"
-
-
 rule study_audit:
     """Set the model against the census, and give λ both ways for each guess made in reading it."""
     input:
@@ -210,75 +194,6 @@ rule study_tables:
         "../../scripts/studies/tables.py"
 
 
-rule study_figures:
-    """A study's structure, elasticities, forecast and ESS."""
-    input:
-        unpack(drawn_stages),
-        unpack(study_landscapes),
-        ess_resident=lambda w: f"results/models/{w.study}/resident/{plan.studies[w.study].search}.npz",
-    output:
-        **named_figures("results/{study}", ["structure", "elasticities", "forecast", "ess"]),
-    log:
-        "results/logs/study_figures/{study}.log",
-    wildcard_constraints:
-        study=one_of(name for name in plan.studies if name not in plan.life_cycles),
-    conda:
-        ENVIRONMENT
-    script:
-        "../../scripts/studies/figures.py"
-
-
-rule life_cycle_figures:
-    """The same for a model of format 2, with its rates."""
-    input:
-        unpack(drawn_stages),
-        model="results/models/{study}/model.yaml",
-    output:
-        **named_figures("results/{study}", ["structure", "rates", "elasticities", "forecast"]),
-    log:
-        "results/logs/life_cycle_figures/{study}.log",
-    wildcard_constraints:
-        study=one_of(plan.life_cycles),
-    conda:
-        ENVIRONMENT
-    script:
-        "../../scripts/studies/life_cycle_figures.py"
-
-
-rule life_cycle_ess_figure:
-    """Fitness along the first trait that evolves."""
-    input:
-        unpack(study_landscapes),
-        ess=lambda w: study_stages(w)["ess"],
-    output:
-        **figure_files("results/{study}/ess"),
-    log:
-        "results/logs/life_cycle_ess_figure/{study}.log",
-    wildcard_constraints:
-        study=one_of(filter(plan.search_of, plan.life_cycles)),
-    conda:
-        ENVIRONMENT
-    script:
-        "../../scripts/studies/life_cycle_ess_figure.py"
-
-
-rule study_overview_figures:
-    """A study's life cycle as a graph, its kernel, and its sensitivities and LTRE as plots."""
-    input:
-        **system("{study}"),
-        elasticities="results/models/{study}/elasticities.npz",
-        sensitivities="results/models/{study}/sensitivities.npz",
-        ltre="results/models/{study}/ltre.json",
-    output:
-        **named_figures("results/{study}", ["life_cycle", "kernel", "sensitivities_figure", "ltre_figure"]),
-    log:
-        "results/logs/study_overview_figures/{study}.log",
-    conda:
-        ENVIRONMENT
-    script:
-        "../../scripts/studies/overview_figures.py"
-
-
 rule study_report:
     """A study's report, on one self-contained page, and all that its numbers follow from."""
     input:
@@ -286,7 +201,6 @@ rule study_report:
         unpack(study_figure_files),
         unpack(lambda w: {f"{name}_stage": path for name, path in study_stages(w).items()}),
         **rules.study_tables.output,
-        **rules.study_overview_figures.output,
         **system("{study}"),
     output:
         page=report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
@@ -299,6 +213,7 @@ rule study_report:
         shipped=page("study", "study_tables"),
         census=lambda w: w.study in plan.censuses and study_of(w.study) | plan.labels(w.study),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
+        figures=lambda w: STUDY_FIGURES,
         simulated=lambda w: plan.simulated(w.study),
         provenance=study_provenance,
         caption="The whole report of a study, on one page.",

@@ -11,7 +11,7 @@ from stochipm.engine.composition import Composition, composition, reproductive_v
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
-from stochipm.flowering.plants import has_flowering
+from stochipm.flowering.plants import has_flowering, plant_block
 from stochipm.model.model import FloweringModel
 from stochipm.model.variants import density_independent, with_totals_held
 from stochipm.montecarlo import Estimate
@@ -36,6 +36,9 @@ def state_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
     """Each stage's numbers and reproductive values, with its axes."""
     mesh = resident.system.mesh
     values = mesh.by_stage("reproductive_value", reproductive_value(resident))
+    if "flowering" in found.weighted:
+        block, flowering = plant_block(resident.system), found.weighted["flowering"].sum(axis=0)
+        values[mesh.named("flowering", block.name)] = block.of(flowering / resident.batch_years.sum())
     return mesh.by_stage("plants", found.population) | values | mesh.axes()
 
 

@@ -14,19 +14,18 @@ from stochipm.report.figures.canvas import Canvas
 from stochipm.report.figures.fonts import NO_FONT, choose_fonts
 from stochipm.report.figures.graph import graph_figure
 from stochipm.report.figures.kernels import kernel_figure
-from stochipm.report.figures.life_cycle import Stages, structure_figure
+from stochipm.report.figures.stages import ResidentByStage
+from stochipm.report.figures.structure import structure_figure
 
 
 def _structure(resident: Stationary) -> Canvas:
-    return structure_figure(Stages(resident.system.equations.cycle, state_arrays(resident, summarise(resident))))
+    return structure_figure(ResidentByStage(resident.system, state_arrays(resident, summarise(resident))))
 
 
 OF_A_RESIDENT: dict[str, Callable[[Stationary], Canvas]] = {
     "kernel": lambda resident: kernel_figure(kernel_views(resident)),
     "structure": _structure,
-    "life_cycle": lambda resident: graph_figure(
-        resident.system.equations.cycle, elasticities(resident).by_transition()
-    ),
+    "life_cycle": lambda resident: graph_figure(resident.system.model, elasticities(resident).by_transition()),
 }
 
 

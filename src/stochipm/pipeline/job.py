@@ -17,6 +17,7 @@ import scipy
 from stochipm.errors import InputError, ResultWarning
 from stochipm.files import digest, read_stage, write_stage
 from stochipm.pipeline.failures import of_the_machine
+from stochipm.pipeline.freshness import TOUCHED
 from stochipm.pipeline.logs import log, start_log
 from stochipm.pipeline.records import JobWarning, Record, Records, warnings_in
 from stochipm.version import __version__
@@ -79,6 +80,12 @@ class Job:
     def all_warnings(self) -> list[JobWarning]:
         """For a report: the warnings of every job that this one rests on, and then its own so far."""
         return list(dict.fromkeys([*warnings_in(self.earlier_records), *self.warnings]))
+
+    def has_recorded_warnings(self, name: str) -> bool:
+        """Whether the record of the job that made an input holds any warning that the job gave."""
+        file = Records(self.params.results_folder).name_of(self.input[name])
+        makers = [record for record in self.earlier_records if file in record.outputs]
+        return any(entry.warning != TOUCHED for record in makers for entry in record.warnings)
 
     def write_record(self, has_failed: bool = False) -> None:
         if "results_folder" not in self.params.keys():  # noqa: SIM118

@@ -21,7 +21,7 @@ class TransitionRow:
 
 
 @dataclass(frozen=True)
-class Typeset:
+class TypesetEquations:
     transitions: list[TransitionRow]
     definitions: list[Markup]  # of the rates and the totals
 
@@ -43,11 +43,12 @@ def _row(label: str, transition: Transition) -> TransitionRow:
     return TransitionRow(label, transition.births is not None, transition.source, transition.to, rate, destinations)
 
 
-def equations_of_file(model: LifeCycle) -> Typeset:
+def typeset_equations(model: LifeCycle) -> TypesetEquations:
     definitions = [_math(name(rate), operator("="), _written(text)) for rate, text in model.rates.items()]
     for total, weights in model.totals.items():
         sums = [
             f"<munder><mo>∑</mo>{name(stage)}</munder>{bracketed(_written(text))}" for stage, text in weights.items()
         ]
         definitions.append(_math(name(total), operator("="), operator("+").join(sums)))
-    return Typeset([_row(label, transition) for label, transition in model.transitions.items()], definitions)
+    rows = [_row(label, transition) for label, transition in model.transitions.items()]
+    return TypesetEquations(rows, definitions)

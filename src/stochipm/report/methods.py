@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stochipm.census.settings import as_list
+from stochipm.census.formulas.parse import RateFormula, Term, Variable
+from stochipm.census.settings import FitSettings, as_list
 from stochipm.census.summary import CensusSummary
 from stochipm.engine.system import System
 from stochipm.model.terms import USUAL_FAMILY
-from stochipm.report.brief import in_words, rounded
+from stochipm.report.study_results import StudyResults
+from stochipm.report.wording import in_words, rounded, with_unit
 from stochipm.study.settings import StudySettings
 from stochipm.version import __version__
 
@@ -19,6 +21,7 @@ REGRESSIONS = {
     "normal": "linear regression",
     "t": "linear regression with Student's t errors",
 }
+TERMS = {"size2": "size²", "age_size": "age × size"}
 ESTABLISHMENT = {
     "constant": "Every seed had the same chance of becoming a recruit.",
     "yearly": "A seed's chance of becoming a recruit varied between years.",
@@ -31,58 +34,111 @@ EVICTION = {
 }
 
 
-def _regression(rate: str, study: StudySettings, fitted: Mapping[str, Any]) -> str:
-    fit = study.fits[rate]
-    text = f"{rate.replace('_', ' ')} by {REGRESSIONS[fitted.get('family') or USUAL_FAMILY[rate]]} ({fit.formula.text})"
-    if fit.variance:
-        text += f", with a log variance linear in {fit.variance.text}"
-    return text
+def methods_paragraph(results: StudyResults) -> list[str]:
+    sentences = []
+    if census := results.census:
+        sentences += _census_sentences(census.settings, census.summary)
+        sentences += _fit_sentences(census.settings, census.fit["regressions"])
+        sentences += _assumption_sentences(census.settings)
+    return [*sentences, *_model_sentences(results.system), _years_sentence(results), *_analysis_sentences(results)]
 
 
-def assumed_by(study: StudySettings) -> list[str]:
-    return [key.replace("_", " ") for key in study.given.model_dump(exclude_none=True)]
-
-
-def of_census(study: StudySettings, account: CensusSummary, regressions: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    dated = study.layout == "wide" or study.columns.year
-    when = f" in the years {min(account.years)} to {max(account.years)}" if dated and len(account.years) > 1 else ""
-    kept = (
-        in_words(f"{column} {' or '.join(as_list(labels))}" for column, labels in study.where.items())
-        if study.where
-        else ""
-    )
+def _census_sentences(study: StudySettings, summary: CensusSummary) -> list[str]:
+    source, when = study.source, ""
+    if study.where:
+        kept = in_words(f"{column} {' or '.join(as_list(labels))}" for column, labels in study.where.items())
+        source += f", rows with {kept}"
+    if study.has_years and len(summary.years) > 1:
+        when = f" in the years {min(summary.years)} to {max(summary.years)}"
     size = f"{study.size_name} in {study.size_unit}" if study.size_unit else study.size_name
-    sentences = [
-        f"The census ({study.source}{kept and f', rows with {kept}'}) gave {account.transitions:,} records of "
-        f"individuals{when}, and {account.recruits:,} recruits.",
+    return [
+        f"The census ({source}) gave {summary.transitions:,} records of individuals{when}, "
+        f"and {summary.recruits:,} recruits.",
         f"The state variable was {SCALES[study.size_transform].format(size)}.",
     ]
-    if study.fits:
-        sentences.append(f"We fitted {'; '.join(_regression(r, study, regressions[r]) for r in study.fits)}.")
+
+
+def _year_terms(formula: RateFormula) -> list[Term]:
+    """Return the terms whose coefficients differ between years. The intercept is the empty term."""
+    fixed = [term for term in formula.terms if any(map(_is_year_factor, term))]
+    random = [term for part in formula.random if part.group == ("year",) for term in part.terms]
+    return [*(tuple(variable for variable in term if not _is_year_factor(variable)) for term in fixed), *random]
+
+
+def _is_year_factor(variable: Variable) -> bool:
+    return variable.is_factor and variable.column == "year"
+
+
+def _has_year_slope(formula: RateFormula) -> bool:
+    return any(_column_of(term) == "size" for term in _year_terms(formula))
+
+
+def _column_of(term: Term) -> str | None:
+    return term[0].column if len(term) == 1 and not term[0].is_factor else None
+
+
+def predictors_in_words(formula: RateFormula) -> str:
+    """Give ' on size and age' for a sum of columns, whose year effects other sentences give; or else the formula."""
+    columns = [_column_of(term) for term in formula.terms if term and not any(map(_is_year_factor, term))]
+    has_plain_terms = () in formula.terms and all(columns) and not (formula.response or formula.offsets)
+    has_plain_groups = all(part.group == ("year",) and len(part.terms) == 1 for part in formula.random)
+    has_plain_years = all(not term or _column_of(term) == "size" for term in _year_terms(formula))
+    if not (has_plain_terms and has_plain_groups and has_plain_years):
+        return f" ({formula.text})"
+    return f" on {in_words(TERMS.get(column, column) for column in columns if column)}" if columns else ""
+
+
+def _regression(rate: str, fit: FitSettings, family: str) -> str:
+    text = f"{_spaced(rate)} by {REGRESSIONS[family]}{predictors_in_words(fit.formula)}"
+    return f"{text}, with a log variance linear in {fit.variance.text}" if fit.variance else text
+
+
+def _fit_sentences(study: StudySettings, fitted: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """`fitted` has the regressions of fit.json."""
+    regressions = [
+        _regression(rate, fit, fitted[rate].get("family") or USUAL_FAMILY[rate]) for rate, fit in study.fits.items()
+    ]
+    sentences = [f"We fitted {'; '.join(regressions)}."] if regressions else []
     for kind in ("random", "fixed"):
-        if rates := [rate.replace("_", " ") for rate, fit in regressions.items() if fit["year_effects"] == kind]:
+        if rates := [_spaced(rate) for rate, fit in fitted.items() if fit["year_effects"] == kind]:
             sentences.append(f"Year was a {kind} effect on {in_words(rates)}.")
-    if centred := [rate for rate, fit in study.fits.items() if fit.centred]:
-        sentences.append(f"For {in_words(centred)}, the yearly slopes on size turned about the mean size.")
+    if rates := [_spaced(rate) for rate, fit in study.fits.items() if _has_year_slope(fit.formula)]:
+        sentences.append(f"For {in_words(rates)}, the slope on size varied between years too.")
+    if rates := [_spaced(rate) for rate, fit in study.fits.items() if fit.centred]:
+        sentences.append(f"The yearly slopes of {in_words(rates)} were on size less its mean.")
     if study.correlated_years:
         sentences.append("The random year effects of different rates were correlated.")
-    if given := assumed_by(study):
+    return sentences
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def assumed_values(study: StudySettings) -> list[str]:
+    """Name what the config gives in place of an estimate from the census."""
+    return [_spaced(key) for key in study.given.model_dump(exclude_none=True)]
+
+
+def _assumption_sentences(study: StudySettings) -> list[str]:
+    sentences = []
+    if given := assumed_values(study):
         sentences.append(f"We assumed values, not estimated from this census, for {in_words(given)}.")
     if not study.model:
         fatal = "fatal" if study.life_cycle == "monocarpic" else "not fatal"
-        sentences.append(f"Flowering was {fatal}, and mortality came {study.mortality.replace('_', ' ')}.")
+        sentences.append(f"Flowering was {fatal}, and mortality came {_spaced(study.mortality)}.")
     if study.estimates_establishment:
         sentences.append(ESTABLISHMENT[study.establishment])
     return sentences
 
 
-def of_model(system: System) -> list[str]:
+def _model_sentences(system: System) -> list[str]:
     cycle, stages = system.equations.cycle, []
     for name, block in system.mesh.blocks.items():
         states = []
         if size := block.stage.size:
             lower, upper = (rounded(limit) for limit in map(size.measured, size.limits))
-            states.append(f"{size.name} from {lower} to {f'{upper} {size.unit}'.strip()}")
+            states.append(f"{size.name} from {lower} to {with_unit(upper, size.unit)}")
         if block.stage.max_age is not None:
             states.append(f"{block.stage.ages} age classes")
         if "quality" in block.stage.states:
@@ -103,11 +159,12 @@ def of_model(system: System) -> list[str]:
     return sentences
 
 
-def of_years(system: System, was_simulated: bool, settings: Mapping[str, Any], seed: int | None) -> list[str]:
-    if not was_simulated:
-        return ["The environment was constant, so λ and the stable structure were solved for, and not simulated."]
-    environment, ways = system.model.environment, []
-    if system.years.constant:
+def _years_sentence(results: StudyResults) -> str:
+    if not results.was_simulated:
+        return "The environment was constant, so λ and the stable structure were solved for, and not simulated."
+    model, ways = results.system.model, []
+    environment = model.environment
+    if results.system.years.constant:
         ways.append("all alike, as the population has no stable equilibrium")
     elif environment.order():
         ways.append("replayed in a given order")
@@ -117,26 +174,26 @@ def of_years(system: System, was_simulated: bool, settings: Mapping[str, Any], s
     if environment.year_sd:
         memory = f" and an autocorrelation of {environment.autocorrelation:g}" if environment.autocorrelation else ""
         ways.append(f"with normal year effects{memory}")
-    if covariates := [name for name, values in system.model.covariate_values().items() if len(set(values)) > 1]:
+    if covariates := [name for name, values in model.covariate_values().items() if len(set(values)) > 1]:
         ways.append(f"with {in_words(covariates)} taken from a list of yearly values")
-    return [
-        f"We simulated {settings['years']:,} years after a burn-in of {settings['burn_in']:,} (seed {seed}), "
-        f"{in_words(ways)}."
-    ]
+    years, burn_in = results.settings["years"], results.settings["burn_in"]
+    return f"We simulated {years:,} years after a burn-in of {burn_in:,} (seed {results.seed}), {in_words(ways)}."
 
 
-def of_analyses(
-    settings: Mapping[str, Any], bootstrap: Mapping[str, Any], search: Mapping[str, Any] | None, traits: list[str]
-) -> list[str]:
+def _analysis_sentences(results: StudyResults) -> list[str]:
+    system, search, bootstrap = results.system, results.search, results.bootstrap
     sentences = ["Sensitivities and elasticities are exact derivatives, after Rees & Ellner (2009)."]
     if search:
+        traits = [system.variables[system.trait_index(trait)] for trait in search["free"]]
         how = "following the selection gradient" if search["method"] == "gradient" else "repeated invasion"
         sentences.append(f"We searched for the uninvadable value of {in_words(traits)} by {how}.")
     if bootstrap["intervals"]:
         years = bootstrap.get("sampled_years")
-        unit = f"the {years} whole years, widened by Student's t" if years else "individuals within years"
+        resampled = f"the {years} whole years" if years else "individuals within years"
         sentences.append(
-            f"Intervals are from {bootstrap['replicates']} bootstrap resamples of {unit}, each refitted and run for "
-            f"{settings['bootstrap']['years']:,} years."
+            f"Intervals are from {bootstrap['replicates']} bootstrap resamples of {resampled}, each refitted and run "
+            f"for {results.settings['bootstrap']['years']:,} years."
         )
+        if years:
+            sentences.append("They were widened by Student's t, to allow for the small number of years.")
     return [*sentences, f"All was computed with stochipm {__version__}."]

@@ -85,19 +85,24 @@ class Elasticities:
         named = named or {"growth": self.totals["survival"], "recruitment": self.totals["fecundity"]}
         return {name: total.value.item() for name, total in named.items()}
 
+    def cells_by_transition(self) -> dict[str, Array]:
+        """Return each transition's elasticities [age, quality, size, next size]."""
+        cells = {name: table.elasticity.value for name, table in self.parts.items()}
+        named = {key.partition(".")[2]: own for key, own in cells.items() if key.startswith("transition.")}
+        if named:
+            return named
+        # A file of format 1 has its two transitions as `survival` and `fecundity`, or else only growth and their sum.
+        if KERNEL in cells:
+            return {"growth": cells["growth"], "recruitment": cells[KERNEL] - cells["growth"]}
+        return {"growth": cells["survival"], "recruitment": cells["fecundity"]}
+
     def by_size(self, system: System) -> dict[StageMesh, Array]:
         """For each stage that has a size, the elasticity to all that its individuals of each size do."""
-        if KERNEL in self.parts or "survival" in self.parts:
-            whole = [self.parts[name] for name in (KERNEL, "survival", "fecundity") if name in self.parts]
-            leaving = [(system.mesh.only, table) for table in whole]
-        else:
-            leaving = [
-                (transition.source, self.parts[f"transition.{transition.name}"]) for transition in system.transitions
-            ]
-        sums: dict[StageMesh, Array] = {}
-        for block, table in leaving:
-            if block.stage.size:
-                sums[block] = sums.get(block, np.zeros(len(block.size))) + table.elasticity.value.sum(axis=(0, 1, 3))
+        cells, sums = self.cells_by_transition(), dict[StageMesh, Array]()
+        for transition in system.transitions:
+            if transition.source.stage.size:
+                by_size = cells[transition.name].sum(axis=(0, 1, 3))
+                sums[transition.source] = sums.get(transition.source, 0) + by_size
         return sums
 
     def to_dict(self) -> dict[str, Array]:

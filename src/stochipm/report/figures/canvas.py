@@ -67,6 +67,11 @@ def _without_layout_tables() -> Iterator[None]:
         del dropped[-len(added) :]
 
 
+def scale_of(size_axis: Mapping[str, Any]) -> str:
+    """Name the scale of size that a density is per unit of."""
+    return "size" if size_axis["size_transform"] == "none" else "ln size"
+
+
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """So that a notebook shows it, without pyplot."""
@@ -75,35 +80,41 @@ class _Figure(Figure):
 
 
 class Panel:
+    """One lettered plot. `style` picks a colour, with the dashes or marker that go with it."""
+
     def __init__(self, axes: Axes, letter: str, rows: list[dict[str, Any]]) -> None:
         self.axes, self._letter, self._rows = axes, letter, rows
         axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
 
     def record(self, series: str, x: Any, y: Any, z: Any = None) -> None:
-        columns = (map(_rounded, np.ravel(values).tolist()) for values in np.broadcast_arrays(x, y, z))
-        self._rows += [
-            {"panel": self._letter, "series": series, "x": a, "y": b, "z": c} for a, b, c in zip(*columns, strict=True)
-        ]
+        """Add a row to the figure's CSV for each point of a series."""
+        columns = [np.ravel(values).tolist() for values in np.broadcast_arrays(x, y, z)]
+        for point in zip(*columns, strict=True):
+            coordinates = dict(zip("xyz", map(_rounded, point), strict=True))
+            self._rows.append({"panel": self._letter, "series": series} | coordinates)
 
     def label(self, x: str | None = None, y: str | None = None, title: str = "") -> None:
         self.axes.set(**{key: text for key, text in (("xlabel", x), ("ylabel", y)) if text})
         self.axes.set_title(f"({self._letter}) {title}" if self._letter else title)
 
-    def size(self, data: Mapping[str, Any], values: Any = None, axis: str = "x", when: str = "") -> Array:
-        """Make an axis one of size, and return `values` (by default the mesh) on its scale."""
-        name, unit, logged = data["size_name"], data["size_unit"], data["size_transform"] == "log"
-        values, line = (np.asarray(data["size"] if values is None else values), getattr(self.axes, f"{axis}axis"))
-        if data["size_transform"] == "log1p":  # the range reaches 0 and below, which a log axis cannot show
-            text = f"ln({name} in {unit} + 1){when}" if unit else f"ln({name} + 1){when}"
-        elif unit:
-            text = f"{name[:1].upper()}{name[1:]}{when} ({unit})"
+    def size(self, size_axis: Mapping[str, Any], values: Any = None, axis: str = "x", when: str = "") -> Array:
+        """Make an axis one of size, and return `values` (by default the mesh) as they are placed on it.
+
+        Logged sizes that have a unit are shown as measured, on a log axis. `when` is added to the label.
+        """
+        name, unit, transform = size_axis["size_name"], size_axis["size_unit"], size_axis["size_transform"]
+        values = np.asarray(size_axis["size"] if values is None else values)
+        if transform == "log1p":  # the range reaches 0 and below, which a log axis cannot show
+            label = f"ln({name} in {unit} + 1){when}" if unit else f"ln({name} + 1){when}"
+        elif transform == "log" and not unit:
+            label = f"ln({name}){when}"
         else:
-            text = f"ln({name}){when}" if logged else f"{name[:1].upper()}{name[1:]}{when}"
-        line.set_label_text(text)
-        if not (logged and unit):
+            label = f"{name[:1].upper()}{name[1:]}{when}" + (f" ({unit})" if unit else "")
+        self.axes.set(**{f"{axis}label": label})
+        if transform != "log" or not unit:
             return values
-        self.log_scale(axis, (1, 2, 5) if np.ptp(data["size"]) < 4.5 else (1, 3))
-        (self.axes.set_xmargin if axis == "x" else self.axes.set_ymargin)(0)
+        self.log_scale(axis, (1, 2, 5) if np.ptp(size_axis["size"]) < 4.5 else (1, 3))
+        self.axes.set(**{f"{axis}margin": 0})
         return np.exp(values)
 
     def log_scale(self, axis: str, ticks: Sequence[float] = (1,)) -> None:
@@ -134,16 +145,12 @@ class Panel:
         shift: float = 0,
         **options: Any,
     ) -> None:
-        """`shift` moves them along x in the drawing, and not in the CSV."""
+        """Draw markers. `shift` moves them along x in the drawing, but not in the CSV."""
         self.record(label, x, y, error)
         if shift:
             x = x + shift
-        look: dict[str, Any] = {
-            "color": COLOURS[style],
-            "marker": MARKERS[style],
-            "markersize": 4.5,
-            "zorder": 5,
-        } | options
+        look: dict[str, Any] = {"color": COLOURS[style], "marker": MARKERS[style], "markersize": 4.5, "zorder": 5}
+        look |= options
         if hollow:
             look["markerfacecolor"] = "white"
         if error is not None:
@@ -160,6 +167,25 @@ class Panel:
         self.axes.bar(x, height, width, label=label, color=FILLS[style], edgecolor="white", linewidth=0.4, **options)
         if np.asarray(x).dtype.kind == "i":
             self.axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=16))
+
+    def named_bars(self, values: Mapping[str, float], label: str, may_be_logarithmic: bool = False) -> None:
+        """Draw a horizontal bar for each name; or, on a log scale if the values span over 100-fold, a dot."""
+        self.record(label, list(values), list(values.values()))
+        places, lengths = np.arange(len(values)), np.array(list(values.values()))
+        if may_be_logarithmic and lengths.min() > 0 and lengths.max() > 100 * lengths.min():
+            self.axes.plot(lengths, places, "o", color="black", markersize=4.5)
+            self.log_scale("x")
+            self.axes.margins(x=0.12)
+            self.axes.grid(axis="y", linewidth=0.4)
+        else:
+            self.axes.barh(places, lengths, 0.6, color="#999999")
+        self.name_rows(list(values))
+        self.axes.set_xlabel(label)
+
+    def name_rows(self, names: Sequence[str]) -> None:
+        """Label the y axis with a name for each of the rows 0, 1, 2 and so on, from the top down."""
+        self.axes.set_yticks(np.arange(len(names)), names)
+        self.axes.set_ylim(len(names) - 0.4, -0.6)
 
     def histogram(self, edges: Array, density: Any, label: str) -> None:
         self.bars(edges[:-1], density, label, width=np.diff(edges), align="edge")
@@ -226,24 +252,25 @@ class Canvas:
             entries |= dict(zip(labels, handles, strict=True))
         self.figure.legend(list(entries.values()), list(entries), loc=where, ncols=columns)
 
-    def save(self, output: Any, prefix: str = "") -> None:
+    def save(self, output: Any) -> None:
         """Write the outputs named `png`, `pdf` and `csv`. With no date in them, reruns give the same bytes."""
         with with_fonts_for(self.figure):
-            with atomic(output[f"{prefix}png"]) as path:
+            with atomic(output["png"]) as path:
                 self.figure.savefig(path, dpi=200)
             self.figure.set_layout_engine("none")
-            with atomic(output[f"{prefix}pdf"]) as path, _without_layout_tables():
+            with atomic(output["pdf"]) as path, _without_layout_tables():
                 self.figure.savefig(path, metadata={"CreationDate": None})
-        write_csv(output[f"{prefix}csv"], self.rows)
+        write_csv(output["csv"], self.rows)
 
 
 def some_panels(panels: int, columns: int = 2, height: float = 2.3) -> Canvas:
+    """Return a canvas with as many rows as these panels need. It has at most MOST_PANELS."""
     panels = min(max(panels, 1), MOST_PANELS)
     return Canvas(math.ceil(panels / columns), min(panels, columns), height, panels)
 
 
 def notice(text: str) -> Canvas:
-    """In place of a figure that has nothing to show."""
+    """Return a line of text, to stand in place of a figure that has nothing to show."""
     canvas = Canvas(1, 1, 0.6)
     canvas.panels[0].axes.set_axis_off()
     canvas.figure.text(0.5, 0.5, text, ha="center", va="center", wrap=True)

@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
+from stochipm.flowering.plants import is_flowering_plant
+from stochipm.model.equations import equations_of
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.model import Model
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import COLOURS, DASHES, Canvas
 
@@ -50,16 +53,15 @@ class Box:
         return bool((np.abs(other.centre - self.centre) < self.half + other.half + 0.06).all())
 
 
-def arrows_of(cycle: LifeCycle, elasticities: Mapping[str, float]) -> list[Arrow]:
-    """Transitions that join the same stages share an arrow. A lone stage's seeds are followed through the year."""
+def arrows_of(cycle: LifeCycle, elasticities: Mapping[str, float], shows_seeds: bool) -> list[Arrow]:
+    """Transitions that join the same stages share an arrow. With `shows_seeds`, births are drawn in three steps."""
     joined: dict[tuple[str, str, bool], list[str]] = {}
     for name, transition in cycle.transitions.items():
         joined.setdefault((transition.source, transition.to, transition.births is not None), []).append(name)
     arrows = []
     for (source, target, births), names in joined.items():
         elasticity = sum(elasticities[name] for name in names)
-        is_by_seed = [cycle.transitions[name].births for name in names] == ["seed_output * establishment"]
-        if len(cycle.stages) == 1 and is_by_seed:
+        if births and shows_seeds:
             course = [source, "flowering plants", "new seeds", target]
             steps = zip(course, course[1:], ("flowering", "seeds", "establishment"), strict=False)
             arrows += [Arrow(start, end, True, [rate], elasticity) for start, end, rate in steps]
@@ -187,8 +189,10 @@ def _write(axes: Axes, box: Box, background: dict[str, Any], **look: Any) -> Non
     axes.text(box.centre[0], box.centre[1], box.text, ha="center", va="center", size=POINTS, bbox=background, **look)
 
 
-def graph_figure(cycle: LifeCycle, elasticities: Mapping[str, float]) -> Canvas:
-    arrows, canvas = arrows_of(cycle, elasticities), Canvas(1, 1)
+def graph_figure(model: Model, elasticities: Mapping[str, float]) -> Canvas:
+    """Draw a model's life cycle. `elasticities` are by transition."""
+    cycle, canvas = equations_of(model, ()).cycle, Canvas(1, 1)
+    arrows = arrows_of(cycle, elasticities, shows_seeds=is_flowering_plant(model))
     layout, axes = _clear_layout(cycle, arrows), canvas.panels[0].axes
     plain = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
     for arrow, course, label in zip(arrows, layout.courses, layout.labels, strict=True):

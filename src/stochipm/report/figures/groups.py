@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from stochipm.report.figures.canvas import COLOURS, GUIDE, MOST_PANELS, Canvas
-from stochipm.report.figures.life_cycle import named_bars
 
 
 def groups_figure(by: str, rows: Sequence[Mapping[str, Any]], shares: Sequence[Mapping[str, Any]]) -> Canvas:
@@ -21,13 +20,12 @@ def groups_figure(by: str, rows: Sequence[Mapping[str, Any]], shares: Sequence[M
         lower, upper = ([row.get(key, np.nan) for row in growth] for key in ("lower", "upper"))
         first.axes.hlines(places, lower, upper, color=COLOURS[0], linewidth=0.8, label="95% interval")
     first.axes.axvline(1, color=GUIDE, linewidth=0.5)
-    first.axes.set_yticks(places, names)
-    first.axes.set_ylim(len(names) - 0.4, -0.6)
+    first.name_rows(names)
     first.label("λₛ (per year)", by, "Growth")
     for panel, level in zip(canvas.panels[1:], compared, strict=True):
         own = [row for row in shares if row["level"] == level]
-        named_bars(panel, {row["rate"]: row["contribution"] for row in own}, "Contribution to λₛ (per year)")
+        panel.named_bars({row["rate"]: row["contribution"] for row in own}, "Contribution to λₛ (per year)")
         panel.axes.axvline(0, color=GUIDE, linewidth=0.5)
-        panel.label(title=f"{level}, less {own[0]['reference']}")
+        panel.label(title=f"{level} minus {own[0]['reference']}")
     canvas.legend()
     return canvas

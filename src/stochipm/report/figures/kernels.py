@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from stochipm.analysis.kernel_views import KernelView
-from stochipm.report.figures.canvas import Canvas, notice, some_panels
-from stochipm.report.figures.perturbations import scale_of
+from stochipm.report.figures.canvas import Canvas, notice, scale_of, some_panels
 
 
 def kernel_figure(views: Sequence[KernelView]) -> Canvas:

@@ -11,12 +11,12 @@ from stochipm.files import Stage
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import COLOURS, FILLS, GUIDE, Canvas, Panel
 
-TRAITS = {
+TRAITS: dict[str | None, str] = {
     "intercept": "intercept β₀ (logit)",
     "size": "size slope βₛ (logit per unit size)",
     "age": "age slope βₐ (logit per year)",
 }
-TRAIT_SYMBOLS = {"intercept": "β₀", "size": "βₛ", "age": "βₐ"}
+TRAIT_SYMBOLS: dict[str | None, str] = {"intercept": "β₀", "size": "βₛ", "age": "βₐ"}
 CHI2_3DF_95 = 7.814727903251179
 FITNESS_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1.0, 1.005, 1.05, 1.2, 1.5, 2, 5)
 
@@ -25,9 +25,13 @@ def axes_of(grid: Stage, who: str) -> dict[str, Array]:
     return {name.partition(".")[2]: values for name, values in grid.items() if name.startswith(f"{who}.")}
 
 
+def _flowering_term(grid: Stage, trait: str) -> str | None:
+    """Return the term of the flowering regression that a trait is, if any. Files of format 1 name it alone."""
+    return trait.removeprefix("flowering.") if trait.startswith("flowering.") or grid["format"] == 1 else None
+
+
 def _name(grid: Stage, who: str, trait: str) -> str:
-    """Only in format 1 is it known what a trait means."""
-    return f"{who} {TRAITS.get(trait, trait) if grid['format'] == 1 else trait}"
+    return f"{who} {TRAITS.get(_flowering_term(grid, trait), trait)}"
 
 
 def fitness_contours(
@@ -59,7 +63,7 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     """λs along one trait: a curve for each resident."""
     ((trait, x),) = axes_of(grid, "invader").items()
     labels = [
-        f"Resident {TRAIT_SYMBOLS.get(name, name) if grid['format'] == 1 else name} = {value:g}".replace("-", "−")
+        f"Resident {TRAIT_SYMBOLS.get(_flowering_term(grid, name), name)} = {value:g}".replace("-", "−")
         for name, values in axes_of(grid, "resident").items()
         for value in values
     ]

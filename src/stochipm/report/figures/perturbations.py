@@ -24,11 +24,6 @@ def _width(result: Stage) -> float:
     return float(result["size"][1] - result["size"][0])
 
 
-def scale_of(axis: Stage) -> str:
-    """What a density over size is per unit of."""
-    return "size" if axis["size_transform"] == "none" else "ln size"
-
-
 def function_curve(panel: Panel, result: Stage, function: str, measure: str) -> None:
     """One measure of a vital-rate function, with two Monte Carlo standard errors."""
     # Independent noise in a cell acts through the square of that cell's share.

@@ -1,0 +1,176 @@
+"""All that a study's report is written from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from stochipm.analysis.demography import Demography
+from stochipm.analysis.ess import EssReport
+from stochipm.analysis.forecasts.forecast import Forecast
+from stochipm.analysis.perturbation.kernel import Elasticities
+from stochipm.analysis.perturbation.ltre import Ltre
+from stochipm.analysis.perturbation.parameters import Sensitivities
+from stochipm.analysis.resident import ResidentSummary
+from stochipm.census.summary import CensusSummary
+from stochipm.engine.system import System
+from stochipm.files import Stage
+from stochipm.flowering.plants import has_flowering
+from stochipm.report.tables import number
+from stochipm.study.bootstrap import RISK
+from stochipm.study.forecast_caveats import as_it_is, coverage_doubt, why_withheld
+from stochipm.study.rejections import Rejections
+from stochipm.study.settings import StudySettings
+
+Rows = list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class SummaryRow:
+    """The numbers in a row of summary.csv. A blank cell is NaN."""
+
+    value: float
+    mc_se: float = 0.0
+    lower: float = math.nan
+    upper: float = math.nan
+
+    @classmethod
+    def parse(cls, row: Mapping[str, str]) -> Self:
+        cells = [number(row[column]) for column in ("value", "mc_se", "lower", "upper")]
+        return cls(*(math.nan if cell is None else cell for cell in cells))
+
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.lower)
+
+
+Summary = Mapping[str, SummaryRow]
+
+
+@dataclass(frozen=True)
+class CensusResults:
+    """What only a study with a census has."""
+
+    settings: StudySettings
+    summary: CensusSummary
+    fit: Stage
+    audit: Stage
+    rejections: Rejections
+
+    @property
+    def fails_a_check(self) -> bool:
+        """Whether the census contradicts the model's growth rate, or the way in which its years vary."""
+        return self.rejections.spoil_forecasts or self.audit.get("disagrees", False)
+
+    @property
+    def doubtful_rows(self) -> int:
+        return len({line for finding in self.summary.findings for line in finding.lines})
+
+
+class StudyResults:
+    """A study's results, as typed objects.
+
+    Parameters
+    ----------
+    settings
+        The study's entry in the config, with its defaults.
+    stages
+        The content of each stage file that the study has, by the name of the report's input.
+    summary_rows
+        The rows of summary.csv.
+    census_settings
+        None if the study is of a model file alone.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        settings: Mapping[str, Any],
+        system: System,
+        stages: Mapping[str, Stage],
+        summary_rows: Rows,
+        census_settings: StudySettings | None,
+    ) -> None:
+        self.name, self.settings, self.system = name, settings, system
+        self._stages, self._summary_rows = stages, summary_rows
+        self.seed: int = stages["forecast_stage"]["seed"]
+        self.resident = ResidentSummary.from_dict(stages["summary_stage"])
+        self.demography = Demography.from_dict(stages["demography_stage"])
+        self.elasticities = Elasticities.from_dict(stages["elasticities_stage"])
+        self.sensitivities = Sensitivities.from_dict(stages["sensitivities_stage"])
+        self.ltre = Ltre.from_dict(stages["ltre_stage"])
+        self.forecast: Forecast = as_it_is(stages["forecast_stage"])
+        self.why_no_forecast = why_withheld(stages.get("rejections_stage"))
+        self.ess = EssReport.from_dict(stages["ess_stage"]) if "ess_stage" in stages else None
+        self.ess_with_microsites = stages.get("limited_ess_stage")
+        self.bootstrap = stages["bootstrap"]
+        self.groups = stages.get("groups")
+        self.census = None
+        if census_settings:
+            summary = CensusSummary.from_dict(dict(stages["checks"]))
+            rejections = Rejections.from_dict(stages["rejections_stage"])
+            self.census = CensusResults(census_settings, summary, stages["fit"], stages["audit"], rejections)
+
+    @property
+    def symbol(self) -> str:
+        """The name of the long-run growth rate."""
+        return "λ" if self.system.years.constant else "λs"
+
+    @property
+    def has_flowering(self) -> bool:
+        return has_flowering(self.system)
+
+    @property
+    def is_regulated(self) -> bool:
+        return self.demography.limited_by_microsites
+
+    @property
+    def is_limited_by_microsites(self) -> bool:
+        return self.is_regulated and "all_seeds" in self.system.equations.totals
+
+    @property
+    def was_simulated(self) -> bool:
+        """False if the stable structure was solved for, as in a constant environment."""
+        return len(self._stages["resident_stage"]["log_size"]) > 2
+
+    @property
+    def search(self) -> Mapping[str, Any] | None:
+        """The settings of the ESS search. None if there was none, or if flowering costs nothing and so has no ESS."""
+        return self._stages["ess_stage"]["search"] if self.ess and self.ess.status != "no_cost" else None
+
+    @cached_property
+    def shown_rows(self) -> Rows:
+        """The rows of summary.csv, but for any risk that should not be quoted.
+
+        The risk with density dependence held fixed is not that of the real population.
+        """
+        rows = [row for row in self._summary_rows if not row["quantity"].startswith(f"{RISK}_fixed")]
+        return [row for row in rows if row["quantity"] != RISK] if self.why_no_forecast else rows
+
+    @cached_property
+    def summary(self) -> Summary:
+        return {row["quantity"]: SummaryRow.parse(row) for row in self.shown_rows}
+
+    @property
+    def doubt_about_intervals(self) -> str | None:
+        if not self.bootstrap["intervals"]:
+            return None
+        return coverage_doubt(self.bootstrap.get("sampled_years"), self._stages.get("rejections_stage"))
+
+    def stored_warnings(self) -> dict[str, list[str]]:
+        """The warnings that stage files hold as text, by the name of the report's input."""
+        stored: dict[str, list[Any]] = {
+            "summary_stage": self.resident.warnings,
+            "demography_stage": self.demography.notes,
+            "sensitivities_stage": self.sensitivities.notes,
+        }
+        if self.ess:
+            stored["ess_stage"] = self.ess.warnings
+        if self.groups:
+            stored["groups"] = self.groups["notes"]
+        if self.census:
+            stored["checks"] = [*self.census.summary.findings, *self.census.summary.warnings]
+            stored["fit"] = self.census.fit["notes"]
+            stored["audit"] = self.census.audit["warnings"]
+        return {name: list(map(str, warnings)) for name, warnings in stored.items()}
