@@ -9,7 +9,7 @@ import numpy as np
 from stochipm.analysis.ess import search_ess
 from stochipm.analysis.evolution.landscape import Grid, evaluate
 from stochipm.analysis.evolution.tiling import Tiling
-from stochipm.analysis.sensitivities import to_transitions
+from stochipm.analysis.stage_files.perturbations import to_transitions
 from stochipm.engine.invasion import Invasion
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.stationary import Stationary

@@ -1,6 +1,6 @@
 """Perturb the values of the kernel, transition by transition."""
 
-from stochipm.analysis.sensitivities import to_transitions
+from stochipm.analysis.stage_files.perturbations import to_transitions
 from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script

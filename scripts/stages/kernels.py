@@ -1,6 +1,6 @@
 """Check the mesh, and write the kernel parts of each year type or, with random effects, of the average year."""
 
-from stochipm.analysis.kernels import kernel_parts
+from stochipm.analysis.stage_files.kernels import kernel_parts
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System

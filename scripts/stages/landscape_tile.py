@@ -7,7 +7,7 @@ import numpy as np
 from stochipm.analysis.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
 from stochipm.analysis.landscape import axis
 from stochipm.engine.invasion import invasion_for
-from stochipm.model.traits import full_name
+from stochipm.model.traits import trait_name
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
@@ -21,7 +21,9 @@ def main(job: Job) -> None:
     resident = load_strategy(job, system)
     base = system.named(resident)
     axes = {
-        full_name(system.model, trait): axis(system, resident, trait, limits, grid["points"])
+        trait if trait in system.coefficients else trait_name(system.model, trait): axis(
+            system, resident, trait, limits, grid["points"]
+        )
         for trait, limits in grid["axes"].items()
     }
     resident_axes = (

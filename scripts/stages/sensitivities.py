@@ -1,6 +1,6 @@
 """Perturb parameters, and named rates as functions."""
 
-from stochipm.analysis.sensitivities import to_parameters_and_rates
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates
 from stochipm.engine.stationary import Stationary
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script

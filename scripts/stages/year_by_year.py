@@ -6,7 +6,7 @@ from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.engine.invasion import invasion_for
 from stochipm.engine.system import System
 from stochipm.errors import InputError
-from stochipm.flowering.plants import flowering_model
+from stochipm.model.model import as_regressions
 from stochipm.model.variants import hold_year_type
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
@@ -15,7 +15,7 @@ from stochipm.pipeline.job import Job, script
 @script
 def main(job: Job) -> None:
     varying, years = load_system(job), []
-    model = flowering_model(varying)
+    model = as_regressions(varying.model)
     if not model.environment.year_types:
         raise InputError(
             f"{job.wildcards.model}: has no year types to hold constant. Choose a model with fixed effects."

@@ -4,9 +4,9 @@ from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.census.census import Census
 from stochipm.errors import InputError, ResultWarning
 from stochipm.pipeline.job import Job, script
-from stochipm.report.meanings import LIMITED
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.settings import StudySettings
+from stochipm.study.summary import UNDER_MICROSITES
 
 
 @script
@@ -25,5 +25,5 @@ def main(job: Job) -> None:
     except InputError as error:  # the study's own results stand without it
         found = {"finite": False, "status": "not_converged", "message": f"It could not be sought: {error}"}
         cause = f"The ESS under microsite limitation could not be sought: {error}"
-        job.warn(job.wildcards.study, [ResultWarning(cause, quantities=(f"finite_ess{LIMITED}",))])
+        job.warn(job.wildcards.study, [ResultWarning(cause, quantities=(f"finite_ess{UNDER_MICROSITES}",))])
     job.write({"search": search} | found)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import bundled, system_of
 
-from stochipm.analysis.sensitivities import to_parameters_and_rates
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.flowering.plants import named

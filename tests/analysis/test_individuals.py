@@ -8,7 +8,7 @@ from support import ROOT, bundled, random_model, system_of
 from stochipm import Model
 from stochipm.analysis.demography import demography
 from stochipm.analysis.individuals import draw_individuals, simulate_individuals
-from stochipm.analysis.resident import frozen, summarise
+from stochipm.analysis.resident import TOTALS, frozen, summarise
 from stochipm.census.read import read_census
 from stochipm.engine.residents import project_resident
 from stochipm.engine.stationary import Stationary
@@ -90,7 +90,7 @@ def test_density_dependence_agrees_with_individuals():
 def test_random_life_cycles_agree_with_individuals(number):
     system = system_of(Model.parse(random_life_cycle(number), number), mesh=40, years=40, burn_in=0, quality_nodes=12)
     if system.limited:  # these hold only a few individuals
-        system = frozen(Stationary(system), 1).system
+        system = frozen(Stationary(system), 1, TOTALS).system
     _, seen, expected = individuals_beside_the_model(system, 6, 30_000, number)
     assert seen == pytest.approx(expected.log_size[:6], abs=0.04)
 

@@ -10,7 +10,7 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.perturbation.direct import verify
 from stochipm.analysis.perturbation.ltre import Ltre, ltre
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel, small_variance
-from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates, to_transitions
 from stochipm.engine.stationary import Stationary
 from stochipm.flowering.plants import mean_logit
 

@@ -13,7 +13,7 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.ergodicity import power_positivity
 from stochipm.analysis.perturbation.direct import verify
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
-from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates, to_transitions
 from stochipm.engine import linear_algebra
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.invasion import Invasion, RenewalInvasion, invasion_for

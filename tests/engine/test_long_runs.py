@@ -12,7 +12,7 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.analysis.forecasts import forecast
 from stochipm.analysis.perturbation.ltre import ltre
-from stochipm.analysis.sensitivities import to_parameters_and_rates
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates
 from stochipm.engine import projection
 from stochipm.engine import system as systems
 from stochipm.engine.invasion import Invasion

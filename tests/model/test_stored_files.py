@@ -12,7 +12,7 @@ from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
-from stochipm.analysis.sensitivities import to_parameters_and_rates, to_transitions
+from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates, to_transitions
 from stochipm.census.census import Census
 from stochipm.census.summary import CensusSummary
 from stochipm.engine.invasion import invasion_for

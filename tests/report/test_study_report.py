@@ -15,7 +15,7 @@ from stochipm.analysis.demography import demography
 from stochipm.analysis.kernel_views import kernel_views
 from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.ltre import Ltre
-from stochipm.analysis.sensitivities import to_transitions
+from stochipm.analysis.stage_files.perturbations import to_transitions
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Estimate

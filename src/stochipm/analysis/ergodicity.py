@@ -91,16 +91,15 @@ def hilbert_distance(first: Array, second: Array) -> float:
     return float(np.ptp(np.log(first[occupied]) - np.log(second[occupied])))
 
 
-def starts(system: System) -> dict[str, Array]:
-    """Populations as unlike as can be."""
+def _starts(system: System, names: tuple[str, str] | None) -> dict[str, Array]:
+    """Populations as unlike as can be: all in the first state, all in the last, and as many in each."""
     first, last = np.zeros((2, system.mesh.states))
     first[0] = last[-1] = 1
-    if system.model.format == 1:
-        names = "smallest recruits", "largest, oldest plants"
-    elif len(system.mesh.blocks) == 1:
+    stages = list(system.mesh.blocks)
+    if names is None and len(stages) == 1:
         names = "smallest, youngest", "largest, oldest"
-    else:
-        names = f"only {next(iter(system.mesh.blocks))}", f"only {next(reversed(system.mesh.blocks))}"
+    elif names is None:
+        names = f"only {stages[0]}", f"only {stages[-1]}"
     return {names[0]: first, names[1]: last, "uniform": np.ones(system.mesh.states)}
 
 
@@ -114,14 +113,17 @@ class Forgetting(Result):
     log_lambda_s: dict[str, Estimate]
 
 
-def forgetting(resident: Stationary) -> Forgetting:
-    """Project an invader from unlike starts through the same years (Theorem 1, and properties A and B)."""
+def forgetting(resident: Stationary, names: tuple[str, str] | None = None) -> Forgetting:
+    """Project an invader from unlike starts through the same years (Theorem 1, and properties A and B).
+
+    `names` are for the two extreme starts.
+    """
     system, totals = resident.system, resident.kernels.totals
     if system.years.constant:
         system = system.during(system.years.repeated(8 * CONTRACTION_YEARS, CONTRACTION_YEARS))
         totals = {name: np.repeat(total, len(system.years)) for name, total in totals.items()}
     kernels, edges = YearlyKernels(system, resident.strategy, totals), system.years.edges
-    paths = {name: project(kernels, start) for name, start in starts(system).items()}
+    paths = {name: project(kernels, start) for name, start in _starts(system, names).items()}
     first, second = list(paths.values())[:2]
     distances: list[float] = []
     for span in system.spans(CONTRACTION_YEARS):

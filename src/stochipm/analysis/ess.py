@@ -17,9 +17,9 @@ from stochipm.analysis.resolution import MESH_AND_RANGE
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError, ResultWarning
-from stochipm.flowering.plants import INTERCEPT, flowering_is_free, has_flowering, plant_block, thresholds
-from stochipm.model.model import FloweringModel
-from stochipm.model.traits import traits_of
+from stochipm.flowering.plants import has_flowering, is_flowering_plant, plant_block, thresholds
+from stochipm.flowering.traits import are_flowering_terms, flowering_is_free, flowering_traits
+from stochipm.model.traits import INTERCEPT
 from stochipm.montecarlo import Array, Estimate, estimate, standard_error
 from stochipm.results import Result
 
@@ -40,14 +40,14 @@ def search_ess(
 
 def _search(system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool) -> Ess:
     free = [system.traits[system.trait_index(name)] for name in free]
-    if isinstance(system.model, FloweringModel) and set(free) <= set(traits_of(system.model)):
+    is_of_flowering, start = are_flowering_terms(system, free), system.strategy(fixed)
+    if step and not is_of_flowering:
+        raise InputError("step: is for the flowering terms of a flowering plant, where they have no bounds. Remove it.")
+    is_of_intercept = free == [INTERCEPT] and system.definitions[INTERCEPT].upper == np.inf
+    if (is_of_flowering or is_of_intercept) and flowering_is_free(system, start):
+        return without_cost(start)
+    if is_of_flowering:
         return find_flowering_ess(system, free, fixed, method, step)
-    if step:
-        raise InputError("step: is for the flowering terms of a format 1 model. Remove it.")
-    if free == [INTERCEPT] and system.definitions[INTERCEPT].upper == np.inf:
-        start = system.strategy(fixed)
-        if flowering_is_free(system, start):
-            return without_cost(start)
     return find_ess(system, free, fixed, method)
 
 
@@ -134,6 +134,19 @@ def _step_within_bounds(system: System, strategy: Array, move: Array, step: floa
     return step / 1000
 
 
+def _principal_moves(system: System, moves: Array) -> tuple[Array, Array, Array]:
+    """The singular value decomposition of the moves.
+
+    Its signs, and so the side on which a slope is taken, depend on the traits that stay still. A flowering plant has
+    more of those in one spelling than in another, so only the terms of flowering are kept among them.
+    """
+    traits = list(range(len(system.traits)))
+    if is_flowering_plant(system.model):
+        traits = list(dict.fromkeys([*flowering_traits(system).values(), *np.flatnonzero(moves.any(axis=0))]))
+    weights, lengths, directions = np.linalg.svd(moves[:, traits], full_matrices=False)
+    return weights, lengths, directions @ np.eye(len(system.traits))[traits]
+
+
 def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str, Array]:
     """The outcomes in each batch, with the first-order effect of that batch's move. The moves average 0, so they
     change only the errors, and a short run gives their effect well enough."""
@@ -143,7 +156,7 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
     short, before = system, outcomes
     if system.supply and system.pilot:  # any other population might fare quite differently in fewer years
         short, before = system.pilot, _outcomes(Stationary(system.pilot, resident.strategy))
-    weights, lengths, directions = np.linalg.svd(moves, full_matrices=False)
+    weights, lengths, directions = _principal_moves(system, moves)
     means = {name: values.mean(axis=0) for name, values in before.items()}
     for weight, length, direction in zip(weights.T, lengths, directions, strict=True):
         if length > 1e-9 * lengths[0]:

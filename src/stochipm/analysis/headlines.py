@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochipm.analysis.demography import demography
-from stochipm.analysis.forecasts.variance import lognormal_variance
+from stochipm.analysis.demography import demography, variance_of_log_size
 from stochipm.analysis.perturbation.kernel import elasticities
-from stochipm.analysis.resident import for_forecasts, summarise
+from stochipm.analysis.resident import summarise
 from stochipm.engine.derivatives import natural_unit, without_derivatives
 from stochipm.engine.stationary import Stationary
 from stochipm.montecarlo import Estimate, antilog, estimate
@@ -71,9 +70,7 @@ def _of_demography(resident: Stationary, seed: int, errors: bool) -> dict[str, H
             found[name] = Headline.of(value, OF_VARIANCES, 1e-3)
         elif "lambda" not in name:
             found[name] = Headline.of(value, OF_MEANS)
-    return found | {
-        "variance_of_log_size": Headline.of(lognormal_variance(for_forecasts(resident, seed)), OF_VARIANCES)
-    }
+    return found | {"variance_of_log_size": Headline.of(variance_of_log_size(resident, seed), OF_VARIANCES)}
 
 
 def _of_perturbations(resident: Stationary) -> dict[str, Headline]:

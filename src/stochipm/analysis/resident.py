@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.analysis.flowering_summaries import flowering_composition, with_flowering_size
 from stochipm.engine.composition import Composition, composition, reproductive_value
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
-from stochipm.flowering.plants import has_flowering, plant_block
-from stochipm.model.model import FloweringModel
-from stochipm.model.variants import density_independent, with_totals_held
+from stochipm.flowering.composition import flowering_composition
+from stochipm.flowering.plants import has_flowering, is_flowering_plant, plant_block
+from stochipm.model.variants import with_constant_establishment, with_totals_held
 from stochipm.montecarlo import Estimate
 from stochipm.results import Result
+
+# What can be held fixed, to take away a population's density dependence. Only a flowering plant has the first.
+ESTABLISHMENT, TOTALS = "establishment", "totals"
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,8 @@ class ResidentSummary(Result):
 
 
 def summarise(resident: Stationary) -> Composition:
-    if isinstance(resident.system.model, FloweringModel):
-        return flowering_composition(resident)
-    return with_flowering_size(resident) if has_flowering(resident.system) else composition(resident)
+    """The means of the stationary population, with those of flowering if the model has it."""
+    return flowering_composition(resident) if has_flowering(resident.system) else composition(resident)
 
 
 def state_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
@@ -42,32 +43,34 @@ def state_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
     return mesh.by_stage("plants", found.population) | values | mesh.axes()
 
 
-def frozen(resident: Stationary, seed: int) -> Stationary:
-    """A regulated population with its totals held at their means. In format 1, establishment is held at all
-    recruits over all seeds instead. Any other population is returned as it is."""
+def frozen(resident: Stationary, seed: int, fixed: str) -> Stationary:
+    """A regulated population with its ESTABLISHMENT or its TOTALS `fixed` at their means. Any other is unchanged."""
     if not resident.regulated:
         return resident
-    return frozen_at(resident, {name: mean.value for name, mean in means_to_freeze(resident).items()}, seed)
+    values = {name: mean.value for name, mean in means_to_fix(resident, fixed).items()}
+    return frozen_at(resident, seed, fixed, values)
 
 
-def means_to_freeze(resident: Stationary) -> dict[str, Estimate]:
-    system, means = resident.system, summarise(resident).summary()
-    if isinstance(system.model, FloweringModel):
-        return {"establishment": means["establishment"]}
-    return {name: means[f"total.{name}"] for name in system.equations.totals}
+def with_fixed_establishment(resident: Stationary, seed: int) -> Stationary:
+    """A flowering plant without its microsite limitation. Any other population is left as it is."""
+    return frozen(resident, seed, ESTABLISHMENT) if is_flowering_plant(resident.system.model) else resident
 
 
-def frozen_at(resident: Stationary, values: Mapping[str, float], seed: int) -> Stationary:
-    """With `values` in place of `means_to_freeze`."""
+def means_to_fix(resident: Stationary, fixed: str) -> dict[str, Estimate]:
+    """The mean of each total, or the mean establishment, which is all the recruits over all the seeds."""
+    means = summarise(resident).summary()
+    if fixed == ESTABLISHMENT:
+        return {ESTABLISHMENT: means[ESTABLISHMENT]}
+    return {name: means[f"total.{name}"] for name in resident.system.equations.totals}
+
+
+def frozen_at(resident: Stationary, seed: int, fixed: str, values: Mapping[str, float]) -> Stationary:
+    """As `frozen`, but with `values` in place of the means."""
     system, years = resident.system, resident.system.years
-    if isinstance(system.model, FloweringModel):
-        model = density_independent(system.model, values["establishment"])
+    if fixed == ESTABLISHMENT:  # the same seed gives the same years, which are constant if only the recruits varied
+        model = with_constant_establishment(system.model, values[ESTABLISHMENT])
         return Stationary(System.drawn(model, system.resolution, len(years) - 2 * years.burn_in, years.burn_in, seed))
-    held = with_totals_held(system.model, values)
-    only_cycles = not years.names and not any(np.ptp(values) for values in years.covariates.values())
-    return Stationary(System(held, system.resolution, years.take(np.zeros(1, int)) if only_cycles else years))
-
-
-def for_forecasts(resident: Stationary, seed: int) -> Stationary:
-    """Format 2 is forecast with its density dependence, and format 1 with establishment frozen."""
-    return frozen(resident, seed) if isinstance(resident.system.model, FloweringModel) else resident
+    only_cycles = not years.names and not any(np.ptp(series) for series in years.covariates.values())
+    if only_cycles:
+        years = years.take(np.zeros(1, int))
+    return Stationary(System(with_totals_held(system.model, values), system.resolution, years))

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stochipm.analysis.demography import demography
+from stochipm.analysis.demography import demography, variance_of_log_size
 from stochipm.analysis.ess import describe_ess, search_ess
 from stochipm.analysis.forecasts.forecast import forecast
-from stochipm.analysis.forecasts.variance import lognormal_variance
 from stochipm.analysis.headlines import of_model
 from stochipm.analysis.landscape import axis
 from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.perturbation.parameters import sensitivities
-from stochipm.analysis.resident import for_forecasts, summarise
+from stochipm.analysis.resident import summarise
 from stochipm.analysis.resident_checks import warnings_about
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import reproductive_value
@@ -28,9 +27,8 @@ from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError, ResultWarning, suggest
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.model.model import FloweringModel, Model
+from stochipm.model.model import Model
 from stochipm.model.recipes import Recipes
-from stochipm.model.traits import traits_of
 from stochipm.model.year_checks import warnings_about_years
 from stochipm.montecarlo import Array, Estimate, antilog
 from stochipm.pipeline.settings import ForecastSettings, LandscapeSettings, RunSettings, SearchSettings, Seed
@@ -211,7 +209,7 @@ class Population:
         """
         found = demography(self._resident, self._seed)
         warn_of(found.notes)
-        variance = lognormal_variance(for_forecasts(self._resident, self._seed))
+        variance = variance_of_log_size(self._resident, self._seed)
         table = _table(found.summary | {"variance_of_log_size": variance})
         table.attrs = {"frozen": found.limited_by_microsites}
         return table
@@ -408,9 +406,8 @@ class Population:
         ess = search_ess(system, **search.model_dump())
         found = describe_ess(system, ess)
         warn_of([ess.warning, *found.warnings] if ess.warning else found.warnings)
-        flowering = traits_of(system.model) if isinstance(system.model, FloweringModel) else {}
         traits = found.traits() if found.finite else {}
-        traits = {f"flowering.{name}" if name in flowering else name: value for name, value in traits.items()}
+        traits = {system.definitions[name].variable: value for name, value in traits.items()}
         table = _table(traits | {name: value for name, value in found.summary.items() if name not in traits})
         table.attrs = {
             key: getattr(found, key) for key in ("status", "message", "uninvadable", "convergence_stable", "path")

@@ -16,7 +16,7 @@ from stochipm.errors import InputError
 from stochipm.expressions.values import Values
 from stochipm.model.equations import effect, equations_of
 from stochipm.model.model import Model
-from stochipm.model.traits import full_name, traits_of
+from stochipm.model.traits import trait_name, traits_of
 from stochipm.model.variables import year_variables
 from stochipm.model.years import Years, average_year, draw_years
 from stochipm.montecarlo import Array
@@ -68,7 +68,8 @@ class System:
         """`cache` keeps kernels between passes, up to CACHE_BYTES, for searches that make many.
         `wanted` names traits beyond the model's usual ones."""
         self.model, self.resolution, self.years, self.cache = model, resolution, years, cache
-        self.equations = equations_of(model, years.names)
+        self.definitions = traits_of(model, wanted)
+        self.equations = equations_of(model, years.names, traits=self.definitions)
         check_memory(model.name, self.equations, resolution, len(years), machine_bytes())
         self._cells_per_year = cells_per_year(self.equations, resolution)
         self.span_years = max(SHORTEST_SPAN, SPAN_BYTES // (8 * self._cells_per_year))
@@ -78,7 +79,6 @@ class System:
         ]
         self.limited = bool(self.equations.totals)
         self.supply = fixed_supply(self.transitions, self.equations)
-        self.definitions = traits_of(model, wanted)
         self.traits = list(self.definitions)
         self.variables = [trait.variable for trait in self.definitions.values()]
         self.estimate = np.array([trait.value for trait in self.definitions.values()])
@@ -129,11 +129,7 @@ class System:
         return System(self.model, self.resolution, self.years, self.cache, wanted)
 
     def trait_index(self, name: str) -> int:
-        if name not in (*self.traits, *self.variables):
-            name = full_name(self.model, name)
-        if name not in (*self.traits, *self.variables):
-            traits_of(self.model, [name])  # which says why it is unknown
-        return self.traits.index(name) if name in self.traits else self.variables.index(name)
+        return self.traits.index(name if name in self.traits else trait_name(self.model, name))
 
     def strategy(self, changes: Mapping[str, Any] | None = None) -> Array:
         """The model's own strategy with some traits changed. Arrays of values give a batch."""

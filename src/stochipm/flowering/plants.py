@@ -1,4 +1,4 @@
-"""A format 1 model's vital rates on the mesh, by their old names. Arrays are [row, age, quality, size]."""
+"""Whether a model has flowering, and its rates on the mesh. Arrays are [year, age, quality, size]."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -10,16 +10,14 @@ from stochipm.engine.mesh import StageMesh
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.algebra import factors
-from stochipm.expressions.derivatives import derivative
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.model.equations import Equations, equations_of
 from stochipm.model.flowering_plant import STAGE, Lifespan, Mortality, flowering_life_cycle
-from stochipm.model.model import FloweringModel, Model, as_regressions
-from stochipm.model.terms import design
+from stochipm.model.model import Model
 from stochipm.montecarlo import Array
 
-INTERCEPT = "flowering.intercept"
+CERTAIN = 40.0  # a logit at which a chance is 1, to within rounding
 FITTED_RATES = {"survival", "flowering_logit", "flowering", "seeds", "establishment"}
 
 
@@ -69,71 +67,43 @@ def _is_built_as(equations: Equations, outline: Mapping[str, Any]) -> bool:
     return has_rates and all(equals(equations.totals[name][STAGE], totals[name][STAGE]) for name in totals)
 
 
-def flowering_model(system: System) -> FloweringModel:
-    return as_regressions(system.model)
-
-
 def has_flowering(system: System) -> bool:
-    """Whether it is of format 1, or has the rates that a fit of flowering gives, and one sized stage."""
+    """Whether it has one stage with a size, and the rates that a fit of flowering gives. It may have more stages."""
     sized = [stage for stage in system.equations.stages.values() if stage.size]
     return len(sized) == 1 and {"flowering_logit", "seen_flowering"} <= set(system.equations.cycle.rates)
 
 
 def plant_block(system: System) -> StageMesh:
+    """The states of the stage that has a size."""
     return next(block for block in system.mesh.blocks.values() if block.stage.size)
 
 
 def named(system: System, rate: str) -> Formula:
-    """One of the rates in model/translate.py."""
+    """The formula of a named rate, for the stage that has a size."""
     return system.equations.rate(rate, plant_block(system).name)
 
 
 def on_mesh(system: System, values: Values, rate: str) -> Array:
+    """A named rate at each state of that stage."""
     return plant_block(system).full(values.rate(named(system, rate)))
 
 
 def mean_logit(system: System, strategy: Array) -> Array:
     """The logit of flowering without year effects: [age, quality, size]."""
     average = system.average_year
-    return on_mesh(average, YearlyKernels(average, strategy).values(slice(1)), "flowering_logit")[0]
-
-
-def flowering_terms(system: System) -> dict[str, Array]:
-    """The value of each term of the flowering regression."""
-    model, block = flowering_model(system), system.mesh.only
-    states = block.size[None, None], block.age[:, None, None] + 1, block.quality[None, :, None]
-    return design(model.flowering, *states, model.size.limits)
+    logit = on_mesh(average, YearlyKernels(average, strategy).values(slice(1)), "flowering_logit")[0]
+    # The logit of a chance that was averaged over plots is infinite, or undefined, where the chance rounds to 1.
+    return np.nan_to_num(logit, nan=CERTAIN, posinf=CERTAIN, neginf=-CERTAIN)
 
 
 def thresholds(system: System, strategy: Array) -> Array:
     """By age class, the size at which half of plants flower in an average year; NaN if out of range."""
     block = plant_block(system)
-    rows = np.tensordot(mean_logit(system, strategy), block.quality_weight, (1, 0))
-    found = np.full(len(rows), np.nan)
-    for age, row in enumerate(rows):
-        for cell in np.flatnonzero((row[:-1] < 0) & (row[1:] >= 0))[:1]:
-            found[age] = np.interp(0, row[cell : cell + 2], block.size[cell : cell + 2])
+    logits = np.tensordot(mean_logit(system, strategy), block.quality_weight, (1, 0))
+    found = np.full(len(logits), np.nan)
+    for age, logit in enumerate(logits):
+        crossings = np.flatnonzero((logit[:-1] < 0) & (logit[1:] >= 0))
+        if len(crossings):
+            cells = slice(crossings[0], crossings[0] + 2)
+            found[age] = np.interp(0, logit[cells], block.size[cells])
     return found
-
-
-def flowering_is_free(system: System, strategy: Array) -> bool:
-    """Whether more flowering only ever adds births, so that nothing can make it pay to flower less."""
-    if not has_flowering(system) or INTERCEPT not in system.variables:
-        return False
-    average, totals = system.average_year, dict.fromkeys(system.equations.totals, np.ones(1))
-    transitions = [transition for transition in average.equations.transitions if INTERCEPT in transition.names]
-    if not transitions or any(
-        not transition.births or INTERCEPT in transition.destination_names for transition in transitions
-    ):
-        return False
-    for shift in np.linspace(-20, 20, 9):
-        shifted = strategy + shift * (np.array(system.variables) == INTERCEPT)
-        values = YearlyKernels(average, shifted, totals).values(slice(1))
-        if not all((values.rate(derivative(transition.rate, INTERCEPT)) >= 0).all() for transition in transitions):
-            return False
-    return True
-
-
-def constant_establishment(model: Model) -> dict[str, float | None]:
-    """What a stage file records of a model whose density dependence was frozen."""
-    return {"establishment": model.establishment.probability} if isinstance(model, FloweringModel) else {}

@@ -9,7 +9,7 @@ from stochipm.engine.invasion import invasion_for
 from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.expressions.operations import spline_basis
-from stochipm.flowering.plants import flowering_model
+from stochipm.model.model import as_regressions
 from stochipm.model.terms import design, is_spline, logistic, predictor
 from stochipm.montecarlo import Array, Estimate
 from stochipm.results import Result
@@ -41,7 +41,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
     """
     if count < 4:
         raise InputError(f"a cubic spline needs at least 4 basis functions, not {count}.")
-    model, size, traits = flowering_model(system), system.mesh.only.size, system.named(resident)
+    model, size, traits = as_regressions(system.model), system.mesh.only.size, system.named(resident)
     replaced = [term for term in model.flowering if term in ("intercept", "size", "size2") or is_spline(term)]
     if any(map(is_spline, replaced)):
         raise InputError(f"{model.name}: flowering is a spline already. Free its terms in an ESS search instead.")

@@ -20,7 +20,7 @@ from stochipm.model.base import ModelKeys
 from stochipm.model.distributions import DENSITY, FAMILIES, Destination
 from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.life_cycle import NEXT_STATES, STATES, LifeCycle, Transition
-from stochipm.model.traits import traits_of
+from stochipm.model.traits import INTERCEPT_SD, traits_of
 from stochipm.model.translate import WORDING, life_cycle_of
 
 ARGUMENTS = {name: family.arguments for name, family in FAMILIES.items()} | {DENSITY: ("an expression in size_next",)}
@@ -70,13 +70,16 @@ class TransitionFormula:
 
 
 class Equations:
-    """`varying` are the parameters with year effects. If `nudged`, each named rate has a variable added to it."""
+    """`varying` are the parameters with year effects. If `nudged`, each named rate has a variable added to it.
 
-    def __init__(self, model: ModelKeys, varying: Collection[str], nudged: bool = False) -> None:
+    `traits` names any beyond the model's usual ones.
+    """
+
+    def __init__(self, model: ModelKeys, varying: Collection[str], nudged: bool, traits: Collection[str]) -> None:
         cycle = life_cycle_of(model)
         self.cycle, self.stages = cycle, cycle.stages
         self.wording = WORDING if isinstance(model, FloweringRegressions) else {}
-        self.parameters = _parameters(model, varying)
+        self.parameters = _parameters(model, varying, traits)
         self._rates = {stage: dict[str, Formula]() for stage in self.stages}
         self._build(cycle, nudged)
 
@@ -196,10 +199,10 @@ class Equations:
         )
 
 
-def _parameters(model: ModelKeys, varying: Collection[str]) -> dict[str, Formula]:
+def _parameters(model: ModelKeys, varying: Collection[str], traits: Collection[str]) -> dict[str, Formula]:
     """Each parameter's value in a year."""
     effects = {name: variable(effect(name)) for name in varying}
-    for trait in traits_of(model).values():
+    for trait in traits_of(model, traits).values():
         for name in set(trait.scales) & set(effects):
             effects[name] = variable(trait.variable) / number(trait.value) * effects[name]
     return {name: variable(name) + effects.get(name, number(0)) for name in model.parameter_values()}
@@ -245,9 +248,13 @@ class _Same:
 
 
 @lru_cache(maxsize=16)
-def _remembered(same: _Same, varying: tuple[str, ...], nudged: bool) -> Equations:
-    return Equations(same.model, varying, nudged)
+def _remembered(same: _Same, varying: tuple[str, ...], nudged: bool, traits: tuple[str, ...]) -> Equations:
+    return Equations(same.model, varying, nudged, traits)
 
 
-def equations_of(model: ModelKeys, varying: Collection[str], nudged: bool = False) -> Equations:
-    return _remembered(_Same(model.model_dump_json(), model), tuple(varying), nudged)
+def equations_of(
+    model: ModelKeys, varying: Collection[str], nudged: bool = False, traits: Collection[str] = ()
+) -> Equations:
+    """A model's `Equations`, which are kept for the next caller."""
+    changing_formulas = (INTERCEPT_SD,) if INTERCEPT_SD in traits else ()
+    return _remembered(_Same(model.model_dump_json(), model), tuple(varying), nudged, changing_formulas)

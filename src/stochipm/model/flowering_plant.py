@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 STAGE = "plants"
+SURVIVAL_WITHOUT_FLOWERING = "survival * (1 - flowering)"
 Lifespan = Literal["monocarpic", "iteroparous"]
 Mortality = Literal["before_flowering", "after_flowering"]
 
@@ -38,7 +39,7 @@ def flowering_life_cycle(
         rates["establishment"] = "recruits / all_seeds"
 
     if life_cycle == "monocarpic":
-        transitions = {"growth": {"rate": "survival * (1 - flowering)", "size": "growth"}}
+        transitions = {"growth": {"rate": SURVIVAL_WITHOUT_FLOWERING, "size": "growth"}}
     elif flowering_changes_fate:
         transitions = {
             "growth": {"rate": "(1 - flowering) * survival_if_not", "size": "growth_if_not"},

@@ -11,51 +11,56 @@ from stochipm.model.base import ModelKeys
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.years import year_covariance
 
-INTERCEPT_SD = "intercept_sd"
+FLOWERING = "flowering."  # begins the name of each term of flowering
+INTERCEPT = "flowering.intercept"
+INTERCEPT_SD = "flowering.intercept_sd"  # between years. It scales all the year effects of flowering
 
 
 @dataclass(frozen=True)
 class Trait:
-    variable: str  # in the formulas
+    variable: str  # its name in the formulas
     value: float  # the model's own
     lower: float = -math.inf
     upper: float = math.inf
     scales: tuple[str, ...] = ()  # the parameters whose year effects are in proportion to it
 
 
-def full_name(model: ModelKeys, trait: str) -> str:
-    """The terms of flowering go by their own names in a life cycle too, unless a parameter has that name."""
-    parameters = model.parameter_values()
-    is_short = isinstance(model, LifeCycle) and trait not in parameters and f"flowering.{trait}" in parameters
-    return f"flowering.{trait}" if is_short else trait
-
-
 def traits_of(model: ModelKeys, wanted: Iterable[str] = ()) -> dict[str, Trait]:
-    """In format 2, every parameter. In format 1, the flowering terms, and any other coefficient that is `wanted`."""
-    means = model.coefficients()
+    """A model's usual traits, and any others that are `wanted`.
+
+    In format 2 the usual ones are the parameters. In format 1 they are the terms of flowering, by their short names.
+    """
+    possible = _possible_traits(model)
     if isinstance(model, LifeCycle):
-        traits = {name: Trait(name, value, *model.limits_of(name)) for name, value in means.items()}
+        usual = list(model.parameters)
     else:
-        traits = _flowering_traits(model)
-    for name in (full_name(model, name) for name in wanted):
-        if name in traits or name in (trait.variable for trait in traits.values()):
-            continue
-        if name in means:
-            traits[name] = Trait(name, means[name])
-        elif isinstance(model, LifeCycle):
-            raise InputError(f"{model.name}: there is no parameter '{name}'. {suggest(name, traits)}")
-        else:
-            others = [other for other in means if not other.startswith("flowering.")]
-            raise InputError(f"{model.name}: flowering has no '{name}'. {suggest(name, [*traits, *others])}")
-    return traits
+        usual = [name for name, trait in possible.items() if trait.variable.startswith(FLOWERING)]
+    return {name: possible[name] for name in [*usual, *(_name_among(possible, model, name) for name in wanted)]}
 
 
-def _flowering_traits(model: ModelKeys) -> dict[str, Trait]:
-    """Where flowering varies between years, the intercept's sd scales all its year effects."""
-    flowering = {name: value for name, value in model.coefficients().items() if name.startswith("flowering.")}
-    traits = {name.removeprefix("flowering."): Trait(name, value) for name, value in flowering.items()}
-    names, covariance = year_covariance(model)
-    if "flowering.intercept" in names:
-        sd = float(np.sqrt(np.diag(covariance))[names.index("flowering.intercept")])
-        traits[INTERCEPT_SD] = Trait(INTERCEPT_SD, sd, scales=tuple(flowering))
-    return traits
+def trait_name(model: ModelKeys, name: str) -> str:
+    """What the model calls a trait. A term of flowering may be given with or without `flowering.` before it."""
+    return _name_among(_possible_traits(model), model, name)
+
+
+def _name_among(traits: dict[str, Trait], model: ModelKeys, name: str) -> str:
+    if name in traits:
+        return name
+    for own, trait in traits.items():
+        if trait.variable in (name, FLOWERING + name):
+            return own
+    lack = "there is no parameter" if isinstance(model, LifeCycle) else "flowering has no"
+    raise InputError(f"{model.name}: {lack} '{name}'. {suggest(name, traits)}")
+
+
+def _possible_traits(model: ModelKeys) -> dict[str, Trait]:
+    means = model.coefficients()
+    traits = {name: Trait(name, value) for name, value in means.items()}
+    varying, covariance = year_covariance(model) if INTERCEPT in means else ((), np.zeros(0))
+    if INTERCEPT in varying and INTERCEPT_SD not in means:
+        sd = float(np.sqrt(np.diag(covariance))[varying.index(INTERCEPT)])
+        terms = tuple(name for name in means if name.startswith(FLOWERING))
+        traits[INTERCEPT_SD] = Trait(INTERCEPT_SD, sd, scales=terms)
+    if isinstance(model, LifeCycle):
+        return traits | {name: Trait(name, means[name], *model.limits_of(name)) for name in model.bounds}
+    return {name.removeprefix(FLOWERING): trait for name, trait in traits.items()}

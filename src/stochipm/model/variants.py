@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.flowering_plant import STAGE
+from stochipm.model.covariates import words_of
+from stochipm.model.flowering_plant import STAGE, SURVIVAL_WITHOUT_FLOWERING
 from stochipm.model.model import FloweringModel, LifeCycleModel, Model
 from stochipm.model.ranges import Range
 from stochipm.model.terms import RATES, is_spline
 from stochipm.model.translate import life_cycle_of
+from stochipm.model.years import RECRUITS
 
 
 def as_life_cycle(model: Model) -> LifeCycleModel:
     """The same model in format 2. Run it in the original's years, which may pair the recruits with the year types."""
-    return LifeCycleModel.unchecked(life_cycle_of(model).model_dump(by_alias=True), model.name)
+    content = life_cycle_of(model).model_dump(by_alias=True)
+    if isinstance(model, FloweringModel) and model.establishment.probability:
+        content["parameters"]["establishment.probability"] = model.establishment.probability
+        content["rates"]["establishment"] = "establishment.probability"
+    return LifeCycleModel.unchecked(content, model.name)
 
 
 def vary_only(model: FloweringModel, sources: Collection[str]) -> FloweringModel:
@@ -49,8 +55,27 @@ def hold_year_type(model: FloweringModel, index: int) -> FloweringModel:
     return vary_only(model.replaced(**sections, environment={}), ())
 
 
-def density_independent(model: FloweringModel, probability: float) -> FloweringModel:
-    return model.replaced(establishment={"probability": probability})
+def with_constant_establishment(plant: Model, probability: float) -> Model:
+    """A flowering plant whose seeds all have the same chance of becoming a recruit, in place of microsites."""
+    if isinstance(plant, FloweringModel):
+        return plant.replaced(establishment={"probability": probability})
+    content = plant.model_dump(by_alias=True)
+    content["rates"]["establishment"] = repr(float(probability))
+    if RECRUITS not in words_of(content):  # then they should no longer make one year differ from another
+        for section in (content["parameters"], content["environment"]["covariates"]):
+            if isinstance(counts := section.get(RECRUITS), list):
+                section[RECRUITS] = [float(np.mean(counts))] * len(counts)
+    return plant.replaced(**content)
+
+
+def until_first_flowering(plant: Model) -> Model:
+    """A flowering plant that dies when it first flowers."""
+    if isinstance(plant, FloweringModel):
+        return plant.replaced(life_cycle="monocarpic")
+    transitions = plant.model_dump(by_alias=True)["transitions"]
+    if not transitions.pop("growth_after_flowering", None):
+        transitions["growth"]["rate"] = SURVIVAL_WITHOUT_FLOWERING
+    return plant.replaced(transitions=transitions)
 
 
 def with_ranges(model: Model, state: str, ranges: Mapping[str, Range]) -> Model:
@@ -67,8 +92,6 @@ def with_ranges(model: Model, state: str, ranges: Mapping[str, Range]) -> Model:
 
 def with_totals_held(model: Model, totals: Mapping[str, float]) -> Model:
     """A life cycle in which these totals are plain numbers."""
-    content = model.model_dump()
-    rates = content["rates"] | {name: repr(float(value)) for name, value in totals.items()}
-    return model.replaced(
-        rates=rates, totals={name: own for name, own in content["totals"].items() if name not in totals}
-    )
+    cycle = as_life_cycle(model)
+    rates = cycle.rates | {name: repr(float(value)) for name, value in totals.items()}
+    return cycle.replaced(rates=rates, totals={name: own for name, own in cycle.totals.items() if name not in totals})

@@ -1,5 +1,7 @@
 """What each quantity of a study's summary means."""
 
+from stochipm.study.summary import UNDER_MICROSITES
+
 MEANINGS = {
     "lambda": "λ: yearly growth factor of the mean kernel (not a log)",
     "log_lambda": "Natural log of λ",
@@ -44,13 +46,12 @@ OF_A_PART = {
     "elasticity": "Elasticity of λs to the transition {}",
 }
 FROZEN = {"_fixed_establishment": ", with establishment held fixed", "_fixed_totals": ", with the totals held fixed"}
-LIMITED = "_microsites"
 
 
 def meaning(quantity: str, general: bool) -> str:
     meanings = MEANINGS | GENERAL if general else MEANINGS
-    if quantity.endswith(LIMITED):
-        return f"{meaning(quantity.removesuffix(LIMITED), general)}, if microsites limited recruitment"
+    if quantity.endswith(UNDER_MICROSITES):
+        return f"{meaning(quantity.removesuffix(UNDER_MICROSITES), general)}, if microsites limited recruitment"
     if quantity.startswith("ess_") and quantity not in meanings:
         trait = quantity.removeprefix("ess_").removesuffix("_shift")
         text = f"{trait} at the ESS" if general or "." in trait else f"Flowering {trait} at the ESS"

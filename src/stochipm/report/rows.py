@@ -1,8 +1,10 @@
 """Stage outputs as the rows of tables that several papers and studies share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
+from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.files import Stage
 from stochipm.report.tables import with_error
 
@@ -33,23 +35,6 @@ def census_against_model(field: Stage, summary: Stage) -> list[dict[str, Any]]:
 def trait_estimates(ess: Stage) -> dict[str, dict[str, float]]:
     """Each trait of an ESS, with its Monte Carlo error."""
     return {trait: {"value": value, "mc_se": ess["strategy_mc_se"][trait]} for trait, value in ess["strategy"].items()}
-
-
-def ess_estimates(ess: Stage) -> dict[str, dict[str, float]]:
-    """What a bootstrap replicate's `ess_quantities` gives, but for the census itself and with Monte Carlo errors."""
-    if not ess["finite"]:
-        return {}
-    traits, values = trait_estimates(ess), {}
-    for trait in ess["search"]["free"]:
-        own = next(name for name in (trait, trait.removeprefix("flowering."), f"flowering.{trait}") if name in traits)
-        values[f"ess_{trait}"] = traits[own]
-        values[f"ess_{trait}_shift"] = traits[own] | {"value": traits[own]["value"] - ess["estimate"][own]}
-    if "threshold" not in ess["summary"]:
-        return values
-    return values | {
-        "ess_threshold": ess["summary"]["threshold"],
-        "ess_size_at_flowering": ess["summary"]["flowering_size"],
-    }
 
 
 def ess_row(
@@ -94,11 +79,11 @@ def parameter_rows(sensitivities: Stage, measures: Sequence[str]) -> list[dict[s
     ]
 
 
-def ltre_rows(ltre: Stage) -> list[dict[str, Any]]:
+def ltre_rows(ltre: Ltre) -> list[dict[str, Any]]:
     rows: dict[str, dict[str, Any]] = {}
-    for method, shares in ltre["shares"].items():
+    for method, shares in ltre.shares.items():
         for term, share in shares.items():
-            rows.setdefault(term, {"term": term}).update(with_error(method, share))
+            rows.setdefault(term, {"term": term}).update(with_error(method, asdict(share)))
     return sorted(rows.values(), key=lambda row: (row["term"] == "r2", row["term"].endswith("all terms")))
 
 

@@ -6,20 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from stochipm.analysis.demography import Demography
 from stochipm.analysis.ess import EssReport
 from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.analysis.perturbation.kernel import Elasticities
-from stochipm.analysis.perturbation.ltre import Ltre
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
+from stochipm.analysis.stage_files.regulated import read_demographies, read_forecast, read_ltre
 from stochipm.census.summary import CensusSummary
 from stochipm.engine.system import System
 from stochipm.files import Stage
 from stochipm.flowering.plants import has_flowering
 from stochipm.report.tables import number
 from stochipm.study.bootstrap import RISK
-from stochipm.study.forecast_caveats import as_it_is, coverage_doubt, why_withheld
+from stochipm.study.forecast_caveats import coverage_doubt, why_withheld
 from stochipm.study.rejections import Rejections
 from stochipm.study.settings import StudySettings
 
@@ -96,11 +95,11 @@ class StudyResults:
         self._stages, self._summary_rows = stages, summary_rows
         self.seed: int = stages["forecast_stage"]["seed"]
         self.resident = ResidentSummary.from_dict(stages["summary_stage"])
-        self.demography = Demography.from_dict(stages["demography_stage"])
+        self.demography = read_demographies(stages["demography_stage"])[0]
         self.elasticities = Elasticities.from_dict(stages["elasticities_stage"])
         self.sensitivities = Sensitivities.from_dict(stages["sensitivities_stage"])
-        self.ltre = Ltre.from_dict(stages["ltre_stage"])
-        self.forecast: Forecast = as_it_is(stages["forecast_stage"])
+        self.ltre = read_ltre(stages["ltre_stage"])
+        self.forecast: Forecast = read_forecast(stages["forecast_stage"])
         self.why_no_forecast = why_withheld(stages.get("rejections_stage"))
         self.ess = EssReport.from_dict(stages["ess_stage"]) if "ess_stage" in stages else None
         self.ess_with_microsites = stages.get("limited_ess_stage")

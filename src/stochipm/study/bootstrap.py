@@ -68,7 +68,7 @@ def sampled_years(census: Census) -> int | None:
 
 def _scale_of(name: str) -> Scale:
     """One on which the quantity's replicates are about normal, and which keeps its limits possible."""
-    if name.partition(".")[0] in POSITIVE.split():
+    if name.partition(".")[0].removesuffix("_fixed_totals") in POSITIVE.split():
         return lambda value: np.log(np.maximum(value, 1e-300)), np.exp
     if name == VARIANCE:
         return np.cbrt, lambda root: np.maximum(root, 0) ** 3

@@ -10,7 +10,7 @@ from stochipm.census.formulas.parse import VARIANCE
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import Undefined
-from stochipm.model.model import FloweringModel, LifeCycleModel
+from stochipm.model.model import LifeCycleModel
 from stochipm.model.variants import as_life_cycle
 from stochipm.model.years import Years
 from stochipm.montecarlo import Array
@@ -25,12 +25,7 @@ class _Course:
 
 
 def _course(system: System) -> _Course:
-    model, years = system.model, system.years
-    if isinstance(model, FloweringModel):
-        name = "establishment.probability"
-        changes = {"parameters": {name: model.establishment.probability}, "rates": {"establishment": name}}
-        model = as_life_cycle(model).updated(changes)
-    assert isinstance(model, LifeCycleModel)
+    model, years = as_life_cycle(system.model), system.years
     values = {name: mean + years.effect(name) for name, mean in model.coefficients().items()}
     return _Course(model, values | dict(years.covariates))
 

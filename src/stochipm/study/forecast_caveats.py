@@ -1,16 +1,10 @@
 """The forecast that a study may offer."""
 
-from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.files import Stage
 from stochipm.study.rejections import Rejections
 
 REJECTED = "No forecast or risk is given: they rest on how years vary, and there the census rejects the model."
 UNTESTED = "No forecast or risk is given: they rest on how years vary, which a census of one step cannot show."
-
-
-def as_it_is(stage: Stage) -> Forecast:
-    """With the density dependence that format 1 also forecasts without."""
-    return Forecast.from_dict(stage.get("regulated", stage))
 
 
 def why_withheld(rejections: Stage | None) -> str | None:

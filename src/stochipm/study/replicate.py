@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stochipm.analysis.demography import demography
+from stochipm.analysis.demography import demographies, variance_of_log_size
 from stochipm.analysis.forecasts.forecast import risk_in_run
-from stochipm.analysis.forecasts.variance import lognormal_variance
-from stochipm.analysis.resident import for_forecasts
 from stochipm.analysis.uncertainty import ess_quantities
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError
 from stochipm.study.bootstrap import RISK, VARIANCE
+from stochipm.study.summary import demography_estimates
 
 
 def quantities(
@@ -19,8 +18,9 @@ def quantities(
 ) -> tuple[str, dict[str, float]]:
     """The search's status, and each quantity. A search that fails does not cost the replicate its growth rate."""
     resident = Stationary(system)
-    values = {name: estimate.value for name, estimate in demography(resident, seed, errors=False).summary.items()}
-    values[VARIANCE] = lognormal_variance(for_forecasts(resident, seed)).value
+    estimates = demography_estimates(demographies(resident, seed, errors=False))
+    values = {name: estimate.value for name, estimate in estimates.items()}
+    values[VARIANCE] = variance_of_log_size(resident, seed).value
     if resident.regulated:
         values[RISK] = risk_in_run(resident, threshold, horizon)
     if search is None:

@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stochipm.analysis.evolution.ess import RESTARTS
-from stochipm.analysis.evolution.flowering_coordinates import Coordinates
 from stochipm.analysis.evolution.outcome import STATUS, Ess
 from stochipm.analysis.evolution.search import NEUTRAL, STEP_TOLERANCE, Evolution
 from stochipm.analysis.evolution.stability import FLAT, Neighbourhood
 from stochipm.engine.system import System
-from stochipm.flowering.plants import flowering_model, mean_logit
-from stochipm.model.traits import INTERCEPT_SD
+from stochipm.flowering.coordinates import SD, FloweringCoordinates
+from stochipm.flowering.plants import mean_logit
 from stochipm.montecarlo import Array
 
 OUTCOMES = STATUS | {
@@ -50,13 +49,15 @@ def _runaway(search: Evolution, point: Array) -> Ess | None:
     return None
 
 
-def _classify(search: Evolution, space: Coordinates, point: Array, converged: bool) -> tuple[Ess, Array | None]:
+def _classify(
+    search: Evolution, space: FloweringCoordinates, point: Array, converged: bool
+) -> tuple[Ess, Array | None]:
     """The verdict on a point; and, if the search was stuck on flat ground, a fitter one to go on from."""
     near = Neighbourhood(search, point)
     # A step and an sd of zero are real limits. Any other bound is only the edge of the search.
     lowest = point <= space.lower + 1e-9
     step = (np.arange(len(point)) == space.width) & lowest
-    steady = (np.array(space.free) == INTERCEPT_SD) & lowest
+    steady = (np.array(space.free) == SD) & lowest
     is_flat = (np.abs(near.curvatures) < FLAT).any() and not near.is_ridge
     if is_flat or (~near.inside & ~step & ~steady).any():
         better, gain = near.rival
@@ -69,7 +70,7 @@ def _classify(search: Evolution, space: Coordinates, point: Array, converged: bo
     return Ess.at(near, status, OUTCOMES[status], converged), None
 
 
-def _after_rehearsal(search: Evolution, space: Coordinates, step: bool) -> Ess | None:
+def _after_rehearsal(search: Evolution, space: FloweringCoordinates, step: bool) -> Ess | None:
     """Anything but a strategy that selection leads to is left to a search in the whole run."""
     point = search.rehearse(space.origin, True, STEP_TOLERANCE["gradient"])
     if point is None or _runaway(search, point):
@@ -84,12 +85,10 @@ def find_flowering_ess(
     """`gradient` finds each best invader by L-BFGS on exact gradients, and `nelder_mead` (Ellner & Rees 2007)
     without them. `step` searches among step functions only."""
     start = system.strategy(fixed)
-    if flowering_model(system).life_cycle == "iteroparous":
-        return without_cost(start)
-    space = Coordinates(system, start, free, step)
+    space = FloweringCoordinates(system, start, free, step)
     if found := _after_rehearsal(Evolution(system, space, method), space, step):
         return found
-    space = Coordinates(system, start, free, step)
+    space = FloweringCoordinates(system, start, free, step)
     search, point = Evolution(system, space, method), space.origin
     for _ in range(1 + RESTARTS):
         point, converged = search.invade_repeatedly(point)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from stochipm.analysis.evolution.space import Space
 from stochipm.engine.checks import is_possible
 from stochipm.engine.invasion import invasion_for
 from stochipm.engine.residents import Residents
 from stochipm.engine.system import System
 from stochipm.errors import InputError, NumericalError, suggest
+from stochipm.model.search_space import Space
 from stochipm.montecarlo import Array
 
 log = logging.getLogger(__name__)

@@ -58,7 +58,7 @@ class Sensitivities:
 
 
 def _nudged(system: System) -> Equations:
-    return equations_of(system.model, system.years.names, nudged=True)
+    return equations_of(system.model, system.years.names, nudged=True, traits=system.traits)
 
 
 def usual_functions(system: System) -> dict[str, RateFunction]:

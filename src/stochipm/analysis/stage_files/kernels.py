@@ -7,7 +7,6 @@ import numpy as np
 from stochipm.engine.checks import evicted
 from stochipm.engine.system import System
 from stochipm.flowering.plants import on_mesh
-from stochipm.model.model import FloweringModel
 from stochipm.montecarlo import Array
 
 
@@ -19,7 +18,7 @@ def kernel_parts(system: System) -> dict[str, Array]:
         average = system.during(
             replace(years, names=system.years.names, effects=system.years.effects, row=np.arange(types))
         )
-    arrays = _of_flowering(average) if isinstance(system.model, FloweringModel) else _of_transitions(average)
+    arrays = _of_flowering(average) if system.model.format == 1 else _of_transitions(average)
     return {name: np.broadcast_to(part, (len(average.years), *part.shape[1:])) for name, part in arrays.items()}
 
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochipm.analysis.evolution.space import Space
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import InputError
-from stochipm.flowering.plants import flowering_terms, mean_logit, on_mesh
-from stochipm.model.traits import INTERCEPT_SD, traits_of
+from stochipm.flowering.plants import mean_logit, on_mesh
+from stochipm.flowering.traits import flowering_traits, term_columns
+from stochipm.model.search_space import Space
+from stochipm.model.traits import FLOWERING, INTERCEPT_SD
 from stochipm.montecarlo import Array
 
 # The midpoint rule resolves a logit that rises by this much per cell. So steep a curve has a threshold
@@ -18,9 +19,10 @@ from stochipm.montecarlo import Array
 STEEPEST_PER_CELL = 2.0
 WIDEST = 20.0
 SATURATED = 15.0  # a logit beyond which all plants, or none, flower
+SD = INTERCEPT_SD.removeprefix(FLOWERING)
 
 
-class Coordinates(Space):
+class FloweringCoordinates(Space):
     """A point has one coordinate per free trait, each about one unit of the logit.
 
     Terms are centred on the plants that flower, which lays the landscape's ridge along an axis. If both the
@@ -30,31 +32,36 @@ class Coordinates(Space):
     """
 
     def __init__(self, system: System, start: Array, free: Sequence[str], step: bool = False) -> None:
-        if not free or len(set(free)) < len(free):
+        places = flowering_traits(system)
+        self.free = [system.variables[system.trait_index(name)].removeprefix(FLOWERING) for name in free]
+        if not free or len(set(self.free)) < len(free):
             raise InputError("free: list each flowering coefficient that may evolve, once.")
-        self.free, self._start = list(free), start.copy()
-        self.traits = list(range(len(traits_of(system.model))))
-        index = [system.trait_index(name) for name in free]
-        self.width = self.free.index("size") if {"intercept", "size"} <= set(free) else None
+        # The axis of the curve's width, if it has one.
+        self.width = self.free.index("size") if {"intercept", "size"} <= set(self.free) else None
         if step and self.width is None:
             raise InputError("step: a step function needs both 'intercept' and 'size' among the free traits.")
-        steepest, intercept = STEEPEST_PER_CELL / system.mesh.only.width, system.trait_index("intercept")
+        self.traits, self._start = list(places.values()), start.copy()
+        self.origin = np.zeros(len(free))
+
         moments = _moments(system, start)
         self._basis = np.zeros((len(start), len(free)))
-        for column, (name, trait) in enumerate(zip(free, index, strict=True)):
+        for axis, name in enumerate(self.free):
             mean, sd = moments.get(name, (0.0, 1.0))
-            self._basis[trait, column] = 1 / (sd if "intercept" in free else np.hypot(mean, sd))
-            if "intercept" in free:
-                self._basis[intercept, column] -= mean / sd
-        self._sharpened = np.zeros(len(start), bool)
-        self.origin = np.zeros(len(free))
-        if self.width is not None:
-            size = index[self.width]
-            slope = np.clip(start[size], 2 / np.ptp(system.mesh.only.size), steepest / 2)
-            self._start[intercept] += (start[size] - slope) * moments["size"][0]
-            self._start[size] = slope
-            self._sharpened[[trait for name, trait in zip(free, index, strict=True) if name != INTERCEPT_SD]] = True
+            if "intercept" in self.free:
+                self._basis[places[name], axis] = 1 / sd
+                self._basis[places["intercept"], axis] -= mean / sd
+            else:
+                self._basis[places[name], axis] = 1 / np.hypot(mean, sd)
+
+        steepest = STEEPEST_PER_CELL / system.mesh.only.width
+        self._sharpened = np.zeros(len(start), bool)  # the traits that the width divides
+        if self.width is not None:  # start from a slope that is neither flat nor a step, about the same threshold
+            slope = np.clip(start[places["size"]], 2 / np.ptp(system.mesh.only.size), steepest / 2)
+            self._start[places["intercept"]] += (start[places["size"]] - slope) * moments["size"][0]
+            self._start[places["size"]] = slope
+            self._sharpened[[places[name] for name in self.free if name != SD]] = True
             self._basis[:, self.width], self.origin[self.width] = 0, 1
+
         logit = mean_logit(system, self._start)
         self.lower = np.full(len(free), -SATURATED - max(logit.max(), 0))
         self.upper = np.full(len(free), SATURATED - min(logit.min(), 0))
@@ -62,8 +69,8 @@ class Coordinates(Space):
             self.lower[self.width], self.upper[self.width] = slope / steepest, WIDEST
             if step:
                 self.origin[self.width] = self.upper[self.width] = self.lower[self.width]
-        if INTERCEPT_SD in free:
-            self.lower[self.free.index(INTERCEPT_SD)] = -start[system.trait_index(INTERCEPT_SD)]
+        if SD in self.free:
+            self.lower[self.free.index(SD)] = -start[places[SD]]
 
     def _divisor(self, point: Array) -> Array:
         return np.where(self._sharpened, 1 if self.width is None else point[self.width], 1.0)
@@ -95,7 +102,7 @@ def _moments(system: System, strategy: Array) -> dict[str, tuple[float, float]]:
     weights = block.of(year.lifetime(year.destination(year.rank_one_births)))
     weights = np.maximum(weights * on_mesh(average, kernels.values(slice(1)), "seen_flowering")[0], 1e-300)
     moments = {}
-    for term, column in flowering_terms(system).items():
+    for term, column in term_columns(system).items():
         if term != "intercept":
             column = np.broadcast_to(column, weights.shape)
             mean = np.average(column, weights=weights)
