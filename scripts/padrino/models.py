@@ -7,9 +7,9 @@ from typing import Any
 
 from stochipm.errors import ResultWarning
 from stochipm.files import write_text
-from stochipm.padrino.database import items_of, shelve
-from stochipm.padrino.outcomes import Outcome
-from stochipm.padrino.sets import Variant
+from stochipm.padrino.evaluation import Evaluation
+from stochipm.padrino.importer import import_model, read_parameter_sets
+from stochipm.padrino.parameter_sets import ParameterSet
 from stochipm.padrino.tables import SOURCES
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
@@ -24,22 +24,22 @@ def listed(elasticities: dict[str, float]) -> str:
     return "; ".join(f"{name} {value:.3g}" for name, value in elasticities.items())
 
 
-def row_of(variant: Variant, outcome: Outcome) -> dict[str, Any]:
+def row_of(parameter_set: ParameterSet, evaluation: Evaluation) -> dict[str, Any]:
     return {
-        "ipm_id": variant.entry.ipm_id,
-        "parameter_set": variant.parameter_set,
-        "species": variant.entry.species,
-        "lambda": outcome.growth and outcome.growth.value,
-        "lambda_mc_se": outcome.growth and outcome.growth.mc_se,
-        "published": variant.published,
-        "R0": outcome.net_reproduction,
-        "generation_time": outcome.generation_time,
-        "elasticities_to_transitions": listed(outcome.by_transition),
-        "largest_elasticities_to_parameters": listed(outcome.by_parameter),
-        "status": outcome.status,
-        "note": outcome.note,
-        "file": f"models/{variant.stem}.yaml" if outcome.growth else None,
-        "citation": variant.entry.citation,
+        "ipm_id": parameter_set.entry.ipm_id,
+        "parameter_set": parameter_set.name,
+        "species": parameter_set.entry.species,
+        "lambda": evaluation.growth and evaluation.growth.value,
+        "lambda_mc_se": evaluation.growth and evaluation.growth.mc_se,
+        "published": parameter_set.published,
+        "R0": evaluation.net_reproduction,
+        "generation_time": evaluation.generation_time,
+        "elasticities_to_transitions": listed(evaluation.by_transition),
+        "largest_elasticities_to_parameters": listed(evaluation.by_parameter),
+        "status": evaluation.status,
+        "note": evaluation.note,
+        "file": f"models/{parameter_set.stem}.yaml" if evaluation.growth else None,
+        "citation": parameter_set.entry.citation,
     }
 
 
@@ -63,18 +63,18 @@ def against_published(rows: list[dict[str, Any]]) -> Canvas:
 
 @script
 def main(job: Job) -> None:
-    items, folder = items_of(job.params.folder, job.params.years), Path(job.output.models)
+    sets, folder = read_parameter_sets(job.params.folder, job.params.years), Path(job.output.models)
     folder.mkdir(parents=True, exist_ok=True)
-    outcomes = share_out(partial(shelve, folder=folder, seed=job.params.seed), items, job.threads)
-    rows = [row_of(item.variant, outcome) for item, outcome in zip(items, outcomes, strict=True)]
+    evaluations = share_out(partial(import_model, folder=folder, seed=job.params.seed), sets, job.threads)
+    rows = [row_of(parameter_set, evaluation) for parameter_set, evaluation in zip(sets, evaluations, strict=True)]
     write_text(folder / SOURCES, "\n".join(job.params.contents.values()))
     write_csv(job.output.table, rows, COLUMNS)
     write_csv(job.output.details, rows)
     compared = [row for row in rows if row["published"] is not None and row["lambda"] is not None]
     against_published(compared).save(job.output)
     species, ids = defaultdict[str, list[Any]](list), defaultdict[str, set[str]](set)
-    for item, row in zip(items, rows, strict=True):
-        species[row["species"]].append(row | {"paper": item.variant.entry.paper})
+    for parameter_set, row in zip(sets, rows, strict=True):
+        species[row["species"]].append(row | {"paper": parameter_set.entry.paper})
         ids[row["status"]].add(row["ipm_id"])
     if ids["failed"] or ids["faulty"]:
         counts = f"{len(ids['failed'])} could not be run, and {len(ids['faulty'])} have faults"

@@ -10,8 +10,8 @@ from support import ROOT, Project, shared
 
 from stochipm import InputError, Model, Population
 from stochipm.engine.yearly_kernels import YearlyKernels
-from stochipm.padrino.database import content_of, items_of, shelve
-from stochipm.padrino.outcomes import system_of
+from stochipm.padrino.evaluation import system_of
+from stochipm.padrino.importer import content_of, import_model, read_parameter_sets
 from stochipm.padrino.tables import COLUMNS
 from stochipm.padrino.translate import translate
 from stochipm.pipeline.plan import Plan
@@ -56,7 +56,7 @@ def write_database(folder, entries, encoding="utf-8"):
 
 def imported(tmp_path, one, years=()):
     folder = write_database(tmp_path / "tables", {"m1": one})
-    return {item.variant.parameter_set: shelve(item, tmp_path, 1) for item in items_of(folder, years)}
+    return {one.name: import_model(one, tmp_path, 1) for one in read_parameter_sets(folder, years)}
 
 
 SETS = entry(
@@ -148,7 +148,7 @@ def simulated(kernels):
 
 def test_sets_are_years_only_if_the_user_says_so(tmp_path):
     assert list(imported(tmp_path, SETS)) == ["2001_wet", "2001_dry", "2002_wet"]
-    assert [item.variant.published for item in items_of(tmp_path / "tables", ())] == [0.9, None, None]
+    assert [one.published for one in read_parameter_sets(tmp_path / "tables", ())] == [0.9, None, None]
     assert list(imported(tmp_path, SETS, ["m1"])) == [""]
     found, tables = imported(tmp_path, SETS, ["m1.yr"]), read_tables(tmp_path / "tables")
     assert found["dry"].growth.value == pytest.approx(growth_rate(matrix(tables, "m1", "2001_dry")))
@@ -156,7 +156,7 @@ def test_sets_are_years_only_if_the_user_says_so(tmp_path):
     mean, error = simulated(kernels[year] for year in np.random.default_rng(1).integers(2, size=20_000))
     assert np.log(found["wet"].growth.value) == pytest.approx(mean, abs=6 * error)
     with pytest.raises(InputError, match="Did you mean 'yr'"):
-        items_of(tmp_path / "tables", ["m1.year"])
+        read_parameter_sets(tmp_path / "tables", ["m1.year"])
 
 
 def test_variables_drawn_each_year_have_their_distributions(tmp_path):
@@ -207,7 +207,7 @@ def test_tables_as_people_save_them(encoding, tmp_path):
     table = tmp_path / "clean/IpmKernels.txt"
     table.write_text(table.read_text(encoding).replace("ipm_id", "id"))
     with pytest.raises(InputError, match=r"IpmKernels\.txt, line 1: has no column 'ipm_id'"):
-        items_of(tmp_path, ())
+        read_parameter_sets(tmp_path, ())
 
 
 def test_the_target_and_a_study_of_one_of_its_files(tmp_path):
@@ -240,11 +240,11 @@ def test_fifty_steps_agree_with_rpadrino():
     folder = shared("padrino")
     theirs = pd.read_csv(folder / "rpadrino.csv", dtype=str).fillna("").set_index(["ipm_id", "parameter_set"])
     compared = 0
-    for item in items_of(folder, ()):
-        own = item.variant.entry
-        key = own.ipm_id, item.variant.parameter_set
-        if key in theirs.index and own.about("evict_type") != "discrete_extrema" and own.ipm_id != "aaa344":
-            system = system_of(translate(item.variant).content, 1)
+    for parameter_set in read_parameter_sets(folder, ()):
+        own = parameter_set.entry
+        key = own.ipm_id, parameter_set.name
+        if key in theirs.index and own.metadata("evict_type") != "discrete_extrema" and own.ipm_id != "aaa344":
+            system = system_of(translate(parameter_set).content, 1)
             kernel, population = YearlyKernels(system, system.estimate).first(), np.ones((1, system.mesh.states))
             for _ in range(50):
                 population = kernel.forward(population / population.sum())

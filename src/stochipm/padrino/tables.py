@@ -11,8 +11,8 @@ from stochipm.tables.read import read_records
 
 Row = Mapping[str, str]  # an unknown cell is empty
 
-SOURCES = ".sources"  # among the imported models: the checksums of the tables that they came from
-COLUMNS = {  # those that must be there
+SOURCES = ".sources"  # a file beside the imported models, with the checksums of the tables that they came from
+COLUMNS = {  # the columns that each table must have
     "Metadata": ("species_accepted", "evict_type"),
     "StateVectors": ("expression", "n_bins"),
     "ContinuousDomains": ("state_variable", "lower", "upper"),
@@ -25,27 +25,29 @@ COLUMNS = {  # those that must be there
     "TestTargets": ("target_name", "target_value"),
 }
 UNKNOWN = ("NA", "NULL")
-WITHIN = (".", "tables", "clean", "padrino-database/clean")  # where a copy may keep them
+SUBFOLDERS = (".", "tables", "clean", "padrino-database/clean")  # where a copy may keep its tables
 
 
 @dataclass(frozen=True)
-class Entry:
+class PadrinoEntry:
     """One model's rows of each table."""
 
     ipm_id: str
     rows: Mapping[str, list[Row]]
 
-    def about(self, column: str) -> str:
-        return " ".join(self.rows["Metadata"][0].get(column, "").split())
+    def metadata(self, column: str) -> str:
+        """The model's cell in a column of Metadata, which is empty if the column or the row is missing."""
+        rows = self.rows["Metadata"]
+        return " ".join(rows[0].get(column, "").split()) if rows else ""
 
     @property
     def species(self) -> str:
-        return self.about("species_accepted").replace("_", " ") or "Unnamed"
+        return self.metadata("species_accepted").replace("_", " ") or "Unnamed"
 
     @property
     def paper(self) -> str:
-        short = " ".join(filter(None, map(self.about, ("authors", "pub_year", "journal"))))
-        paper, doi = self.about("apa_citation") or short, self.about("doi")
+        short = " ".join(filter(None, map(self.metadata, ("authors", "pub_year", "journal"))))
+        paper, doi = self.metadata("apa_citation") or short, self.metadata("doi")
         if not doi or doi in paper:
             return paper
         return f"{paper} doi:{doi}" if doi.startswith("10.") else f"{paper} {doi}"
@@ -56,8 +58,9 @@ class Entry:
 
 
 def table_files(folder: str | Path) -> dict[str, Path]:
+    """Find the file of each table, in the folder or in one of its usual subfolders."""
     top = Path(folder).expanduser()
-    found = next((top / inner for inner in WITHIN if (top / inner / "IpmKernels.txt").is_file()), top)
+    found = next((top / inner for inner in SUBFOLDERS if (top / inner / "IpmKernels.txt").is_file()), top)
     files = {name: found / f"{name}.txt" for name in COLUMNS}
     for path in files.values():
         if not path.is_file():
@@ -65,26 +68,18 @@ def table_files(folder: str | Path) -> dict[str, Path]:
     return files
 
 
-def read_database(folder: str | Path) -> dict[str, Entry]:
-    files = table_files(folder)
-    tables = {name: _read(path, COLUMNS[name]) for name, path in files.items()}
-    entries: dict[str, Entry] = {}
-    for name, rows in tables.items():
-        for row in rows:
+def read_database(folder: str | Path) -> dict[str, PadrinoEntry]:
+    """Read the tables, and gather their rows by model, in the order of `ipm_id`."""
+    files, entries = table_files(folder), dict[str, PadrinoEntry]()
+    for table, path in files.items():
+        for record in read_records(path, sheets_in(path, None), ["ipm_id", *COLUMNS[table]]):
+            row = {header: "" if text in UNKNOWN else text for header, text in record.items()}
             if row["ipm_id"] not in entries:
-                entries[row["ipm_id"]] = Entry(row["ipm_id"], {table: [] for table in tables})
-            entries[row["ipm_id"]].rows[name].append(row)
-    if not tables["Metadata"]:
+                entries[row["ipm_id"]] = PadrinoEntry(row["ipm_id"], {name: [] for name in files})
+            entries[row["ipm_id"]].rows[table].append(row)
+    if not any(entry.rows["Metadata"] for entry in entries.values()):
         raise InputError(f"{files['Metadata']}: lists no model. Give a whole copy of the tables.")
-    for entry in entries.values():
-        if not entry.rows["Metadata"]:  # it is still listed, with its reason
-            entry.rows["Metadata"].append({})
     return dict(sorted(entries.items()))
-
-
-def _read(path: Path, needed: tuple[str, ...]) -> list[Row]:
-    rows = read_records(path, sheets_in(path, None), ["ipm_id", *needed])
-    return [{header: "" if text in UNKNOWN else text for header, text in row.items()} for row in rows]
 
 
 def number_in(row: Row, column: str, what: str) -> float:

@@ -227,7 +227,7 @@ class Plan:
         if folder := self._padrino_folder(path):
             sources, current = path.with_name(SOURCES), list(self.contents(table_files(folder).values()).values())
             if not (path.is_file() and sources.is_file() and sources.read_text("utf-8").split() == current):
-                from stochipm.padrino.database import content_of  # slow to import, and seldom needed
+                from stochipm.padrino.importer import content_of  # slow to import, and seldom needed
 
                 return content_of(folder, self.settings.padrino_years, path.stem)
             return read_model_file(path)

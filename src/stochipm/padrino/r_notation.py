@@ -1,4 +1,4 @@
-"""The database's R notation, read by our own parser. Nothing in it is run."""
+"""The database's R notation, read by our own_point parser. Nothing in it is run."""
 
 import re
 from collections.abc import Collection
@@ -12,30 +12,32 @@ from stochipm.model.distributions import FAMILIES
 from stochipm.model.life_cycle import NEXT_STATES, STATES
 
 DENSITIES = {"Norm": "normal", "Lognorm": "lognormal", "Expo": "exponential", "Unif": "uniform"}
-OF_R = (*DENSITIES, "pnorm", "plogis", "sum", "min", "max", "is.na", "kronecker", "matrix", "c", "rep", "sample", "MVN")
+R_FUNCTIONS = ("pnorm", "plogis", "sum", "min", "max", "is.na", "kronecker", "matrix", "c", "rep", "list", "sample")
 CALLABLE = {name: FOR_MODELS[name] for name in ("exp", "log", "sqrt", "abs", "sign", "ifelse")}
-CALLABLE |= dict.fromkeys((*OF_R, "sig_mat", "list"), Function(NotImplemented, 1, or_more=True))
-OURS = (*STATES, *NEXT_STATES, *WORDS, "pi", "cell_width")
+CALLABLE |= dict.fromkeys((*R_FUNCTIONS, *DENSITIES, "MVN", "sig_mat"), Function(NotImplemented, 1, or_more=True))
+RESERVED = (*STATES, *NEXT_STATES, *WORDS, "pi", "cell_width")
 IDENTIFIER = re.compile(r"(?<![\w.])[^\W\d][\w.]*")
 RANGE = re.compile(r"(-?\d{1,9})\s*:\s*(-?\d{1,9})")
 MOST_VALUES = 1000
-SPELLINGS = {r"&&?": " and ", r"\|\|?": " or ", r"!(?!=)": " not ", r"\[\s*(\d+)\s*\]": r".\1"}
-SPELLINGS[r",\s*first_arg\s*=\s*TRUE"] = ""  # the extra argument says as much
+SPELLINGS = {r"&&?": " and ", r"\|\|?": " or ", r"!(?!=)": " not ", r"\[\s*(\d+)\s*\]": r".\1"}  # R's, and ours
+SPELLINGS[r",\s*first_arg\s*=\s*TRUE"] = ""  # the number of arguments already shows this
 
 
-def usable(name: str) -> str:
-    """The database may call a parameter `pi` or `age`."""
-    return f"{name}." if name in OURS else name
+def unreserved(name: str) -> str:
+    """Add a dot to a name that a model file reserves, since the database may call a parameter `pi` or `age`."""
+    return f"{name}." if name in RESERVED else name
 
 
 def read_formula(text: str, defined: Collection[str] = ()) -> Node:
-    text = IDENTIFIER.sub(lambda word: usable(word[0]) if usable(word[0]) in defined else word[0], text)
+    """Parse an expression of R. `defined` holds the names that the model defines for itself."""
+    text = IDENTIFIER.sub(lambda word: unreserved(word[0]) if unreserved(word[0]) in defined else word[0], text)
     for theirs, ours in SPELLINGS.items():
         text = re.sub(theirs, ours, text)
     return parse(text, CALLABLE)
 
 
-def split(formula: str) -> tuple[str, str]:
+def split_formula(formula: str) -> tuple[str, str]:
+    """Split `name = expression` into its two sides."""
     name, equals, expression = formula.partition("=")
     if not equals or not IDENTIFIER.fullmatch(name.strip()):
         raise InputError(f"the formula '{formula[:80]}' does not begin with a name and =.")
@@ -43,7 +45,7 @@ def split(formula: str) -> tuple[str, str]:
 
 
 def read_values(text: str) -> list[str]:
-    """A number, a label, `1:5`, or `c(...)` of these."""
+    """List the values in a number, a label, a range such as `1:5`, or a `c(...)` of these."""
 
     def spelt_out(match: re.Match[str]) -> str:
         first, last = int(match[1]), int(match[2])
@@ -62,11 +64,12 @@ def read_values(text: str) -> list[str]:
 
 
 def equation(text: str, **parts: Node) -> Node:
-    """One of our own, with expressions in place of its names."""
+    """Parse one of our own_point expressions, and put `parts` in place of its names."""
     return with_parts(parse(text, FOR_DISTRIBUTIONS), parts)
 
 
-def of_family(density: Call, text: str, point: Node | None = None) -> Node:
-    """An equation of a density's family, at its arguments; these begin with its point."""
-    own, *arguments = density.arguments
-    return equation(text, x=point or own, **dict(zip(FAMILIES[density.function].arguments, arguments, strict=True)))
+def family_equation(density: Call, text: str, point: Node | None = None) -> Node:
+    """Fill in an equation of a density's family with the density's arguments, at `point` or at its own_point."""
+    own_point, *arguments = density.arguments
+    by_name = dict(zip(FAMILIES[density.function].arguments, arguments, strict=True))
+    return equation(text, x=point or own_point, **by_name)
