@@ -1,6 +1,6 @@
 """Invented censuses whose truth is known, the ways that people write them down, and a plain analysis of them."""
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import count
 
 import numpy as np
@@ -12,9 +12,8 @@ from scipy.stats import norm
 from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.study.assemble import assemble
-from stochipm.study.audit.guess_effects import effects_of_guesses
+from stochipm.study.audit.checks import audit
 from stochipm.study.audit.projection import project_census
-from stochipm.study.audit.verdict import judge
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
@@ -146,15 +145,19 @@ class Analysis:
         self._simulation = Simulation(Resolution(mesh=mesh), 500, 20, 1)
         self.growth_rate = self._simulation.growth_rate(self.census, study)
 
+    @cached_property
+    def audit(self):
+        readings = self.checked.other_readings
+        return audit(self.census, readings, self.study, self.assembled, self._simulation, self.growth_rate)
+
     def guesses(self):
-        return effects_of_guesses(self.census, self.checked.other_readings, self.study, self._simulation)
+        return self.audit.guesses
 
     def projection(self):
         return project_census(self.census, self.study, self.assembled, self._simulation.resolution)
 
     def verdict(self):
-        return judge(self.projection(), self.growth_rate, "λ")
+        return self.audit.verdict
 
     def warnings(self):
-        moved = [warning for guess in self.guesses() if (warning := guess.warning("λ"))]
-        return "\n".join(map(str, [*self.summary.findings, *self.summary.warnings, *moved, *self.verdict().warnings]))
+        return "\n".join(map(str, [*self.summary.findings, *self.summary.warnings, *self.audit.warnings]))

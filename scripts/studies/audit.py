@@ -1,7 +1,5 @@
 """Set a study's model against its census, and its λ against the guesses made in reading that."""
 
-from dataclasses import asdict
-
 from stochipm.census.census import Census
 from stochipm.census.checks.readings import readings_from_dict
 from stochipm.pipeline.job import Job, script
@@ -23,8 +21,6 @@ def main(job: Job) -> None:
     growth_rate = None if demography["limited_by_microsites"] else demography["summary"]["lambda_s"]["value"]
     found = audit(census, readings_from_dict(job.read("readings")), study, assembled, simulation, growth_rate)
     job.warn(job.wildcards.study, found.warnings)
-    years = [asdict(year) for year in found.projection.years]
-    job.write(asdict(found.verdict) | {"warnings": found.warnings, "years": years}, "audit")
-    guesses = [{column: getattr(guess, column) for column in COLUMNS} for guess in found.guesses]
-    write_csv(job.output.guesses, guesses, COLUMNS)
+    job.write(found.to_dict(), "audit")
+    write_csv(job.output.guesses, found.guess_rows(), COLUMNS)
     audit_figure(found.projection, assembled.size, found.growth_rate, found.symbol).save(job.output)

@@ -9,7 +9,7 @@ from reference_census import COLUMNS, PLANTS, SIMULATION, Fitted
 
 from stochipm.fit.diagnostics import alternatives, fit_against_data
 from stochipm.study.contributions import contributions
-from stochipm.study.levels import fit_level
+from stochipm.study.levels import LevelFitter
 from stochipm.study.rejections import find_rejections
 
 
@@ -67,7 +67,7 @@ def test_the_levels_of_by_share_one_scale(tmp_path):
     shares = []
     for formula in ("poly(size, 2) + (1 | site/year)", "size + size2 + (1 | year)"):
         whole = Fitted(tmp_path, settings={"by": "site"}, growth=formula)
-        one, other = (fit_level(site, whole.census, whole.study, SIMULATION, None, 0, 10) for site in "AB")
+        one, other = (LevelFitter(whole.census, whole.study, SIMULATION).fit(site) for site in "AB")
         shares.append(contributions(one.system, other.system, whole.study.rates))
     assert shares[0] == pytest.approx(shares[1], abs=1e-5)
 

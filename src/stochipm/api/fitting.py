@@ -18,6 +18,7 @@ from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import assemble, fit_notes
 from stochipm.study.audit.checks import audit
+from stochipm.study.audit.extrapolation import narrow_range_warnings
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
@@ -97,6 +98,7 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     system = simulation.drawn(assembled.model)
     check_mesh(system)
     resident = Stationary(system)
+    warn_of(narrow_range_warnings(resident))
     growth_rate = None if resident.regulated else float(np.exp(resident.log_lambda))
     warn_of(audit(census, checked.other_readings, study, assembled, simulation, growth_rate).warnings)
     return assembled.model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 RESPONSE = {"survival": "survived", "flowering": "flowered", "growth": "size_next", "seeds": "seeds"}
-TABLES = ("transitions", "recruits", "years", "covariates", "meanings", "scalings")
+TABLES = ("transitions", "recruits", "years", "covariates", "meanings", "scalings", "head_counts")
 # Stage files keep the names under which these columns were released.
 STORED_NAMES = {"offspring_counted": "sown", "alive_next": "stayed"}
 
@@ -19,7 +19,9 @@ class Census:
     `transitions` has a row for each living plant and year. `use_<rate>` marks those that a rate is fitted to, and
     `offspring_counted` those whose seeds count because next year's recruits were counted. `alive_next` is whether it
     was alive a year on: for a monocarp, `survived` may mean that it lived to flower. It is `active` unless dormant or
-    missed.
+    `missed`.
+
+    `head_counts` has the number of `plants` a year on, to be set against the transitions that are `head_counted`.
 
     `recruits` has a `size`, and is `counted` unless its parents' plot was not censused.
 
@@ -38,6 +40,7 @@ class Census:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     meanings: pd.DataFrame = field(default_factory=pd.DataFrame)
     scalings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    head_counts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def recruit_years(self) -> list[int]:
@@ -84,7 +87,7 @@ class Census:
             start = f"{prefix}{name}."
             return pd.DataFrame({key[len(start) :]: values for key, values in content.items() if key.startswith(start)})
 
-        transitions, recruits, years, covariates, meanings, scalings = map(table, TABLES)
+        transitions, recruits, years, covariates, meanings, scalings, head_counts = map(table, TABLES)
         transitions = transitions.rename(columns={stored: name for name, stored in STORED_NAMES.items()})
         if "offspring_counted" not in transitions:  # a file from before plots were known has one plot
             years = pd.DataFrame({"year": content["recruit_years"], "coverage": 1.0, "plants_next": np.nan})
@@ -96,4 +99,7 @@ class Census:
         if "id" not in transitions:  # an older file has ids and plots only if its study had formulas
             transitions = transitions.assign(id=np.arange(len(transitions)), **{"label.plot": ""})
             recruits = recruits.assign(id=len(transitions) + np.arange(len(recruits)), **{"label.plot": ""})
-        return cls(transitions, recruits, years, covariates, meanings, scalings)
+        if "head_counted" not in transitions:  # an older file counts plants only where it counts recruits
+            transitions = transitions.assign(head_counted=transitions["offspring_counted"], missed=False)
+            head_counts = pd.DataFrame({"year": years["year"], "plants": years["plants_next"]})
+        return cls(transitions, recruits, years, covariates, meanings, scalings, head_counts)

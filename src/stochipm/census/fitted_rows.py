@@ -12,6 +12,7 @@ from stochipm.census.formulas.predictors import meanings_of
 from stochipm.census.formulas.scalings import scalings_table
 from stochipm.census.formulas.variables import FormulaColumns
 from stochipm.census.ledger.entries import Ledger
+from stochipm.census.ledger.head_counts import head_counts
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
 from stochipm.census.summary import RowCount
@@ -29,6 +30,7 @@ def census_of(
     ledger: Ledger, read: CensusRows, study: CensusSettings, messages: Messages
 ) -> tuple[Census, list[RowCount]]:
     entries = ledger.entries.assign(offspring_counted=ledger.seeds_count, recruit_counted=ledger.recruits_counted)
+    entries["head_counted"], plants_next = head_counts(ledger)
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
     rows, recruits = entries[entries["tracked"]], entries[entries["recruit"]].copy()
@@ -56,12 +58,11 @@ def census_of(
     columns = ["line", "year", "age", "size", *RESPONSE.values(), *(f"use_{rate}" for rate in exclusions)]
     new = {"year": recruits["year"] - 1, "size": recruits["size"], "counted": recruits["recruit_counted"]}
     new |= {"use_recruit_size": measured} | {name: recruits[name] for name in added.columns(recruits)}
-    rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN))
+    rows = rows.assign(line=rows["place"], active=~rows["status"].isin(UNSEEN), missed=rows["status"] == Status.MISSED)
+    columns += ["offspring_counted", "alive_next", "active", "missed", "head_counted", *added.columns(rows)]
     years, counted = ledger.visits.calendar.years, ledger.visits.recruits_counted
     census = Census(
-        transitions=rows[[*columns, "offspring_counted", "alive_next", "active", *added.columns(rows)]].reset_index(
-            drop=True
-        ),
+        transitions=rows[columns].reset_index(drop=True),
         recruits=pd.DataFrame(new).reset_index(drop=True),
         years=pd.DataFrame(
             {
@@ -70,6 +71,7 @@ def census_of(
                 "plants_next": (ledger.count(ledger.entries["counted"]) * counted).sum(axis=0),
             }
         )[counted.any(axis=0)].reset_index(drop=True),
+        head_counts=plants_next,
         covariates=added.covariates(rows),
         meanings=pd.DataFrame(meanings.items(), columns=["name", "meaning"]) if meanings else pd.DataFrame(),
     )

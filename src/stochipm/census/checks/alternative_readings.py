@@ -11,6 +11,7 @@ from stochipm.census.checks.suspect_patterns import FEWEST, SuspectPatterns
 from stochipm.census.columns.blanks import fill_advice, with_no
 from stochipm.census.columns.read import CensusRows
 from stochipm.census.ledger.entries import Ledger, Overruled, make_ledger
+from stochipm.census.ledger.head_counts import Turnover
 from stochipm.census.ledger.identity import identify
 from stochipm.census.ledger.row_filters import flowers_fatally
 from stochipm.census.ledger.status import UNSEEN, Status
@@ -89,6 +90,8 @@ class GuessFinder:
         return self._rows.groupings[grouping][self._rows.table["place"]].to_numpy()
 
     def _vanished(self) -> Iterator[OtherWay]:
+        if self._study.vanished != "dead" and Turnover.of(self._ledger).is_balanced:
+            return
         vanished, died = self._entries["vanished"], self._entries["survived"] == 0
         fatal = flowers_fatally(self._entries, self._study)
         taken = f"The {vanished.sum():,} plants that vanish with no death recorded"
@@ -255,7 +258,7 @@ class GuessFinder:
         untagged = self._ledger.count(unlinked & ~entries["own"]) - self._ledger.count(unlinked & entries["own"])
         rank = (others & entries["own"]).groupby([entries["plot"], entries["year"]]).cumsum()
         others &= ~entries["own"] | (rank > untagged[self._ledger.visits.calendar.cells(entries)])
-        if others.any():
+        if others.any() and not Turnover.of(self._ledger).is_balanced:
             guess = Guess(
                 f"{others.sum():,} plants appear in a plot that was censused the year before, but are not recruits",
                 "they are recruits that were overlooked at first",

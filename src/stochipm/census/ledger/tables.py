@@ -5,7 +5,7 @@ import pandas as pd
 
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.status import Status
-from stochipm.tables.messages import FILE_STRIDE
+from stochipm.tables.messages import FILE_STRIDE, Messages
 
 
 def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:
@@ -27,6 +27,16 @@ def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:
     table["seeds_count"] = ledger.seeds_count
     table["file"], table["line"] = np.array(files, object)[file], line
     return table.astype({"recruit": int, "seeds_count": int} | dict.fromkeys(("age", "flowered", "survived"), "Int64"))
+
+
+def problems_table(messages: Messages) -> pd.DataFrame:
+    """A row for each line of the census that needs a look."""
+    rows = [
+        (line, finding.problem, finding.action, file)
+        for finding in messages.findings
+        for file, line in map(messages.file_and_line, finding.places)
+    ]
+    return pd.DataFrame(rows, columns=["line", "problem", "action", "file"])
 
 
 def plots_table(ledger: Ledger) -> pd.DataFrame:
