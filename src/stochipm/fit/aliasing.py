@@ -13,7 +13,7 @@ TOLERANCE = 1e-7  # of a column's length, as in R
 def independent(matrix: Array) -> Array:
     """Mark the columns that R would keep: each that is no combination of those before it."""
     lengths = np.linalg.norm(matrix, axis=0)
-    # Its triangle is small, and has the same dependencies.
+    # The triangle of its QR decomposition is small, and its columns depend on one another in the same way.
     small = np.asarray(np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r"))
     basis, kept = np.empty((len(small), 0)), np.zeros(matrix.shape[1], bool)
     for place, column in enumerate(small.T):
@@ -35,7 +35,7 @@ class FixedColumns:
 
 
 def fixed_columns(columns: Mapping[str, Array], by_year: Sequence[str], year: Array) -> FixedColumns:
-    """Year effects are kept in preference to other terms, so a covariate that they make redundant is what goes."""
+    """Build the matrix, and drop its aliased columns. Year effects are kept in preference to other terms."""
     years = np.unique(year)
     blocks = [
         column[:, None] * (year[:, None] == years) if term in by_year else column[:, None]
@@ -48,8 +48,10 @@ def fixed_columns(columns: Mapping[str, Array], by_year: Sequence[str], year: Ar
     dropped = []
     for term in columns:
         own = kept[owner == term]
-        dropped += [f"{term}:year[{label}]" for label in years[~own]] if own.any() and not own.all() else []
-        dropped += [] if own.any() else [term]
+        if not own.any():
+            dropped.append(term)
+        elif not own.all():
+            dropped += [f"{term}:year[{label}]" for label in years[~own]]
     remains = np.isin(owner, owner[kept])
     matrix, owner, kept = matrix[:, remains], owner[remains], kept[remains]
     to_coefficients = np.eye(len(owner))[:, kept]
@@ -59,7 +61,7 @@ def fixed_columns(columns: Mapping[str, Array], by_year: Sequence[str], year: Ar
 
 
 def _most_alike_in_all_years(matrix: Array, owner: Array, kept: Array, yearly: Mapping[str, Array]) -> Array:
-    """From estimates to all coefficients, where some years lack a term, as when a site was added late.
+    """The matrix from estimates to all coefficients, where some years lack a term, as when a site was added late.
 
     Many coefficients then fit equally well. We take those at which the terms' effects differ least between years.
     A site then has its usual contrast in the years without it, whichever label happens to come first.

@@ -32,11 +32,12 @@ class Family:
 
     @cached_property
     def log_density(self) -> Formula:
-        """The shape is about 1 / root², so that root = 0 is the simpler family, as an sd of 0 is the simpler model."""
+        """The density as a formula. Its shape is about 1 / root², so a root of 0 gives the Poisson or the normal."""
         names = {name: variable(name) for name in ("y", "eta", "spread", "root")}
         return written(self.text, shape=written(f"1 / (root^2 + {1 / LARGEST_SHAPE})", **names), **names)
 
     def slope(self, *names: str) -> Formula:
+        """The log density, differentiated by each of `names` in turn."""
         return reduce(derivative, names, self.log_density)
 
     def mean(self, eta: Array) -> Array:
@@ -49,7 +50,7 @@ class Family:
         return np.exp(Values({"y": y, "eta": eta, "spread": np.log(scale), "root": root})[self.log_density])
 
     def variance(self, mean: Array, scale: Array | float, shape: float | None) -> Array:
-        """`scale` is exp(spread). That of a t with heavy tails stands for its variance, which may be infinite."""
+        """The variance of a response. `scale` is exp(spread), and stands in for that of a t with 3 df or fewer."""
         if self.is_continuous:
             return scale * np.ones_like(mean) * (shape / (shape - 2) if shape and shape > 3 else 1)
         if self.is_count:

@@ -32,15 +32,12 @@ def fit_growth_and_recruits(
     random = [RandomTerm(level, np.column_stack(list(term.columns.values()))) for term in terms]
     design = Design(response, matrix, random, spread=random[0].columns)
     fit = fit_mixed(normal, design, np.linalg.lstsq(matrix, response)[0], reml=True)
-    both = regression_of(
-        RegressionData("growth", normal, response, year, fixed, (), terms, kinds, centre),
-        fit,
-        fixed_columns(fixed, (), year),
-    )
+    regression = RegressionData("growth", normal, response, year, fixed, (), terms, kinds, centre)
+    both = regression_of(regression, fit, fixed_columns(fixed, (), year))
     intercepts, sds = fit.random[0], np.exp(fit.spread / 2)
     return (
-        _share(both, "growth", len(growth), {"intercept": "intercept", "size": "size"}),
-        replace(_share(both, "recruit_size", len(recruits), {"intercept": "recruit"}), centre=None),
+        _part_for_rate(both, "growth", len(growth), {"intercept": "intercept", "size": "size"}),
+        replace(_part_for_rate(both, "recruit_size", len(recruits), {"intercept": "recruit"}), centre=None),
         {
             "correlation": intercepts.correlation[0, 1],
             "correlation_se": intercepts.correlation_se[0, 1],
@@ -50,8 +47,8 @@ def fit_growth_and_recruits(
     )
 
 
-def _share(both: Regression, rate: str, rows: int, terms: dict[str, str]) -> Regression:
-    """One rate's part. `terms` gives each of its terms' names in the joint model."""
+def _part_for_rate(both: Regression, rate: str, rows: int, terms: dict[str, str]) -> Regression:
+    """Take one rate's regression out of the joint one. `terms` gives its terms' names there."""
     places = [list(both.estimate).index(name) for name in terms.values()]
     by_term: dict[str, Any] = {
         key: {term: getattr(both, key)[name] for term, name in terms.items()}

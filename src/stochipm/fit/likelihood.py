@@ -24,11 +24,12 @@ class Maximum:
 
 
 def differenced(function: Callable[[Array], float]) -> Objective:
+    """Give a function a gradient, by central differences."""
     return lambda point: (function(point), approx_fprime(point, function, epsilon=1e-5, centered=True).ravel())
 
 
-def _remembered(objective: Objective) -> Objective:
-    """Each step of a search begins where the one before it ended."""
+def _cached(objective: Objective) -> Objective:
+    """Remember every value, since each stage of a search begins where the one before it ended."""
     known = cache(lambda point: objective(np.array(point)))
     return lambda point: known(tuple(point))
 
@@ -39,7 +40,7 @@ def _hessian(objective: Objective, point: Array, gradient: Array) -> Array:
 
 
 def _descend(objective: Objective, start: Array) -> tuple[Array, float]:
-    """BFGS, in units from the curvature at the start, which spares it from learning each parameter's scale."""
+    """Minimise by BFGS, in units from the curvature at the start, so that it need not learn each one's scale."""
     curvatures, directions = np.linalg.eigh(_hessian(objective, start, objective(start)[1]))
     unit = directions / np.sqrt(np.maximum(np.abs(curvatures), 4))
 
@@ -51,7 +52,8 @@ def _descend(objective: Objective, start: Array) -> tuple[Array, float]:
     return start + unit @ found.x, found.fun
 
 
-def _examined(objective: Objective, point: Array, least: float, zeros: Sequence[int]) -> Maximum:
+def _check_maximum(objective: Objective, point: Array, least: float, zeros: Sequence[int]) -> Maximum:
+    """Set to 0 those of `zeros` that fit as well there, and test by the curvature whether the point is a peak."""
     free = np.ones(len(point), bool)
     for index in zeros:
         trial = np.where(np.arange(len(point)) == index, 0, point)
@@ -69,15 +71,15 @@ def _examined(objective: Objective, point: Array, least: float, zeros: Sequence[
 
 
 def maximise(objective: Objective, start: Array, zeros: Sequence[int]) -> Maximum:
-    """The parameters at `zeros` are like standard deviations. The likelihood is even in them, so they need no bound."""
-    objective = _remembered(objective)
+    """Find the maximum. The parameters at `zeros` are like sds, whose sign does not matter, so they need no bound."""
+    objective = _cached(objective)
     with np.errstate(all="ignore"):  # the line search may try absurd values
         for _ in range(3):
             end, least = _descend(objective, start)
-            best = _examined(objective, end, least, zeros)
+            best = _check_maximum(objective, end, least, zeros)
             if best.converged:
                 break
-            if (unrounded := _examined(objective, end, least, ())).converged:  # the peak is just beside a zero
+            if (unrounded := _check_maximum(objective, end, least, ())).converged:  # the peak is just beside a zero
                 return unrounded
             start = np.where(best.parameters == 0, 0.05, best.parameters)  # at 0 the slope is 0, even in a trough
     return best

@@ -1,7 +1,9 @@
 """Fitting a mixed model. The search is in standard units, so that its result does not depend on the data's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -57,7 +59,10 @@ def standardising(columns: Array) -> Array:
 
 
 def fit_mixed(family: Family, design: Design, start: Array, reml: bool = False, points: int = 1) -> MixedFit:
-    """`start` is a fit without random effects. Quadrature, with several `points`, needs a single random effect."""
+    """Maximise the likelihood, from the coefficients `start` of a fit without random effects.
+
+    With several `points`, quadrature replaces the Laplace approximation. That needs a single random effect.
+    """
     rows = len(design.response)
     spread = np.ones((rows, int(family.is_continuous))) if design.spread is None else design.spread
     to_fixed, to_spread = standardising(design.fixed), standardising(spread)
@@ -77,36 +82,31 @@ def fit_mixed(family: Family, design: Design, start: Array, reml: bool = False, 
     first, zeros = _first_guess(likelihood)
     objective = likelihood.objective if points == 1 else differenced(partial(likelihood.by_quadrature, points=points))
     best = maximise(objective, first, zeros)
-    given, counts = likelihood.unpacked(best.parameters), np.cumsum(likelihood.sizes)
+    parameters = likelihood.unpacked(best.parameters)
+    of_fixed, of_spread, _, *of_factors = _consecutive(likelihood.sizes)
     try:
-        peak = likelihood.peak(given)
+        peak = likelihood.peak(parameters)
     except LinAlgError:
         best, peak = replace(best, converged=False), likelihood.peak(likelihood.unpacked(first))
-    inverse, flat = likelihood.inverse(peak), slice(likelihood.count, None)
-    fixed, covariance = given.fixed, best.covariance[: counts[0], : counts[0]]
-    if reml:
-        fixed, covariance = likelihood.modes[flat], inverse[flat, flat]
-    random, effects = [], slice(0, 0)
-    for index, term in enumerate(design.random):
-        own, effects = (
-            slice(*counts[index + 2 : index + 4]),
-            slice(effects.stop, effects.stop + term.levels * term.width),
-        )
+    inverse = likelihood.inverse(peak)
+    fixed, covariance = parameters.fixed, best.covariance[of_fixed, of_fixed]
+    if reml:  # the coefficients follow the random effects among the modes
+        last = slice(likelihood.count, None)
+        fixed, covariance = likelihood.modes[last], inverse[last, last]
+    of_effects, random = _consecutive(term.levels * term.width for term in design.random), []
+    for to, factor, own, effects in zip(to_random, parameters.factors, of_factors, of_effects, strict=True):
         modes, posterior = likelihood.modes[effects], inverse[effects, effects]
-        random.append(
-            _random_fit(unit * to_random[index], given.factors[index], best.covariance[own, own], modes, posterior)
-        )
+        random.append(_random_fit(unit * to, factor, best.covariance[own, own], modes, posterior))
     log_likelihood = best.log_likelihood - rows * np.log(unit)
     if reml:  # the flat prior is on the coefficients as they are reported
         log_likelihood += np.linalg.slogdet(unit * to_fixed)[1]
-    of_spread = slice(*counts[:2])
     return MixedFit(
         fixed=start + unit * to_fixed @ fixed,
         fixed_covariance=unit**2 * to_fixed @ covariance @ to_fixed.T,
         random=random,
-        spread=to_spread @ (given.spread + 2 * np.log(unit) * (spread @ to_spread).mean(axis=0)),
+        spread=to_spread @ (parameters.spread + 2 * np.log(unit) * (spread @ to_spread).mean(axis=0)),
         spread_covariance=to_spread @ best.covariance[of_spread, of_spread] @ to_spread.T,
-        shape=float(1 / (given.root[0] ** 2 + 1 / LARGEST_SHAPE)) if family.shape_name else None,
+        shape=float(1 / (parameters.root[0] ** 2 + 1 / LARGEST_SHAPE)) if family.shape_name else None,
         predictor=unit * peak.values[variable("eta")] + (offset if family.is_continuous else 0),
         log_likelihood=float(log_likelihood),
         parameters=len(start) + sum(likelihood.sizes[1:]),
@@ -114,15 +114,24 @@ def fit_mixed(family: Family, design: Design, start: Array, reml: bool = False, 
     )
 
 
+def _consecutive(lengths: Iterable[int]) -> list[slice]:
+    """The slices that cut a vector into parts of these lengths."""
+    return [slice(start, end) for start, end in pairwise(accumulate(lengths, initial=0))]
+
+
 def _first_guess(likelihood: Likelihood) -> tuple[Array, list[int]]:
-    """And the places of the parameters at whose zero the model is a simpler one."""
+    """Return where the search starts, and the places of the parameters that give a simpler model if they are 0."""
     parts = [np.zeros(sum(likelihood.sizes[:2])), np.full(likelihood.sizes[2], 0.5)]
     parts += [0.4 * np.eye(term.width)[np.tril_indices(term.width)] for term in likelihood.design.random]
     return np.concatenate(parts), list(range(len(parts[0]), sum(likelihood.sizes)))
 
 
 def _random_fit(scale: Array, factor: Array, uncertainty: Array, modes: Array, posterior: Array) -> RandomFit:
-    """`scale` x `factor` turns standard normals into effects, and `uncertainty` is the covariance of the factor."""
+    """Put one random term's results into the data's units. Standard errors are by the delta method.
+
+    `scale @ factor` turns standard normals into effects. `uncertainty` is the covariance of the factor's estimate,
+    and `posterior` is that of the standard normals about their `modes`.
+    """
     width, lower = len(factor), np.tril_indices(len(factor))
 
     def sds_and_correlations(triangle: Array) -> Array:

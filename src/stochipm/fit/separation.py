@@ -12,6 +12,7 @@ def separated(rate: str, family: Family, response: Array, columns: Array) -> Arr
     from scipy import sparse
     from scipy.optimize import linprog
 
+    # Signed by its outcome, a row is predicted perfectly if its predictor can be made positive. Equal rows count once.
     signs = np.where(response > 0, 1.0, -1.0)
     table, rows = np.unique(np.column_stack([columns * signs[:, None], signs]), axis=0, return_inverse=True)
     signed = table[:, :-1] / np.maximum(np.abs(table[:, :-1]).max(axis=0), 1e-300)
