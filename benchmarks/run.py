@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import bare_product, elasticities, ess, landscape, stepped_landscape, two_traits, with_year_types
 from benchmarks.earlier import RELEASE, ROOT, cryptantha, one_invader_seconds, release, workflow_seconds
-from stochipm.api.population import load_model
+from stochipm.api.loading import load_model
 from stochipm.files import write_text
 from stochipm.model.years import draw_years
 from stochipm.report.tables import write_csv

@@ -12,17 +12,24 @@ from stochipm.version import __version__
 
 if TYPE_CHECKING:
     from stochipm.api.fitting import fit_model
-    from stochipm.api.population import Population, load_model
+    from stochipm.api.loading import load_model
+    from stochipm.api.population import Population
     from stochipm.model.model import Model
 
 __all__ = ["InputError", "Model", "Population", "ResultWarning", "__version__", "fit_model", "load_model"]
+_MODULES = {
+    "Model": "model.model",
+    "Population": "api.population",
+    "fit_model": "api.fitting",
+    "load_model": "api.loading",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that a short job does not pay for pandas and scipy."""
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'stochipm' has no attribute {name!r}")
-    return getattr(import_module("stochipm.api.fitting" if name == "fit_model" else "stochipm.api.population"), name)
+    return getattr(import_module(f"stochipm.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

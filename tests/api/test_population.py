@@ -102,6 +102,8 @@ def test_the_library_gives_labelled_tables():
     assert population.summary()["value"]["lambda_s"] == 1
     fecundity = population.elasticities()["fecundity"].sum()
     assert fecundity == pytest.approx(population.sensitivities()["sensitivity"]["seeds.intercept"])
+    with pytest.raises(InputError, match="ess: free"):
+        population.ess(None)
     with pytest.raises(InputError, match="finite number"):
         population.invade({"intercept": "early"})
     with pytest.raises(InputError, match="Did you mean 'onopordum'"):

@@ -1,10 +1,8 @@
-"""The library as seen from a notebook: a model in, labelled tables out."""
+"""The analyses of a model, as a notebook calls them. Each checks its arguments, and returns a labelled table."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,58 +17,27 @@ from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.perturbation.parameters import sensitivities
 from stochipm.analysis.resident import summarise
 from stochipm.analysis.resident_checks import warnings_about
+from stochipm.api.tables import elasticities_by_age, forecast_table, quantities_table, states_table
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import reproductive_value
 from stochipm.engine.invasion import invasion_for
-from stochipm.engine.mesh import Mesh
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import InputError, ResultWarning, suggest
 from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.model import Model
-from stochipm.model.recipes import Recipes
 from stochipm.model.year_checks import warnings_about_years
-from stochipm.montecarlo import Array, Estimate, antilog
+from stochipm.montecarlo import Estimate, antilog
 from stochipm.pipeline.settings import ForecastSettings, LandscapeSettings, RunSettings, SearchSettings, Seed
-from stochipm.pipeline.sources import stored_fit, workflow_root
 from stochipm.report.rows import PARAMETER_MEASURES, parameter_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-def load_model(source: str | Path) -> Model:
-    """Read a model from a file, or take one that comes with stochipm.
-
-    Parameters
-    ----------
-    source
-        The path of a model file, of format 1 (docs/model-file.md) or format 2 (docs/life-cycles.md). Or the name of a
-        bundled model, such as "example_plant", "milkvetch" or "soay_sheep". An unknown name gets the nearest choices.
-
-    Returns
-    -------
-    Model
-        The checked model. A bundled model that rests on a census takes its numbers from the stored fit.
-
-    Examples
-    --------
-    >>> import stochipm
-    >>> model = stochipm.load_model("milkvetch")
-    >>> model.name, list(model.stages)
-    ('Astragalus utahensis', ['plant', 'seedling', 'seed'])
-    """
-    if not isinstance(source, str | Path):
-        raise InputError(f"load_model needs a path or a name, not {source!r}.")
-    if Path(source).suffix or Path(source).is_file():
-        return Model.load(source)
-    recipes = Recipes(workflow_root() / "workflow")
-    if str(source) not in recipes:
-        raise InputError(f"there is no model file or bundled model '{source}'. {suggest(source, recipes)}")
-    return recipes.build(str(source), stored_fit(workflow_root()))
+ESS_ATTRS = ("status", "message", "uninvadable", "convergence_stable", "path")
 
 
-class _Settings(RunSettings):
+class _PopulationSettings(RunSettings):
     seed: Seed
 
 
@@ -122,7 +89,7 @@ class Population:
         if mesh is None:
             mesh = (model.mesh if isinstance(model, LifeCycle) else None) or RunSettings().mesh
         given = {"mesh": mesh, "years": years, "burn_in": burn_in, "quality_nodes": quality_nodes, "seed": seed}
-        run = _Settings.parse(given, "Population")
+        run = _PopulationSettings.parse(given, "Population")
         self._system = System.drawn(model, run, run.years, run.burn_in, run.seed, cache=True)
         self._seed = run.seed
         check_mesh(self._system)
@@ -167,7 +134,7 @@ class Population:
         flowering_size   41.8    0.3
         """
         values = summarise(self._resident).summary()
-        return _table({"lambda_s": antilog(values["log_lambda_s"])} | values)
+        return quantities_table({"lambda_s": antilog(values["log_lambda_s"])} | values)
 
     def demography(self) -> pd.DataFrame:
         """Give the growth rates, and the expected life of a newborn.
@@ -210,7 +177,7 @@ class Population:
         found = demography(self._resident, self._seed)
         warn_of(found.notes)
         variance = variance_of_log_size(self._resident, self._seed)
-        table = _table(found.summary | {"variance_of_log_size": variance})
+        table = quantities_table(found.summary | {"variance_of_log_size": variance})
         table.attrs = {"frozen": found.limited_by_microsites}
         return table
 
@@ -240,7 +207,7 @@ class Population:
         """
         population = summarise(self._resident).population
         columns = {"share": population / population.sum(), "reproductive_value": reproductive_value(self._resident)}
-        return _states(self._system.mesh).assign(**columns)
+        return states_table(self._system.mesh).assign(**columns)
 
     def forecast(
         self,
@@ -297,17 +264,7 @@ class Population:
         settings = ForecastSettings.parse(given | {"start": start, "through": through}, "forecast")
         found = forecast(self._resident, **dict(settings), seed=self._seed)
         warn_of(found.warnings)
-        first = sum(numbers[0] for numbers in found.mean_numbers.values())
-        table = pd.DataFrame({f"mean.{stage}": numbers for stage, numbers in found.mean_numbers.items()})
-        for name, logs in zip(("lower", "median", "upper"), found.simulated_quantiles, strict=True):
-            table[name] = first * np.exp(np.append(0, logs))
-        table["risk"], table["risk_mc_se"] = (
-            np.append(0, found.simulated_risk),
-            np.append(0, found.simulated_risk_mc_se),
-        )
-        for stage, errors in found.mean_numbers_mc_se.items():
-            table[f"mean_mc_se.{stage}"] = errors
-        return table.rename_axis("year")
+        return forecast_table(found)
 
     def invade(self, invaders: Mapping[str, Any], resident: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Give the growth rates of rare strategies in a resident population. Those with λs above 1 can invade it.
@@ -345,11 +302,12 @@ class Population:
         system = self._system.evolving([*invaders, *(resident or {})])
         if system.strategy(resident).ndim > 1:
             raise InputError(advice)
-        invasion, strategies = invasion_for(system), np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
-        strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))
-        background = invasion.residents(system.strategy(resident))
-        warn_of(warnings_about_years(system.model, system.years) + background.warnings())
-        fitness = invasion.fitness(strategies, background)
+        strategies = np.atleast_2d(system.strategy({**(resident or {}), **invaders}))
+        strategies = strategies.reshape(np.prod(strategies.shape[:-1]), len(system.traits))  # a row for each invader
+        invasion = invasion_for(system)
+        residents = invasion.residents(system.strategy(resident))
+        warn_of(warnings_about_years(system.model, system.years) + residents.warnings())
+        fitness = invasion.fitness(strategies, residents)
         log_lambda = fitness.log_lambda[:, 0]
         table = pd.DataFrame(strategies, columns=system.traits)
         return table.assign(lambda_s=np.exp(log_lambda), log_lambda_s=log_lambda, mc_se=fitness.mc_se[:, 0])
@@ -399,19 +357,16 @@ class Population:
         >>> ess.attrs["status"], ess.attrs["uninvadable"]
         ('converged', True)
         """
-        search = SearchSettings.parse(
-            {"free": [free] if isinstance(free, str) else list(free), "method": method, "step": step}, "ess"
-        )
+        names = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [free]
+        search = SearchSettings.parse({"free": names, "method": method, "step": step}, "ess")
         system = self._system.evolving(search.free)
         ess = search_ess(system, **search.model_dump())
         found = describe_ess(system, ess)
         warn_of([ess.warning, *found.warnings] if ess.warning else found.warnings)
         traits = found.traits() if found.finite else {}
         traits = {system.definitions[name].variable: value for name, value in traits.items()}
-        table = _table(traits | {name: value for name, value in found.summary.items() if name not in traits})
-        table.attrs = {
-            key: getattr(found, key) for key in ("status", "message", "uninvadable", "convergence_stable", "path")
-        }
+        table = quantities_table(traits | {name: value for name, value in found.summary.items() if name not in traits})
+        table.attrs = {key: getattr(found, key) for key in ESS_ATTRS}
         return table
 
     def elasticities(self, by: str = "age") -> pd.DataFrame:
@@ -446,19 +401,12 @@ class Population:
         """
         if by not in ("age", "transition"):
             raise InputError(f"elasticities: by: there is no '{by}'. {suggest(by, ['age', 'transition'])}")
-        totals, mesh = elasticities(self._resident).totals, self._system.mesh
-        if by == "transition":
-            own = {transition.name: totals[f"transition.{transition.name}"] for transition in self._system.transitions}
-            return _table({name: Estimate(*map(float, total)) for name, total in own.items()}).rename_axis("transition")
-        tables = {}
-        for stage, block in mesh.blocks.items():
-            columns: dict[str, Array] = {}
-            for part in ("survival", "fecundity"):
-                columns |= totals[mesh.named(f"{part}_by_age", stage)].arrays(part)
-            tables[stage] = pd.DataFrame(columns, index=None if "age" in block.stage.states else ["all"])
-        return (
-            tables[mesh.only.name].rename_axis("age") if len(tables) == 1 else pd.concat(tables, names=["stage", "age"])
-        )
+        totals = elasticities(self._resident).totals
+        if by == "age":
+            return elasticities_by_age(totals, self._system.mesh)
+        names = [transition.name for transition in self._system.transitions]
+        by_transition = {name: Estimate(*map(float, totals[f"transition.{name}"])) for name in names}
+        return quantities_table(by_transition).rename_axis("transition")
 
     def sensitivities(self) -> pd.DataFrame:
         """Give the sensitivity and the elasticity of λs to every parameter.
@@ -535,6 +483,7 @@ class Population:
         return finished(lambda: OF_A_RESIDENT[what](resident))
 
     def _landscape(self, traits: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+        """The fitness of invaders on a grid of one or two traits, with the keys of a landscape's stage file."""
         names = [traits] if isinstance(traits, str) else traits
         given = dict.fromkeys(names) if isinstance(names, list | tuple) else names
         try:
@@ -546,30 +495,14 @@ class Population:
             system.traits[system.trait_index(trait)]: axis(system, system.estimate, trait, own, points)
             for trait, own in limits.items()
         }
-        mesh = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
-        fitness = self.invade(mesh)["log_lambda_s"].to_numpy().reshape([points] * len(axes))
+        invaders = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+        fitness = self.invade(invaders)["log_lambda_s"].to_numpy().reshape([points] * len(axes))
         grid = {f"invader.{trait}": values for trait, values in axes.items()}
         grid |= {f"base.{trait}": system.estimate[system.trait_index(trait)] for trait in axes}
         return grid | {"log_lambda_s": fitness, "format": system.model.format}
 
 
 def warn_of(messages: Iterable[ResultWarning], depth: int = 3) -> None:
+    """Give each warning as from the user's own line, which is `depth` calls up, counting this one."""
     for message in messages:
         warnings.warn(message, stacklevel=depth)
-
-
-def _table(values: Mapping[str, Estimate]) -> pd.DataFrame:
-    rows = {name: asdict(value) for name, value in values.items()}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "mc_se"]).rename_axis("quantity")
-
-
-def _states(mesh: Mesh) -> pd.DataFrame:
-    """Sizes are as measured. A state that a stage lacks is NaN."""
-    tables = []
-    for name, block in mesh.blocks.items():
-        age, quality, size = np.meshgrid(block.age, block.quality, block.measured(), indexing="ij")
-        states = {"age": age.ravel(), "quality": quality.ravel(), "size": size.ravel()}
-        tables.append(
-            pd.DataFrame({"stage": [name] * age.size} | {state: states[state] for state in block.stage.states})
-        )
-    return pd.concat(tables, ignore_index=True)
