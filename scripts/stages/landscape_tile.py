@@ -2,13 +2,8 @@
 
 from functools import partial
 
-import numpy as np
-
-from stochipm.analysis.evolution.landscape import UNREGULATED, UNREGULATED_RESIDENTS, Grid, evaluate
-from stochipm.analysis.landscape import axis
-from stochipm.engine.invasion import invasion_for
-from stochipm.model.traits import trait_name
-from stochipm.model.year_checks import warnings_about_years
+from stochipm.analysis.evolution.landscape import evaluate
+from stochipm.analysis.landscape import landscape_grids, tile_of
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
@@ -16,31 +11,11 @@ from stochipm.pipeline.workers import share_out
 
 @script
 def main(job: Job) -> None:
-    grid = job.params.grid
+    grid, units = job.params.grid, range(*job.params.units)
     system = load_system(job, traits=[*grid["axes"], *grid["residents"]])
-    resident = load_strategy(job, system)
-    base = system.named(resident)
-    axes = {
-        trait if trait in system.coefficients else trait_name(system.model, trait): axis(
-            system, resident, trait, limits, grid["points"]
-        )
-        for trait, limits in grid["axes"].items()
-    }
-    resident_axes = (
-        axes if grid["pairwise"] else {trait: np.array(values) for trait, values in grid["residents"].items()}
-    )
-    compute, units = (partial(evaluate, system, Grid(base, axes), Grid(base, resident_axes)), range(*job.params.units))
-    shares = share_out(compute, [units[start :: job.threads] for start in range(job.threads)], job.threads)
-    results = [result for share in shares for result in share]
-    cells = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
-    warnings = warnings_about_years(system.model, system.years)
-    if cells.pop(UNREGULATED).any():
-        warnings += [UNREGULATED_RESIDENTS] if resident_axes else invasion_for(system).residents(resident).warnings()
+    invaders, residents = landscape_grids(system, load_strategy(job, system), grid)
+    shares = [units[start :: job.threads] for start in range(job.threads)]
+    evaluated = share_out(partial(evaluate, system, invaders, residents), shares, job.threads)
+    tile, warnings = tile_of(system, invaders, residents, [unit for share in evaluated for unit in share])
     job.warn(grid["model"], warnings)
-    job.write(
-        cells
-        | {f"invader.{trait}": values for trait, values in axes.items()}
-        | {f"resident.{trait}": values for trait, values in resident_axes.items()}
-        | {f"base.{trait}": value for trait, value in base.items()}
-        | {"pairwise": grid["pairwise"]}
-    )
+    job.write(tile | {"pairwise": grid["pairwise"]})

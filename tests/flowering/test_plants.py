@@ -1,9 +1,11 @@
 """Which models are the flowering plant."""
 
 import pytest
-from support import bundled, plain_model, random_model
+import yaml
+from support import ROOT, bundled, plain_model, random_model
 from two_spellings import spelt_out
 
+from stochipm import Model
 from stochipm.flowering.plants import is_flowering_plant
 
 LIMITED = spelt_out(plain_model(life_cycle="iteroparous", establishment={"recruits": [10, 30]}))
@@ -40,6 +42,11 @@ def test_survival_may_depend_on_having_flowered():
 )
 def test_any_other_life_cycle_is_not(changes):
     assert not is_flowering_plant(LIMITED.updated(changes))
+
+
+def test_the_manuals_example_is():
+    section = (ROOT / "docs/life-cycles.md").read_text().partition("## The flowering plant")[2]
+    assert is_flowering_plant(Model(**yaml.safe_load(section.split("```")[1].removeprefix("yaml"))))
 
 
 def test_an_animal_is_not():

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochipm.analysis.evolution.ess import find_ess
 from stochipm.analysis.evolution.flowering_search import find_flowering_ess, without_cost
-from stochipm.analysis.evolution.outcome import Ess, OtherPoint, judged
+from stochipm.analysis.evolution.outcome import Ess, OtherPoint, with_stability
 from stochipm.analysis.headlines import OF_MEANS, Headline, of_population
 from stochipm.analysis.resident import summarise
 from stochipm.analysis.resident_checks import warnings_about
@@ -32,10 +32,12 @@ def search_ess(
     step: bool = False,
     verdicts: bool = True,
 ) -> Ess:
-    """The system must have these among its traits. Without `verdicts`, a strategy that selection leads to is not
-    tested for stability, which saves time."""
+    """Let the traits in `free` evolve. They, and those in `fixed`, must be among the system's traits.
+
+    Without `verdicts`, a strategy that selection leads to is not tested for stability, which saves time.
+    """
     found = _search(system, free, fixed, method, step)
-    return judged(found) if verdicts else found
+    return with_stability(found) if verdicts else found
 
 
 def _search(system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool) -> Ess:
@@ -53,7 +55,7 @@ def _search(system: System, free: Sequence[str], fixed: Mapping[str, float] | No
 
 @dataclass(frozen=True)
 class Thresholds:
-    """By age class, on the model's scale."""
+    """The size at which half of plants flower, by age class, on the model's scale."""
 
     value: Array
     mc_se: Array
@@ -91,6 +93,7 @@ class EssReport(Result):
 
 
 def _outcomes(resident: Stationary) -> dict[str, Array]:
+    """The means of the population, and its thresholds of flowering, in each batch of years."""
     outcomes, batches = summarise(resident).batches, len(resident.batch_years)
     if has_flowering(resident.system):
         sizes = thresholds(resident.system, resident.strategy)
@@ -113,7 +116,7 @@ def _moves(resident: Stationary, ess: Ess) -> Array:
 
 
 def _headlines(ess: Ess, errors: Array, resident: Stationary, _: bool) -> dict[str, Headline]:
-    """The population at the ESS; and the ESS itself, one Newton step on. `errors` are of its traits."""
+    """The headlines of the population at the ESS, and the traits after one more Newton step, with their `errors`."""
     assert ess.near and ess.response is not None
     found = {f"ess_{name}": value for name, value in of_population(resident).items()}
     strategy = ess.strategy + ess.response @ _selection(resident, ess.response).mean(axis=0)
@@ -147,9 +150,11 @@ def _principal_moves(system: System, moves: Array) -> tuple[Array, Array, Array]
     return weights, lengths, directions @ np.eye(len(system.traits))[traits]
 
 
-def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str, Array]:
-    """The outcomes in each batch, with the first-order effect of that batch's move. The moves average 0, so they
-    change only the errors, and a short run gives their effect well enough."""
+def _outcomes_with_moves(system: System, resident: Stationary, moves: Array) -> dict[str, Array]:
+    """The outcomes in each batch, with the first-order effect of that batch's move.
+
+    The moves average 0, so they change only the errors, and a short run gives their effect well enough.
+    """
     outcomes = _outcomes(resident)
     if not moves.any():
         return outcomes
@@ -169,7 +174,7 @@ def _with_moves(system: System, resident: Stationary, moves: Array) -> dict[str,
 
 
 def describe_ess(system: System, ess: Ess, checks: Collection[str] = MESH_AND_RANGE) -> EssReport:
-    """`checks` names what a finite ESS must not depend on."""
+    """The ESS and its population, with their errors. A finite ESS is tried on whatever `checks` names."""
     report = EssReport(
         status=ess.status,
         message=ess.message,
@@ -188,7 +193,7 @@ def describe_ess(system: System, ess: Ess, checks: Collection[str] = MESH_AND_RA
         return report
     resident = Stationary(system, ess.strategy)
     moves = _moves(resident, ess)
-    errors, outcomes = standard_error(moves), _with_moves(system, resident, moves)
+    errors, outcomes = standard_error(moves), _outcomes_with_moves(system, resident, moves)
     by_age = outcomes.pop("thresholds", None)
     return replace(
         report,

@@ -28,7 +28,7 @@ class Headline:
 
     @classmethod
     def of(cls, found: Estimate, share: float, at_least: float = 1e-9) -> "Headline":
-        """With a precision that is a `share` of its value, or `at_least` so much."""
+        """A headline whose precision is a `share` of its value, or `at_least` so much."""
         return cls(found.value, found.mc_se, max(share * abs(found.value), at_least))
 
 
@@ -53,7 +53,7 @@ def of_population(resident: Stationary) -> dict[str, Headline]:
 
 
 def of_model(seed: int) -> FindHeadlines:
-    """Those of the population, and its demography, elasticities and sensitivities."""
+    """A function that gives the headlines of the population, its demography, elasticities and sensitivities."""
 
     def measure(resident: Stationary, errors: bool) -> dict[str, Headline]:
         return of_population(resident) | _of_demography(resident, seed, errors) | _of_perturbations(resident)

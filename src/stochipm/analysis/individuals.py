@@ -50,7 +50,7 @@ class Cohort:
 
 
 def draw_individuals(mesh: Mesh, population: Array, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """So many from a population on the mesh, each at its cell's midpoint."""
+    """Draw `count` individuals from a population on the mesh, each at its cell's midpoint."""
     counts, tables = rng.multinomial(count, population / population.sum()), []
     for name, block in mesh.blocks.items():
         age, quality, size = np.unravel_index(
@@ -62,7 +62,7 @@ def draw_individuals(mesh: Mesh, population: Array, count: int, rng: np.random.G
     return pd.concat(tables, ignore_index=True)
 
 
-class _Year:
+class _SimulatedYear:
     def __init__(self, equations: Equations, variables: dict[str, Any], rng: np.random.Generator) -> None:
         self.equations, self.variables, self.rng = equations, variables, rng
 
@@ -74,7 +74,7 @@ class _Year:
         return np.broadcast_to(self.values(stage, individuals)[formula], len(individuals))
 
     def _next(self, destination: Destination, stage: str, parents: pd.DataFrame) -> Array:
-        """NaN for one that is lost beyond the range."""
+        """Draw each individual's next size or quality. It is NaN for one that is lost beyond the range."""
         (lower, upper), chance = destination.limits, self.rng.random(len(parents))
         if destination.family == DENSITY:
             fine = Range(lower=lower, upper=upper)
@@ -118,13 +118,13 @@ class _Year:
 def simulate_individuals(
     model: Model, years: Years, start: pd.DataFrame, log_weight: float, length: int, rng: np.random.Generator, most: int
 ) -> Iterator[Cohort]:
-    """Births are Poisson. A population that would pass `most` is thinned at random, and each then stands for more."""
+    """Each year's individuals. Births are Poisson, and a population that would pass `most` is thinned at random."""
     equations = equations_of(model, years.names)
     means = model.coefficients() | {trait.variable: trait.value for trait in traits_of(model).values()}
     living, born = start.assign(id=np.arange(len(start)) + 1, recruit=False), len(start)
     for number in range(length):
         yearly = {name: value.item() for name, value in year_variables(years, np.array([number % len(years)])).items()}
-        year = _Year(equations, {name: np.float64(value) for name, value in (means | yearly).items()}, rng)
+        year = _SimulatedYear(equations, {name: np.float64(value) for name, value in (means | yearly).items()}, rng)
         living = living.reset_index(drop=True)
         stages = {stage: living[living["stage"] == stage] for stage in equations.stages}
         for name, weights in equations.totals.items():

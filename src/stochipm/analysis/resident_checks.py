@@ -23,7 +23,7 @@ OUT_OF_REACH = 1e-9  # the share of a cohort's years that it spends in a state
 def warnings_about(
     resident: Stationary, measure: FindHeadlines, checks: Collection[str] = MESH_AND_RANGE
 ) -> list[ResultWarning]:
-    """`measure` gives the quantities that must not depend on what `checks` names."""
+    """Every warning about a resident. The quantities that `measure` gives are tried on whatever `checks` names."""
     found = [*warnings_about_years(resident.system.model, resident.system.years), *resident.warnings]
     for question, check in (
         ("whether the population has other steady levels", _of_other_levels),
@@ -39,7 +39,7 @@ def warnings_about(
 
 
 def _of_other_levels(resident: Stationary) -> list[ResultWarning]:
-    """In the average year. The resident's own years have shown any Allee effect, if they were simulated."""
+    """Warn of other levels at which the population could rest, or of an Allee effect, in the average year."""
     system, regulation = resident.system.average_year, resident.regulation
     if regulation is None or system.supply:
         return []

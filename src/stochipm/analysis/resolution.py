@@ -43,7 +43,7 @@ class _Alternative:
 def warnings_about_resolution(
     resident: Stationary, measure: FindHeadlines, checks: Collection[str]
 ) -> list[ResultWarning]:
-    """`checks` are some of MESH_AND_RANGE."""
+    """Warn if what `measure` gives depends on the mesh or on a range. `checks` are some of MESH_AND_RANGE."""
     states = {state for stage in resident.system.equations.stages.values() for state in stage.states}
     if not checks or states <= {"age"}:
         return []
@@ -58,8 +58,9 @@ def warnings_about_resolution(
                 found += comparison.against(_finer(system, key))
             except InputError as error:
                 found.append(not_checked(f"whether the results depend on '{key}'", error))
-    for state, end in product(POINTS, ENDS) if "range" in checks else ():
-        found += _of_range(comparison, state, end)
+    if "range" in checks:
+        for state, end in product(POINTS, ENDS):
+            found += _of_range(comparison, state, end)
     return found
 
 
@@ -75,14 +76,16 @@ def _finer(system: System, key: str) -> _Alternative:
 
 def _of_range(comparison: "_Comparison", state: str, end: str) -> list[ResultWarning]:
     stages, refusal = _evicting_stages(comparison.resident, state, end), None
-    for share in WIDER if stages else ():
+    if not stages:
+        return []
+    for share in WIDER:
         try:
             alternative = _wider(comparison.resident.system, state, end, share, stages[0])
             check_mesh(_shortened(alternative.system))
             return comparison.against(alternative)
         except InputError as error:
             refusal = error
-    return [not_checked(f"whether the results depend on what lies beyond {state}.{end}", refusal)] if refusal else []
+    return [not_checked(f"whether the results depend on what lies beyond {state}.{end}", refusal)]
 
 
 def _ranges(system: System, state: str) -> dict[str, Range]:
@@ -90,7 +93,7 @@ def _ranges(system: System, state: str) -> dict[str, Range]:
 
 
 def _evicting_stages(resident: Stationary, state: str, end: str) -> list[str]:
-    """Those that lose individuals over this end of their range, and that could go further."""
+    """The stages that lose individuals over this end of their range, and that could go further."""
     system, weights = resident.system, {}
     ranges, cells = _ranges(system, state), getattr(system.resolution, POINTS[state])
     for transition in system.equations.transitions:
@@ -114,7 +117,7 @@ def _room(extent: Range, end: str, cells: int) -> int:
 
 
 def _wider(system: System, state: str, end: str, share: float, stage: str) -> _Alternative:
-    """With more cells of the same width, so that only the range differs. `stage` is the one to name."""
+    """A wider range, with more cells of the same width. `stage` is the one that a warning names."""
     before, cells = _ranges(system, state), getattr(system.resolution, POINTS[state])
     growing = {name: extent for name, extent in before.items() if _room(extent, end, cells)}
     added = min(math.ceil(share * cells), *(_room(extent, end, cells) for extent in growing.values()))
@@ -163,7 +166,7 @@ class _Comparison:
 
     @cached_property
     def _whole(self) -> _Measured:
-        """What is reported, with its errors."""
+        """The headlines in all the years, with their errors."""
         return _Measured(self.resident, self._measure(self.resident, True))
 
     def _variant(self, system: System) -> _Measured:

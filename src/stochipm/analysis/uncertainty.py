@@ -31,7 +31,7 @@ def ess_quantities(system: System, search: Mapping[str, Any]) -> tuple[str, dict
 
 
 def attempt(replicate: Callable[[int], tuple[str, dict[str, float]]], index: int) -> dict[str, Any]:
-    """A resampled census that cannot be fitted is counted, with its reason, and does not stop the rest."""
+    """Run one replicate. One that cannot be fitted is counted, with its reason, and does not stop the rest."""
     log.info("replicate %d", index)
     try:
         status, values = replicate(index)

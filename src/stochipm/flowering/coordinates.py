@@ -10,7 +10,7 @@ from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import InputError
 from stochipm.flowering.plants import mean_logit, on_mesh
 from stochipm.flowering.traits import flowering_traits, term_columns
-from stochipm.model.search_space import Space
+from stochipm.model.search_space import SearchSpace
 from stochipm.model.traits import FLOWERING, INTERCEPT_SD
 from stochipm.montecarlo import Array
 
@@ -22,7 +22,7 @@ SATURATED = 15.0  # a logit beyond which all plants, or none, flower
 SD = INTERCEPT_SD.removeprefix(FLOWERING)
 
 
-class FloweringCoordinates(Space):
+class FloweringCoordinates(SearchSpace):
     """A point has one coordinate per free trait, each about one unit of the logit.
 
     Terms are centred on the plants that flower, which lays the landscape's ridge along an axis. If both the

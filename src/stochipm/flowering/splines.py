@@ -19,7 +19,7 @@ DOWNTURN = 10.0
 
 
 @dataclass(frozen=True)
-class Peak(Result):
+class SplinePeak(Result):
     converged: bool
     coefficients: Array
     log_lambda_s: Estimate
@@ -27,8 +27,8 @@ class Peak(Result):
 
 
 @dataclass(frozen=True)
-class SplineInvader(Peak):
-    lower_peak: Peak | None
+class SplineInvader(SplinePeak):
+    lower_peak: SplinePeak | None
     steepest: float
     size: Array
     resident_logit: Array
@@ -61,7 +61,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
         value, gradient = invasion.gradient(invader(coefficients), residents, index)
         return -1000 * value, -1000 * gradient[index]  # SLSQP starts from unit curvature
 
-    def climb(start: Array) -> Peak:
+    def climb(start: Array) -> SplinePeak:
         limit = LARGEST_LOGIT + np.abs(own).max()
         found = minimize(
             loss,
@@ -73,7 +73,7 @@ def best_spline_invader(system: System, resident: Array, count: int) -> SplineIn
             options={"ftol": 1e-4, "maxiter": 200},
         )
         fitness = invasion.fitness(invader(found.x), residents).estimate()
-        return Peak(bool(found.success), found.x, fitness, basis @ found.x)
+        return SplinePeak(bool(found.success), found.x, fitness, basis @ found.x)
 
     # A curve that turns down at large sizes can be a peak of its own, which no climb from the resident finds.
     starts = np.linalg.lstsq(basis, own)[0] - np.outer([0, DOWNTURN], np.eye(count)[-1])

@@ -10,7 +10,7 @@ VARIABLE = re.compile(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*\()")  # not a function, n
 
 
 def words_of(content: Mapping[str, Any]) -> set[str]:
-    """All that the expressions of a model file may name, before the file has been checked."""
+    """Every word in the expressions of a model file, which need not have been checked yet."""
     return set(WORD.findall(_expressions(content)))
 
 
@@ -32,9 +32,9 @@ def _expressions(content: Mapping[str, Any]) -> str:
 
 
 def with_covariates(content: dict[str, Any], folder: Path, supplied: Collection[str] = ()) -> dict[str, Any]:
-    """Put the table in place of its path. Columns that the model never names may hold anything.
+    """The keys of a model file, with its table of covariates in place of the table's path.
 
-    `supplied` are the names that a census will define.
+    Columns that the model never names may hold anything. `supplied` are the names that a census will define.
     """
     environment = content.get("environment")
     if not isinstance(environment, dict) or not isinstance(environment.get("covariates"), str):

@@ -10,8 +10,8 @@ SMALLEST_SD_PER_CELL = 0.52
 
 
 @dataclass(frozen=True)
-class Family:
-    """The equations are in the arguments and in x, the next value."""
+class DistributionFamily:
+    """A family of distributions. Its equations are written in its arguments and in x, the next value."""
 
     arguments: tuple[str, ...]
     log_density: str
@@ -23,7 +23,7 @@ class Family:
 
 
 FAMILIES = {
-    "normal": Family(
+    "normal": DistributionFamily(
         ("mean", "sd"),
         "-((x - mean) / sd)^2 / 2 - log(sd * sqrt(2 * pi))",
         "pnorm((x - mean) / sd)",
@@ -32,7 +32,7 @@ FAMILIES = {
         "an sd above 0",
         ("mean", "max(sd, least)"),
     ),
-    "lognormal": Family(
+    "lognormal": DistributionFamily(
         ("meanlog", "sdlog"),
         "ifelse(x > 0, -((log(x) - meanlog) / sdlog)^2 / 2 - log(x * sdlog * sqrt(2 * pi)), log(0))",
         "ifelse(x > 0, pnorm((log(x) - meanlog) / sdlog), 0)",
@@ -41,7 +41,7 @@ FAMILIES = {
         "an sdlog above 0",
         ("meanlog - (max(sdlog, least / exp(meanlog))^2 - sdlog^2) / 2", "max(sdlog, least / exp(meanlog))"),
     ),
-    "gamma": Family(
+    "gamma": DistributionFamily(
         ("shape", "rate"),
         "ifelse(x > 0, shape * log(rate) + (shape - 1) * log(x) - rate * x - lgamma(shape), log(0))",
         "ifelse(x > 0, pgamma(shape, rate * x), 0)",
@@ -50,7 +50,7 @@ FAMILIES = {
         "a shape and a rate above 0",
         ("min(shape, (shape / rate / least)^2)", "min(rate, shape / rate / least^2)"),
     ),
-    "t": Family(
+    "t": DistributionFamily(
         ("location", "scale", "df"),
         "lgamma((df + 1) / 2) - lgamma(df / 2) - log(scale * sqrt(pi * df))"
         " - (df + 1) / 2 * log(1 + ((x - location) / scale)^2 / df)",
@@ -60,7 +60,7 @@ FAMILIES = {
         "a scale and df above 0",
         ("location", "max(scale, least)", "df"),
     ),
-    "exponential": Family(
+    "exponential": DistributionFamily(
         ("rate",),
         "ifelse(x >= 0, log(rate) - rate * x, log(0))",
         "ifelse(x > 0, 1 - exp(-rate * x), 0)",
@@ -68,7 +68,7 @@ FAMILIES = {
         "rate > 0",
         "a rate above 0",
     ),
-    "uniform": Family(
+    "uniform": DistributionFamily(
         ("low", "high"),
         "ifelse(x >= low and x <= high, -log(high - low), log(0))",
         "min(max((x - low) / (high - low), 0), 1)",
@@ -111,7 +111,7 @@ class Destination:
 
     @cached_property
     def on_mesh(self) -> tuple[Formula, ...]:
-        """The arguments that its cells have."""
+        """Its arguments, widened if need be so that the mesh resolves it."""
         if not self.can_be_widened:
             return self.arguments
         least = number(SMALLEST_SD_PER_CELL) * variable(f"{self.midpoints.value} width")
@@ -122,7 +122,7 @@ class Destination:
         return written(text, **dict(zip(FAMILIES[self.family].arguments, self.arguments, strict=True)), **more)
 
     def equation(self, text: str, **more: Formula) -> Formula:
-        """The same, at the arguments that its cells have."""
+        """One of its family's equations, at the arguments in `on_mesh`."""
         return written(text, **dict(zip(FAMILIES[self.family].arguments, self.on_mesh, strict=True)), **more)
 
     def _below(self, limit: float) -> Formula:
@@ -195,7 +195,7 @@ class Destination:
 
     @cached_property
     def cells(self) -> Formula:
-        """The same as `exact_cells`, by the quickest way."""
+        """The chance of each cell, as in `exact_cells`, but by the quickest formula."""
         if not self.is_quadratic:
             return self.exact_cells
         return call("normal_cells", *self.on_mesh, self.midpoints, self.widths, number(self.eviction == "corrected"))

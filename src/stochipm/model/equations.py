@@ -29,14 +29,17 @@ MOST_SPLINES = 1000
 
 
 def state(name: str, stage: str) -> str:
+    """The variable for a stage's size, age or quality."""
     return f"{name}@{stage}"
 
 
 def effect(parameter: str) -> str:
+    """The variable for a parameter's departure from its mean in a year."""
     return f"the year's effect on {parameter}"
 
 
 def nudge(rate: str) -> str:
+    """The variable that is added to a named rate, to find the sensitivity to that rate."""
     return f"a change in {rate}"
 
 
@@ -106,7 +109,8 @@ class Equations:
             if name in used:
                 used = used.union(*(weight.names for weight in totals[name].values()))
         self.names = used
-        self.totals = {name: by_stage for name, by_stage in totals.items() if name in used}  # each after its own
+        # Only those that matter, each after any total that it uses.
+        self.totals = {name: by_stage for name, by_stage in totals.items() if name in used}
 
     def rate(self, name: str, stage: str) -> Formula:
         return self._rates[stage][name]
@@ -240,15 +244,15 @@ def _at(key: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class _Same:
-    """A model, as equal to any that says the same."""
+class _ByContent:
+    """A key for the cache, under which two models with the same content are equal."""
 
     text: str
     model: ModelKeys = field(compare=False)
 
 
 @lru_cache(maxsize=16)
-def _remembered(same: _Same, varying: tuple[str, ...], nudged: bool, traits: tuple[str, ...]) -> Equations:
+def _remembered(same: _ByContent, varying: tuple[str, ...], nudged: bool, traits: tuple[str, ...]) -> Equations:
     return Equations(same.model, varying, nudged, traits)
 
 
@@ -257,4 +261,4 @@ def equations_of(
 ) -> Equations:
     """A model's `Equations`, which are kept for the next caller."""
     changing_formulas = (INTERCEPT_SD,) if INTERCEPT_SD in traits else ()
-    return _remembered(_Same(model.model_dump_json(), model), tuple(varying), nudged, changing_formulas)
+    return _remembered(_ByContent(model.model_dump_json(), model), tuple(varying), nudged, changing_formulas)

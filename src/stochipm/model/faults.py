@@ -34,7 +34,7 @@ class Fault:
 
 
 def _where(wrong: Array, names: Collection[str], values: Values) -> str:
-    """The first place that is wrong, by the variables that differ from place to place."""
+    """Words for the first place that is wrong, which give the variables that differ from place to place."""
     found, place = [], np.argwhere(wrong)[0]
     for name in sorted(names):
         if np.ndim(values[variable(name)]) == wrong.ndim:
@@ -107,7 +107,7 @@ def find_faults(equations: Equations, values: Values) -> Iterator[Fault]:
 
 
 def check_whatever_the_totals(equations: Equations, values: Values) -> None:
-    """The totals are not known before a resident is. So refuse only what is wrong at each of a range of them."""
+    """Refuse rates that are impossible at every one of TRIAL_TOTALS. The real totals need a resident."""
     lasting: dict[str, Fault] | None = None
     for total in TRIAL_TOTALS:
         trial = Values(dict.fromkeys(equations.totals, np.float64(total)), values)
@@ -122,16 +122,15 @@ def check_whatever_the_totals(equations: Equations, values: Values) -> None:
 
 
 def check_on_loading(model: LifeCycle) -> None:
-    """Before there is a mesh or a seed: a hundred sizes, in the most extreme of a thousand years."""
+    """Try the rates before there is a mesh or a seed: at a hundred sizes, in the most extreme of a thousand years."""
     years = draw_years(model, 1000, 0, 0)
     equations = equations_of(model, years.names)
     variables = {name: np.float64(value) for name, value in model.coefficients().items()}
     yearly = year_variables(years, extreme_years(year_variables(years, slice(None))))
     for name, stage in model.stages.items():
         size = stage.size.midpoints(100) if stage.size else np.zeros(1)
-        quality = (
-            stage.quality.midpoints(5) if stage.quality else np.unique([-2, 0, 2] * np.array(stage.quality_sd or 0))
-        )
+        lifelong = np.unique(np.array([-2, 0, 2]) * (stage.quality_sd or 0.0))
+        quality = stage.quality.midpoints(5) if stage.quality else lifelong
         variables |= stage_variables(name, stage, size, quality)
     rows = max(map(len, yearly.values()), default=1)
     for row in range(rows):

@@ -34,7 +34,7 @@ class Establishment(Schema):
 
 
 class FloweringRegressions(ModelKeys):
-    """See docs/model-file.md. The engine sees only its translation, in model/translate.py."""
+    """The keys of docs/model-file.md. The engine sees only their translation, in model/translate.py."""
 
     format: Literal[1] = 1
     size: Size
@@ -69,9 +69,7 @@ class FloweringRegressions(ModelKeys):
 
     def _check_rate(self, rate: str) -> None:
         terms: Rate = getattr(self, rate)
-        allowed = {"growth": [*TERMS, *VARIANCE_TERMS], "recruit_size": ["intercept", "variance"]}.get(
-            rate, list(TERMS)
-        )
+        allowed = {"growth": [*TERMS, *VARIANCE_TERMS], "recruit_size": ["intercept", "variance"]}.get(rate, [*TERMS])
         splines = {term for term in terms if is_spline(term) and rate != "recruit_size"}
         if splines and splines != {f"spline{j + 1}" for j in range(max(len(splines), 4))}:
             raise ValueError(f"{rate}: a spline needs the terms spline1 to splineN, with N at least 4.")

@@ -83,6 +83,8 @@ class Transition(Schema):
 
 
 class LifeCycle(ModelKeys):
+    """The keys of docs/life-cycles.md."""
+
     format: Literal[2] = 2
     citation: str = ""
     mesh: Cells | None = None  # the default for whatever runs it

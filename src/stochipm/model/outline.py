@@ -12,7 +12,7 @@ def left_to_the_census(model: dict[str, Any]) -> set[str]:
 
 
 def check_outline(model: dict[str, Any]) -> None:
-    """The rest of a user's model is checked once the census has filled it in."""
+    """Refuse a model that is not laid out as a life cycle. The rest is checked once the census has filled it in."""
     for key in ("stages", "transitions", "parameters", "rates", "totals", "environment"):
         if not isinstance(model.get(key, None if key in ("stages", "transitions") else {}), dict):
             raise ValueError(
@@ -24,7 +24,7 @@ def check_outline(model: dict[str, Any]) -> None:
 
 
 def uses_rate(model: dict[str, Any], rate: str) -> bool:
-    """Under any of the names that its fit gives."""
+    """Whether a model uses a fitted rate, under any of the names that the fit gives."""
     return any(
         re.fullmatch(rf"{rate}(\..*|_logit|_sd|_variance)?(_if_\w+)?", name) for name in left_to_the_census(model)
     )

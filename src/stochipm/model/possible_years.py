@@ -20,8 +20,11 @@ class PossibleYears:
 
 
 def possible_years(model: ModelKeys, seed: int, points: int = MOST_POINTS) -> PossibleYears:
-    """Year types and rows of covariates are listed in full, so that a mean over them is exact. Normal year effects are
-    integrated by a scrambled Sobol sequence, of about so many `points`."""
+    """Years whose weighted mean is the mean over all that are possible.
+
+    Year types and rows of covariates are listed in full, so that a mean over them is exact. Normal year effects are
+    integrated by a scrambled Sobol sequence, of about so many `points`.
+    """
     example = draw_years(model, 2, 0, seed)
     if example.constant:
         return PossibleYears(example, np.ones(1))

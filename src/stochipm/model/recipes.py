@@ -1,4 +1,4 @@
-"""Model files that borrow: from a fit (`fit:some.key`), or from another model (`base`)."""
+"""Bundled model files, which may take values from a fit (`fit:some.key`) or from another model (`base`)."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -57,7 +57,7 @@ class Recipes(dict[str, dict[str, Any]]):
         self.update(read_yaml(folder / "variants.yaml"))
 
     def lineage(self, model: str) -> list[str]:
-        """A model's bases, the first first, and then itself."""
+        """The names of a model's bases, from the most remote to the nearest, and then its own."""
         names = [model]
         while base := self[names[0]].get("base"):
             if base not in self or base in names:

@@ -5,7 +5,7 @@ import numpy as np
 from stochipm.montecarlo import Array
 
 
-class Space:
+class SearchSpace:
     """A point has a coordinate for each free trait. A step of 1 changes the life cycle a good deal."""
 
     free: list[str]

@@ -15,9 +15,11 @@ def warnings_about_years(model: ModelKeys, years: Years) -> list[ResultWarning]:
     counted, found = int(years.edges[-1] - years.edges[0]), []
     if missed := _never_drawn(model, years):
         names = ", ".join(f"'{environment.year_types[place]}'" for place in missed)
+        subject = f"The year type {names} was" if len(missed) == 1 else f"The year types {names} were"
         cause = (
-            f"The year type {names} was" if len(missed) == 1 else f"The year types {names} were"
-        ) + f" never drawn in the {counted:,} years that count, so λs and its Monte Carlo error leave out such years."
+            f"{subject} never drawn in the {counted:,} years that count, so λs and its Monte Carlo error leave out "
+            "such years."
+        )
         enough = 50 / environment.frequencies()[missed].min()
         found.append(ResultWarning(cause, f"Raise 'years' to {roughly(max(enough, 10 * counted), 1)} or more."))
     elif counted < (enough := 2 * environment.memory * years.batches) and not environment.independent:
@@ -34,8 +36,9 @@ def _never_drawn(model: ModelKeys, years: Years) -> list[int]:
     counted, missed = slice(*years.edges[[0, -1]]), []
     for place in range(len(model.environment.year_types)):
         alike = years.row[counted] == place if years.names else np.ones(counted.stop - counted.start, bool)
-        for name, values in model.covariate_values().items() if model.paired else ():
-            alike &= years.covariates[name][counted] == values[place]
+        if model.paired:
+            for name, values in model.covariate_values().items():
+                alike &= years.covariates[name][counted] == values[place]
         if not alike.any():
             missed.append(place)
     return missed

@@ -1,5 +1,6 @@
 """The environment, drawn once from a seed so that every strategy meets the same years."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -58,6 +59,11 @@ class Years:
         covariates = {name: values[years] for name, values in self.covariates.items()}
         return replace(self, row=self.row[years], covariates=covariates, burn_in=burn_in, batches=batches, period=1)
 
+    def shrunk(self, scale: float) -> Self:
+        """The same years, with every departure from the mean multiplied by `scale`."""
+        covariates = {name: own.mean() + scale * (own - own.mean()) for name, own in self.covariates.items()}
+        return replace(self, effects=scale * self.effects, covariates=covariates)
+
     def repeated(self, years: int, burn_in: int) -> Self:
         """The one year of a constant environment, as a run to step through."""
         return self.take(np.zeros(years + 2 * burn_in, int), burn_in, BATCHES)
@@ -103,7 +109,7 @@ def draw_years(model: ModelKeys, years: int, burn_in: int, seed: int) -> Years:
     order = environment.order()
     period = len(order) if order else 1
     if order:  # whole repeats, and two at least, so that the rest of the environment has an error
-        years = period * max(-(-years // period), 2)
+        years = period * max(math.ceil(years / period), 2)
     total = years + 2 * burn_in
     replayed = np.array(order)[(np.arange(total) - burn_in) % period] if order else None
     types = np.zeros(total, int)
@@ -189,10 +195,11 @@ def effects_of_quantiles(model: ModelKeys, quantiles: Array) -> Array:
 
 
 def _quantiles(environment: Environment, total: int, seed: int, name: str) -> Array:
-    """Those of a stationary AR(1) series."""
+    """The quantile of each value in a stationary AR(1) series of standard normals."""
     from scipy.special import ndtr
 
     series, rho = stream(seed, name).standard_normal(total), environment.autocorrelation
-    for year in range(1, total) if rho else ():
-        series[year] = rho * series[year - 1] + np.sqrt(1 - rho**2) * series[year]
+    if rho:
+        for year in range(1, total):
+            series[year] = rho * series[year - 1] + np.sqrt(1 - rho**2) * series[year]
     return ndtr(series)

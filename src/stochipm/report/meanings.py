@@ -28,7 +28,7 @@ MEANINGS = {
     "ess_threshold": "Size at which half of ESS recruits flower, as measured",
     "ess_size_at_flowering": "Mean size of flowering plants at the ESS, as measured",
 }
-# Format 2 speaks of any organism, and of its stages, totals and transitions by name.
+# For a model without flowering, which may be of any organism.
 GENERAL = {
     "R0": "R0: newborns that a newborn leaves in its life",
     "life_expectancy": "Life expectancy: censuses at which a newborn is alive",

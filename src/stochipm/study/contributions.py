@@ -17,17 +17,17 @@ from stochipm.montecarlo import Array
 
 
 @dataclass(frozen=True)
-class _Course:
+class _YearlyValues:
     """A model's parameters and covariates in each of its years."""
 
     cycle: LifeCycleModel
     values: dict[str, Array]
 
 
-def _course(system: System) -> _Course:
+def _yearly_values(system: System) -> _YearlyValues:
     model, years = as_life_cycle(system.model), system.years
     values = {name: mean + years.effect(name) for name, mean in model.coefficients().items()}
-    return _Course(model, values | dict(years.covariates))
+    return _YearlyValues(model, values | dict(years.covariates))
 
 
 def _rate_of(name: str, rates: list[str]) -> str:
@@ -43,7 +43,7 @@ def contributions(reference: System, other: System, rates: list[str]) -> dict[st
     The rates are swapped one at a time, each with its variation between years, and a rate's share is its mean effect
     over the rotations of their order and the reverses of those. That shares out each pair's interaction equally.
     """
-    first, second = _course(reference), _course(other)
+    first, second = _yearly_values(reference), _yearly_values(other)
     if (first.cycle.rates, set(first.values)) != (second.cycle.rates, set(second.values)):
         raise Undefined("their formulas have different terms, as when one lacks a level of a factor")
     if reference.limited:

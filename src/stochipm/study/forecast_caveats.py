@@ -1,4 +1,4 @@
-"""The forecast that a study may offer."""
+"""Why a study may offer no forecast, and why its intervals may be too narrow."""
 
 from stochipm.files import Stage
 from stochipm.study.rejections import Rejections
@@ -17,7 +17,7 @@ def why_withheld(rejections: Stage | None) -> str | None:
 
 
 def coverage_doubt(years: int | None, rejections: Stage | None) -> str | None:
-    """Where `make validate` finds that the intervals hold the truth less often than they say."""
+    """A caveat for the cases in which `make validate` finds that intervals hold the truth less often than they say."""
     if years is None:
         return (
             "There are too few years to resample, so the intervals hold only for the years that were censused. Those "

@@ -39,7 +39,7 @@ BLANK = math.nan
 
 
 @dataclass(frozen=True)
-class SummaryRow:
+class SummaryEntry:
     quantity: str
     value: float
     mc_se: float
@@ -132,16 +132,16 @@ def summarise_bootstrap(
 
 def summary_rows(
     estimates: Mapping[str, Estimate], intervals: Mapping[str, Mapping[str, float]], fixed: str = ""
-) -> list[SummaryRow]:
+) -> list[SummaryEntry]:
     """`fixed` is what the demography of a regulated population held fixed. Its growth rates are then named for that."""
-    rows = [SummaryRow("lambda_s", 1, 0), SummaryRow("log_lambda_s", 0, 0)] if fixed else []
+    rows = [SummaryEntry("lambda_s", 1, 0), SummaryEntry("log_lambda_s", 0, 0)] if fixed else []
     for name, own in estimates.items():
         limits = intervals.get(name, {})
-        row = SummaryRow(name, own.value, own.mc_se, limits.get("lower", BLANK), limits.get("upper", BLANK))
+        row = SummaryEntry(name, own.value, own.mc_se, limits.get("lower", BLANK), limits.get("upper", BLANK))
         if fixed and name in GROWTH_RATES:
             rows.append(replace(row, quantity=f"{name}_fixed_{fixed}"))
         elif fixed == ESTABLISHMENT and name == VARIANCE:  # the numbers of the population itself stay within bounds
-            rows += [replace(row, quantity=f"{name}_fixed_{fixed}"), SummaryRow(name, 0.0, 0.0)]
+            rows += [replace(row, quantity=f"{name}_fixed_{fixed}"), SummaryEntry(name, 0.0, 0.0)]
         else:
             rows.append(row)
     return rows

@@ -1,4 +1,4 @@
-"""Where evolution leads, and what kind of place that is."""
+"""The search for an ESS in any life cycle, and the kind of strategy that it ends at."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from stochipm.analysis.evolution.outcome import STATUS, Ess, OtherPoint, judged, singular_status, traits_as_text
+from stochipm.analysis.evolution.outcome import STATUS, Ess, OtherPoint, singular_status, traits_as_text, with_stability
 from stochipm.analysis.evolution.persistence import loss_of_regulation, without_search
-from stochipm.analysis.evolution.search import NEUTRAL, Evolution
-from stochipm.analysis.evolution.space import REACH, Box
+from stochipm.analysis.evolution.search import NEUTRAL, EssSearch
+from stochipm.analysis.evolution.space import REACH, NaturalCoordinates
 from stochipm.analysis.evolution.stability import FLAT, Neighbourhood
 from stochipm.engine.regulation import Fate
 from stochipm.engine.stationary import Stationary
@@ -26,15 +26,15 @@ TOLERANCE = 1e-5
 SURVEY_POINTS = 12
 
 
-def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> tuple[Ess, Array | None]:
-    """The verdict on a point; and a fitter, distant one to go on from, unless selection is disruptive there."""
+def _classify(search: EssSearch, space: NaturalCoordinates, point: Array, converged: bool) -> tuple[Ess, Array | None]:
+    """The verdict on a point. If a distant invader is fitter and selection is not disruptive, also that invader."""
     near = Neighbourhood(search, point)
-    better, gain = near.rival
-    is_flat = (np.abs(near.pulls) < FLAT).any() and not near.is_ridge
+    better, gain = near.fittest_invader
+    is_flat = (np.abs(near.convergence_rates) < FLAT).any() and not near.is_ridge
     at_edge = (~near.inside & ~space.at_bounds(point)).any()
     if converged and not (is_flat or at_edge):
         ess = Ess.at(near, *singular_status(near, near.repels, near.disrupts), True)
-        ess = judged(ess) if ess.status in ("repellor", "branching") else ess  # which noise alone may suggest
+        ess = with_stability(ess) if ess.status in ("repellor", "branching") else ess  # which noise alone may suggest
     else:
         status = "unbounded" if (is_flat or at_edge) and gain <= NEUTRAL else "not_converged"
         strategy = space.strategy(point)
@@ -45,7 +45,7 @@ def _classify(search: Evolution, space: Box, point: Array, converged: bool) -> t
     return ess, None if stays else better
 
 
-def _kind_of(search: Evolution, point: Array) -> str:
+def _kind_of(search: EssSearch, point: Array) -> str:
     found = Neighbourhood(search, point).stability()
     if found.repels:
         return "repellor"
@@ -54,8 +54,8 @@ def _kind_of(search: Evolution, point: Array) -> str:
     return "ESS" if found.uninvadable else "local optimum" if found.is_peak else "branching point"
 
 
-def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoint]:
-    """Wherever else, between a single trait's bounds, the selection gradient changes sign."""
+def _other_points(search: EssSearch, space: NaturalCoordinates, found: Array) -> list[OtherPoint]:
+    """The other strategies, between a single trait's bounds, at which the selection gradient changes sign."""
 
     def slope(place: float) -> float:
         try:
@@ -76,9 +76,9 @@ def _other_points(search: Evolution, space: Box, found: Array) -> list[OtherPoin
     return points
 
 
-def _leg(search: Evolution, space: Box) -> tuple[Ess, Array]:
+def _leg(search: EssSearch, space: NaturalCoordinates) -> tuple[Ess, Array]:
     """A search in one set of units, and the point that it ends at."""
-    point = search.rehearse(space.origin, False, TOLERANCE)
+    point = search.search_from_pilot(space.origin, False, TOLERANCE)
     if point is not None:
         ess, better = _classify(search, space, point, True)
         if ess.status in ("converged", "bound") and better is None:
@@ -89,7 +89,7 @@ def _leg(search: Evolution, space: Box) -> tuple[Ess, Array]:
         if search.method == "nelder_mead":
             point, converged = search.invade_repeatedly(point)
         if not converged:  # invaders never settle at a branching point
-            point, converged = search.polish(point, TOLERANCE, 3)
+            point, converged = search.find_root(point, TOLERANCE, 3)
         ess, better = _classify(search, space, point, converged)
         if better is None or attempt == RESTARTS:
             break
@@ -106,8 +106,8 @@ def find_ess(
     again and again, and uses no derivative to search. Without density dependence the ESS simply maximises λs.
     """
     resident = Stationary(system, system.strategy(fixed))
-    space = Box(resident, free)
-    search, start = Evolution(system, space, method), resident.strategy
+    space = NaturalCoordinates(resident, free)
+    search, start = EssSearch(system, space, method), resident.strategy
     if resident.fate is not None and not resident.regulated:
         return without_search(search, start, resident.fate)
     try:
@@ -121,7 +121,8 @@ def find_ess(
     return loss_of_regulation(search, start, ess.strategy) or ess
 
 
-def _all_legs(search: Evolution, space: Box) -> Ess:
+def _all_legs(search: EssSearch, space: NaturalCoordinates) -> Ess:
+    """Search in legs, each of which starts where the last ended, in units that suit that strategy."""
     system, free, stretch = search.system, space.free, 1
     ess, point = _leg(search, space)
     # A trait's natural unit changes as it moves, so the search goes on until it ends in units that suit the place.
@@ -129,7 +130,7 @@ def _all_legs(search: Evolution, space: Box) -> Ess:
         at_edge = (np.abs(point) > REACH - 1e-9)[~space.bounded.all(axis=0)].any() and not ess.finite
         stretch = stretch * STRETCH if at_edge or ess.status == "not_converged" else 1
         try:
-            following = Box(Stationary(system, ess.strategy), free, stretch)
+            following = NaturalCoordinates(Stationary(system, ess.strategy), free, stretch)
             if stretch == 1 and (np.abs(np.log10(following.units / space.units)) < 1).all():
                 break
             search.space = following

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochipm.analysis.evolution.ess import RESTARTS
 from stochipm.analysis.evolution.outcome import STATUS, Ess
-from stochipm.analysis.evolution.search import NEUTRAL, STEP_TOLERANCE, Evolution
+from stochipm.analysis.evolution.search import NEUTRAL, STEP_TOLERANCE, EssSearch
 from stochipm.analysis.evolution.stability import FLAT, Neighbourhood
 from stochipm.engine.system import System
 from stochipm.flowering.coordinates import SD, FloweringCoordinates
@@ -24,7 +24,7 @@ OUTCOMES = STATUS | {
 }
 
 
-def _without_ess(search: Evolution, point: Array, status: str) -> Ess:
+def _without_ess(search: EssSearch, point: Array, status: str) -> Ess:
     return Ess(status, OUTCOMES[status], False, search.space.strategy(point), search.path, search.papers_stop)
 
 
@@ -32,7 +32,7 @@ def without_cost(strategy: Array) -> Ess:
     return Ess("no_cost", OUTCOMES["no_cost"], False, strategy)
 
 
-def _runaway(search: Evolution, point: Array) -> Ess | None:
+def _runaway(search: EssSearch, point: Array) -> Ess | None:
     """The strategy of all flowering, or none, if selection leads to it and nothing invades it."""
     space = search.space
     if "intercept" not in space.free:
@@ -50,9 +50,9 @@ def _runaway(search: Evolution, point: Array) -> Ess | None:
 
 
 def _classify(
-    search: Evolution, space: FloweringCoordinates, point: Array, converged: bool
+    search: EssSearch, space: FloweringCoordinates, point: Array, converged: bool
 ) -> tuple[Ess, Array | None]:
-    """The verdict on a point; and, if the search was stuck on flat ground, a fitter one to go on from."""
+    """The verdict on a point. If the search was stuck on flat ground, also a fitter point to go on from."""
     near = Neighbourhood(search, point)
     # A step and an sd of zero are real limits. Any other bound is only the edge of the search.
     lowest = point <= space.lower + 1e-9
@@ -60,7 +60,7 @@ def _classify(
     steady = (np.array(space.free) == SD) & lowest
     is_flat = (np.abs(near.curvatures) < FLAT).any() and not near.is_ridge
     if is_flat or (~near.inside & ~step & ~steady).any():
-        better, gain = near.rival
+        better, gain = near.fittest_invader
         if gain > NEUTRAL:
             return _without_ess(search, point, "not_converged"), better
         return _without_ess(search, point, "unbounded"), None
@@ -70,31 +70,34 @@ def _classify(
     return Ess.at(near, status, OUTCOMES[status], converged), None
 
 
-def _after_rehearsal(search: Evolution, space: FloweringCoordinates, step: bool) -> Ess | None:
-    """Anything but a strategy that selection leads to is left to a search in the whole run."""
-    point = search.rehearse(space.origin, True, STEP_TOLERANCE["gradient"])
+def _from_pilot_run(search: EssSearch, space: FloweringCoordinates, step: bool) -> Ess | None:
+    """The ESS, if a short run of years leads to one that is convergence stable. Otherwise None."""
+    point = search.search_from_pilot(space.origin, True, STEP_TOLERANCE["gradient"])
     if point is None or _runaway(search, point):
         return None
     ess = _classify(search, space, point, True)[0]
-    return ess if ess.finite and ess.near and (step or (ess.near.pulls < 0).all()) else None
+    return ess if ess.finite and ess.near and (step or (ess.near.convergence_rates < 0).all()) else None
 
 
 def find_flowering_ess(
     system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool
 ) -> Ess:
-    """`gradient` finds each best invader by L-BFGS on exact gradients, and `nelder_mead` (Ellner & Rees 2007)
-    without them. `step` searches among step functions only."""
+    """Let the terms of flowering in `free` evolve. With `step`, search among step functions only.
+
+    The method `gradient` finds each best invader by L-BFGS on exact gradients, and `nelder_mead` (Ellner & Rees 2007)
+    without them.
+    """
     start = system.strategy(fixed)
     space = FloweringCoordinates(system, start, free, step)
-    if found := _after_rehearsal(Evolution(system, space, method), space, step):
+    if found := _from_pilot_run(EssSearch(system, space, method), space, step):
         return found
     space = FloweringCoordinates(system, start, free, step)
-    search, point = Evolution(system, space, method), space.origin
+    search, point = EssSearch(system, space, method), space.origin
     for _ in range(1 + RESTARTS):
         point, converged = search.invade_repeatedly(point)
         limit = _runaway(search, point)
         if not limit and method == "gradient":
-            point, converged = search.polish(point)
+            point, converged = search.find_root(point)
             limit = None if converged else _runaway(search, point)
         if limit:
             return limit

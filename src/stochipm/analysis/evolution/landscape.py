@@ -19,7 +19,7 @@ from stochipm.montecarlo import Array
 log = logging.getLogger(__name__)
 
 UNITS_EACH_SIDE = 4.0
-UNREGULATED = "unregulated"  # for each cell of a result: whether its resident is
+UNREGULATED = "unregulated"  # for each cell of a result: whether its resident is not regulated
 UNREGULATED_RESIDENTS = ResultWarning(
     "Some residents of the landscape are not regulated. Where a resident cannot persist, an invader's λs is that in an "
     "empty habitat; and where it grows without bound, that in a crowded one.",
@@ -29,7 +29,7 @@ UNREGULATED_RESIDENTS = ResultWarning(
 
 
 def limits_about(system: System, strategy: Array, trait: str) -> tuple[float, float]:
-    """Its bounds or, on a side that has none, a few natural units, as far as the rates stay possible."""
+    """A trait's bounds or, on a side that has none, a few natural units away, as far as the rates stay possible."""
     index, resident = system.trait_index(trait), Stationary(system, strategy)
     definition, centre, limits = list(system.definitions.values())[index], strategy[index], []
     for sign, bound in ((-1, definition.lower), (1, definition.upper)):

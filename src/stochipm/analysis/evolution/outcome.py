@@ -36,7 +36,7 @@ class OtherPoint:
 
 @dataclass(frozen=True)
 class Ess:
-    """The verdicts on stability are None until it is `judged`, and after that if they cannot be told."""
+    """The verdicts on stability are None until `with_stability` adds them, and after that if they cannot be told."""
 
     status: str
     outcome: str  # what the status means
@@ -59,7 +59,7 @@ class Ess:
     @property
     def best_invader(self) -> float | None:
         """The largest gain in log λs that a scan of invaders found."""
-        return self.near.rival[1] if self.near else None
+        return self.near.fittest_invader[1] if self.near else None
 
     @property
     def gradient(self) -> dict[str, float] | None:
@@ -120,8 +120,8 @@ def singular_status(near: Neighbourhood, repels: bool, disrupts: bool) -> tuple[
     return status, STATUS[status].format(" and ".join(pressed))
 
 
-def judged(ess: Ess) -> Ess:
-    """With the verdicts on its stability that stand clear of their errors. This takes a few more runs."""
+def with_stability(ess: Ess) -> Ess:
+    """The same result, with the verdicts on its stability that stand clear of their errors. This takes more runs."""
     if ess.near is None or ess.response is not None:
         return ess
     near, found = ess.near, ess.near.stability()
@@ -145,7 +145,7 @@ def judged(ess: Ess) -> Ess:
 
 
 def _of_bounds(near: Neighbourhood) -> list[ResultWarning]:
-    """A trait at its bound has no Monte Carlo error, if selection clearly holds it there."""
+    """A warning for each trait that is at its bound, unless selection clearly holds it there."""
     doubts = []
     for axis in np.flatnonzero(~near.inside):
         selection = estimate(near.selection(near.point, np.eye(len(near.point))[axis]))

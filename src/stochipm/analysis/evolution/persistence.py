@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochipm.analysis.evolution.outcome import STATUS, Ess, traits_as_text
-from stochipm.analysis.evolution.search import Evolution
+from stochipm.analysis.evolution.search import EssSearch
 from stochipm.engine.regulation import Fate
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
@@ -15,23 +15,23 @@ OUTGROWS = "There is no ESS: selection frees the population from regulation. It 
 STATUS_OF_FATE = {Fate.CANNOT_PERSIST: "extinction", Fate.UNBOUNDED: "unbounded"}
 
 
-def _fate(search: Evolution, strategy: Array) -> Fate | None:
+def _fate(search: EssSearch, strategy: Array) -> Fate | None:
     try:
         return search.invasion.residents(strategy).fate
     except InputError:  # no population is possible there
         return Fate.CANNOT_PERSIST
 
 
-def _free_traits(search: Evolution, strategy: Array) -> str:
+def _free_traits(search: EssSearch, strategy: Array) -> str:
     return traits_as_text({search.system.traits[trait]: strategy[trait] for trait in search.space.traits})
 
 
-def without_search(search: Evolution, start: Array, fate: Fate) -> Ess:
-    """For a population that is not regulated to begin with."""
+def without_search(search: EssSearch, start: Array, fate: Fate) -> Ess:
+    """The result for a population that is not regulated to begin with."""
     return Ess(STATUS_OF_FATE[fate], NO_SEARCH.format(_free_traits(search, start), fate.value), False, start)
 
 
-def loss_of_regulation(search: Evolution, start: Array, end: Array) -> Ess | None:
+def loss_of_regulation(search: EssSearch, start: Array, end: Array) -> Ess | None:
     """The last regulated strategy on the way from `start` to `end`, if there is an unregulated one beyond it.
 
     In small steps, a single trait passes every value between. Several may go round, so only their end is tested.

@@ -13,14 +13,14 @@ from stochipm.engine.invasion import invasion_for
 from stochipm.engine.residents import Residents
 from stochipm.engine.system import System
 from stochipm.errors import InputError, NumericalError, suggest
-from stochipm.model.search_space import Space
+from stochipm.model.search_space import SearchSpace
 from stochipm.montecarlo import Array
 
 log = logging.getLogger(__name__)
 
 PAPERS_TOLERANCE = 1e-3  # the papers stop when no invader has a larger log λs than this
 STEP_TOLERANCE = {"gradient": 1e-4, "nelder_mead": 2e-3}  # we go on until the strategy moves less than this
-REHEARSAL_TOLERANCE = 1e-2
+PILOT_TOLERANCE = 1e-2
 NEUTRAL = 1e-6  # a log λs too small to call an invasion
 MOST_ROUNDS = 40
 MOST_HALVINGS = 10
@@ -28,18 +28,18 @@ LONGEST_MOVE = 3.0  # a resident that leaps to where a probability is 1 would fi
 DIFFERENCE = 1e-4
 
 
-class Evolution:
-    """Points are in `space`. Each resident that the search passes through is recorded in `path`."""
+class EssSearch:
+    """A search among the points of a `space`. Each resident that the search passes through is recorded in `path`."""
 
-    def __init__(self, system: System, space: Space, method: str) -> None:
+    def __init__(self, system: System, space: SearchSpace, method: str) -> None:
         if method not in STEP_TOLERANCE:
             raise InputError(f"unknown method '{method}'. {suggest(method, STEP_TOLERANCE)}")
         self.system, self.method, self.space, self.invasion = system, method, space, invasion_for(system)
         self.path: list[dict[str, Any]] = []
         self.papers_stop: Array | None = None
-        self.jacobian: Array | None = None  # of the selection gradient, where `polish` last ended
+        self.jacobian: Array | None = None  # of the selection gradient, where `find_root` last ended
         self._latest: tuple[bytes, Residents] | None = None
-        self._met: Residents | None = None
+        self._invaded: Residents | None = None
         self._fitness: dict[tuple[float, ...], float] = {}  # against that resident, since scans repeat many invaders
         self._latest_gradient: tuple[bytes, Residents, tuple[float, Array]] | None = None
 
@@ -57,20 +57,20 @@ class Evolution:
         self._latest_gradient = latest
         return latest[2]
 
-    def rehearse(self, point: Array, invade: bool, tolerance: float) -> Array | None:
-        """Find the root of the selection gradient in a short run of years, and then polish it in the whole run.
+    def search_from_pilot(self, point: Array, invade: bool, tolerance: float) -> Array | None:
+        """Find the root of the selection gradient in a short run of years, and then refine it in the whole run.
 
         None if either fails, or there is no short run: the search must then be made in full.
         """
         if self.method != "gradient" or self.system.pilot is None:
             return None
-        short, kept = Evolution(self.system.pilot, self.space, self.method), len(self.path)
+        short, kept = EssSearch(self.system.pilot, self.space, self.method), len(self.path)
         with suppress(InputError):
             point = short.invade_repeatedly(point)[0] if invade else point
-            point, converged = short.polish(point, REHEARSAL_TOLERANCE)
+            point, converged = short.find_root(point, PILOT_TOLERANCE)
             if converged:
                 self.path += [step | {"stage": f"short_{step['stage']}"} for step in short.path]
-                point, converged = self.polish(point, tolerance, jacobian=short.jacobian)
+                point, converged = self.find_root(point, tolerance, jacobian=short.jacobian)
             if converged:
                 self.papers_stop = short.papers_stop
                 return point
@@ -78,9 +78,9 @@ class Evolution:
         return None
 
     def fitness(self, points: Array, resident: Residents) -> Array:
-        """An invader whose rates are impossible has none."""
-        if self._met is not resident:
-            self._met, self._fitness = resident, {}
+        """Each invader's log λs. It is -inf for one whose rates are impossible."""
+        if self._invaded is not resident:
+            self._invaded, self._fitness = resident, {}
         strategies = [tuple(self.space.strategy(point)) for point in points]
         new = [strategy for strategy in dict.fromkeys(strategies) if strategy not in self._fitness]
         possible = [strategy for strategy in new if is_possible(self.system, np.array(strategy), resident.first_totals)]
@@ -165,7 +165,7 @@ class Evolution:
         return point, False
 
     def derivative(self, point: Array, gradient: Array, of: Callable[[Array], Array], among: Array) -> Array:
-        """Difference an exact gradient along the coordinates `among`."""
+        """The Jacobian of an exact gradient, by finite differences along the coordinates `among`."""
         matrix = -np.eye(len(point))
         for axis in np.flatnonzero(among):
             step = DIFFERENCE if point[axis] + DIFFERENCE <= self.space.upper[axis] else -DIFFERENCE
@@ -189,7 +189,7 @@ class Evolution:
             )
         raise refusal
 
-    def polish(
+    def find_root(
         self,
         point: Array,
         tolerance: float = STEP_TOLERANCE["gradient"],

@@ -8,7 +8,7 @@ from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE
 from stochipm.engine.derivatives import natural_unit, without_derivatives
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import InputError
-from stochipm.model.search_space import Space
+from stochipm.model.search_space import SearchSpace
 from stochipm.montecarlo import Array
 
 REACH = 30.0  # how far a search goes where no bound stops it
@@ -20,8 +20,11 @@ def unit_of(resident: Stationary, trait: int) -> float:
     return min(natural_unit(resident.kernels, definition.variable), (definition.upper - definition.lower) / 10)
 
 
-class Box(Space):
-    """Each trait in `stretch` times its natural unit. `bounded` [side, coordinate] tells a bound from an edge."""
+class NaturalCoordinates(SearchSpace):
+    """A coordinate is a trait, measured in `stretch` times its natural unit.
+
+    `bounded` [side, coordinate] says whether each limit is a bound of the model, or only the edge of the search.
+    """
 
     def __init__(self, resident: Stationary, free: Sequence[str], stretch: float = 1) -> None:
         """The origin is the `resident`'s strategy."""

@@ -1,4 +1,4 @@
-"""What kind of place a strategy is where selection vanishes, and whether the years drawn are enough to tell.
+"""The stability of a strategy at which selection vanishes, and whether the years drawn are enough to tell.
 
 Uninvadable: a peak of invasion fitness. Convergence stable, in the strong sense that holds for any genetic covariance:
 a negative definite Jacobian of the selection gradient.
@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.analysis.evolution.search import NEUTRAL, Evolution
+from stochipm.analysis.evolution.search import NEUTRAL, EssSearch
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array, Estimate, estimate
 
@@ -24,7 +24,7 @@ MOST_CORRECTIONS = 12
 
 
 def is_negative(found: Estimate) -> bool | None:
-    """None if it cannot be told from 0."""
+    """Whether an estimate is below 0, or None if it cannot be told from 0."""
     return bool(found.value < 0) if abs(found.value) > CLEAR * found.mc_se + FLAT else None
 
 
@@ -41,13 +41,15 @@ class Stability:
     @property
     def uninvadable(self) -> bool | None:
         verdicts = (self.is_peak, self.resists_distant_invaders)
-        return False if False in verdicts else None if None in verdicts else True
+        if False in verdicts:
+            return False
+        return None if None in verdicts else True
 
 
 class Neighbourhood:
     """Selection about a point, along the coordinates that are `inside`: not pressed against a limit."""
 
-    def __init__(self, search: Evolution, point: Array) -> None:
+    def __init__(self, search: EssSearch, point: Array) -> None:
         self.search, self.point, self.space = search, point, search.space
         self.resident = resident = search.resident(point)
         self.by_trait = search.by_trait(point, resident)[1]
@@ -57,7 +59,8 @@ class Neighbourhood:
         hessian = search.derivative(point, gradient, lambda trial: search.gradient(trial, resident)[1], inside)[block]
         self.hessian = _symmetric(hessian)
         self.jacobian = search.derivative(point, gradient, lambda trial: search.gradient(trial)[1], inside)[block]
-        self.curvatures, self.pulls = np.linalg.eigvalsh(self.hessian), np.linalg.eigvalsh(_symmetric(self.jacobian))
+        self.curvatures = np.linalg.eigvalsh(self.hessian)
+        self.convergence_rates = np.linalg.eigvalsh(_symmetric(self.jacobian))  # all negative if it is stable
 
     @property
     def repels(self) -> bool:
@@ -68,7 +71,7 @@ class Neighbourhood:
         return bool((self.curvatures > FLAT).any())
 
     @cached_property
-    def rival(self) -> tuple[Array, float]:
+    def fittest_invader(self) -> tuple[Array, float]:
         """The fittest of some near and distant invaders, and its gain."""
         return self.search.scan(self.point, self.resident)
 
@@ -83,7 +86,7 @@ class Neighbourhood:
 
     @cached_property
     def _across_ridges(self) -> Array:
-        """[coordinate inside, direction]: those in which the strategy is pinned down."""
+        """The directions in which selection pins the strategy down: [coordinate inside, direction]."""
         _, sharpness, directions = np.linalg.svd(self.jacobian)
         # A trait that makes no difference by itself is no ridge, but flat ground.
         if len(sharpness) < 2 or np.abs(np.diag(self.jacobian)).min() < FLAT:
@@ -96,7 +99,7 @@ class Neighbourhood:
         return directions[pinned].T
 
     def _selection_vanishes_along(self, direction: Array, across: Array, sharpest: float) -> bool:
-        """Step along it, and climb back on to the ridge, which may be curved. Is selection gone there too?"""
+        """Whether selection still vanishes after a step along a direction, and a climb back on to the curved ridge."""
         point = max(self._either_side(direction, ALONG_RIDGE), key=lambda side: np.abs(side - self.point).sum())
         climb = across @ np.linalg.pinv(self.jacobian @ across)
         for _ in range(MOST_CORRECTIONS):
@@ -138,7 +141,7 @@ class Neighbourhood:
         return across @ np.linalg.eigh(_symmetric(across.T @ matrix @ across))[1][:, -1]
 
     def _resists_distant_invaders(self) -> bool | None:
-        rival, gain = self.rival
+        rival, gain = self.fittest_invader
         if gain < NEUTRAL:
             return True
         own, of_rival = self.search.fitness_by_batch([self.point, rival], self.resident)

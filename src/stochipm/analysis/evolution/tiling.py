@@ -4,6 +4,7 @@ Pairs are computed in units of a fixed shape, and a tile is a run of whole units
 arithmetic whatever the size of the tiles, and the gathered grid is the same to the last bit.
 """
 
+import math
 from dataclasses import dataclass
 
 UNIT_RESIDENTS = 256
@@ -18,8 +19,8 @@ class Tiling:
 
     @property
     def _shape(self) -> tuple[int, int]:
-        blocks = -(-self.residents // UNIT_RESIDENTS)
-        residents = -(-self.residents // blocks)
+        blocks = math.ceil(self.residents / UNIT_RESIDENTS)
+        residents = math.ceil(self.residents / blocks)
         return min(self.invaders, max(FEWEST_UNIT_INVADERS, UNIT_PAIRS // residents)), residents
 
     @property
@@ -29,7 +30,7 @@ class Tiling:
     def unit(self, index: int) -> tuple[range, range]:
         """A unit's invaders and residents. Neighbouring units share their residents."""
         rows, columns = self._shape
-        column, row = divmod(index, -(-self.invaders // rows))
+        column, row = divmod(index, math.ceil(self.invaders / rows))
         return (
             range(self.invaders)[row * rows : (row + 1) * rows],
             range(self.residents)[column * columns : (column + 1) * columns],
@@ -38,7 +39,9 @@ class Tiling:
     def first_units(self, cells: int) -> range:
         """Where each tile starts, for tiles of at most `cells` pairs, but at least one unit."""
         rows, columns = self._shape
-        return range(0, -(-self.invaders // rows) * -(-self.residents // columns), max(1, cells // self.unit_pairs))
+        return range(
+            0, math.ceil(self.invaders / rows) * math.ceil(self.residents / columns), max(1, cells // self.unit_pairs)
+        )
 
     def tiles(self, cells: int) -> list[range]:
         """The units of each tile."""

@@ -23,7 +23,7 @@ POINTS_FOR_GIVEN_YEARS = 256  # as each year then needs its own mean kernel
 
 @dataclass(frozen=True)
 class MeanNumbers:
-    """Each is [time, stage], from time 0."""
+    """Mean numbers and their errors: [time, stage], from time 0."""
 
     value: Array
     mc_se: Array
@@ -36,7 +36,7 @@ def has_expected_numbers(resident: Stationary) -> bool:
 def expected_numbers(
     resident: Stationary, start: Array, horizon: int, seed: int, through: Through | None
 ) -> MeanNumbers:
-    """The error is 0, or the small one of integrating over normal year effects."""
+    """The mean number in each stage, by year. Its only error is the small one of integrating normal year effects."""
     system, environment = resident.system, resident.system.model.environment
     order = given_order(system.model, horizon, through)
     is_chain = order is None and not environment.independent
@@ -62,7 +62,7 @@ def expected_numbers(
 
 
 class _MeanKernels:
-    """Means over whatever is left to chance in a year."""
+    """Kernels averaged over whatever is left to chance in a year."""
 
     def __init__(self, resident: Stationary, seed: int, points: int) -> None:
         self._resident, self._possible = resident, possible_years(resident.system.model, seed, points)
@@ -71,7 +71,7 @@ class _MeanKernels:
         self._known: dict[int | None, list[Kernel]] = {}
 
     def given(self, place: int | None, values: Mapping[str, float]) -> list[Kernel]:
-        """In years of one type, or one row of the covariates, and with some parameters or covariates set."""
+        """The mean kernels in years of one type or one row of the covariates, with some `values` set."""
         if not values and place in self._known:
             return self._known[place]
         system, years = self._resident.system, self._possible.years

@@ -36,7 +36,7 @@ def first_passage(drift: float, variance: float, distance: float, time: Array) -
 
 
 def censused_risk(drift: float, variance: float, threshold: float, horizon: int) -> float:
-    """The same, if only the yearly censuses count. Siegmund's correction puts the threshold 0.5826 σ further."""
+    """The chance of a fall to the threshold at a yearly census. Siegmund's correction puts that 0.5826 σ further."""
     distance = 0.5826 * np.sqrt(variance) - np.log(threshold)
     return float(first_passage(drift, variance, distance, np.array([horizon]))[0])
 
@@ -77,7 +77,7 @@ class Forecast(Result):
         return Estimate(self.simulated_risk[-1], self.simulated_risk_mc_se[-1])
 
 
-def _course(resident: Stationary, start: Array, years: Years, given: bool) -> tuple[Array, Array]:
+def _trajectory(resident: Stationary, start: Array, years: Years, given: bool) -> tuple[Array, Array]:
     """log N(t) / N(0), and each stage's share [time, stage]. A spare year gives the last structure."""
     system = resident.system.during(years.take(np.append(np.arange(len(years)), len(years) - 1)))
     if given:  # values that the model's own checks have not met
@@ -88,25 +88,27 @@ def _course(resident: Stationary, start: Array, years: Years, given: bool) -> tu
     return trajectory.log_size[:-1] - trajectory.log_size[0], shares
 
 
-def _courses_alone(resident: Stationary, start: Array, runs: list[Years], given: bool) -> tuple[Array, Array]:
-    """[replicate, time] and [replicate, time, stage]. Replicates with the same years share a course."""
-    courses, known = [], dict[bytes, tuple[Array, Array]]()
+def _trajectories_alone(resident: Stationary, start: Array, runs: list[Years], given: bool) -> tuple[Array, Array]:
+    """Each replicate's `_trajectory`: [replicate, time] and [replicate, time, stage]. Equal ones are found once."""
+    trajectories, known = [], dict[bytes, tuple[Array, Array]]()
     for years in runs:
         key = np.concatenate([years.effects[years.row].ravel(), *years.covariates.values()]).tobytes()
         if key not in known:
-            known[key] = _course(resident, start, years, given and not known)
-        courses.append(known[key])
-    log_sizes, shares = zip(*courses, strict=True)
+            known[key] = _trajectory(resident, start, years, given and not known)
+        trajectories.append(known[key])
+    log_sizes, shares = zip(*trajectories, strict=True)
     return np.array(log_sizes), np.array(shares)
 
 
 def _structures(kernels: YearlyKernels, start: Array, years: Array) -> tuple[Array, Array]:
     """For some replicates' years [replicate, time]: their structures from time 0, and each year's growth."""
     if kinds := kernels.system.kinds:
-        courses = [
+        trajectories = [
             walk(kernels.of_kinds, kinds[1][own], [scale[own] for scale in kernels.scales], start) for own in years
         ]
-        return np.array([course[0] for course in courses]), np.array([course[1] for course in courses])
+        return np.array([trajectory[0] for trajectory in trajectories]), np.array(
+            [trajectory[1] for trajectory in trajectories]
+        )
     structures, growth = np.empty((len(years), years.shape[1] + 1, len(start))), np.empty(years.shape)
     structures[:, 0] = start
     run = factored_kernels(kernels, slice(years[0, 0], years[-1, -1] + 1), kernels.scales)
@@ -118,8 +120,8 @@ def _structures(kernels: YearlyKernels, start: Array, years: Array) -> tuple[Arr
     return structures, growth
 
 
-def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> tuple[Array, Array]:
-    """The same as one long run, for replicates that share a table of year effects and have no totals."""
+def _trajectories_together(resident: Stationary, start: Array, runs: list[Years]) -> tuple[Array, Array]:
+    """As `_trajectories_alone`, but quicker, for replicates that share their year effects and have no totals."""
     first, rows = runs[0], np.concatenate([years.row for years in runs])
     covariates = {name: np.concatenate([years.covariates[name] for years in runs]) for name in first.covariates}
     system = resident.system.during(replace(first, row=rows, covariates=covariates))
@@ -136,7 +138,7 @@ def _courses_together(resident: Stationary, start: Array, runs: list[Years]) -> 
 
 
 def _simulated_mean(numbers: Array) -> tuple[MeanNumbers, list[ResultWarning]]:
-    """From [replicate, time, stage]. If a few booms make up the mean, then rarer ones are missing from it."""
+    """The mean of numbers [replicate, time, stage], with a warning if it rests on a few booms."""
     last = numbers[:, -1].sum(axis=1)
     effective, warnings = 1 / np.square(last / last.sum()).sum(), []
     if effective < min(FEWEST_EFFECTIVE_REPLICATES, len(last) / 4):
@@ -164,7 +166,7 @@ def forecast(
     start: Start | None = None,
     through: Through | None = None,
 ) -> Forecast:
-    """From the mean stationary population, or from `start`; in years drawn afresh, or `through` given ones."""
+    """Forecast from the mean stationary population or from `start`, in years drawn afresh or `through` given ones."""
     system, drift, variance = resident.system, resident.log_lambda, lognormal_variance(resident)
     population, notes = composition(resident).population, []
     if start is not None:
@@ -174,9 +176,9 @@ def forecast(
         notes.append("The population cycles, so the forecast starts from one year of its simulation.")
     runs = list(futures(system.model, horizon, replicates, seed + 1, through))  # not the years that gave the theory
     if system.limited or through is not None or len(runs) == 1:
-        log_sizes, shares = _courses_alone(resident, population, runs, isinstance(through, dict))
+        log_sizes, shares = _trajectories_alone(resident, population, runs, isinstance(through, dict))
     else:
-        log_sizes, shares = _courses_together(resident, population, runs)
+        log_sizes, shares = _trajectories_together(resident, population, runs)
     paths, time = log_sizes[:, 1:], np.arange(1, log_sizes.shape[1])
     risk = (np.minimum.accumulate(paths, axis=1) <= np.log(threshold)).mean(axis=0)
     theory = drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance.value * time))

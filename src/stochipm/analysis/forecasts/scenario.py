@@ -16,7 +16,7 @@ from stochipm.montecarlo import Array
 
 
 def starting_population(mesh: Mesh, stable: Array, start: Start) -> Array:
-    """Whatever is not given of an individual is spread as in the `stable` population."""
+    """The numbers in each state. Whatever is not given of an individual is spread as in the `stable` population."""
     population = np.zeros(mesh.states)
     for stage, given in start.items():
         if stage not in mesh.blocks:

@@ -12,9 +12,9 @@ LEAST_WEIGHT = 1e-6  # as a share of the mean. The line that grows best in rando
 
 
 def lognormal_variance(resident: Stationary) -> Estimate:
-    """The difference between the variances over 2L years and over L, which cancels the constant part that changes in
-    structure contribute.
+    """σ², as the difference between the variances over 2L years and over L.
 
+    The difference cancels the constant part that changes in structure contribute.
     Individuals are counted by their reproductive value. That has the same σ² as their number, but is free of the slow
     swings that a boom in young ones gives to the number in a long-lived population.
     """
@@ -33,7 +33,7 @@ def lognormal_variance(resident: Stationary) -> Estimate:
 
 
 def _log_total_value(resident: Stationary) -> Array:
-    """In the years that count, and the one after them."""
+    """The log of the total reproductive value, in the years that count and the one after them."""
     value = expected_kernel(resident).value + LEAST_WEIGHT
     first, last = resident.system.years.edges[[0, -1]]
     mean_values, latest = [], None
@@ -47,7 +47,7 @@ def _log_total_value(resident: Stationary) -> Array:
 
 
 def _lag(resident: Stationary, changes: Array) -> int:
-    """L must outlast any correlation between the yearly changes, but the error grows with it."""
+    """The L of `lognormal_variance`. It must outlast any correlation between years, but the error grows with it."""
     environment, period = resident.system.model.environment, resident.system.years.period
     lag = len(changes) ** (1 / 3)
     if environment.independent:  # total reproductive value is then a random walk, but for terms of higher order

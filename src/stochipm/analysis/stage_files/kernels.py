@@ -11,7 +11,7 @@ from stochipm.montecarlo import Array
 
 
 def kernel_parts(system: System) -> dict[str, Array]:
-    """With a row for each year type, or else one for the average year."""
+    """The rates and distributions, with a row for each year type, or else one for the average year."""
     average, types = system.average_year, len(system.years.effects)
     if system.model.environment.year_types:
         years = average.years.take(np.zeros(types, int))
@@ -23,7 +23,7 @@ def kernel_parts(system: System) -> dict[str, Array]:
 
 
 def _of_transitions(system: System) -> dict[str, Array]:
-    """Whatever depends on the totals is left out, as no resident has set them yet."""
+    """The arrays of format 2. Whatever depends on the totals is left out, as no resident has set them yet."""
     values, totals, arrays = system.values_in(slice(None)), system.equations.totals, {}
     for transition in system.equations.transitions:
         if not transition.rate.depends_on(totals):
@@ -37,6 +37,7 @@ def _of_transitions(system: System) -> dict[str, Array]:
 
 
 def _of_flowering(system: System) -> dict[str, Array]:
+    """The arrays of format 1."""
     values, (living, births), block = system.values_in(slice(None)), system.equations.transitions, system.mesh.only
     assert living.size and births.size
     arrays = {
