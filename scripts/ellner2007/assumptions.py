@@ -1,8 +1,8 @@
 """How far the ESS moves with our assumptions and methods."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.rows import ess_row
-from stochipm.report.tables import with_error, write_table
+from stochipm.report.papers.ellner2007 import assumption_row
+from stochipm.report.tables import write_table
 
 CASES = {
     "default": "Default settings",
@@ -19,13 +19,5 @@ CASES = {
 
 @script
 def main(job: Job) -> None:
-    rows = []
-    for name, label in CASES.items():
-        ess = job.read(name)
-        threshold = {key: values[2] for key, values in ess["thresholds"].items()}
-        row = ess_row(label, ess, ["plants"])
-        rows.append(
-            {key: value for key, value in row.items() if not key.startswith("size")}
-            | with_error("half_flower_at_age_3", threshold)
-        )
+    rows = [assumption_row(label, job.read(name)) for name, label in CASES.items()]
     write_table(job.output, rows, job.params.caption)

@@ -1,6 +1,7 @@
 """Each perturbation formula, and its agreement with a direct perturbation."""
 
 from stochipm.pipeline.job import Job, script
+from stochipm.report.papers.rees2009 import formula_rows
 from stochipm.report.tables import write_table
 
 FORMULAS = [
@@ -30,20 +31,4 @@ FORMULAS = [
 
 @script
 def main(job: Job) -> None:
-    checks, rows = {(check["target"], check["measure"]): check for check in job.read("direct")["checks"]}, []
-    for target, measure, name, formula in FORMULAS:
-        check = checks[target, measure]
-        source = "KernelPerturbations" if target == "kernel" else "ParameterPerturbations"
-        rows.append(
-            {
-                "measure": name,
-                "formula": formula,
-                "computed_by": f"{source}: {measure.replace('log_added', 'sensitivity_added').removeprefix('log_')}"
-                + " / λs" * measure.startswith("log_"),
-                "checked_on": "the most elastic kernel value" if target == "kernel" else target,
-                "exact": check["formula"],
-                "direct": check["direct"],
-                "relative_difference": float(f"{abs(check['direct'] / check['formula'] - 1):.1g}"),
-            }
-        )
-    write_table(job.output, rows, job.params.caption)
+    write_table(job.output, formula_rows(job.read("direct"), FORMULAS), job.params.caption)

@@ -15,9 +15,8 @@ from stochipm.study.settings import StudySettings
 @script
 def main(job: Job) -> None:
     name, params = job.wildcards.study, job.params
-    stages = {key: job.read(key) for key, path in job.input.items() if str(path).endswith((".json", ".npz"))}
     census = StudySettings(**params.census) if params.census else None
-    results = StudyResults(name, params.study, load_system(job), stages, read_csv(job.input.summary), census)
+    results = StudyResults(name, params.study, load_system(job), job.read_all(), read_csv(job.input.summary), census)
 
     for key, warnings in results.stored_warnings().items():
         if not job.has_recorded_warnings(key):  # an earlier release stored the file, and kept no record

@@ -52,6 +52,10 @@ class Job:
     def read_if_any(self, name: str) -> dict[str, Any] | None:
         return self.read(name) if self.input.get(name) else None
 
+    def read_all(self) -> dict[str, dict[str, Any]]:
+        """Read every named input that is one stage file."""
+        return {name: self.read(name) for name, path in self.input.items() if str(path).endswith((".json", ".npz"))}
+
     def read_path(self, path: str) -> dict[str, Any]:
         """Read a stage file. What this job writes then carries that file's seed."""
         content = read_stage(path)

@@ -1,0 +1,1 @@
+"""The figures, tables and comparisons that belong to one paper. workflow/papers/ names their inputs."""
