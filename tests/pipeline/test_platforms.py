@@ -55,7 +55,7 @@ def test_a_misspelt_switch_is_refused(tmp_path):
 
 @pytest.mark.parametrize("command", [[*COMMAND, "run"], [sys.executable, "-P", "-m", "snakemake"]])
 def test_a_run_in_a_clone_imports_none_of_a_users_files(tmp_path, command):
-    """Snakemake puts the Snakefile's folder first on Python's path. This table's script imports a sibling."""
+    """Snakemake puts the Snakefile's folder first on Python's path."""
     project = Project(tmp_path, copy=True)
     project.command = command
     clutter(tmp_path)

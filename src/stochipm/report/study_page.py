@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stochipm.errors import NOT_CHECKED, ResultWarning
+from stochipm.flowering.plants import is_flowering_plant
 from stochipm.report.equations import typeset_equations
 from stochipm.report.meanings import meaning
 from stochipm.report.methods import methods_paragraph
@@ -73,7 +74,7 @@ def study_page(
     """Return the template's variables, apart from its files."""
     system, summary = results.system, results.summary
     explained_rows = [
-        row | {"quantity": meaning(row["quantity"], not results.has_flowering), "name": row["quantity"]}
+        row | {"quantity": meaning(row["quantity"], not is_flowering_plant(system.model)), "name": row["quantity"]}
         for row in results.shown_rows
     ]
     return {

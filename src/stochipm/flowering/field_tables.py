@@ -1,4 +1,4 @@
-"""The three tables of the Carlina census, and the rows that each regression takes from them."""
+"""The three tables of the census of Childs et al. (2003), and the rows that each regression takes from them."""
 
 from collections.abc import Mapping
 
