@@ -11,7 +11,6 @@ from pathlib import Path
 from stochipm.errors import InputError
 from stochipm.pipeline.interpreter import ignore_working_folder
 from stochipm.pipeline.interrupts import stop_at_interrupts
-from stochipm.pipeline.start import start_snakemake
 from stochipm.pipeline.terminal import spell_out_missing_characters
 from stochipm.version import __version__
 
@@ -37,12 +36,12 @@ def init(folder: Path, census: Path | None) -> str:
 
 
 def taken_names() -> set[str]:
-    """Those of the workflow's own targets, models and studies."""
+    """Return the names of the workflow's own targets, models and studies."""
     from stochipm.pipeline.sources import workflow_root
     from stochipm.schema import read_yaml
 
     workflow = workflow_root() / "workflow"
-    rules = "".join(path.read_text("utf-8") for path in workflow.glob("rules/*.smk"))
+    rules = "".join(path.read_text("utf-8") for path in workflow.glob("rules/**/*.smk"))
     names = [*re.findall(r"^rule (\w+):", rules, re.MULTILINE), *re.findall(r"results/(\w+)/", rules)]
     names += [*(path.stem for path in workflow.glob("models/*.yaml")), *read_yaml(workflow / "variants.yaml")]
     return {*names, *targets(), *read_yaml(workflow / "defaults.yaml")["studies"]}
@@ -72,6 +71,7 @@ def check_config_files(arguments: list[str]) -> None:
 def run(arguments: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
     from stochipm.pipeline.sources import workflow_root
+    from stochipm.pipeline.start import start_snakemake
 
     root = workflow_root()
     check_config_files(arguments)
@@ -82,7 +82,7 @@ def run(arguments: list[str]) -> None:
     start_snakemake(["--snakefile", str(root / "Snakefile"), *arguments])
 
 
-def obey(arguments: list[str]) -> None:
+def dispatch(arguments: list[str]) -> None:
     if arguments[:1] == ["run"]:
         run(arguments[1:])
     parser = argparse.ArgumentParser(
@@ -118,6 +118,6 @@ def main(arguments: list[str] | None = None) -> None:
         arguments = sys.argv[1:]
     spell_out_missing_characters()
     try:
-        obey(arguments)
+        dispatch(arguments)
     except InputError as error:
         sys.exit(f"ERROR: {error}")

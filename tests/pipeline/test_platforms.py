@@ -34,8 +34,8 @@ def test_plain_jobs_and_spawned_workers_give_the_same_bytes_beside_a_users_pytho
         clutter(project.folder)
         project.run(GRID, *TWO_WORKERS)
         assert not list(project.folder.glob("*.imported"))
-    assert ("pipeline.server" in pythons(forked)) == (sys.platform == "linux")
-    assert "pipeline.server" not in pythons(plain) and "spawn_main" in pythons(plain)
+    assert ("pipeline.fork_server" in pythons(forked)) == (sys.platform == "linux")
+    assert "pipeline.fork_server" not in pythons(plain) and "spawn_main" in pythons(plain)
     assert (plain.folder / GRID).read_bytes() == (forked.folder / GRID).read_bytes()
 
 
@@ -43,7 +43,7 @@ def test_an_unknown_snakemake_runs_plain_jobs_with_the_same_result(tmp_path):
     known, unknown = Project(tmp_path / "known"), Project(tmp_path / "unknown")
     customise_python(unknown, NOTE_EACH_PYTHON + "import snakemake; snakemake.__version__ = '9.270.0'")
     known.run(TABLE), unknown.run(TABLE)
-    assert "pipeline.server" not in pythons(unknown) and "table1.py" in pythons(unknown)
+    assert "pipeline.fork_server" not in pythons(unknown) and "table1.py" in pythons(unknown)
     assert (known / "ellner2007/table1.csv").read_bytes() == (unknown / "ellner2007/table1.csv").read_bytes()
 
 

@@ -268,5 +268,5 @@ def test_warnings_come_back_whole_and_once(tmp_path_factory, entries):
 
 @given(st.lists(st.text(min_size=1), min_size=1, max_size=3))
 def test_the_command_hands_on_any_text_unchanged(typed):
-    command = Invocation.of_own_run({}, [], typed).command("herb")
+    command = Invocation.of_own_run({}, [], typed).command("herb", "results/herb/report.html")
     assert shlex.split(command) == ["stochipm", "run", "herb", "--config", *typed]

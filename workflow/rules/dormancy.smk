@@ -1,12 +1,14 @@
 # Seed dormancy and delayed flowering together: the ordinary stages, for one model file.
 
+DORMANCY = read_yaml(ROOT / DORMANCY_FILE)
 
-if DORMANCY["model"] in plan.recipes and "dormancy" not in plan.studies:
+
+if DORMANCY["model"] not in plan.studies and "dormancy" not in plan.studies:
 
     rule dormancy_ess_table:
         """The joint ESS of each search, and the two checks."""
         input:
-            searches=[ess_of(DORMANCY["model"], search) for search in dormancy_searches()],
+            searches=[ess_of(DORMANCY["model"], search) for search in dormancy_searches(DORMANCY)],
             paper=ess_of("carlina_mixed", "intercept"),
         output:
             ess="results/dormancy/ess.csv",

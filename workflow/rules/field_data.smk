@@ -1,6 +1,9 @@
 # The Carlina census and its fit, which by default is the stored one.
 
 
+include: "inputs/field_data.smk"
+
+
 if settings.field_data:
 
     rule field_fit:
@@ -14,7 +17,7 @@ if settings.field_data:
         conda:
             ENVIRONMENT
         params:
-            contents=field_contents(),
+            contents=checksums(local_field_files()),
         script:
             "../../scripts/carlina/fit.py"
 
@@ -76,13 +79,13 @@ rule field_bootstrap:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["mem_mb"],
-        runtime=lambda w, attempt: attempt * bootstrap_resources(w.model, settings.field_bootstrap)["runtime"],
+        mem_mb=lambda w, attempt: attempt * plan.bootstrap_resources(w.model)["mem_mb"],
+        runtime=lambda w, attempt: attempt * plan.bootstrap_resources(w.model)["runtime"],
     params:
         replicates=lambda w: bounds(settings.field_bootstrap.jobs[int(w.index)]),
         recipe=lambda w: plan.recipe(w.model),
         simulation=lambda w: plan.simulation(w.model, settings.field_bootstrap),
-        contents=field_contents(),
+        contents=checksums(local_field_files()),
         search=settings.searches["intercept_age"].model_dump(),
         seed=settings.seed,
     script:

@@ -4,7 +4,8 @@
 rule landscape_tile:
     """One tile's invasion fitnesses."""
     input:
-        unpack(landscape_system),
+        unpack(lambda w: system(plan.landscapes[w.landscape].model)),
+        ess=lambda w: ess_of(plan.landscapes[w.landscape].model, plan.landscapes[w.landscape].ess),
     output:
         "results/landscapes/{landscape}/tiles/{index}.npz",
     log:

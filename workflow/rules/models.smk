@@ -4,7 +4,11 @@
 rule model:
     """Fill in a model file from its fit and its base, and validate it."""
     input:
-        fit=lambda w: fit_of(w.model),
+        fit=branch(
+            lambda w: w.model in plan.censuses,
+            then="results/{model}/fit.json",
+            otherwise=lambda w: FIT if uses_fit(plan.recipe(w.model)) else [],
+        ),
     output:
         "results/models/{model}/model.yaml",
     log:
@@ -109,7 +113,7 @@ rule simulated_census:
     conda:
         ENVIRONMENT
     params:
-        resolution=lambda w: plan.resolution(w.model) if w.model in plan.life_cycles else None,
+        resolution=lambda w: plan.resolution(w.model) if plan.models[w.model].file_format == 2 else None,
         seed=settings.seed,
     script:
         "../../scripts/stages/simulated_census.py"

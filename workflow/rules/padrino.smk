@@ -1,12 +1,15 @@
 # The published models of PADRINO, from the user's own copy of its tables.
 
 
+include: "inputs/padrino.smk"
+
+
 if "padrino" not in plan.studies:
 
     rule padrino:
         """Translate and run every model, in one job."""
         input:
-            tables=lambda wildcards: list(map(of_the_user, padrino_tables())),
+            tables=lambda wildcards: list(map(user_file, padrino_tables(wildcards))),
         output:
             **figure_files("results/padrino/published"),
             models=directory(PADRINO_MODELS),
@@ -23,6 +26,6 @@ if "padrino" not in plan.studies:
             folder=settings.padrino,
             years=settings.padrino_years,
             seed=settings.seed,
-            contents=lambda wildcards: plan.contents(padrino_tables()),
+            contents=lambda wildcards: checksums(padrino_tables(wildcards)),
         script:
             "../../scripts/padrino/models.py"

@@ -1,6 +1,9 @@
 # A rule for each figure and table in workflow/papers/, and the comparison with the published values.
 
 
+include: "inputs/papers.smk"
+
+
 for paper, about in PAPERS.items():
     for name, item in about["items"].items():
 
@@ -81,12 +84,8 @@ rule report:
     params:
         shipped=page("replication"),
         papers=lambda w: PAPERS,
-        provenance=papers_provenance,
-        commands=lambda w: {
-            f"{paper}_{name}": command_for(f"{paper}_{name}", f"results/{paper}/{name}.csv")
-            for paper, about in PAPERS.items()
-            for name in about["items"]
-        },
+        provenance=lambda w: papers_provenance(plan, ROOT, local_field_files()),
+        commands=commands_of_items,
         stored=not settings.field_data,
         seed=settings.seed,
     script:

@@ -1,10 +1,13 @@
 # A user's census or model file, through the same rules as the papers' models.
 
 
+include: "inputs/studies.smk"
+
+
 rule study_census:
     """Read and check a census, and account for every row."""
     input:
-        census=lambda w: census_files(w.study),
+        census=census_files,
     output:
         census="results/{study}/census.npz",
         checks="results/{study}/checks.json",
@@ -20,8 +23,8 @@ rule study_census:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study),
-        contents=lambda w: census_contents(w.study),
+        study=lambda w: plan.study(w.study),
+        contents=lambda w: checksums(plan.censuses[w.study].inputs),
     script:
         "../../scripts/studies/census.py"
 
@@ -40,7 +43,7 @@ rule study_fit:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study) | plan.labels(w.study),
+        study=lambda w: plan.study(w.study, labels=True),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/fit.py"
@@ -61,7 +64,7 @@ rule study_alternatives:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study),
+        study=lambda w: plan.study(w.study),
         resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/alternatives.py"
@@ -87,7 +90,7 @@ rule study_audit:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study) | plan.labels(w.study),
+        study=lambda w: plan.study(w.study, labels=True),
         simulation=lambda w: plan.simulation(w.study),
         seed=settings.seed,
     script:
@@ -107,12 +110,12 @@ rule study_bootstrap:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["mem_mb"],
-        runtime=lambda w, attempt: attempt * bootstrap_resources(w.study, plan.censuses[w.study].bootstrap)["runtime"],
+        mem_mb=lambda w, attempt: attempt * plan.bootstrap_resources(w.study)["mem_mb"],
+        runtime=lambda w, attempt: attempt * plan.bootstrap_resources(w.study)["runtime"],
     params:
-        study=lambda w: study_of(w.study),
-        replicates=lambda w: bounds(plan.censuses[w.study].bootstrap.jobs[int(w.index)]),
-        simulation=lambda w: plan.simulation(w.study, plan.censuses[w.study].bootstrap),
+        study=lambda w: plan.study(w.study),
+        replicates=lambda w: bounds(plan.bootstrap(w.study).jobs[int(w.index)]),
+        simulation=lambda w: plan.simulation(w.study, plan.bootstrap(w.study)),
         search=lambda w: plan.search(w.study),
         forecast=lambda w: plan.run(w.study).forecast.model_dump(include={"threshold", "horizon"}),
         seed=settings.seed,
@@ -134,7 +137,7 @@ rule study_limited_ess:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study),
+        study=lambda w: plan.study(w.study),
         simulation=lambda w: plan.simulation(w.study),
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
@@ -145,7 +148,7 @@ rule study_limited_ess:
 rule study_groups:
     """A model for each level of a column, and what makes their growth rates differ."""
     input:
-        files=lambda w: census_files(w.study),
+        files=census_files,
         census=rules.study_census.output.census,
         checks=rules.study_census.output.checks,
         kernels=MESH_CHECKED,
@@ -163,10 +166,10 @@ rule study_groups:
     conda:
         ENVIRONMENT
     params:
-        study=lambda w: study_of(w.study) | plan.labels(w.study),
-        contents=lambda w: census_contents(w.study),
+        study=lambda w: plan.study(w.study, labels=True),
+        contents=lambda w: checksums(plan.censuses[w.study].inputs),
         simulation=lambda w: plan.simulation(w.study),
-        bootstrap=lambda w: plan.censuses[w.study].bootstrap.model_dump(exclude={"per_job"}),
+        bootstrap=lambda w: plan.bootstrap(w.study).model_dump(exclude={"per_job"}),
         search=lambda w: plan.search(w.study),
         seed=settings.seed,
     script:
@@ -211,18 +214,18 @@ rule study_report:
         ENVIRONMENT
     params:
         shipped=page("study", "study_tables"),
-        census=lambda w: w.study in plan.censuses and study_of(w.study) | plan.labels(w.study),
+        census=lambda w: w.study in plan.censuses and plan.study(w.study, labels=True),
         study=lambda w: plan.studies[w.study].model_dump(mode="json", exclude_none=True),
         figures=lambda w: STUDY_FIGURES,
-        simulated=lambda w: plan.simulated(w.study),
-        provenance=study_provenance,
+        simulated=lambda w: plan.is_simulated(w.study),
+        provenance=lambda w: study_provenance(plan, w.study),
         caption="The whole report of a study, on one page.",
     script:
         "../../scripts/studies/report.py"
 
 
 for study in plan.studies:
-    if study.lower() in ["all", "carlina"] or is_a_rule(study.lower()):
+    if study.lower() in ["all", "carlina"] or this_workflow.has_rule(study.lower()):
         stop(f"config: studies: the name '{study}' is taken. Choose another.")
 
     rule:

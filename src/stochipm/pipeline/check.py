@@ -13,7 +13,8 @@ from stochipm.engine.checks import check_mesh
 from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
 from stochipm.model.model import Model
-from stochipm.pipeline.plan import SIMULATED, Plan
+from stochipm.pipeline.names import SIMULATED
+from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
 from stochipm.study.settings import StudySettings
@@ -23,11 +24,11 @@ CONFIG = Path("config.yaml")
 
 
 def check(name: str | None) -> Iterator[str]:
-    """Lines about one study, or about all those in this folder's config."""
+    """Yield the lines to print about one study, or about all those in this folder's config."""
     if not CONFIG.is_file():
         raise InputError(f"there is no {CONFIG} in {Path.cwd()}. Draft one with: stochipm init --census FILE")
     config = read_yaml(CONFIG)
-    plan = Plan(workflow_root(), [_only(name, config)])
+    plan = Plan(workflow_root(), [_without_other_studies(name, config)])
     if name and name not in plan.studies:
         raise InputError(f"there is no study '{name}'. {suggest(name, plan.studies)}")
     names = [name] if name else [own for own in config.get("studies") or () if own in plan.studies]
@@ -35,12 +36,12 @@ def check(name: str | None) -> Iterator[str]:
         raise InputError(f"{CONFIG} has no study. Draft one with: stochipm init --census FILE")
     for name in names:
         yield f"Study {name}"
-        yield from _of_census(plan.censuses[name]) if name in plan.censuses else _of_model(plan, name)
+        yield from _describe_census(plan.censuses[name]) if name in plan.censuses else _describe_model(plan, name)
         yield f"\nFor the results, and any warnings about the model: stochipm run {name}\n"
 
 
-def _only(name: str | None, config: Mapping[str, Any]) -> Mapping[str, Any]:
-    """So that another study's mistakes do not hide this one."""
+def _without_other_studies(name: str | None, config: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the config without the other studies, so that their mistakes do not hide this one."""
     studies = config.get("studies")
     if not (isinstance(studies, dict) and isinstance(study := studies.get(name), dict)):
         return config
@@ -49,7 +50,7 @@ def _only(name: str | None, config: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**config, "studies": kept, "landscapes": None}
 
 
-def _of_model(plan: Plan, name: str) -> Iterator[str]:
+def _describe_model(plan: Plan, name: str) -> Iterator[str]:
     model, run = Model.parse(plan.recipe(name)[-1], name), plan.run(name)
     system = System.drawn(model, run, 100, 0, plan.settings.seed)
     check_mesh(system)
@@ -60,7 +61,7 @@ def _of_model(plan: Plan, name: str) -> Iterator[str]:
     )
 
 
-def _of_census(study: StudySettings) -> Iterator[str]:
+def _describe_census(study: StudySettings) -> Iterator[str]:
     for file in study.files:
         if SIMULATED.fullmatch(file) and not Path(file).is_file():
             raise InputError(f"{file} has not been simulated yet. Make it with: stochipm run {file}")
@@ -72,7 +73,7 @@ def _of_census(study: StudySettings) -> Iterator[str]:
         yield f"  {role:10} {', '.join(shown)}"
     yield from (f"  {note}" for note in account.notes)
     yield f"\nThe ledger has {account.transitions:,} records of a plant in a year, and {account.recruits:,} recruits."
-    yield from _by_year(checked)
+    yield from _counts_by_year(checked)
     yield "\nRows for each rate:"
     for tally in account.ledger:
         if tally.outcome == "used":
@@ -85,7 +86,7 @@ def _of_census(study: StudySettings) -> Iterator[str]:
         yield f"Guessed, and the run will give λ both ways: {reading.guess.taken}."
 
 
-def _by_year(checked: CheckedCensus) -> Iterator[str]:
+def _counts_by_year(checked: CheckedCensus) -> Iterator[str]:
     plots = plots_table(checked.ledger)
     years = plots.drop(columns="plot").groupby("year").sum(min_count=1).rename(columns={"censused": "plots"})
     if len(checked.ledger.plants.plots) > 1:

@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,8 @@ PACKAGE = Path(__file__).resolve().parents[1]
 _cached_digest = cache(digest)
 
 
-def code_checksum(script: Path, shipped: Iterable[Path]) -> str:
+@cache
+def code_checksum(script: Path, shipped: tuple[Path, ...]) -> str:
     """Return a checksum that changes with any edit to what a job runs, but not with where that is installed."""
     digests = sorted(map(_cached_digest, [*dependencies(script), *shipped]))
     return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]

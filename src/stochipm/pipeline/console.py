@@ -9,21 +9,30 @@ import shutil
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from stochipm.pipeline.logs import QUIET, errors_in
 
-if TYPE_CHECKING:
-    from stochipm.pipeline.run import WorkflowRun
-
 STEPS = 10  # lines of progress, where there is no terminal
 BAR = 24
 MOST_FILES = 8
 NOTHING_TO_DO = "Nothing to be done"
 NO_LOG_FILE = "Failed to setup log file"  # Snakemake's own, in a read-only project; it carries on
+
+
+class StartedRun(Protocol):
+    """What the console asks of a `WorkflowRun`."""
+
+    is_touch: bool
+
+    def closing_lines(self) -> list[str]: ...
+    def pages(self, are_current: bool) -> list[str]: ...
+
+
+STARTED_RUNS: list[StartedRun] = []  # a workflow may use ours as a module several times
 
 
 class Progress:
@@ -100,7 +109,7 @@ class LogHandler(LogHandlerBase):
             self._progress.show(min(len(self._finished), self._total), self._total, list(names))
 
     def _is_touch(self) -> bool:
-        return any(run.is_touch for run in _started_runs())
+        return any(run.is_touch for run in STARTED_RUNS)
 
     def _show_errors(self, logs: list[str]) -> None:
         for error in errors_in(logs):
@@ -116,7 +125,7 @@ class LogHandler(LogHandlerBase):
         super().close()
 
     def _ending(self) -> list[str]:
-        remarks = [line for run in _started_runs() for line in run.closing_lines()]
+        remarks = [line for run in STARTED_RUNS for line in run.closing_lines()]
         if self._is_touch():
             return [*self._snakemakes_errors, *remarks]
         if not self._total:
@@ -133,25 +142,18 @@ class LogHandler(LogHandlerBase):
             stopped += f" {failed}, for the reason above. Add --full-output to see all that Snakemake says."
         else:
             stopped += " Run again to go on."
-        outdated = [page for run in _started_runs() for page in run.pages(are_current=False)]
-        current = [page for run in _started_runs() for page in run.pages(are_current=True)]
+        outdated = [page for run in STARTED_RUNS for page in run.pages(are_current=False)]
+        current = [page for run in STARTED_RUNS for page in run.pages(are_current=True)]
         return [stopped, *_listed("Out of date, from an earlier run:", outdated), *_listed("Open", current)]
 
     def _to_open(self) -> list[str]:
-        """The pages that were made; or else the files that no job went on to use."""
+        """List the files that no job went on to use: only the pages if there are any, or else only the figures."""
         jobs = [vars(job) for job in self._finished if vars(job)["output"]]
         used = {_path(file) for job in jobs for file in job["input"]}
         made = [_path(file) for job in jobs for file in job["output"] if _path(file) not in used]
-        chosen = next(
-            filter(None, ([file for file in made if file.endswith(kind)] for kind in (".html", ".png", ""))), []
-        )
-        return _listed("Open", chosen)
-
-
-def _started_runs() -> list["WorkflowRun"]:
-    from stochipm.pipeline.run import STARTED  # slow to import, which would delay the start of the fork server
-
-    return STARTED
+        pages = [file for file in made if file.endswith(".html")]
+        figures = [file for file in made if file.endswith(".png")]
+        return _listed("Open", pages or figures or made)
 
 
 def _listed(label: str, files: list[str]) -> list[str]:
@@ -160,5 +162,5 @@ def _listed(label: str, files: list[str]) -> list[str]:
 
 
 def _path(shown: str) -> str:
-    """Without the remark that Snakemake may put after it."""
+    """Return a path without the remark that Snakemake may put after it."""
     return shown.partition(" (")[0]

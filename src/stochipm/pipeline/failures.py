@@ -1,8 +1,15 @@
-"""Failures that are the machine's, and neither the user's nor ours."""
+"""Ending a run with a plain message, and naming the failures that are neither the user's nor ours."""
 
 import errno
+import os
 import signal
+import sys
+from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import NoReturn
+
+from stochipm.errors import InputError
 
 LESS_MEMORY = "Run fewer jobs at once (--cores 1), give the job more memory, or lower 'mesh', 'years' or 'replicates'."
 KILLED = f"the system killed this job, which most often means that it ran out of memory. {LESS_MEMORY}"
@@ -13,15 +20,29 @@ NO_ROOM = {
 }
 
 
-def of_exit_status(status: int) -> str | None:
-    """Why a job ended, if a signal left it no chance to say. The status is then minus the signal's number."""
+def stop(message: object) -> NoReturn:
+    """End the run from a rule file. Snakemake would wrap an exception in a trace, which hides the message."""
+    print(f"ERROR: {message}", file=sys.stderr, flush=True)
+    os._exit(1)
+
+
+@contextmanager
+def stopping_at_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        stop(error)
+
+
+def cause_of_exit(status: int) -> str | None:
+    """Say why a job ended, if a signal left it no chance to say. The status is then minus the signal's number."""
     if status in (-signal.SIGINT, -signal.SIGTERM):
         return "this job was interrupted."
     return KILLED if status == -signal.SIGKILL else None
 
 
-def of_the_machine(error: BaseException | None) -> str | None:
-    """What the machine lacked, if that is what led to this error."""
+def machine_fault(error: BaseException | None) -> str | None:
+    """Say what the machine lacked, if that is what led to this error."""
     while error is not None:
         number = error.errno if isinstance(error, OSError) else None
         if isinstance(error, BrokenProcessPool):

@@ -1,6 +1,5 @@
 """Whether a job's results are current, judged by its record and by the content of files, and never by their dates."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,19 +37,19 @@ class Freshness:
         self._recorded: dict[PlannedJob, Record | None] = {}
         self._made: dict[str, str] = {}  # the SHA-256 of each result, by the record of the job that makes it
 
-    def add(self, jobs: Iterable[PlannedJob]) -> None:
-        """Read their records, which is needed before any of them is judged."""
-        for job in jobs:
-            record = self._recorded[job] = self._records.read(job.script, job.wildcards)
-            self._made |= record.outputs if record else {}
+    def read_record(self, job: PlannedJob) -> Record | None:
+        """Read a job's record. Those of all jobs must be read before any is judged."""
+        record = self._recorded[job] = self._records.read(job.script, job.wildcards)
+        self._made |= record.outputs if record else {}
+        return record
 
     def record_of(self, job: PlannedJob) -> Record | None:
         return self._recorded[job]
 
     def why_outdated(self, job: PlannedJob) -> Outdated | None:
-        """None if the job is current. A result that was deleted is left to Snakemake, which remakes it if needed."""
+        """Return None if the job is current. A deleted result is left to Snakemake, which remakes it if needed."""
         record = self._recorded[job]
-        if not (record and record.outputs):
+        if record is None or record.has_failed:
             return Outdated("There is no record of how its results were made")
         if changed := _changed_settings(job, record):
             return Outdated(f"These have changed: {', '.join(changed)}")
@@ -63,17 +62,16 @@ class Freshness:
         return None
 
     def fault_of_finished(self, job: PlannedJob) -> str | None:
-        """What is wrong with a job that has just run, as when a job of an earlier run overwrote its input."""
-        self.add([job])
-        record = self._recorded[job]
-        if not (record and record.outputs) or _changed_settings(job, record):
+        """Say what is wrong with a job that has just run, as when a job of an earlier run overwrote its input."""
+        record = self.read_record(job)
+        if record is None or record.has_failed or _changed_settings(job, record):
             return f"{job.outputs[0]}: the job left no record of its settings, or another run has overwritten it."
         if inputs := self._changed_inputs(job, record):
             return f"{inputs[0]}: it was changed during the run, perhaps by a job of an earlier run."
         return None
 
     def mark_as_current(self, job: PlannedJob) -> bool:
-        """For --touch. Results that are known to be of other settings or other files are not marked."""
+        """Carry out --touch, unless the results are known to be of other settings or files. Return whether it did."""
         record = self._recorded[job]
         if not all(Path(path).exists() for path in [*job.inputs, *job.outputs]):
             return False
@@ -86,7 +84,7 @@ class Freshness:
             record = Record(job.script, job.wildcards, job.settings, inputs, outputs, defined_in=job.defined_in)
         warnings = list(dict.fromkeys([*record.warnings, JobWarning("", TOUCHED)]))
         self._records.write(replace(record, settings=job.settings, warnings=warnings), None)
-        self.add([job])
+        self.read_record(job)
         return True
 
     def _changed_inputs(self, job: PlannedJob, record: Record) -> tuple[str, ...]:

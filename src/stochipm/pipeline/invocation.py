@@ -24,6 +24,7 @@ class Invocation:
     options: list[str] = field(default_factory=list)  # --configfile and --config
     names: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by source of settings, and then by section
     is_module: bool = False
+    results_folder: str = "results/"  # which a module's prefix moves
 
     @classmethod
     def of_own_run(cls, layers: Mapping[str, Mapping[str, Any]], files: Sequence[str], typed: Sequence[str]) -> Self:
@@ -32,22 +33,27 @@ class Invocation:
         return cls(options=_options(files, typed), names=names)
 
     @classmethod
-    def of_module(cls, snakefile: str, files: Sequence[str], typed: Sequence[str]) -> Self:
+    def of_module(cls, snakefile: str, files: Sequence[str], typed: Sequence[str], results_folder: str) -> Self:
         is_found_unasked = snakefile in ("Snakefile", "workflow/Snakefile")
         program = ["snakemake", "--cores=all", *([] if is_found_unasked else [f"--snakefile={snakefile}"])]
-        return cls(program, _options(files, typed), is_module=True)
+        return cls(program, _options(files, typed), is_module=True, results_folder=results_folder)
 
-    def command(self, target: str) -> str:
-        return shlex.join([*self.program, target, *self.options])
+    def result(self, path: str) -> str:
+        """Return where a file that the rules put under results/ really is."""
+        return self.results_folder + path.removeprefix("results/")
+
+    def command(self, rule: str, output: str) -> str:
+        """Return the command that makes a rule's output with this run's settings. A module's rules may be renamed."""
+        return shlex.join([*self.program, self.result(output) if self.is_module else rule, *self.options])
 
     def defined_in(self, wildcards: Mapping[str, str]) -> list[str]:
-        """The first source to name each study, search or landscape of a job. A module knows only its command line."""
+        """Return the first source to name each study, search or landscape of a job; for a module, its command."""
         if self.is_module:
             return [shlex.join([*self.program, *self.options])]
         first_sources = [self._sources_naming(*wildcard)[:1] for wildcard in wildcards.items()]
         return sorted({source for sources in first_sources for source in sources})
 
-    def speaks_for(self, wildcards: Mapping[str, str], defined_in: Sequence[str]) -> bool:
+    def was_removed(self, wildcards: Mapping[str, str], defined_in: Sequence[str]) -> bool:
         """Whether a job that this run's config lacks has really been removed.
 
         It has not if it was defined in a file that this run does not read, or if it is turned off for this run alone.
@@ -76,7 +82,7 @@ def _options(files: Sequence[str], typed: Sequence[str]) -> list[str]:
 
 
 def from_here(path: str | Path) -> str:
-    """A path within the project is given from its folder, so that it holds in a copy too."""
+    """Return a path within the project as relative to its folder, so that it holds in a copy too."""
     path = Path(path)
     text = (path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path).as_posix()
     return f"./{text}" if text.startswith("-") else text

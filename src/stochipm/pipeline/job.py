@@ -16,7 +16,7 @@ import scipy
 
 from stochipm.errors import InputError, ResultWarning
 from stochipm.files import digest, read_stage, write_stage
-from stochipm.pipeline.failures import of_the_machine
+from stochipm.pipeline.failures import machine_fault
 from stochipm.pipeline.freshness import TOUCHED
 from stochipm.pipeline.logs import log, start_log
 from stochipm.pipeline.records import JobWarning, Record, Records, warnings_in
@@ -37,11 +37,11 @@ class Job:
         self._records_read: dict[str, str] = {}
 
     def shipped(self, name: str) -> Path:
-        """One of the workflow's own files, which the rule named in its param `shipped`."""
+        """Return the path of one of the workflow's own files, which the rule named in its param `shipped`."""
         return self._root / self.params.shipped[name]
 
     def check_contents(self) -> None:
-        """The results are recorded as those of the user's files as they were when the run began."""
+        """Refuse to record results if one of the user's files has changed since the run began."""
         for path, expected in self.params.get("contents", {}).items():
             if digest(path) != expected:
                 raise InputError(f"{path}: it was changed during the run. Run again, to use it as it is now.")
@@ -75,14 +75,14 @@ class Job:
 
     @cached_property
     def earlier_records(self) -> list[Record]:
-        """Those of every job that this one rests on. If any of them changes, this job is outdated."""
+        """The records of every job that this one rests on. If any of them changes, this job is outdated."""
         records = Records(self.params.results_folder)
-        earlier = records.behind(records.digests(self.input))
+        earlier = records.upstream_of(records.digests(self.input))
         self._records_read = records.digests(records.file_of(record.script, record.wildcards) for record in earlier)
         return earlier
 
     def all_warnings(self) -> list[JobWarning]:
-        """For a report: the warnings of every job that this one rests on, and then its own so far."""
+        """Return the warnings of every job that this one rests on, and then its own so far."""
         return list(dict.fromkeys([*warnings_in(self.earlier_records), *self.warnings]))
 
     def has_recorded_warnings(self, name: str) -> bool:
@@ -92,7 +92,7 @@ class Job:
         return any(entry.warning != TOUCHED for record in makers for entry in record.warnings)
 
     def write_record(self, has_failed: bool = False) -> None:
-        if "results_folder" not in self.params.keys():  # noqa: SIM118
+        if not self.params.get("results_folder"):
             return
         records = Records(self.params.results_folder)
         record = Record(
@@ -143,7 +143,7 @@ def script(main: Callable[[Job], None]) -> Callable[[Job], None]:
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:
-        if lack := of_the_machine(error):
+        if lack := machine_fault(error):
             log.error("%s: %s", snakemake.output[0], lack)
         elif isinstance(error, InputError):
             log.error("%s", error)

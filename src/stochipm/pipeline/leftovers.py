@@ -31,8 +31,8 @@ def _new_folder(results: Path) -> Path:
     return next(folder for folder in choices if not folder.exists())
 
 
-class UsersFiles:
-    """Snakemake empties a folder that a job makes. What else is in it is copied first, and put back afterwards.
+class FolderBackup:
+    """Snakemake empties a folder that a job makes. So the user's files in it are copied first, and put back afterwards.
 
     If the run is killed in between, the copies are among the superseded results.
     """
@@ -47,7 +47,7 @@ class UsersFiles:
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(file, copy)
 
-    def put_back(self) -> None:
+    def restore(self) -> None:
         """A copy stays aside if the job has written another file of its name."""
         for file, copy in self._copies.items():
             if not file.exists() or digest(file) == digest(copy):
@@ -61,12 +61,12 @@ class UsersFiles:
 class Superseded:
     """The files that records show to be ours, and that the config no longer makes. Others are the user's."""
 
-    def __init__(self, records: Records, plan: Plan, jobs: Sequence[PlannedJob], has_rule: Callable[[Path], bool]):
-        """`jobs` are those of this run's targets. `has_rule` says whether any rule could make a file."""
-        self._records, self._plan, self._has_rule = records, plan, has_rule
+    def __init__(self, records: Records, plan: Plan, jobs: Sequence[PlannedJob], can_make: Callable[[Path], bool]):
+        """`jobs` are those of this run's targets. `can_make` says whether any rule could make a file."""
+        self._records, self._plan, self._can_make = records, plan, can_make
         self._worked_on = {(kind, job.wildcards.get(kind)) for job in jobs for kind in ("study", "landscape")}
         planned = {records.file_of(job.script, job.wildcards) for job in jobs}
-        needed = {Path(file).resolve() for study in plan.studies for file in plan.files_of(study)}
+        needed = {Path(file).resolve() for study in plan.studies.values() for file in plan.files.of_study(study)}
         self.files: set[Path] = set()
         self._spent_records: list[Path] = []
         for record in records:
@@ -83,19 +83,19 @@ class Superseded:
         if self._worked_on & set(record.wildcards.items()):
             if self._plan.is_surplus_batch(record.wildcards):
                 return outputs
-        elif not self._plan.invocation.speaks_for(record.wildcards, record.defined_in):
+        elif not self._plan.invocation.was_removed(record.wildcards, record.defined_in):
             return []
-        return [path for path in outputs if not (self._has_rule(path) or self._has_rule(path.parent))]
+        return [path for path in outputs if not (self._can_make(path) or self._can_make(path.parent))]
 
     def without_records(self) -> list[str]:
-        """The results of `by` that an earlier release, which kept no records, may have left in a study's folder."""
+        """Name the results of `by` that an earlier release, which kept no records, left in a study's folder."""
         studies = sorted(name for kind, name in self._worked_on if kind == "study" and name)
         tables = [self._records.results / study / "by.csv" for study in studies]
-        left = [table for table in tables if table.exists() and not self._has_rule(table)]
+        left = [table for table in tables if table.exists() and not self._can_make(table)]
         return [f"{table} and its companions" for table in left]
 
     def names(self) -> list[str]:
-        """The files, or the folder where nothing else is in it."""
+        """Name the files. A folder that holds nothing else is named in their place."""
         shared = {self._records.results / name for name in ("models", "landscapes")}  # which would name no result
         folders = [folder for folder in self._folders() if folder not in shared]
         whole_folders = [folder for folder in folders if all(map(self._is_not_kept, folder.rglob("*")))]
@@ -121,7 +121,7 @@ class Superseded:
         return destination
 
     def _folders(self) -> list[Path]:
-        """Those within results/ that hold any of the files, the outer ones first."""
+        """Return the folders within results/ that hold any of the files, the outer ones first."""
         parents = {folder for file in self.files for folder in file.parents}
         return sorted(folder for folder in parents if self._records.results in folder.parents)
 

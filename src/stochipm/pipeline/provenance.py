@@ -8,7 +8,7 @@ from typing import Any
 from stochipm.files import write_stage
 from stochipm.pipeline.invocation import from_here
 from stochipm.pipeline.job import Job
-from stochipm.pipeline.plan import SIMULATED
+from stochipm.pipeline.names import SIMULATED
 from stochipm.pipeline.sources import workflow_root
 from stochipm.report.html import versions
 
@@ -22,7 +22,7 @@ def write_provenance(job: Job) -> dict[str, Any]:
     provenance = {
         "command": given["command"],
         "settings": given["settings"],
-        "inputs": given["inputs"] | _read_from_others(job),
+        "inputs": given["inputs"] | _made_inputs(job),
         "versions": now,
         "other_versions": {name: found for name, found in others.items() if found},
         "commit": _commit_of(Path.cwd()),
@@ -34,15 +34,15 @@ def write_provenance(job: Job) -> dict[str, Any]:
     return provenance
 
 
-def _read_from_others(job: Job) -> dict[str, str]:
-    """Inputs that the workflow simulated or downloaded, whose checksums were not known when the run began."""
+def _made_inputs(job: Job) -> dict[str, str]:
+    """Return the inputs that were simulated or downloaded, whose checksums were not known when the run began."""
     read = {name: sha256 for record in job.earlier_records for name, sha256 in record.inputs.items()}
     made = {name for record in job.earlier_records for name in record.outputs}
     return {from_here(name): sha256 for name, sha256 in read.items() if SIMULATED.fullmatch(name) or name not in made}
 
 
 def _commit_of(folder: Path) -> str | None:
-    """The commit that a folder is at, followed by '-dirty' if its tracked files have been edited since."""
+    """Return the commit that a folder is at, followed by '-dirty' if its tracked files have been edited since."""
 
     def git(*arguments: str) -> str:
         command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]

@@ -39,6 +39,10 @@ class Record:
     defined_in: list[str] = field(default_factory=list)  # the parts of the config that named its study, and the like
     versions: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def has_failed(self) -> bool:
+        return not self.outputs
+
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         values = {name: content[name] for name in cls.__dataclass_fields__}
@@ -53,7 +57,7 @@ class Records:
         self.results = Path(results)
 
     def name_of(self, path: str | Path) -> str:
-        """A file's name in records, which does not depend on a module's prefix."""
+        """Return a file's name in records, which does not depend on a module's prefix."""
         path = Path(path)
         return (RESULTS / path.relative_to(self.results) if path.is_relative_to(self.results) else path).as_posix()
 
@@ -61,7 +65,7 @@ class Records:
         return self.results / PurePosixPath(name).relative_to(RESULTS) if is_a_result(name) else Path(name)
 
     def digests(self, paths: Iterable[str | Path]) -> dict[str, str]:
-        """By name. A folder stands for the files in it."""
+        """Return each file's checksum, by its name in records. A folder stands for the files in it."""
         files = []
         for path in map(Path, paths):
             if path.is_dir():
@@ -90,8 +94,8 @@ class Records:
     def __iter__(self) -> Iterator[Record]:
         return filter(None, map(_read, sorted((self.results / RECORDS).rglob("[!.]*.json"))))
 
-    def behind(self, inputs: Mapping[str, str]) -> list[Record]:
-        """The records of the jobs that made these files, and of all the jobs before those."""
+    def upstream_of(self, inputs: Mapping[str, str]) -> list[Record]:
+        """Return the records of the jobs that made these files, and of all the jobs before those."""
         makers = {output: record for record in self for output in record.outputs.items()}
         found, waiting = [], list(inputs.items())
         while waiting:
@@ -117,7 +121,7 @@ def _read(path: Path) -> Record | None:
 
 
 def warnings_in(records: Sequence[Record]) -> list[JobWarning]:
-    """Each warning once, in the order of the analysis. One that holds of a whole model is not repeated of its parts."""
+    """Return each warning once, in the order of the analysis. One about a whole model is not repeated of its parts."""
     makers = {name: place for place, record in enumerate(records) for name in record.outputs}
     steps: dict[int, int] = {}
 

@@ -1,110 +1,139 @@
 """One run, as its main process sees it: which jobs are outdated, what to tidy first, and what to say at the end."""
 
-from collections.abc import Callable, Collection, Sequence
+import asyncio
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from stochipm.pipeline.freshness import Freshness, Outdated, PlannedJob
+from stochipm.pipeline.console import STARTED_RUNS
+from stochipm.pipeline.freshness import Freshness, PlannedJob
 from stochipm.pipeline.interrupts import add_tidying_step
-from stochipm.pipeline.leftovers import Superseded, UsersFiles, remove_partial_files
+from stochipm.pipeline.leftovers import FolderBackup, Superseded, remove_partial_files
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import Records, warnings_in
 
-STARTED: list["WorkflowRun"] = []  # for the console. A workflow may use ours as a module several times.
+NO_LONGER_MADE = "The config no longer makes these"
 
 
 class WorkflowRun:
-    def __init__(self, plan: Plan, results: str) -> None:
-        self.plan, self.records = plan, Records(results)
-        self.freshness = Freshness(self.records)
-        self.jobs: list[PlannedJob] = []  # all that the targets rest on
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._records = plan, Records(plan.invocation.results_folder)
+        self.freshness = Freshness(self._records)
+        self._jobs: list[PlannedJob] = []  # all that the targets rest on
         self.unfinished: set[PlannedJob] = set()  # those that are to run, or that failed
         self.is_touch = False
-        self._marked = 0
-        self._moved: list[str] = []
-        self._users_files: dict[PlannedJob, UsersFiles] = {}
+        self._touched = 0
+        self._lines_on_leftovers: list[str] = []
+        self._backups: dict[PlannedJob, FolderBackup] = {}
 
-    def judge(self, jobs: Sequence[PlannedJob]) -> list[Outdated | None]:
-        self.jobs += jobs
-        self.freshness.add(jobs)
-        return [self.freshness.why_outdated(job) for job in jobs]
-
-    def would_move(self, has_rule: Callable[[Path], bool]) -> list[str]:
-        """What a dry run says in place of tidying."""
-        names = Superseded(self.records, self.plan, self.jobs, has_rule).names()
-        return (
-            [f"The config no longer makes these, so a run would move them aside: {', '.join(names)}"] if names else []
+    def add_job(
+        self,
+        params: Mapping[str, Any],
+        wildcards: Mapping[str, str],
+        inputs: Sequence[str],
+        awaited: Collection[str],
+        outputs: Sequence[str],
+    ) -> PlannedJob:
+        """`awaited` has the inputs that the job only waits for, and is not redone with."""
+        job = PlannedJob(
+            script=params["script"],
+            wildcards=dict(wildcards),
+            settings=self._records.checksums_of_settings(params, inputs),
+            inputs=[str(file) for file in inputs if file not in awaited],
+            outputs=list(map(str, outputs)),
+            defined_in=params["defined_in"],
         )
+        self._jobs.append(job)
+        self.freshness.read_record(job)
+        return job
 
-    def start(self, has_rule: Callable[[Path], bool], in_use: Collection[str]) -> None:
-        """`in_use` has the outputs of any other run in this folder."""
-        STARTED.append(self)
+    def would_move(self, can_make: Callable[[Path], bool]) -> list[str]:
+        """Return what a dry run says in place of tidying. `can_make` says whether any rule could make a file."""
+        names = Superseded(self._records, self._plan, self._jobs, can_make).names()
+        return [f"{NO_LONGER_MADE}, so a run would move them aside: {', '.join(names)}"] if names else []
+
+    def start(self, can_make: Callable[[Path], bool], in_use: Collection[str], is_touch: bool) -> None:
+        """Tidy up before the first job. `in_use` has the outputs of any other run in this folder."""
+        self.is_touch = is_touch
+        STARTED_RUNS.append(self)
         add_tidying_step(self.end)
-        remove_partial_files(self.records.results, in_use)
+        remove_partial_files(self._records.results, in_use)
         for job in self.unfinished:
             record = self.freshness.record_of(job)
-            if record and not record.outputs:  # so that any record of a failure is of this run
-                self.records.file_of(job.script, job.wildcards).unlink(missing_ok=True)
-        if not self.is_touch:
-            superseded = Superseded(self.records, self.plan, self.jobs, has_rule)
-            names, destination = superseded.names(), superseded.move_aside()
-            if names:
-                self._moved = [
-                    f"The config no longer makes these, so they were moved to {destination}: {', '.join(names)}"
-                ]
-            if unrecorded := superseded.without_records():
-                self._moved.append(
-                    "The config no longer makes these. No record says that they are ours, so they were left, and may "
-                    f"be out of date: {', '.join(unrecorded)}"
-                )
-            for job in self.unfinished:
-                if folders := [path for path in job.outputs if Path(path).is_dir()]:
-                    self._users_files[job] = UsersFiles(self.records, folders, self.freshness.record_of(job))
+            if record and record.has_failed:  # so that any record of a failure is of this run
+                self._records.file_of(job.script, job.wildcards).unlink(missing_ok=True)
+        if is_touch:
+            return
+        self._move_superseded_results(can_make)
+        for job in self.unfinished:
+            if folders := [path for path in job.outputs if Path(path).is_dir()]:
+                self._backups[job] = FolderBackup(self._records, folders, self.freshness.record_of(job))
+
+    def _move_superseded_results(self, can_make: Callable[[Path], bool]) -> None:
+        superseded = Superseded(self._records, self._plan, self._jobs, can_make)
+        names, destination = superseded.names(), superseded.move_aside()
+        if names:
+            self._lines_on_leftovers.append(
+                f"{NO_LONGER_MADE}, so they were moved to {destination}: {', '.join(names)}"
+            )
+        if unrecorded := superseded.without_records():
+            self._lines_on_leftovers.append(
+                f"{NO_LONGER_MADE}. No record says that they are ours, so they were left, and may be out of date: "
+                f"{', '.join(unrecorded)}"
+            )
+
+    async def finish(self, job: PlannedJob, patience: float) -> str | None:
+        """Take note of a job that has ended well. Return what is wrong with its results, if anything.
+
+        A cluster's file system may show the record later than the results, so this waits up to `patience` seconds.
+        """
+        if self.is_touch:
+            self._touched += self.freshness.mark_as_current(job)
+            return None
+        if job in self._backups:
+            self._backups[job].restore()
+        deadline = time.monotonic() + patience
+        while fault := self.freshness.fault_of_finished(job):
+            if time.monotonic() >= deadline:
+                return fault
+            await asyncio.sleep(0.5)
+        self.unfinished.discard(job)
+        return None
 
     def end(self) -> None:
-        """However the run ends."""
-        for files in self._users_files.values():
-            files.put_back()
-
-    def finish(self, job: PlannedJob) -> str | None:
-        """Take note of a job that has ended well. Return what is wrong with its results, if anything."""
-        if self.is_touch:
-            self._marked += self.freshness.mark_as_current(job)
-            return None
-        if job in self._users_files:
-            self._users_files[job].put_back()
-        fault = self.freshness.fault_of_finished(job)
-        if not fault:
-            self.unfinished.discard(job)
-        return fault
+        """Call this however the run ends."""
+        for backup in self._backups.values():
+            backup.restore()
 
     def pages(self, are_current: bool) -> list[str]:
-        """The reports that exist, and that are current or else are not."""
-        jobs = [job for job in self.jobs if (job not in self.unfinished) == are_current]
+        """Return the reports that exist and are current, or else those that exist and are not."""
+        jobs = [job for job in self._jobs if (job not in self.unfinished) == are_current]
         return [path for job in jobs for path in job.outputs if path.endswith(".html") and Path(path).exists()]
 
     def closing_lines(self) -> list[str]:
         if self.is_touch:
-            return [self._about_touching()]
+            return [self._line_on_touching()]
         stale = [
             f"WARNING: {path} changed during this run, so the results that rest on it are out of date. Run again."
-            for path in self.plan.changed_files()
+            for path in self._plan.files.changed()
         ]
-        return [*self._moved, *self._warnings(), *stale]
+        return [*self._lines_on_leftovers, *self._warnings(), *stale]
 
     def _warnings(self) -> list[str]:
-        """Those of the jobs that are current, whenever they ran, and of those that have just failed."""
-        records = [self.freshness.record_of(job) for job in self.jobs if job not in self.unfinished]
+        """Return those of the jobs that are current, whenever they ran, and of the jobs that have just failed."""
+        records = [self.freshness.record_of(job) for job in self._jobs if job not in self.unfinished]
         for job in self.unfinished:
-            record = self.records.read(job.script, job.wildcards)
-            if record and not record.outputs:
+            record = self._records.read(job.script, job.wildcards)
+            if record and record.has_failed:
                 records.append(record)
         return [f"WARNING: {warning}" for warning in warnings_in(list(filter(None, records)))]
 
-    def _about_touching(self) -> str:
+    def _line_on_touching(self) -> str:
         line = "Nothing was computed: --touch only gives files new dates."
-        if self._marked:
-            line += f" It marked the results of {self._marked:,} jobs, which other code had made, as current."
-        if any(self.freshness.why_outdated(job) for job in self.jobs):
+        if self._touched:
+            line += f" It marked the results of {self._touched:,} jobs, which other code had made, as current."
+        if any(self.freshness.why_outdated(job) for job in self._jobs):
             line += (
                 " Some results are missing, or follow from other settings or files. Run without --touch to make them."
             )

@@ -91,7 +91,7 @@ class BootstrapSettings(Schema):
 
     @property
     def jobs(self) -> list[range]:
-        """The replicates of each."""
+        """The replicates that each job makes."""
         replicates = range(self.replicates)
         return [replicates[start : start + self.per_job] for start in replicates[:: self.per_job]]
 

@@ -1,6 +1,6 @@
 """A process that has the libraries loaded, and forks itself for each job. Importing them takes longer than most jobs.
 
-Every job still has a process of its own. `launcher.py` starts this, and it ends when Snakemake does. It ignores
+Every job still has a process of its own. `fork_client.py` starts this, and it ends when Snakemake does. It ignores
 interrupts, so that it can always report how a job ended.
 """
 
@@ -25,7 +25,7 @@ from stochipm.pipeline.interrupts import INTERRUPTS
 from stochipm.pipeline.terminal import spell_out_missing_characters
 
 LONGEST_REQUEST = 2**16  # bytes
-IMPORTED_LATE = {  # by what uses them, only once it is at work
+IMPORTED_LATE = {  # the modules that a library imports only when it first needs them
     "numpy": ("scipy.special",),
     "matplotlib": (
         "matplotlib.backends.backend_agg",
@@ -37,7 +37,7 @@ IMPORTED_LATE = {  # by what uses them, only once it is at work
 
 
 @dataclass(frozen=True)
-class Request:
+class JobRequest:
     script: str  # Snakemake's copy, with the job's inputs and outputs at its top
     original: str
     folder: str
@@ -47,7 +47,7 @@ class Request:
 
 @cache
 def _import_for(script: Path) -> None:
-    """What fails to import here will fail in the job too, which then says so."""
+    """Load what a script imports. What fails to import here will fail in the job too, which then says so."""
     with suppress(Exception):
         for statement in ast.parse(script.read_bytes()).body:
             if isinstance(statement, ast.ImportFrom) and str(statement.module).startswith("stochipm"):
@@ -58,8 +58,8 @@ def _import_for(script: Path) -> None:
     gc.freeze()  # or each job would copy all the memory that its garbage collector looks at
 
 
-def _run(request: Request) -> int:
-    """The job itself. Return its exit status."""
+def _run(request: JobRequest) -> int:
+    """Run the job in this process, and return its exit status."""
     try:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, INTERRUPTS)
         os.chdir(request.folder)
@@ -74,7 +74,7 @@ def _run(request: Request) -> int:
     return 0
 
 
-def _watch(request: Request, reply: int) -> None:
+def _watch(request: JobRequest, reply: int) -> None:
     """Start the job and report how it ended, which it could not do itself if it were killed."""
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     job = os.fork()
@@ -90,10 +90,10 @@ def _watch(request: Request, reply: int) -> None:
     os.write(reply, str(os.waitstatus_to_exitcode(os.waitpid(job, 0)[1])).encode())
 
 
-def serve(requests: socket.socket) -> None:
+def serve(requests: socket.socket, preamble: str) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the system clears finished watchers away
     with suppress(Exception):  # what nearly every script needs is loaded while Snakemake plans its jobs
-        import_module("snakemake.iocontainers")
+        import_module(preamble)
         import_module("stochipm.pipeline.inputs")
         if not select.select([requests], [], [], 0)[0]:
             import_module("pandas")
@@ -104,7 +104,7 @@ def serve(requests: socket.socket) -> None:
         message, replies, _, _ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
         if not message:
             return
-        request = Request(**json.loads(message))
+        request = JobRequest(**json.loads(message))
         upcoming += request.upcoming
         _import_for(Path(request.original))
         if os.fork() == 0:
@@ -120,5 +120,5 @@ if __name__ == "__main__":
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # for the jobs, which so end without a traceback
     spell_out_missing_characters()
-    serve(socket.socket(fileno=int(sys.argv[1])))
+    serve(socket.socket(fileno=int(sys.argv[1])), preamble=sys.argv[2])
     os._exit(0)  # unloading the libraries would keep the terminal waiting
