@@ -9,5 +9,6 @@ from stochipm.pipeline.job import Job, script
 
 @script
 def main(job: Job) -> None:
-    census = simulated_census(load_model(job), Resolution(**job.params.resolution), job.params.seed)
+    resolution = Resolution(**(job.params.resolution or {}))  # format 1 is simulated without a mesh
+    census = simulated_census(load_model(job), resolution, job.params.seed)
     write_text(job.output[0], census.to_csv(index=False, float_format="%.5g"))
