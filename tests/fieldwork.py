@@ -110,7 +110,10 @@ def plain_lambda(seen):
         fit(z_next, sm.families.Gaussian()),
     )
     recruits = z[seen["recruit"] == 1]
-    establishment = len(recruits) / seen["seeds"][seen["followed"]].sum()
+    parents = seen["followed"] & (seen["dormant"] == 0)
+    measured = sm.add_constant(z[parents].dropna())
+    seeds_each = (flowering.predict(measured) * seeds.predict(measured)).groupby(seen["year"]).mean()
+    establishment = len(recruits) / (seeds_each * parents.groupby(seen["year"]).sum()).sum()
     margin = 0.1 * (z.max() - z.min())
     faces = np.linspace(z.min() - margin, z.max() + margin, MESH + 1)
     x = (faces[1:] + faces[:-1]) / 2
@@ -140,21 +143,21 @@ class Analysis:
         self.study, self.checked = study, read_census(study)
         self.census, self.summary = self.checked.census, self.checked.summary
         self.fits = fit_rates(self.census, study)
-        self.assembled = assemble("test", self.census, study, self.fits, Resolution(mesh=mesh))
+        self.assembled = assemble("test", self.census, study, self.fits)
         self.model = self.assembled.model
-        self._simulation = Simulation(Resolution(mesh=mesh), 500, 20, 1)
-        self.growth_rate = self._simulation.growth_rate(self.census, study)
+        self.simulation = Simulation(Resolution(mesh=mesh), 500, 20, 1)
+        self.growth_rate = self.simulation.growth_rate(self.census, study)
 
     @cached_property
     def audit(self):
         readings = self.checked.other_readings
-        return audit(self.census, readings, self.study, self.assembled, self._simulation, self.growth_rate)
+        return audit(self.census, readings, self.study, self.assembled, self.simulation, self.growth_rate)
 
     def guesses(self):
         return self.audit.guesses
 
     def projection(self):
-        return project_census(self.census, self.study, self.assembled, self._simulation.resolution)
+        return project_census(self.census, self.study, self.assembled, self.simulation.resolution)
 
     def verdict(self):
         return self.audit.verdict

@@ -14,8 +14,9 @@ from stochipm.engine.stationary import Stationary
 from stochipm.expressions.formula import from_tree, number
 from stochipm.expressions.parse import parse
 from stochipm.files import read_stage, write_stage
-from stochipm.study.assemble import assemble, fit_notes
+from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fit_warnings import fit_warnings
 from stochipm.study.fits import fit_rates
 
 FOLDER = Path(__file__).parent / "reference/lme4"  # answers.R makes its files
@@ -52,16 +53,17 @@ class Fitted:
         write_stage(folder / "census.npz", self.checked.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
         self.fits = fit_rates(self.census, self.study)
-        self.assembled = assemble("test", self.census, self.study, self.fits, SIMULATION.resolution)
+        self.assembled = assemble("test", self.census, self.study, self.fits)
         self.model = self.assembled.model
 
     def growth(self):
         return Stationary(SIMULATION.drawn(self.model)).log_lambda
 
     def warnings(self):
-        return "\n".join(map(str, [*self.checked.warnings, *fit_notes(self.census, self.study, self.assembled)]))
+        return "\n".join(map(str, [*self.checked.warnings, *fit_warnings(self.census, self.study, self.assembled)]))
 
     def rate(self, name, size, year):
-        """From the model's own text."""
-        values = self.model.parameters | {key: own[year] for key, own in self.assembled.by_year.items()}
-        return from_tree(parse(self.model.rates[name]), lambda word: number((values | {"size": size})[word.name])).value
+        """That of a typical individual, as R predicts it, from the model's own text."""
+        model = self.assembled.typical or self.model
+        values = model.parameters | {key: own[year] for key, own in self.assembled.by_year.items()}
+        return from_tree(parse(model.rates[name]), lambda word: number((values | {"size": size})[word.name])).value

@@ -75,7 +75,7 @@ def one_census(case: Case, replicates: int, number: int) -> dict[str, Any] | Non
         study = StudySettings(census=str(file), **STUDY, **case.keys)
         census = read_census(study).census
     try:
-        found = assemble("census", census, study, fit_rates(census, study), MESH)
+        found = assemble("census", census, study, fit_rates(census, study))
     except InputError:
         return None
     estimates = with_risk(measured(System.drawn(found.model, MESH, 5000, 50, number)))
@@ -89,7 +89,7 @@ def one_census(case: Case, replicates: int, number: int) -> dict[str, Any] | Non
     return {
         "estimates": estimates | {SEEDS_SD: found.fits["seeds"].year_sd.get("intercept", 0.0)},
         "intervals": study_intervals(samples, estimates, sampled_years(census), THRESHOLD, HORIZON),
-        "rejected": bool(find_rejections(census, study, found.fits, MESH).rejections),
+        "rejected": bool(find_rejections(census, study, found.fits).rejections),
     }
 
 

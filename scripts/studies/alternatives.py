@@ -1,7 +1,6 @@
 """Compare a study's regressions with their rivals, and say where the census rejects the model."""
 
 from stochipm.census.census import Census
-from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import alternatives
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
@@ -22,9 +21,7 @@ def main(job: Job) -> None:
         rows += alternatives(rate, census, study)
     write_csv(job.output.aic, rows, COLUMNS)
 
-    name, resolution = job.wildcards.study, Resolution(**job.params.resolution)
-    found = find_rejections(
-        census, study, assemble(name, census, study, fit_rates(census, study), resolution).fits, resolution
-    )
+    name = job.wildcards.study
+    found = find_rejections(census, study, assemble(name, census, study, fit_rates(census, study)).fits)
     job.warn(name, found.warnings())
     job.write(found.to_dict(), "rejections")

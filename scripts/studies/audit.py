@@ -17,7 +17,7 @@ from stochipm.study.settings import StudySettings
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     simulation, demography = Simulation.from_dict(job.params.simulation), job.read("demography")
-    assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study), simulation.resolution)
+    assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study))
     growth_rate = None if demography["limited_by_microsites"] else demography["summary"]["lambda_s"]["value"]
     found = audit(census, readings_from_dict(job.read("readings")), study, assembled, simulation, growth_rate)
     job.warn(job.wildcards.study, found.warnings)

@@ -1,12 +1,12 @@
 """Fit a study's vital rates."""
 
 from stochipm.census.census import Census
-from stochipm.engine.mesh import Resolution
 from stochipm.fit.diagnostics import fit_against_data
 from stochipm.pipeline.job import Job, script
 from stochipm.report.tables import write_csv
-from stochipm.study.assemble import assemble, fit_notes
+from stochipm.study.assemble import assemble
 from stochipm.study.coefficients import COLUMNS, coefficient_rows
+from stochipm.study.fit_warnings import fit_warnings
 from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
@@ -15,8 +15,8 @@ from stochipm.study.settings import StudySettings
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     fits = fit_rates(census, study)
-    found = assemble(job.wildcards.study, census, study, fits, Resolution(**job.params.resolution))
-    notes = fit_notes(census, study, found)
+    found = assemble(job.wildcards.study, census, study, fits)
+    notes = fit_warnings(census, study, found)
     job.warn(job.wildcards.study, notes)
     shown = {rate: fit_against_data(fit, census, study) for rate, fit in fits.items()}
     job.format = found.model.format

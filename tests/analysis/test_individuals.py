@@ -14,8 +14,8 @@ from stochipm.engine.residents import project_resident
 from stochipm.engine.stationary import Stationary
 from stochipm.flowering.simulated_census import simulate_census, simulate_plants
 from stochipm.model.years import draw_years
+from stochipm.study.assemble import assemble
 from stochipm.study.fits import fit_rates
-from stochipm.study.plant import flowering_plant
 from stochipm.study.settings import StudySettings
 
 COLUMNS = {
@@ -147,6 +147,6 @@ def test_fits_recover_the_truth(life_cycle, mortality, effects, tmp_path):
             assert fit.year_sd.get(term, 0) == pytest.approx(realised.std(), rel=0.3, abs=0.03), (rate, term)
     assert fits["growth"].variance == pytest.approx(0.11, rel=0.05)
     seeds = census.transitions["seeds"][census.transitions["year"] < 40].sum()
-    assert flowering_plant("test", census, study, fits).establishment.probability == pytest.approx(
+    assert assemble("test", census, study, fits).model.establishment.probability == pytest.approx(
         39 * 250 / seeds, rel=0.01
     )

@@ -13,8 +13,9 @@ from stochipm import InputError
 from stochipm.census.read import read_census
 from stochipm.flowering.simulated_census import simulate_census
 from stochipm.model.years import draw_years
-from stochipm.study.fits import cautions, fit_rates
-from stochipm.study.plant import flowering_plant
+from stochipm.study.assemble import assemble
+from stochipm.study.fit_warnings import fit_warnings
+from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 from stochipm.tables import sheets
 
@@ -231,7 +232,7 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         year_effects="fixed",
         given=given,
     )
-    assert cautions(census, study, fit_rates(census, study), (-99, 99))[0].cause.startswith(
+    assert fit_warnings(census, study, assemble("test", census, study, fit_rates(census, study)))[0].cause.startswith(
         "growth: year 2002 has only 3 plants"
     )
 
@@ -263,7 +264,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = read_census(study).census
-        return flowering_plant("test", census, study, fit_rates(census, study))
+        return assemble("test", census, study, fit_rates(census, study)).model
 
     whole, holed = model_of(simulated), model_of(damage(simulated))
     assert holed.establishment.probability == pytest.approx(whole.establishment.probability, rel=0.12)
@@ -277,7 +278,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = read_census(study).census
-        found.append(flowering_plant("test", census, study, fit_rates(census, study)).establishment.probability)
+        found.append(assemble("test", census, study, fit_rates(census, study)).model.establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
 
 
@@ -333,6 +334,6 @@ def test_cryptantha_ages_need_their_missing_code():
         read_census(cryptantha(columns=columns))
     study = cryptantha(columns=columns, missing={"age": [999]}, terms={"survival": ["size", "age"]})
     census = read_census(study).census
-    model = flowering_plant("test", census, study, fit_rates(census, study))
+    model = assemble("test", census, study, fit_rates(census, study)).model
     assert "age" in model.survival
     assert model.max_age == 2 * census.transitions["age"].max()

@@ -56,7 +56,7 @@ def test_rivals_are_judged_alike_in_any_spelling(tmp_path):
     gains = []
     for formula in ("0 + site + poly(size, 2)", "site + size + size2"):
         found = Fitted(tmp_path, survival=formula)
-        rejections = find_rejections(found.census, found.study, found.fits, SIMULATION.resolution)
+        rejections = find_rejections(found.census, found.study, found.fits)
         assert not rejections.unchecked
         table = alternatives("survival", found.census, found.study)
         gains.append(([one.finding for one in rejections.rejections], [round(row["aic"], 3) for row in table[:3]]))

@@ -27,7 +27,7 @@ def test_years_within_sites_vary_as_the_mean_of_the_sites_does(tmp_path):
 def test_years_within_plots_may_stand_beside_fixed_years(tmp_path):
     found = Fitted(tmp_path, settings={"year_effects": "fixed"}, growth="size + (1 | plot:year)")
     assert len(found.model.environment.year_types) == 6
-    assert "typical plot:year. It leaves out the variation" in found.warnings()
+    assert found.model.rates["growth_variance"] != found.assembled.typical.rates["growth_variance"]
 
 
 def test_a_group_that_joins_years_varies_between_them_and_one_of_plants_does_not(tmp_path):

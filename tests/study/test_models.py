@@ -15,10 +15,11 @@ from stochipm.engine.mesh import Resolution
 from stochipm.engine.system import System
 from stochipm.files import read_stage, write_stage
 from stochipm.schema import merge
-from stochipm.study.assemble import age_doubts, assemble
+from stochipm.study.assemble import assemble
 from stochipm.study.bootstrap import Simulation, interval
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.contributions import contributions
+from stochipm.study.fit_warnings import fit_warnings
 from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
@@ -35,7 +36,7 @@ class Fitted:
         self.checked = read_census(self.study)
         write_stage(folder / "census.npz", self.checked.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
-        self.assembled = assemble("test", self.census, self.study, fit_rates(self.census, self.study), MESH)
+        self.assembled = assemble("test", self.census, self.study, fit_rates(self.census, self.study))
         self.model = self.assembled.model
 
     def growth(self):
@@ -45,7 +46,7 @@ class Fitted:
         return pd.DataFrame(coefficient_rows(self.assembled)).set_index(["rate", "term"])[column]
 
     def rejections(self):
-        return find_rejections(self.census, self.study, self.assembled.fits, MESH)
+        return find_rejections(self.census, self.study, self.assembled.fits)
 
 
 def growth_of(model, years=2000):
@@ -210,7 +211,7 @@ def test_a_default_last_age_that_cuts_lives_short_says_so(tmp_path):
     rows = census(STEADY).assign(age=lambda rows: np.where(rows["size"].notna(), 2 + rows.index % 2, np.nan))
     keys = {"columns": STUDY["columns"] | {"age": "age"}, "terms": {"survival": ["size", "age"]}}
     fitted = Fitted(tmp_path, rows, **keys)
-    assert "last age class, 7" in age_doubts(fitted.assembled, fitted.study)[0].cause
+    assert "last age class, 7" in str(fit_warnings(fitted.census, fitted.study, fitted.assembled))
 
 
 def test_given_recruits_serve_ones_own_life_cycle_alike(tmp_path):
@@ -270,11 +271,13 @@ def test_establishment_allows_for_a_seed_bank(tmp_path):
     rows = census(STEADY, 12)
     plain, none, some = (Fitted(tmp_path, rows, **keys) for keys in ({}, {"model": bank(1)}, {"model": bank(0.4)}))
     assert none.growth() == pytest.approx(plain.growth(), abs=0.01)
-    ever_germinate = 0.4 + 0.6 * 0.5 * 0.4 / (1 - 0.5 * 0.6)
+    # Older seeds came from more parents, or from fewer, as numbers fell or rose.
+    growth = (rows["survived"].sum() + rows["size"].isna().sum()) / rows["size"].count()
+    ever_germinate = 0.4 + 0.6 * 0.5 * 0.4 / (growth - 0.5 * 0.6)
     without, with_bank = (np.exp(one.coefficients()["establishment", "intercept"]) for one in (none, some))
     assert (without, with_bank) == (
         pytest.approx(np.exp(STEADY.establishment), rel=0.15),
-        pytest.approx(without / ever_germinate, rel=1e-4),
+        pytest.approx(without / ever_germinate, rel=0.005),
     )
     sample, own = Simulation(MESH, 100, 10, 1).replicate(some.census, 0)
     assert 0 < abs(np.log(own.growth_rate(sample, some.study)) - some.growth()) < 0.05

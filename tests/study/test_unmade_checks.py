@@ -41,9 +41,9 @@ def test_a_fit_that_does_not_converge_is_a_numerical_error(monkeypatch, tmp_path
 
 def test_a_rival_that_cannot_be_fitted_is_reported_and_stored(monkeypatch, tmp_path):
     found = Analysis(study_of(tmp_path, ROWS))
-    assert find_rejections(found.census, found.study, found.fits, MESH).warnings() == []
+    assert find_rejections(found.census, found.study, found.fits).warnings() == []
     stall(monkeypatch, lambda family: family.name == "negative_binomial")
-    rejections = find_rejections(found.census, found.study, found.fits, MESH)
+    rejections = find_rejections(found.census, found.study, found.fits)
     (warning,) = rejections.warnings()
     assert "could not be checked whether the counts of seeds are overdispersed" in warning.cause
     write_stage(tmp_path / "rejections.json", rejections.to_dict(), None)
@@ -55,14 +55,14 @@ def test_a_rival_that_cannot_be_fitted_is_reported_and_stored(monkeypatch, tmp_p
 def test_other_rivals_are_still_tried_if_year_effects_cannot_be_fitted(monkeypatch, tmp_path):
     found = Analysis(study_of(tmp_path, ROWS, terms={"survival": []}))
     stall(monkeypatch, lambda family: family.name == "binomial")
-    rejections = find_rejections(found.census, found.study, found.fits, MESH)
+    rejections = find_rejections(found.census, found.study, found.fits)
     assert rejections.mend == {"terms": {"survival": ["size"]}}
     assert "whether the years differ in survival" in rejections.unchecked[0].cause
 
 
 def test_too_few_years_for_a_rival_is_no_failure(tmp_path):
     found = Analysis(study_of(tmp_path, plant_years(observed(grow(years=3)))))
-    assert find_rejections(found.census, found.study, found.fits, MESH).unchecked == []
+    assert find_rejections(found.census, found.study, found.fits).unchecked == []
 
 
 def test_a_guess_with_no_model_the_other_way_is_reported(tmp_path):

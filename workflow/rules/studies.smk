@@ -44,7 +44,6 @@ rule study_fit:
         ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study, labels=True),
-        resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/fit.py"
 
@@ -65,7 +64,6 @@ rule study_alternatives:
         ENVIRONMENT
     params:
         study=lambda w: plan.study(w.study),
-        resolution=lambda w: plan.resolution_of_fit(w.study),
     script:
         "../../scripts/studies/alternatives.py"
 

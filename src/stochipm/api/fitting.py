@@ -16,10 +16,11 @@ from stochipm.errors import InputError, ResultWarning
 from stochipm.model.model import Model
 from stochipm.pipeline.settings import CensusEntry
 from stochipm.schema import as_lines, merge
-from stochipm.study.assemble import assemble, fit_notes
+from stochipm.study.assemble import assemble
 from stochipm.study.audit.checks import audit
 from stochipm.study.audit.extrapolation import narrow_range_warnings
 from stochipm.study.bootstrap import Simulation
+from stochipm.study.fit_warnings import fit_warnings
 from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.tables.frames import frame_sheet
@@ -92,9 +93,9 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     warn_of(checked.warnings)
 
     census, simulation = checked.census, Simulation(study, study.years, study.burn_in, seed=1)
-    assembled = assemble("fitted", census, study, fit_rates(census, study), study)
-    warn_of(fit_notes(census, study, assembled))
-    warn_of(find_rejections(census, study, assembled.fits, study).warnings())
+    assembled = assemble("fitted", census, study, fit_rates(census, study))
+    warn_of(fit_warnings(census, study, assembled))
+    warn_of(find_rejections(census, study, assembled.fits).warnings())
     system = simulation.drawn(assembled.model)
     check_mesh(system)
     resident = Stationary(system)

@@ -21,7 +21,7 @@ from stochipm.montecarlo import Array
 class RateDesign:
     rows: pd.DataFrame
     problem: RegressionData
-    layout: Layout  # of its fixed terms, and of any others that vary between years
+    layout: Layout  # of its fixed and random terms
     spread: Layout
     offsets: Layout
 

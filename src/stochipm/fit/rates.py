@@ -37,6 +37,7 @@ class Grouped:
     labels: Array
     columns: Columns
     stands_for_years: bool = False  # as site:year does, where the years have no effect of their own
+    is_of_individuals: bool = False
 
 
 @dataclass(frozen=True)
@@ -280,7 +281,7 @@ def _with_random(found: Regression, problem: RegressionData, term: Grouped, own:
     pairs = [(names[i], names[j], float(own.correlation[i, j])) for i, j in combinations(range(len(names)), 2)]
     if term.group != YEAR:
         group_sd = found.group_sd | {term.group: found.group_sd.get(term.group, {}) | sds}
-        found = replace(found, notes=notes, group_sd=group_sd)
+        found = _with_group_effects(replace(found, notes=notes, group_sd=group_sd), problem, term, own)
         return _with_yearly_means(found, problem, term, own, pairs) if term.stands_for_years else found
     by_year = found.by_year | {
         name: (found.estimate.get(name, 0) + modes).tolist() for name, modes in zip(names, own.modes.T, strict=True)
@@ -299,6 +300,18 @@ def _with_random(found: Regression, problem: RegressionData, term: Grouped, own:
         centre=problem.centre,
         notes=notes,
     )
+
+
+def _with_group_effects(found: Regression, problem: RegressionData, term: Grouped, own: RandomFit) -> Regression:
+    """Keep what the model averages over. Individuals' own effects are shrunk too far, so keep their normal instead."""
+    effects = pd.DataFrame(own.modes[np.unique(term.labels, return_inverse=True)[1]], columns=list(term.columns))
+    covariances = found.individual_covariances
+    if term.stands_for_years:
+        effects -= effects.groupby(problem.year).transform("mean")
+    elif term.is_of_individuals:
+        effects, covariances = 0 * effects, [*covariances, (list(term.columns), own.covariance)]
+    summed = {name: found.group_effects.get(name, 0) + values.to_numpy() for name, values in effects.items()}
+    return replace(found, group_effects=found.group_effects | summed, individual_covariances=covariances)
 
 
 def _with_yearly_means(

@@ -17,6 +17,8 @@ OPTIONAL = (
     "group_sd",
     "reliability",
     "predictor",
+    "group_effects",
+    "individual_covariances",
     "dropped",
     "year_groups",
 )
@@ -50,6 +52,9 @@ class Regression:
     group_sd: dict[str, dict[str, float]] = field(default_factory=dict)  # by group other than year, and term
     reliability: dict[str, Array] = field(default_factory=dict)  # of each year's mode, by term
     predictor: Array | None = None  # of each row, with all its effects
+    # By term, the fitted effects of each row's groups, such as its plot, but for years and individuals.
+    group_effects: dict[str, Array] = field(default_factory=dict)
+    individual_covariances: list[tuple[list[str], Array]] = field(default_factory=list)  # each with its terms
     dropped: list[str] = field(default_factory=list)  # the aliased columns
     year_groups: list[str] = field(default_factory=list)  # groups, such as site:year, that give its year effects
 
@@ -75,7 +80,7 @@ class Regression:
             for term, value in self.estimate.items()
         }
         extra = {"se": self.se, "interval": interval, "aic": self.aic, "coefficients": self.coefficients()}
-        stored = asdict(replace(self, predictor=None, reliability={}))
+        stored = asdict(replace(self, predictor=None, reliability={}, group_effects={}, individual_covariances=[]))
         return {key: value for key, value in stored.items() if key not in OPTIONAL or value} | extra
 
 

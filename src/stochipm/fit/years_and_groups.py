@@ -74,7 +74,10 @@ def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Censu
     is_within_years = any(census.meaning_of(name) == WITHIN_YEARS for name in names)
     columns = [labels_of(rows, name) for name in [*names, *([YEAR] if is_within_years else [])]]
     labels = pd.MultiIndex.from_arrays(columns).factorize()[0] if len(columns) > 1 else columns[0]
-    return Grouped(":".join(names), labels, finite(columns_in(layout, rows)))
+    # Under any name, a group is of individuals if no label ever has two of them in one year.
+    members = pd.DataFrame({"label": labels, "year": rows["year"].to_numpy(), "id": rows["id"].to_numpy()})
+    is_of_individuals = not members.drop_duplicates().duplicated(["label", "year"]).any()
+    return Grouped(":".join(names), labels, finite(columns_in(layout, rows)), is_of_individuals=is_of_individuals)
 
 
 def _changes_with_years(term: Grouped, year: Array) -> bool:
@@ -93,8 +96,8 @@ def _has_year_types(census: Census, study: CensusSettings) -> bool:
 def random_terms(
     parts: Sequence[RandomPart], problem: RegressionData, rows: pd.DataFrame, census: Census, study: CensusSettings
 ) -> tuple[list[Grouped], Layout]:
-    """Return them, and the layout of those that vary between years."""
-    terms, layouts, scalings = list[Grouped](), list[Layout](), scalings_of(census, problem.rate)
+    """Return them, and the layout of their columns."""
+    terms, layouts, scalings = list[Grouped](), Layout(), scalings_of(census, problem.rate)
     given = list[tuple[frozenset[str], str]]()
     for part in parts:
         layout, names = layout_of(part.terms, rows, scalings), _group_names(part, census)
@@ -115,12 +118,9 @@ def random_terms(
         # Each level of `by` is fitted alone, and may have only one of a group's labels.
         if layout and not (study.by in study.where and len(set(term.labels)) == 1):
             terms.append(term)
-            layouts.append(layout)
+            layouts |= layout
     of_years = {column for term in terms if term.group == YEAR for column in term.columns}
-    yearly: Layout = {}
     for place, term in enumerate(terms):
         if not of_years & set(term.columns) and _changes_with_years(term, problem.year):
             terms[place] = replace(term, stands_for_years=not _has_year_types(census, study))
-        if term.group == YEAR or terms[place].stands_for_years:
-            yearly |= layouts[place]
-    return terms, yearly
+    return terms, layouts

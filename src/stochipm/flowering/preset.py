@@ -29,6 +29,11 @@ class FloweringPreset(CensusSettings):
         terms: dict[str, list[str]] = {name: list(dict.fromkeys(chosen)) for name, chosen in self.terms.items()}
         return [] if rate == "recruit_size" else terms.get(rate, ["size"])
 
+    @property
+    def asks_for_years(self) -> bool:
+        """Whether years are to differ, even if no fitted rate has year effects."""
+        return self.year_effects != "none"
+
     def _year_effects_of(self, rate: str) -> str:
         return "none" if rate in self.constant_rates else self.year_effects
 

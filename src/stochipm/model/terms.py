@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from stochipm.expressions.build import call
 from stochipm.expressions.formula import variable, written
 from stochipm.expressions.operations import spline_basis
+from stochipm.expressions.parse import parse
+from stochipm.expressions.tree import Name, Node, Number
 from stochipm.expressions.values import Values
 from stochipm.montecarlo import Array
 
@@ -35,6 +38,19 @@ VARIANCE_TERMS = ("variance", "variance_exponent")
 
 def is_spline(term: str) -> bool:
     return re.fullmatch(r"spline[1-9]\d*", term) is not None
+
+
+def term_trees(terms: Iterable[str], limits: tuple[float, float]) -> dict[str, Node]:
+    """Each term as a model's expression. The knots of a spline span the `limits` of size."""
+    terms = [term for term in terms if term not in VARIANCE_TERMS]
+    splines, trees = sum(map(is_spline, terms)), {}
+    for term in terms:
+        if is_spline(term):
+            numbers = (float(term.removeprefix("spline")), float(splines), *limits)
+            trees[term] = call("spline", Name("size"), *map(Number, numbers))
+        else:
+            trees[term] = parse(TERMS[term])
+    return trees
 
 
 def design(

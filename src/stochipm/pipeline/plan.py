@@ -173,10 +173,6 @@ class Plan:
     def is_simulated(self, study: str) -> bool:
         return study in self.censuses and any(map(SIMULATED.fullmatch, self.censuses[study].files))
 
-    def resolution_of_fit(self, study: str) -> dict[str, Any]:
-        """Only a user's own life cycle needs a mesh to be fitted."""
-        return self.resolution(study) if self.censuses[study].model else {}
-
     def search_of(self, study: str) -> str | None:
         """Return the name of a study's search. The default is of flowering, so a model without that has none."""
         entry = self.studies[study]

@@ -44,7 +44,7 @@ class Simulation:
         return cls(Resolution(**keys["resolution"]), keys["years"], keys["burn_in"], keys["seed"])
 
     def system(self, name: str, census: Census, study: StudySettings, cache: bool = False) -> System:
-        return self.drawn(assemble(name, census, study, fit_rates(census, study), self.resolution).model, cache)
+        return self.drawn(assemble(name, census, study, fit_rates(census, study)).model, cache)
 
     def drawn(self, model: Model, cache: bool = False) -> System:
         return System.drawn(model, self.resolution, self.years, self.burn_in, self.seed, cache)

@@ -22,12 +22,11 @@ def _beyond_the_model(fit: Regression) -> list[dict[str, Any]]:
 
 def coefficient_rows(found: Assembled) -> list[dict[str, Any]]:
     """On the uncentred scale. With fixed year effects they are the mean and the sd over years."""
-    model, fits = found.model, found.fits
+    model, fits = found.life_cycle, found.fits
     means, (varying, covariance) = model.coefficients(), year_covariance(model)
     year_sd = dict(zip(varying, np.sqrt(np.diag(covariance)), strict=True))
-    names = found.names or {(name.split(".")[0], name.split(".")[1]): name for name in means}
     rows = []
-    for (rate, term), name in names.items():
+    for (rate, term), name in found.names.items():
         fit = fits.get("growth" if rate == VARIANCE else rate)
         estimates, errors = dict[str, float](), dict[str, float]()
         if fit:

@@ -1,24 +1,19 @@
 """From a checked census to its regressions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from stochipm.census.census import Census
-from stochipm.errors import InputError, NumericalError, ResultWarning
+from stochipm.errors import InputError, NumericalError
 from stochipm.fit.design import design_of
 from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
 from stochipm.model.scale import to_model_scale
 from stochipm.study.settings import StudySettings
-from stochipm.tables.messages import listed
 
-FEWEST_PER_YEAR = 5
-COMFORTABLE_YEARS = 5
 SIZE_MARGIN = 0.1  # of the observed range, on each side
-# The results that rest most on how years vary.
-OF_VARYING_YEARS = ("lambda_s", "log_lambda_s", "variance_of_log_size", "quasi_extinction_risk")
 
 EXAMPLES = {
     "survival": ("plants with a known fate", "{intercept: 0, size: 0.5}"),
@@ -60,72 +55,6 @@ def fit_rates(census: Census, study: StudySettings) -> dict[str, Regression]:
     return fits
 
 
-def cautions(
-    census: Census, study: StudySettings, fits: Mapping[str, Regression], limits: tuple[float, float]
-) -> list[ResultWarning]:
-    """What a careful reader should know about these fits."""
-    found, types = list[ResultWarning](), year_types(census, fits)
-    for rate, fit in fits.items():
-        found += [*map(ResultWarning, fit.notes), *dropped_columns(fit)]
-        found += _cautions_about_years(rate, fit, census, types)
-    for rate, fit in fits.items():
-        for group in (group for group, sds in fit.group_sd.items() if any(sds.values())):
-            if group in fit.year_groups:
-                cause = f"{rate}: {group} changes with the year, so a year's effect is the mean over its plants."
-            else:
-                cause = f"{rate}: the model is of a typical {group}. It leaves out the variation among them."
-            found.append(ResultWarning(cause))
-    return [*found, *_cautions_about_settings(census, study, fits, limits)]
-
-
-def dropped_columns(fit: Regression) -> list[ResultWarning]:
-    if not fit.dropped:
-        return []
-    cause = (
-        f"{fit.rate}: these columns are aliased, and were dropped: {listed(fit.dropped, 20)}. Other terms add up to "
-        "them, or no row has them, so they cannot be estimated."
-    )
-    if any(":year[" in name for name in fit.dropped):
-        cause += " In a year that lacks a term, the model gives it its usual effect."
-    return [ResultWarning(cause, "Check that the terms are the ones that you meant.")]
-
-
-def _cautions_about_years(rate: str, fit: Regression, census: Census, types: list[int]) -> Iterator[ResultWarning]:
-    if fit.year_effects == "fixed":
-        counts = census.rows(rate).groupby("year").size()
-        for year, count in counts[counts < FEWEST_PER_YEAR].items():
-            yield ResultWarning(
-                f"{rate}: year {year} has only {count} plants, too few for a reliable fixed effect.",
-                "Consider year_effects: random.",
-            )
-        for year in types:
-            if year not in counts:
-                yield ResultWarning(f"{rate}: year {year} has no data, so it takes the mean coefficients.")
-    if fit.year_effects == "random" and len(fit.years) < COMFORTABLE_YEARS:
-        cause = f"{rate}: {len(fit.years)} years give only a rough estimate of the variance between years."
-        yield ResultWarning(cause, quantities=OF_VARYING_YEARS)
-
-
-def _cautions_about_settings(
-    census: Census, study: StudySettings, fits: Mapping[str, Regression], limits: tuple[float, float]
-) -> Iterator[ResultWarning]:
-    if study.correlated_years and sum(fit.year_effects == "random" for fit in fits.values()) < 2:
-        cause = "correlated_years does nothing here, as fewer than two rates have random year effects."
-        yield ResultWarning(cause, quantities=OF_VARYING_YEARS)
-    if study.establishment == "microsites" and not study.given.recruits:
-        for year in year_types(census, fits):
-            if year not in census.recruit_years:
-                yield ResultWarning(f"year {year} has no count of the recruits that followed, so it takes the mean.")
-    if outside := ((census.transitions["size"] < limits[0]) | (census.transitions["size"] > limits[1])).sum():
-        yield ResultWarning(
-            f"size_limits leave out the sizes of {outside:,} censused plants, which distorts the model.", "Widen them."
-        )
-    if study.max_age and (oldest := census.transitions["age"].max()) > study.max_age + 1:
-        yield ResultWarning(
-            f"max_age kills every plant at age {study.max_age + 1}, but the census has plants of age {oldest:g}."
-        )
-
-
 def year_types(census: Census, fits: Mapping[str, Regression]) -> list[int]:
     fixed = any(fit.year_effects == "fixed" for fit in fits.values())
     return census.followed_years if fixed else []
@@ -141,3 +70,11 @@ def size_range(census: Census, study: StudySettings) -> dict[str, Any]:
         limits[0] = max(limits[0], 0)
     labels = {"transform": study.size_transform, "name": study.size_name, "unit": study.size_unit}
     return {"lower": float(limits[0]), "upper": float(limits[1])} | labels
+
+
+def last_age(census: Census, study: StudySettings, uses_age: bool) -> int | None:
+    """The last age class leaves no survivors, so by default it is kept far beyond the oldest age known."""
+    ages = census.transitions["age"]
+    if study.max_age is None and uses_age and ages.notna().any():
+        return min(2 * int(ages.max()), 300)
+    return study.max_age

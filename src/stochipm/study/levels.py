@@ -25,10 +25,10 @@ from stochipm.study.audit.long_run import GROWTH_THAT_MATTERS
 from stochipm.study.bootstrap import FEWEST_REPLICATES, Simulation, interval, sampled_years
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.contributions import contributions
-from stochipm.study.fits import dropped_columns, fit_rates, size_range
-from stochipm.study.plant import last_age
+from stochipm.study.fit_warnings import dropped_columns
+from stochipm.study.fits import fit_rates, last_age, size_range
+from stochipm.study.model_variables import safe_name
 from stochipm.study.settings import StudySettings
-from stochipm.study.variables import safe_name
 from stochipm.tables.messages import listed
 
 SHOWN = ("lambda", "R0", "generation_time", "life_expectancy", "ess_threshold", "ess_size_at_flowering")  # after λs
@@ -100,7 +100,7 @@ class LevelFitter:
         checked = read_census(study)
         census = replace(checked.census, scalings=self.census.scalings)
         fits = fit_rates(census, study)
-        assembled = assemble(name, census, study.without_microsites(), fits, simulation.resolution)
+        assembled = assemble(name, census, study.without_microsites(), fits)
         resident = Stationary(simulation.drawn(assembled.model))
         life = demography(resident, simulation.seed)
         values = {key: estimate.value for key, estimate in life.summary.items()}
@@ -110,7 +110,7 @@ class LevelFitter:
         # The mesh and the size range are those of the whole study, which has checked them.
         warnings += [*warnings_about(resident, of_model(simulation.seed), checks=()), *life.notes]
         has_microsites = study.establishment == "microsites"
-        as_set = assemble(name, census, study, fits, simulation.resolution) if has_microsites else assembled
+        as_set = assemble(name, census, study, fits) if has_microsites else assembled
         growth_rate = None if has_microsites or resident.regulated else growth.value
         audited = audit(census, checked.other_readings, study, as_set, simulation, growth_rate)
         warnings += audited.warnings

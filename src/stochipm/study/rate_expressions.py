@@ -1,4 +1,4 @@
-"""Fitted rates as the named expressions, parameters and year effects of a life cycle."""
+"""Fitted and given rates as the named expressions and parameters of a life cycle."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,138 +7,225 @@ from typing import Any
 import numpy as np
 
 from stochipm.census.census import Census
-from stochipm.census.formulas.parse import LEDGER_NAMES, RESERVED_TERMS, VARIANCE, formula_of_terms
-from stochipm.errors import InputError, suggest
+from stochipm.census.formulas.parse import LEDGER_NAMES, RESERVED_TERMS, VARIANCE
+from stochipm.errors import InputError
+from stochipm.expressions.build import ONE, ZERO, add, call, divide, multiply, square, subtract
 from stochipm.expressions.parse import WORDS
-from stochipm.fit.design import design_of
+from stochipm.expressions.tree import Name, Node, Number, names_in
+from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.families import FAMILIES, Family
-from stochipm.fit.layout import Layout, columns_in, layout_of
+from stochipm.fit.layout import Layout
 from stochipm.fit.regression import Regression
-from stochipm.model.terms import USUAL_FAMILY, VARIANCE_TERMS, predictor
+from stochipm.model.terms import USUAL_FAMILY, term_trees
 from stochipm.montecarlo import Array
-from stochipm.study.plant import values_by_type
+from stochipm.study.averaged_rate import NO_PREDICTOR, Average, Predictor, census_average, effect_on
+from stochipm.study.model_variables import ModelVariables, RowVariable, safe_name
 from stochipm.study.settings import StudySettings
-from stochipm.study.variables import Variables, safe_name
 
-GIVEN_TERMS = ("size", "size2", "age", "age_size")
 BY_FLOWERING = {"_if_not": 0, "_if_flowered": 1}
-OF_RATES = ("", "_logit", "_sd", "_variance")
+ENDINGS = ("", "_logit", "_sd", "_variance")
+OWN_NAMES = ("establishment", "recruits", "seed_output", "seen_flowering", "all_seeds", "quality", "pi")
+QUANTILES = np.linspace(0, 1, 5)  # of the sizes, ages and covariates at which an average is made to hold
 
 
-@dataclass(frozen=True)
-class Line:
-    """A linear predictor."""
+@dataclass
+class NamedRates:
+    """What a life cycle may use by name."""
 
-    terms: Layout
-    offsets: Layout = field(default_factory=dict)
-    is_aliased: bool = False  # some terms were dropped, so not every mix of the others' values exists
+    rates: dict[str, Node] = field(default_factory=dict)
+    distributions: dict[str, Node] = field(default_factory=dict)  # of next size
 
 
-class Lines:
-    """`rates` and `distributions` are what a life cycle may use by name."""
+class RateExpressions:
+    """`of_population` has the rates of the censused population, and `typical` those of a typical individual."""
 
-    def __init__(self, census: Census, study: StudySettings, fits: Mapping[str, Regression], types: list[int]) -> None:
-        self._census, self._study, self._types = census, study, types
+    def __init__(
+        self,
+        census: Census,
+        study: StudySettings,
+        fits: Mapping[str, Regression],
+        year_types: list[int],
+        size_limits: tuple[float, float],
+    ) -> None:
+        self._census, self._study, self._year_types = census, study, year_types
         own = study.own_model or {}
-        taken = [*LEDGER_NAMES, *own.get("parameters", ()), *own.get("rates", ()), *own.get("totals", ())]
-        taken += ["establishment", "recruits", "seed_output", "seen_flowering", "all_seeds", "quality", "pi", *WORDS]
-        self.variables = Variables(census, study, [*taken, *(rate + end for rate in study.rates for end in OF_RATES)])
-        self.parameters: dict[str, Any] = {}
-        self.names: dict[tuple[str, str], str] = {}  # each rate and term's parameter
-        self.rates: dict[str, str] = {}
-        self.distributions: dict[str, str] = {}
-        self._lines: dict[str, Line] = {}
+        taken = [*LEDGER_NAMES, *OWN_NAMES, *WORDS, *(rate + ending for rate in study.rates for ending in ENDINGS)]
+        taken += [name for section in ("parameters", "rates", "totals") for name in own.get(section, ())]
+        self.variables = ModelVariables(census, study, taken)
+        self.parameters: dict[str, float | list[float]] = {}
+        self.names: dict[tuple[str, str], str] = {}  # the parameter of each rate and term
+        self.of_population, self.typical = NamedRates(), NamedRates()
+        self.depends_on_flowering: set[str] = set()
         for rate in study.rates:
             if rate in fits:
                 self._add_fitted(rate, fits[rate])
             else:
-                self._add_given(rate, getattr(study.given, rate))
+                self._add_given(rate, getattr(study.given, rate), size_limits)
+            self._add_endings(rate)
 
-    def parameter(self, rate: str, term: str, value: Any) -> str:
+    def parameter(self, rate: str, term: str, value: float | list[float]) -> Name:
+        """Set the coefficient of a rate's term, and return its name."""
         if (rate, term) not in self.names:
             taken = [name.partition(".")[2] for (other, _), name in self.names.items() if other == rate]
             taken += [name for name in RESERVED_TERMS if name != term]
             self.names[rate, term] = f"{rate}.{safe_name(term, taken)}"
         self.parameters[self.names[rate, term]] = value
-        return self.names[rate, term]
+        return Name(self.names[rate, term])
 
-    def predictor(self, rate: str) -> Array:
-        """For each of the census's transitions, at the mean coefficients."""
-        line = self._lines[rate]
-        means = {term: np.mean(self.parameters[self.names[rate, term]]) for term in line.terms}
-        columns = columns_in(line.terms | line.offsets, self._census.transitions)
-        return predictor(means | dict.fromkeys(line.offsets, 1.0), columns)
+    def _add_given(self, rate: str, given: Mapping[str, float], size_limits: tuple[float, float]) -> None:
+        coefficients = {term: self.parameter(rate, term, value) for term, value in given.items()}
+        terms = [multiply(coefficients[term], tree) for term, tree in term_trees(given, size_limits).items()]
+        for named in (self.of_population, self.typical):
+            family, predictor = FAMILIES[USUAL_FAMILY[rate]], Predictor(add(*terms), [])
+            self._write(named, rate, "", family, predictor, None, Average.typical({}))
 
     def _add_fitted(self, rate: str, fit: Regression) -> None:
         design = design_of(rate, self._census, self._study)
-        layout = {term: parts for term, parts in design.layout.items() if term in fit.estimate or term in fit.by_year}
-        values = dict.fromkeys(layout, 0.0) | values_by_type(fit, self._types)
-        for term, value in values.items():
-            self.parameter(rate, term, value)
+        family, values = design.problem.family, self._coefficients(fit)
+        coefficients = {term: self.parameter(rate, term, values[term]) for term in design.layout if term in values}
         if fit.variance is not None:
             self.parameter(rate, "variance", fit.variance)
-        for term, value in fit.spread.items():
-            self.parameter(VARIANCE, term, value)
-        if design.problem.family.name == "t":
+        of_variance = {term: self.parameter(VARIANCE, term, value) for term, value in fit.spread.items()}
+        if family.name == "t" and fit.shape:
             self.parameter(rate, "df", fit.shape)
-        line = Line(layout, design.offsets, is_aliased=len(fit.estimate) < len(design.problem.columns))
-        spread = {term: design.spread[term] for term in fit.spread}
-        self._write(rate, design.problem.family, line, Line(spread, is_aliased=len(spread) < len(design.spread)))
+        effects, normal_effects = _random_effects(fit)
 
-    def _add_given(self, rate: str, given: Mapping[str, float]) -> None:
-        terms = [term for term in given if term not in ("intercept", *VARIANCE_TERMS)]
-        for term in terms:
-            if term not in GIVEN_TERMS:
-                raise InputError(
-                    f"given.{rate}: with formulas or a model, '{term}' is no term. {suggest(term, GIVEN_TERMS)}"
-                )
-        for term, value in given.items():
-            self.parameter(rate, term, value)
-        layout = layout_of(formula_of_terms(terms).terms, self._census.transitions)
-        self._write(rate, FAMILIES[USUAL_FAMILY[rate]], Line(layout), Line({}))
-
-    def _sum(self, rate: str, line: Line, flowered: int) -> str:
-        products = [
-            [self.names[rate, term], *self.variables.factors(parts, flowered, line.is_aliased)]
-            for term, parts in line.terms.items()
-        ]
-        products += [[f"({self.variables.expression(part, flowered)})"] for (part,) in line.offsets.values()]
-        return (
-            " + ".join(" * ".join(one for one in product if one != "1") for product in products if "0" not in product)
-            or "0"
-        )
-
-    def _write(self, rate: str, family: Family, line: Line, spread: Line) -> None:
-        """A rate that depends on flowering is written for plants that have flowered, and for those that have not."""
-        self._lines[rate] = line
-        parts = [
-            part for column in (*line.terms.values(), *line.offsets.values(), *spread.terms.values()) for part in column
-        ]
-        split = any(map(self.variables.is_flowering, parts))
-        if split and rate in ("flowering", "seeds", "recruit_size"):
-            raise InputError(f"formulas.{rate}: cannot depend on whether a plant flowered. Remove that term.")
-        for ending, flowered in (BY_FLOWERING if split else {"": 0}).items():
-            text, name = self._sum(rate, line, flowered), rate + ending
-            if rate == "flowering":
-                self.rates["flowering_logit"], text = text, "flowering_logit"
-            if not family.is_continuous:
-                self.rates[name] = f"{'exp' if family.is_count else 'logistic'}({text})"
-                continue
-            variance, sd = f"{rate}_variance{ending}", f"{rate}_sd{ending}"
-            self.rates[name] = text
-            self.rates[variance] = (
-                f"exp({self._sum(VARIANCE, spread, flowered)})" if spread.terms else f"{rate}.variance"
+        for ending, flowered in self._flowering_cases(rate, design).items():
+            is_aliased = len(fit.estimate) < len(design.problem.columns)
+            terms = self._terms(coefficients, design.layout, flowered, is_aliased)
+            terms += self._terms({term: effect_on(term) for term in fit.group_effects}, design.layout, flowered)
+            terms += self._terms(dict.fromkeys(design.offsets, ONE), design.offsets, flowered)
+            variance_terms = self._terms(of_variance, design.spread, flowered, len(fit.spread) < len(design.spread))
+            row_variables = self.variables.row_variables | effects
+            predictor = Predictor.of_terms(terms, row_variables)
+            log_variance = Predictor.of_terms(variance_terms, row_variables) if fit.spread else None
+            average = census_average(
+                design.rows,
+                row_variables,
+                normal_effects,
+                family,
+                predictor,
+                log_variance or NO_PREDICTOR,
+                self._trial_values(),
             )
-            if (rate, "variance_exponent") in self.names:
-                self.rates[variance] += f" * exp({rate}.variance_exponent * {name})"
-            self.rates[sd] = f"sqrt({variance})"
-            self.distributions[name] = f"t({name}, {sd}, {rate}.df)" if family.name == "t" else f"normal({name}, {sd})"
-        if split and not family.is_continuous:
-            self.rates[rate] = f"flowering * {rate}_if_flowered + (1 - flowering) * {rate}_if_not"
-        for ending in () if split else BY_FLOWERING:  # so that a model need not change with the formula
-            self.rates[rate + ending] = rate
-            if family.is_continuous:
-                self.distributions[rate + ending] = self.distributions[rate]
+            self._write(self.of_population, rate, ending, family, predictor, log_variance, average)
+            self._write(self.typical, rate, ending, family, predictor, log_variance, Average.typical(row_variables))
 
-    def is_split(self, rate: str) -> bool:
-        return self.rates[f"{rate}_if_not"] != rate
+    def _coefficients(self, fit: Regression) -> dict[str, Any]:
+        """Those with fixed year effects have a value for each year type. A purely random slope has a mean of 0."""
+        values: dict[str, Any] = dict.fromkeys(fit.by_year, 0.0) | fit.estimate
+        for term, own in fit.by_year.items() if fit.year_effects == "fixed" else ():
+            yearly = dict(zip(fit.years, own, strict=True))
+            values[term] = [yearly.get(year, fit.estimate[term]) for year in self._year_types]
+        return values
+
+    def _flowering_cases(self, rate: str, design: RateDesign) -> dict[str, int]:
+        """A rate that depends on flowering is written twice: for those that have flowered, and for the rest."""
+        columns = [*design.layout.values(), *design.offsets.values(), *design.spread.values()]
+        if not any(self.variables.is_flowering(part) for parts in columns for part in parts):
+            return {"": 0}
+        if rate in ("flowering", "seeds", "recruit_size"):
+            raise InputError(f"formulas.{rate}: cannot depend on whether a plant flowered. Remove that term.")
+        self.depends_on_flowering.add(rate)
+        return BY_FLOWERING
+
+    def _terms(
+        self, coefficients: Mapping[str, Node], layout: Layout, flowered: int, is_aliased: bool = False
+    ) -> list[Node]:
+        return [
+            multiply(coefficient, self.variables.column(layout[term], flowered, is_aliased))
+            for term, coefficient in coefficients.items()
+        ]
+
+    def _trial_values(self) -> dict[str, Array | float]:
+        """The parameters, and values from the lowest to the highest of everything else that a rate may depend on."""
+        rows = self._census.transitions
+        values: dict[str, Array | float] = {name: float(np.mean(value)) for name, value in self.parameters.items()}
+        for name, known in {"size": rows["size"], "age": rows["age"] - 1, **self.variables.covariates}.items():
+            values[name] = known.quantile(QUANTILES).to_numpy()[None]
+        return values | self.variables.held
+
+    def _write(
+        self,
+        named: NamedRates,
+        rate: str,
+        ending: str,
+        family: Family,
+        predictor: Predictor,
+        log_variance: Predictor | None,
+        average: Average,
+    ) -> None:
+        """A rate is the mean of its response."""
+        name = rate + ending
+        if family.is_continuous:
+            self._write_distribution(named, rate, ending, family, predictor, log_variance, average)
+        elif rate != "flowering":
+            named.rates[name] = average.of(call("exp" if family.is_count else "logistic", predictor.whole))
+        elif len(average.rows) == 1:
+            named.rates["flowering_logit"] = average.of(predictor.whole)
+            named.rates[name] = call("logistic", Name("flowering_logit"))
+        else:
+            chance, rest = (call("max", own, Number(1e-15)) for own in (Name(name), subtract(ONE, Name(name))))
+            named.rates["flowering_logit"] = call("log", divide(chance, rest))
+            named.rates[name] = average.of(call("logistic", predictor.whole))
+
+    def _write_distribution(
+        self,
+        named: NamedRates,
+        rate: str,
+        ending: str,
+        family: Family,
+        predictor: Predictor,
+        log_variance: Predictor | None,
+        average: Average,
+    ) -> None:
+        """Its variance is the mean of the rows' variances, and the variance of their means."""
+        mean, variance, sd = (f"{rate}{part}{ending}" for part in ("", "_variance", "_sd"))
+        departure = add(*predictor.differing)
+        within = average.of(call("exp", log_variance.whole)) if log_variance else Name(f"{rate}.variance")
+        if (rate, "variance_exponent") in self.names:
+            within = multiply(within, call("exp", multiply(Name(f"{rate}.variance_exponent"), Name(mean))))
+        between = ZERO
+        if len(average.rows) > 1:
+            between = subtract(average.of(square(departure)), square(average.of(departure)))
+        arguments = [Name(mean), Name(sd)]
+        if family.name == "t":  # its `variance` is the square of its scale, which is (df - 2) / df of the true one
+            arguments.append(df := Name(f"{rate}.df"))
+            between = multiply(between, call("max", subtract(ONE, divide(Number(2.0), df)), ZERO))
+        named.rates[mean] = add(predictor.shared, average.of(departure))
+        named.rates[variance] = add(within, between)
+        named.rates[sd] = call("sqrt", Name(variance))
+        named.distributions[mean] = call(family.name, *arguments)
+
+    def _add_endings(self, rate: str) -> None:
+        """Every rate has all three names, so that a life cycle need not change with a formula."""
+        for named in (self.of_population, self.typical):
+            if rate not in self.depends_on_flowering:
+                for ending in BY_FLOWERING:
+                    named.rates[rate + ending] = Name(rate)
+                    if rate in named.distributions:
+                        named.distributions[rate + ending] = named.distributions[rate]
+            elif f"{rate}_if_not" not in named.distributions:
+                flowering = Name("flowering")
+                if_flowered = multiply(flowering, Name(f"{rate}_if_flowered"))
+                named.rates[rate] = add(if_flowered, multiply(subtract(ONE, flowering), Name(f"{rate}_if_not")))
+
+    @property
+    def uses_age(self) -> bool:
+        return any("age" in names_in(tree) for tree in self.of_population.rates.values())
+
+
+def _random_effects(fit: Regression) -> tuple[dict[str, RowVariable], list[dict[str, float]]]:
+    """The fitted effects of each row's plots, and the independent normals that make up the effects of individuals."""
+
+    def fitted(values: Array) -> RowVariable:
+        return RowVariable(lambda rows: values)
+
+    normal_effects = []
+    for terms, covariance in fit.individual_covariances:
+        variances, directions = np.linalg.eigh(covariance)
+        for variance, direction in zip(variances, directions.T, strict=True):
+            if variance > 1e-12:
+                sds = np.sqrt(variance) * direction
+                normal_effects.append({effect_on(term).name: float(sd) for term, sd in zip(terms, sds, strict=True)})
+    return {effect_on(term).name: fitted(values) for term, values in fit.group_effects.items()}, normal_effects

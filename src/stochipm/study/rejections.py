@@ -9,7 +9,6 @@ from scipy.special import xlogy
 
 from stochipm.census.census import Census
 from stochipm.census.formulas.parse import VARIANCE, YEAR_SLOPE_TERMS, YEAR_TERMS
-from stochipm.engine.mesh import Resolution
 from stochipm.errors import (
     EVERY_QUANTITY,
     InputError,
@@ -22,15 +21,15 @@ from stochipm.errors import (
 from stochipm.fit.aliasing import independent
 from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
-from stochipm.fit.establishment import Recruitment
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, RegressionData, solve, with_year_effects
 from stochipm.fit.regression import Regression
 from stochipm.montecarlo import Array
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
-from stochipm.study.assemble import recruitment
-from stochipm.study.fits import OF_VARYING_YEARS
+from stochipm.study.establishment import Recruitment, replayed_recruitment
+from stochipm.study.fit_warnings import OF_VARYING_YEARS
+from stochipm.study.life_cycle import FittedLifeCycle
 from stochipm.study.settings import StudySettings
 
 DECISIVE = 10  # in AIC
@@ -194,13 +193,13 @@ def _gain_of_microsites(found: Recruitment, census: Census) -> float:
     """In AIC: of a number of recruits that ignores the seeds, over a yearly chance for each seed."""
     recruits = found.recruits[found.seeds > 0]
     coverage = census.years.set_index("year")["coverage"].reindex(recruits.index).clip(lower=1e-3)
-    return _aic(found.problem("random")) - _aic(Recruitment(recruits, coverage).problem("random"))
+    return _aic(found.regression("random")) - _aic(Recruitment(recruits, coverage).regression("random"))
 
 
 def _is_limited(found: Recruitment, census: Census) -> bool:
     """It only chooses which mend to offer. The model so mended is tested in its turn."""
     try:
-        return _gain_of_microsites(found, census) > 2
+        return _gain_of_microsites(found, census) > DECISIVE / 2
     except NumericalError:
         return False
 
@@ -222,9 +221,9 @@ def _of_constant_establishment(found: Recruitment, census: Census, study: StudyS
     sown = found.seeds > 0
     recruits, expected = found.recruits[sown], found.probability * found.seeds[sown]
     deviance = 2 * (xlogy(recruits, recruits / expected) - recruits + expected).sum()
-    if study.model or study.given.seeds:  # seeds are expected and not counted, so chance among parents adds to it
-        parents = max(census.transitions["flowered"].sum() / len(recruits), 1)
-        deviance /= 1 + 2 * recruits.mean() / parents
+    # Seeds are expected and not counted, so chance among parents adds to it. A parent's have an sd like their mean.
+    parents = max(census.transitions["flowered"].sum() / len(recruits), 1)
+    deviance /= 1 + 2 * recruits.mean() / parents
     gain, sd = deviance - 2 * (len(recruits) - 1), float(np.log((recruits + 0.5) / expected).std())
     if not (gain >= DECISIVE and sd > SMALLEST_SD):
         return
@@ -262,9 +261,7 @@ def _joined(rejections: list[Rejection], study: StudySettings) -> list[Rejection
     return [replace(one, mend={key: whole.get(key, value) for key, value in one.mend.items()}) for one in rejections]
 
 
-def find_rejections(
-    census: Census, study: StudySettings, fits: Mapping[str, Regression], resolution: Resolution
-) -> Rejections:
+def find_rejections(census: Census, study: StudySettings, fits: Mapping[str, Regression]) -> Rejections:
     """`fits` includes that of yearly establishment."""
     years = len(census.followed_years)
     fixed = years < FEWEST_RANDOM_YEARS or any(fit.year_effects == "fixed" for fit in fits.values())
@@ -278,7 +275,8 @@ def find_rejections(
     if counted and len(census.recruit_years) > 1:
         rates = {rate: fits[rate] for rate in study.fits}
         try:
-            found += _of_establishment(recruitment(census, study, rates, resolution), census, study)
+            recruitment = replayed_recruitment(FittedLifeCycle("census", census, study.without_microsites(), rates))
+            found += _of_establishment(recruitment, census, study)
         except Undefined:  # under microsites, a census need have no seeds
             pass
         except InputError as error:

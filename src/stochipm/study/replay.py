@@ -1,7 +1,12 @@
-"""A life cycle in the census's own years, driven by the plants that were seen. Its other stages were not."""
+"""A model in the census's own years, fed each year with the individuals that were seen.
 
-from collections.abc import Mapping
+Its other stages, such as a seed bank, were not seen. They follow from the model.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +18,7 @@ from stochipm.engine.system import System
 from stochipm.engine.transitions import MeshTransition
 from stochipm.engine.yearly_kernels import YearlyKernels, weights_of
 from stochipm.errors import NumericalError
+from stochipm.expressions.values import Values
 from stochipm.flowering.plants import plant_block
 from stochipm.model.model import Model
 from stochipm.model.years import Years, average_year
@@ -20,6 +26,7 @@ from stochipm.montecarlo import Array
 
 MOST_ROUNDS = 500
 SETTLED = 1e-4  # by then, the recruits must change by less than this share in a round
+TREND_YEARS = 25  # how long before the census its trend is taken to have held
 
 ByYear = Mapping[str, Mapping[int, float]]  # the values of some parameters and covariates in some years
 
@@ -34,38 +41,49 @@ def counted_plants(block: StageMesh, rows: pd.DataFrame) -> Array:
 
 
 @dataclass(frozen=True)
+class Parents:
+    """The individuals of one year whose recruits were counted."""
+
+    on_mesh: Array  # [age, quality, size], without the dormant
+    number: int
+    growth: float  # their survivors and recruits, for each of them
+
+
+@dataclass(frozen=True)
 class ReplayedYear:
-    kernel: Kernel
-    recruits: Array  # [age, quality, size]: those that arrive among the plants seen
+    system: System
+    values: Values  # of the model's formulas in this year
+    recruits: Array  # [age, quality, size]: those that arrive among the individuals seen
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return _kernel_of(self.system, self.system.transitions, self.values)
 
 
 class Replay:
-    """The unseen stages start as they would be if these years had come round again and again."""
+    """`given_recruits` is their yearly number if the census did not count them. All its plants are then parents."""
 
     def __init__(
-        self, model: Model, census: Census, by_year: ByYear, resolution: Resolution, everywhere: bool = False
+        self, model: Model, census: Census, by_year: ByYear, resolution: Resolution, given_recruits: float | None = None
     ) -> None:
-        """It follows the plants whose recruits were counted; or all, if recruits are known `everywhere`."""
-        rows = census.transitions[census.transitions["active"]]
-        self.years = np.unique(rows["year"]).tolist()
-        self.system = system = System(model, resolution, self._years(model, by_year))
-        self.block = plant_block(system)
-        parents = (
-            rows["flowered"].notna().groupby(rows["year"]).transform("any") if everywhere else rows["offspring_counted"]
-        )
-        self.seen = {year: counted_plants(self.block, own) for year, own in rows[parents].groupby("year")}
-        unborn = {transition.target for transition in system.transitions if transition.births} - {self.block}
-        while (
-            more := {transition.target for transition in system.transitions if transition.source in unborn}
-            - unborn
-            - {self.block}
-        ):
-            unborn |= more
-        self.recruiting: list[MeshTransition] = [
-            transition
-            for transition in system.transitions
-            if transition.target is self.block and (transition.births or transition.source in unborn)
-        ]
+        rows = census.transitions
+        self.years = np.unique(rows["year"][rows["active"]]).tolist()
+        self.system = System(model, resolution, self._years(model, by_year))
+        self.block = plant_block(self.system)
+        self.recruiting = _recruiting(self.system, self.block)
+        self._to_unseen = [transition for transition in self.system.transitions if transition.target is not self.block]
+
+        counts = census.recruit_counts() if given_recruits is None else pd.Series(given_recruits, self.years)
+        is_parent = rows["offspring_counted"]
+        if given_recruits is not None:
+            is_parent = rows["flowered"].notna().groupby(rows["year"]).transform("any")
+        self.parents: dict[int, Parents] = {}
+        for year, own in rows[is_parent].groupby("year"):
+            on_mesh = counted_plants(self.block, own[own["active"]])
+            if year in counts.index and on_mesh.any():
+                growth = np.nan_to_num(own["alive_next"].mean() + counts[year] / len(own), nan=1.0)
+                self.parents[year] = Parents(on_mesh, len(own), max(growth, 0.5 / len(own)))
+        self.counted_recruits = counts[list(self.parents)]
 
     def _years(self, model: Model, by_year: ByYear) -> Years:
         means = model.coefficients() | {name: values[0] for name, values in average_year(model).covariates.items()}
@@ -75,49 +93,80 @@ class Replay:
         }
         names = tuple(name for name in model.coefficients() if name in by_year)
         effects = np.reshape([values[name] - means[name] for name in names], (len(names), len(self.years))).T
-        return Years(
-            names, effects, np.arange(len(self.years)), {name: values[name] for name in model.covariate_values()}, 0, 1
-        )
+        covariates = {name: values[name] for name in model.covariate_values()}
+        return Years(names, effects, np.arange(len(self.years)), covariates, burn_in=0, batches=1)
 
-    def _kernel(self, place: int, population: Array, strategy: Array) -> Kernel:
-        system, totals, year = self.system, dict[str, Array](), slice(place, place + 1)
-        for name in system.equations.totals:
-            total = weights_of(system, name, YearlyKernels(system, strategy, totals).values(year)) @ population
-            totals[name] = np.repeat(np.where(total == 0, 1e-100, total), len(self.years))
-        values = YearlyKernels(system, strategy, totals).values(year)
-        return Kernel(
-            system.mesh,
-            [
-                TransitionKernel.of(transition, values.rate(transition.formula.rate), values)
-                for transition in system.transitions
-            ],
-        )
+    def run(
+        self, changes: Mapping[str, float] | None = None, trend_years: int = TREND_YEARS
+    ) -> dict[int, ReplayedYear]:
+        """Each year of the census, with `changes` to the parameters. A year without `parents` has no recruits.
 
-    def run(self, changes: Mapping[str, float] | None = None) -> dict[int, ReplayedYear]:
-        """In a year whose recruits were not counted, only the kernel is of use."""
-        system, strategy, kernels = self.system, self.system.strategy(changes), dict[int, Kernel]()
-        population, found, recruits = np.zeros(system.mesh.states), {}, []
+        The unseen stages start as if the census's years had come round again and again: first with steady numbers,
+        and then, for `trend_years`, with numbers that changed as they did in the census.
+        """
+        strategy, unseen = self.system.strategy(changes), np.zeros(self.system.mesh.states)
+        values: dict[int, Values] = {}
+        if self._to_unseen and self.parents:
+            unseen = self._when_steady(strategy, values)
+            for _ in range(math.ceil(trend_years / len(self.parents))):
+                unseen = self._one_round(unseen, strategy, values)[1]
+        return self._one_round(unseen, strategy, values)[0]
+
+    def _when_steady(self, strategy: Array, values: dict[int, Values]) -> Array:
+        unseen, recruits = np.zeros(self.system.mesh.states), []
         for _ in range(MOST_ROUNDS):
-            before = population.copy()
-            for place, year in enumerate(self.years):
-                now = population.copy()
-                self.block.of(now)[...] = self.seen.get(year, 0)
-                if system.limited or year not in kernels:
-                    kernels[year] = self._kernel(place, now, strategy)
-                arrivals = Kernel(
-                    system.mesh,
-                    [transition for transition in kernels[year].transitions if transition.on_mesh in self.recruiting],
-                )
-                found[year] = ReplayedYear(kernels[year], self.block.of(arrivals.forward(now[None])[0]))
-                if year in self.seen:
-                    population = kernels[year].forward(now[None])[0]
-                    self.block.of(population)[...] = 0
-            if np.allclose(population, before, rtol=1e-7, atol=0):
-                return found
-            recruits.append(sum(year.recruits.sum() for year in found.values()))
+            before = unseen
+            years, unseen = self._one_round(before, strategy, values, is_steady=True)
+            if np.allclose(unseen, before, rtol=1e-7, atol=0):
+                return unseen
+            recruits.append(sum(year.recruits.sum() for year in years.values()))
         if abs(recruits[-1] - recruits[-2]) > SETTLED * recruits[-1]:
             raise NumericalError(
                 "The stages that were not censused, such as a seed bank, do not settle when the census's years are "
                 "repeated. Check that their individuals die or leave."
             )
-        return found
+        return unseen
+
+    def _one_round(
+        self, unseen: Array, strategy: Array, values: dict[int, Values], is_steady: bool = False
+    ) -> tuple[dict[int, ReplayedYear], Array]:
+        """Go through the years once. Return them, and the unseen stages after the last.
+
+        `unseen` is for each individual seen, so a plot that joins the census or leaves it takes its share along.
+        `values` keeps each year's values between rounds.
+        """
+        system, years = self.system, {}
+        for place, year in enumerate(self.years):
+            parents, population = self.parents.get(year), np.zeros(system.mesh.states)
+            if parents:
+                population = unseen * parents.number
+                self.block.of(population)[...] = parents.on_mesh
+            if system.limited or year not in values:
+                values[year] = self._values(place, population, strategy)
+            arriving = _kernel_of(system, self.recruiting, values[year]).forward(population[None])[0]
+            years[year] = ReplayedYear(system, values[year], self.block.of(arriving))
+            if parents and self._to_unseen:
+                following = _kernel_of(system, self._to_unseen, values[year]).forward(population[None])[0]
+                unseen = following / (parents.number * (1 if is_steady else parents.growth))
+        return years, unseen
+
+    def _values(self, place: int, population: Array, strategy: Array) -> Values:
+        """Those of one year, with the totals that this population sets."""
+        system, totals, year = self.system, dict[str, Array](), slice(place, place + 1)
+        for name in system.equations.totals:
+            total = weights_of(system, name, YearlyKernels(system, strategy, totals).values(year)) @ population
+            totals[name] = np.repeat(np.where(total == 0, 1e-100, total), len(self.years))
+        return YearlyKernels(system, strategy, totals).values(year)
+
+
+def _kernel_of(system: System, transitions: Iterable[MeshTransition], values: Values) -> Kernel:
+    return Kernel(system.mesh, [TransitionKernel.of(own, values.rate(own.formula.rate), values) for own in transitions])
+
+
+def _recruiting(system: System, censused: StageMesh) -> list[MeshTransition]:
+    """The transitions that bring recruits: births, and moves from a stage that newborns pass through."""
+    of_newborns: set[StageMesh] = set()
+    for _ in system.mesh.blocks:  # no path from birth is longer than the number of stages
+        reached = {own.target for own in system.transitions if own.births or own.source in of_newborns}
+        of_newborns = reached - {censused}
+    return [own for own in system.transitions if own.target is censused and (own.births or own.source in of_newborns)]

@@ -33,6 +33,9 @@ class StudySettings(FloweringPreset):
         names = [*RATES, "establishment", *self.formulas, *columns]
         own = self._own_model = read_model_file(self.model, names) if isinstance(self.model, str) else self.model
         check_outline(own)
+        for rate in self.formulas:
+            if rate in own.get("rates", ()) or rate in own.get("parameters", ()):
+                raise ValueError(f"model: '{rate}' is defined here and by a formula. Remove one.")
         needed = {*self.formulas, *(rate for rate in RATES if uses_rate(own, rate))}
         if self.formulas:  # a rate that depends on flowering is a mixture
             needed.add("flowering")
