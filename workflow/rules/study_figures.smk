@@ -19,7 +19,7 @@ def studies_with(figure):
 def figure_inputs(figure, wildcards):
     study = wildcards.study
     paths = figure["inputs"] | (figure.get("census_inputs", {}) if study in plan.censuses else {})
-    return {name: "results/" + path.format(study=study, search=plan.search_of(study)) for name, path in paths.items()}
+    return {name: f"results/{path}".format(study=study, search=plan.search_of(study)) for name, path in paths.items()}
 
 
 def study_figure_files(wildcards):

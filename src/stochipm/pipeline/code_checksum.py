@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -10,7 +11,7 @@ from pathlib import Path
 from stochipm.files import digest
 
 PACKAGE = Path(__file__).resolve().parents[1]
-_cached_digest = cache(digest)
+_cached_digest, _is_file = cache(digest), cache(os.path.isfile)
 
 
 @cache
@@ -33,17 +34,16 @@ def dependencies(script: Path) -> set[Path]:
 @cache
 def imported(path: Path) -> list[Path]:
     """Return the project's files that a file imports directly: those of the library, and those beside it."""
-    files = []
+    modules = []
     for statement in _import_statements(_parse_head(path.read_bytes())):
+        names = [alias.name for alias in statement.names]
         if isinstance(statement, ast.Import):
-            for alias in statement.names:
-                files += _files_of(alias.name.split("."), 0, path)
-        else:
-            module = statement.module.split(".") if statement.module else []
-            files += _files_of(module, statement.level, path)
-            for alias in statement.names:  # each may be a module of that package
-                files += _files_of([*module, alias.name], statement.level, path)
-    return list(dict.fromkeys(files))
+            modules += names
+        else:  # each name may be a module of that package
+            package = "." * statement.level + (f"{statement.module}." if statement.module else "")
+            modules += [package + name for name in names]
+    folder = str(path.parent)
+    return [Path(file) for file in dict.fromkeys(file for module in modules for file in _files_of(module, folder))]
 
 
 def _parse_head(source: bytes) -> ast.Module:
@@ -64,22 +64,20 @@ def _import_statements(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
             yield from _import_statements(child)
 
 
-def _files_of(module: list[str], level: int, importer: Path) -> list[Path]:
-    """Return a module's file and those of the packages around it. `level` counts the dots of a relative import."""
-    if level:
-        folder = importer.parents[level - 1]
-    elif module[0] == PACKAGE.name:
-        # The library's own __init__.py names every public class but loads none, so it counts only if it is asked for.
-        folder, module = PACKAGE, module[1:]
+def _files_of(module: str, folder: str) -> list[str]:
+    """Return the files that Python loads for a dotted name, in an import by a file in `folder`."""
+    names = module.lstrip(".").split(".")
+    if dots := len(module) - len(module.lstrip(".")):
+        folder = os.path.normpath(folder + "/.." * (dots - 1))
+    elif names[0] == PACKAGE.name:
+        folder, names = str(PACKAGE), names[1:]
     else:
-        folder = importer.parent
-    files = []
-    for name in module or ["__init__"]:
-        files += _files_named(folder, name)
-        folder = folder / name
-    return files
+        return list(_files_along(names, folder))
+    # The library's own __init__.py names every public class but loads none, so it counts only if one is asked for.
+    return list(_files_along(names, folder)) or list(_files_along(["__init__"], folder))
 
 
-@cache
-def _files_named(folder: Path, name: str) -> list[Path]:
-    return [file for file in (folder / f"{name}.py", folder / name / "__init__.py") if file.is_file()]
+def _files_along(names: list[str], folder: str) -> Iterator[str]:
+    for name in names:
+        folder = f"{folder}/{name}"
+        yield from filter(_is_file, [f"{folder}.py", f"{folder}/__init__.py"])
