@@ -1,13 +1,11 @@
 """Draw any landscape."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.landscapes import invasibility, landscape_figure
+from stochipm.report.figures.landscapes import invasibility_figure, landscape_figure
 
 
 @script
 def main(job: Job) -> None:
     grid = job.read("grid")
-    if grid["pairwise"]:
-        invasibility(grid, job.output)
-    else:
-        landscape_figure(grid).save(job.output)
+    figure = invasibility_figure(grid) if grid["pairwise"] else landscape_figure(grid)
+    figure.save(job.output)

@@ -148,6 +148,14 @@ def test_results_without_records_are_remade_unless_they_are_touched(project):
     assert "marked as current by --touch" in text_of(project / "annual/report.html")
 
 
+def test_a_report_has_the_warnings_of_results_that_were_stored_without_records(project):
+    shutil.rmtree(project / "_records")
+    (project / "herb/provenance.json").unlink()
+    project.run("herb", "--touch")
+    assert "line 7" in project.run("herb")
+    assert text_of(project / "herb/report.html").partition('id="life-cycle"')[0].count("line 7") == 1
+
+
 def test_touch_does_not_pass_off_results_of_other_settings(project):
     change(project, "annual", years=80)
     assert "Run without --touch" in project.run("annual", "--touch")

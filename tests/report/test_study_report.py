@@ -1,28 +1,18 @@
-"""A study's report: what its first sentences say, and the figures that every model gets."""
+"""The words of a study's report: its opening, its warnings and its methods."""
 
-import logging
 import re
-from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import bundled, plain_model, system_of
+from support import plain_model, system_of
 
-from stochipm import Model
-from stochipm.analysis.demography import demography
-from stochipm.analysis.kernel_views import kernel_views
-from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.ltre import Ltre
-from stochipm.analysis.stage_files.perturbations import to_transitions
-from stochipm.engine.stationary import Stationary
-from stochipm.engine.yearly_kernels import YearlyKernels
+from stochipm.census.formulas.parse import formula_of_terms, parse_formula
+from stochipm.errors import ResultWarning, not_checked
 from stochipm.montecarlo import Estimate
-from stochipm.report.figures import fonts
-from stochipm.report.figures.canvas import Canvas
-from stochipm.report.figures.graph import graph_figure
+from stochipm.report.methods import predictors_in_words
 from stochipm.report.opening import growth_sentences, size_sentence, variation_sentences
+from stochipm.report.study_page import sort_warnings
 from stochipm.report.study_results import SummaryRow
 
 
@@ -68,68 +58,41 @@ def test_the_sizes_that_matter_are_quartiles_as_measured():
     assert size_sentence(block, np.ones(20), "it").endswith("whose width is 2.7 to 20 mm.")
 
 
-@pytest.mark.parametrize("name", ["carlina_mixed_independent", "milkvetch"])
-def test_the_drawn_kernel_has_the_growth_rate_of_the_mean_kernel(name):
-    resident = Stationary(system_of(name, 40, years=2100))
-    matrix = np.zeros((resident.system.mesh.states,) * 2)
-    for view in kernel_views(resident):
-        matrix[view.source.states, view.target.states] += view.cells
-    expected = demography(resident, 1).summary["lambda"]
-    assert np.abs(np.linalg.eigvals(matrix)).max() == pytest.approx(expected.value, abs=1e-9 + expected.mc_se)
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("1 + (1 | year)", ([], "random"), ""),
+        ("size + age + factor(year)", (["size", "age"], "fixed"), " on size and age"),
+        ("size + size2 + (1 | year) + (0 + size | year)", (["size", "size2"], "random", True), " on size and size²"),
+        ("size * factor(year)", (["size"], "fixed", True), " on size"),
+    ],
+)
+def test_the_methods_describe_both_spellings_of_a_regression_alike(text, keys, words):
+    assert predictors_in_words(parse_formula(text)) == predictors_in_words(formula_of_terms(*keys)) == words
 
 
-def test_ages_are_averaged_so_that_the_drawn_kernel_keeps_its_growth_rate():
-    system = system_of(bundled("carlina_constant").replaced(establishment={"probability": 0.001}), 30)
-    drawn = sum(view.cells for view in kernel_views(Stationary(system)))
-    whole = YearlyKernels(system, system.estimate).first().matrix()
-    assert np.abs(np.linalg.eigvals(drawn)).max() == pytest.approx(np.abs(np.linalg.eigvals(whole)).max())
+@pytest.mark.parametrize(
+    "text",
+    [
+        "size + (1 | plot)",
+        "size + (1 + size | year)",
+        "size + rain:factor(year)",
+        "size * rain",
+        "size - 1",
+        "log(rain)",
+        "size + offset(area)",
+        "dormant ~ size",
+    ],
+)
+def test_the_methods_quote_a_formula_that_words_would_not_describe_in_full(text):
+    assert predictors_in_words(parse_formula(text)) == f" ({text})"
 
 
-@settings(max_examples=20)
-@given(st.integers(1, 9), st.data())
-def test_a_graph_has_every_transition_and_no_text_over_another(stages, data):
-    places = st.integers(0, stages - 1)
-    extra = data.draw(st.lists(st.tuples(places, places, st.sampled_from(["rate", "births"])), max_size=10))
-    ring = [(place, (place + 1) % stages, "births" if place == 0 else "rate") for place in range(stages)]
-    transitions = {
-        f"move_{number}": {"from": f"stage_{source}", "to": f"stage_{target}", kind: 0.05}
-        for number, (source, target, kind) in enumerate([*ring, *extra])
-    }
-    content = {"format": 2, "stages": {f"stage_{place}": {} for place in range(stages)}, "transitions": transitions}
-    canvas = graph_figure(Model.parse(content, "test"), dict.fromkeys(transitions, 1 / len(transitions)))
-    assert {name for row in canvas.rows for name in row["series"].split(", ")} == set(transitions)
-    canvas.figure.draw_without_rendering()
-    boxes = [text.get_window_extent() for text in canvas.panels[0].axes.texts]
-    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-    assert all(canvas.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-
-
-def test_elasticities_stored_without_transitions_still_label_the_graph():
-    content = to_transitions(Stationary(system_of(plain_model()))).to_dict()
-    earlier = {key: values for key, values in content.items() if "transition" not in key}
-    assert Elasticities.from_dict(earlier).by_transition() == Elasticities.from_dict(content).by_transition()
-
-
-def labelled(text, folder):
-    canvas = Canvas(1, 1)
-    canvas.panels[0].line([0, 1], [0, 1], "line")
-    canvas.panels[0].label(text)
-    canvas.save({kind: folder / f"figure.{kind}" for kind in ("png", "pdf", "csv")})
-    return (folder / "figure.png").read_bytes()
-
-
-@pytest.mark.filterwarnings("error")
-def test_japanese_is_drawn_if_a_font_has_it(tmp_path, caplog):
-    if not fonts._families_with(frozenset(map(ord, "葉幅高さ")))[1]:
-        pytest.skip("needs a Japanese font, such as Noto Sans CJK")
-    assert labelled("葉幅", tmp_path) != labelled("高さ", tmp_path)
-    assert not caplog.records
-
-
-@pytest.mark.filterwarnings("error")
-def test_letters_that_no_font_has_give_a_warning(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(fonts, "_families_with", lambda letters: ([], False))
-    for text in ("葉幅", "高さ", "width"):
-        labelled(text, tmp_path)
-    warned = [record for record in caplog.records if record.levelno == logging.WARNING]
-    assert [record.msg for record in warned] == [fonts.NO_FONT] * 2
+def test_warnings_are_sorted_by_what_they_touch():
+    of_growth, of_r0 = ResultWarning("Of growth.", "Act."), ResultWarning("Of R0.", quantities=("R0",))
+    boxed, of_search = ResultWarning("Of growth."), ResultWarning("No ESS.", quantities=("finite_ess",))
+    given = [("herb", of_growth), ("herb", of_r0), ("herb", boxed), ("herb, search timing", of_search)]
+    page = sort_warnings("herb", given, [boxed])
+    assert (page.of_headline, page.others) == (["Of growth. Act."], ["Of R0.", "search timing: No ESS."])
+    assert page.tell_how_search_ended and page.every_check_was_made
+    assert not sort_warnings("herb", [("", not_checked("whether it holds", "it failed"))]).every_check_was_made

@@ -18,17 +18,20 @@ def _tag(name: str, text: str, css: str = "") -> str:
     return f"<{name} class={css}>{escape(text)}</{name}>" if css else f"<{name}>{escape(text)}</{name}>"
 
 
+def _css_class(cell: str) -> str:
+    if number(cell.replace("−", "-").split(" ±")[0]) is not None:
+        return "number"
+    if cell == "differs":
+        return "differs"
+    return "prose" if len(cell) > 36 and " " in cell else ""
+
+
 def table(rows: Sequence[Row], labels: Sequence[str] = ()) -> str:
+    """Return an HTML table. The columns in `labels` are not rounded, even if they hold numbers."""
     headings, cells = displayed(rows, labels)
-
-    def kind(cell: str) -> str:
-        if number(cell.replace("−", "-").split(" ±")[0]) is not None:
-            return "number"
-        return "differs" if cell == "differs" else "prose" * (len(cell) > 36 and " " in cell)
-
-    numeric = [any(kind(row[column]) == "number" for row in cells) for column in range(len(headings))]
+    numeric = [any(_css_class(row[column]) == "number" for row in cells) for column in range(len(headings))]
     head = "".join(_tag("th", heading, "number" * right) for heading, right in zip(headings, numeric, strict=True))
-    body = "\n".join(f"<tr>{''.join(_tag('td', cell, kind(cell)) for cell in row)}</tr>" for row in cells)
+    body = "\n".join(f"<tr>{''.join(_tag('td', cell, _css_class(cell)) for cell in row)}</tr>" for row in cells)
     return f'<div class=scroll tabindex="0"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
@@ -37,7 +40,7 @@ def _data(content: bytes, kind: str) -> str:
 
 
 def image(path: str | Path, description: str) -> str:
-    """In 256 colours, which are plenty for a plot and a third of its size. All are shown at one scale."""
+    """Embed a figure. Reducing it to 256 colours loses nothing from a plot, and saves two thirds of its bytes."""
     from PIL import Image  # only pages need it
 
     with Image.open(path) as picture:
@@ -48,6 +51,7 @@ def image(path: str | Path, description: str) -> str:
 
 
 def download(path: str | Path, name: str | None = None) -> str:
+    """Return a link that holds a whole file."""
     name, content, kind = escape(name or Path(path).name), Path(path).read_bytes(), "text/plain;charset=utf-8"
     if len(content) > LARGEST_PLAIN:
         name, content, kind = f"{name}.gz", gzip.compress(content, 6, mtime=0), "application/gzip"
@@ -82,7 +86,7 @@ def render(template: str | Path, title: str, stylesheet: str | Path, /, **conten
 
 
 def _document(title: str, stylesheet: str | Path, body: str) -> str:
-    """The policy forbids scripts and the network, whatever the page holds."""
+    """Wrap a body as a page, whose security policy forbids scripts and the network."""
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -9,7 +9,8 @@ from stochipm.report.rows import trait_estimates
 from stochipm.report.tables import number
 
 FITS = {True: "the stored fit", False: "a refit"}
-COLUMNS = ("id", "quantity", "published", "computed", "mc_se", "tolerance", "verdict", "note")
+BY_CHANCE = "Within two Monte Carlo errors of the tolerance: run more years."
+UNEXPLAINED = "No cause is known; check the data and settings."
 
 
 class Basis(Enum):
@@ -47,33 +48,32 @@ def compare(
     stored: bool,
     basis: Basis = Basis.FIT,
 ) -> list[dict[str, Any]]:
-    """`published` has [quantity, value, tolerance] by id. A computed value may bring a `note`, and a `cause`
-    that is shown only if it differs. It has the paper's `basis`, unless it brings its own."""
+    """Return the rows of replication.csv. `published` has [quantity, value, tolerance] by id.
+
+    A computed value may bring a `note`, and a `cause` that is shown only if it differs. It has the paper's `basis`,
+    unless it brings its own.
+    """
     rows = []
     for key, (quantity, value, tolerance) in published.items():
         ours = computed[key]
         gap = math.inf if ours["value"] is None else abs(ours["value"] - value)
         agrees, notes = gap <= tolerance + 1e-12, [ours.get("note")]
         if not agrees:
-            chance = gap <= tolerance + 2 * (ours["mc_se"] or 0)
-            unexplained = (
-                "Within two Monte Carlo errors of the tolerance: run more years."
-                if chance
-                else "No cause is known; check the data and settings."
-            )
-            notes.append(ours.get("cause") or unexplained)
+            may_be_chance = gap <= tolerance + 2 * (ours["mc_se"] or 0)
+            notes.append(ours.get("cause") or (BY_CHANCE if may_be_chance else UNEXPLAINED))
         notes.append(ours.get("basis", basis).note(stored))
-        values = (
-            f"{paper}.{key}",
-            quantity,
-            value,
-            ours["value"],
-            ours["mc_se"],
-            tolerance,
-            "reproduced" if agrees else "differs",
-            " ".join(filter(None, notes)),
+        rows.append(
+            {
+                "id": f"{paper}.{key}",
+                "quantity": quantity,
+                "published": value,
+                "computed": ours["value"],
+                "mc_se": ours["mc_se"],
+                "tolerance": tolerance,
+                "verdict": "reproduced" if agrees else "differs",
+                "note": " ".join(filter(None, notes)),
+            }
         )
-        rows.append(dict(zip(COLUMNS, values, strict=True)))
     return rows
 
 
@@ -88,7 +88,7 @@ def ess_values(constrained: Mapping[str, Any], step: Mapping[str, Any]) -> dict[
 
 
 def step_is_ess(step: Mapping[str, Any]) -> dict[str, Any]:
-    """The claim, from a search that ended at the best step function or could have."""
+    """Return the claim that the ESS is a step function, from a search that allowed one."""
     holds = step["status"] == "step_function" and step["uninvadable"]
     cause = (
         "Gradual flowering invades the best step function: the fittest that we tried has ln λs = "

@@ -17,7 +17,6 @@ def resident_arrays(resident: Stationary, found: Composition) -> dict[str, Any]:
     system, arrays = resident.system, state_arrays(resident, found)
     arrays |= {f"total.{name}": total for name, total in resident.kernels.totals.items()}
     if is_flowering_plant(system.model):
-        arrays["flowering"] = system.mesh.only.of(found.weighted["flowering"].sum(axis=0) / resident.batch_years.sum())
         arrays["logit_flowering"] = mean_logit(system, resident.strategy)
         arrays["establishment"] = resident.kernels.series(named(system, "establishment"))
     return arrays | {"log_size": resident.log_size, "burn_in": system.years.burn_in}

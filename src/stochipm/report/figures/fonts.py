@@ -34,8 +34,9 @@ def _letters_of(path: str) -> frozenset[int]:
 
 @cache
 def _families_with(letters: frozenset[int]) -> tuple[list[str], bool]:
-    """Installed families that have some of them, and whether they have all. Matplotlib's list may be out of date."""
+    """Return the installed font families that have some of these letters, and whether together they have all."""
     families, lacking = [], set(letters)
+    # The system is searched anew, since matplotlib's own list of fonts may be out of date.
     plainest_first = sorted(font_manager.findSystemFonts(), key=lambda p: ("Sans" not in p, "Regular" not in p, p))
     for path in plainest_first:
         if lacking and lacking & _letters_of(path):
@@ -47,7 +48,7 @@ def _families_with(letters: frozenset[int]) -> tuple[list[str], bool]:
 
 
 def choose_fonts(figure: Figure) -> bool | None:
-    """Whether fonts were found for all the letters that the usual one lacks; None if it lacks none."""
+    """Add fonts for any letters that the usual one lacks. Return whether all were found, or None if it lacks none."""
     texts = figure.findobj(Text)
     usual = _letters_of(font_manager.findfont(font_manager.FontProperties()))
     lacking = frozenset(ord(letter) for text in texts for letter in text.get_text() if letter.isprintable()) - usual

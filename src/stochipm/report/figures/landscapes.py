@@ -1,7 +1,6 @@
 """Plots of fitness landscapes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -22,6 +21,7 @@ FITNESS_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1.0, 1.005, 1.05, 1.2, 1.
 
 
 def axes_of(grid: Stage, who: str) -> dict[str, Array]:
+    """Return the values of each trait that varies among the "invader"s or the "resident"s of a landscape."""
     return {name.partition(".")[2]: values for name, values in grid.items() if name.startswith(f"{who}.")}
 
 
@@ -46,8 +46,10 @@ def fitness_contours(
 
 
 def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: Stage | None = None) -> None:
-    """Mark them in the plane of intercept and age slope. The ellipse is the shadow on that plane
-    of the joint 95% region of all three coefficients."""
+    """Mark the estimate and the ESS in the plane of intercept and age slope.
+
+    The ellipse is the joint 95% region of all three flowering coefficients, projected onto that plane.
+    """
     traits = ["intercept", "age"]
     if flowering_fit:
         index = [list(flowering_fit["estimate"]).index(trait) for trait in traits]
@@ -90,8 +92,8 @@ def landscape_figure(grid: Stage, mark_resident: bool = False) -> Canvas:
     return canvas
 
 
-def invasibility(grid: Stage, output: Any) -> None:
-    """Who invades whom, and which pairs invade each other. The CSV is the grid, a row for each pair."""
+def invasibility_figure(grid: Stage) -> Canvas:
+    """Draw who invades whom, and which pairs invade each other. The CSV has a row for each pair."""
     ((trait, values),) = axes_of(grid, "invader").items()
     fitness = grid["log_lambda_s"]
     invades = fitness > np.diag(fitness)  # the diagonal is 0, unless establishment is constant
@@ -112,4 +114,4 @@ def invasibility(grid: Stage, output: Any) -> None:
         for resident, column in zip(values.tolist(), fitness.T.tolist(), strict=True)
         for invader, value in zip(values.tolist(), column, strict=True)
     ]
-    canvas.save(output)
+    return canvas
