@@ -13,7 +13,7 @@ from stochipm.montecarlo import Estimate
 from stochipm.report.methods import predictors_in_words
 from stochipm.report.opening import growth_sentences, size_sentence, variation_sentences
 from stochipm.report.study_page import sort_warnings
-from stochipm.report.study_results import SummaryRow
+from stochipm.study.summary import SummaryEntry
 
 
 @pytest.mark.parametrize(
@@ -24,19 +24,19 @@ from stochipm.report.study_results import SummaryRow
             False,
             r"decline by 10% .* halve in about 6\.6 years.*is below 1\.",
         ),
-        (SummaryRow(1.05, 0, 1.01, 1.09), False, r"grow by 5% .* double in about 14 years.*above 1"),
-        (SummaryRow(0.9, 0, 0.8, 1.01), False, r"^The census cannot tell .* a decline of 10% a year"),
-        (SummaryRow(1.2, 0, 1.1, 1.3), True, r"^This model cannot yet say .* growth of 20% a year"),
-        (SummaryRow(1.004, 0.003), False, r"about steady .* noise of the simulation.* no interval"),
-        (SummaryRow(1.004, 0.001), False, r"grow by 0\.4% .* no interval"),
+        ((1.05, 0, 1.01, 1.09), False, r"grow by 5% .* double in about 14 years.*above 1"),
+        ((0.9, 0, 0.8, 1.01), False, r"^The census cannot tell .* a decline of 10% a year"),
+        ((1.2, 0, 1.1, 1.3), True, r"^This model cannot yet say .* growth of 20% a year"),
+        ((1.004, 0.003), False, r"about steady .* noise of the simulation.* no interval"),
+        ((1.004, 0.001), False, r"grow by 0\.4% .* no interval"),
     ],
 )
 def test_the_first_sentence_claims_no_more_than_is_known(growth, fails_a_check, expected):
-    assert re.search(expected, " ".join(growth_sentences(growth, "λs", fails_a_check, True)))
+    assert re.search(expected, " ".join(growth_sentences(SummaryEntry("lambda_s", *growth), "λs", fails_a_check, True)))
 
 
 def test_an_interval_from_two_years_says_so():
-    assert "only for the few years" in growth_sentences(SummaryRow(0.9, 0, 0.85, 0.95), "λs", False, False)[-1]
+    assert "only for the few years" in growth_sentences((0.9, 0, 0.85, 0.95), "λs", False, False)[-1]
 
 
 @pytest.mark.parametrize(

@@ -187,11 +187,11 @@ def _analysis_sentences(results: StudyResults) -> list[str]:
         traits = [system.variables[system.trait_index(trait)] for trait in search["free"]]
         how = "following the selection gradient" if search["method"] == "gradient" else "repeated invasion"
         sentences.append(f"We searched for the uninvadable value of {in_words(traits)} by {how}.")
-    if bootstrap["intervals"]:
-        years = bootstrap.get("sampled_years")
+    if bootstrap.intervals:
+        years = bootstrap.sampled_years
         resampled = f"the {years} whole years" if years else "individuals within years"
         sentences.append(
-            f"Intervals are from {bootstrap['replicates']} bootstrap resamples of {resampled}, each refitted and run "
+            f"Intervals are from {bootstrap.replicates} bootstrap resamples of {resampled}, each refitted and run "
             f"for {results.settings['bootstrap']['years']:,} years."
         )
         if years:

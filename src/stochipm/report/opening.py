@@ -11,9 +11,10 @@ from stochipm.engine.mesh import StageMesh
 from stochipm.engine.regulation import Fate
 from stochipm.montecarlo import Array
 from stochipm.report.methods import assumed_values
-from stochipm.report.study_results import StudyResults, Summary, SummaryRow
+from stochipm.report.study_results import StudyResults, Summary
 from stochipm.report.wording import in_words, percent, rounded, with_unit
 from stochipm.study.bootstrap import RISK
+from stochipm.study.summary import SummaryEntry
 
 STEADY = 5e-4  # a λ this near 1 is shown as 1.000
 LONGEST_DOUBLING = 500  # years
@@ -31,7 +32,7 @@ def growth_paragraph(results: StudyResults) -> list[str]:
     elif results.resident.fate and not fails_a_check:
         sentences = _unregulated_sentences(growth, results.symbol, Fate(results.resident.fate))
     else:
-        years_were_resampled = bool(results.bootstrap.get("sampled_years"))
+        years_were_resampled = bool(results.bootstrap.sampled_years)
         sentences = growth_sentences(growth, results.symbol, fails_a_check, years_were_resampled)
     if census and census.audit["observed_growth"] is not None:
         sentences.append(_counted_sentence(census.audit["observed_growth"], census.audit.get("agrees", False)))
@@ -52,16 +53,16 @@ def _yearly_change(growth: float) -> str:
     return f"{'growth' if growth > 1 else 'a decline'} of {_yearly_percent(growth)}"
 
 
-def _with_interval(growth: SummaryRow, symbol: str) -> str:
+def _with_interval(growth: SummaryEntry, symbol: str) -> str:
     interval = f", 95% interval {growth.lower:.3f} to {growth.upper:.3f}" if growth.has_interval else ""
     return f"{symbol} = {growth.value:.3f}{interval}"
 
 
-def _is_within_noise_of_1(growth: SummaryRow) -> bool:
+def _is_within_noise_of_1(growth: SummaryEntry) -> bool:
     return abs(growth.value - 1) < 2 * growth.mc_se
 
 
-def growth_sentences(growth: SummaryRow, symbol: str, fails_a_check: bool, years_were_resampled: bool) -> list[str]:
+def growth_sentences(growth: SummaryEntry, symbol: str, fails_a_check: bool, years_were_resampled: bool) -> list[str]:
     """Describe the growth rate of a population without density dependence, claiming no more than is known."""
     value = _with_interval(growth, symbol)
     if fails_a_check:
@@ -105,7 +106,7 @@ def _regulated_sentences(results: StudyResults) -> list[str]:
     ]
 
 
-def _unregulated_sentences(growth: SummaryRow, symbol: str, fate: Fate) -> list[str]:
+def _unregulated_sentences(growth: SummaryEntry, symbol: str, fate: Fate) -> list[str]:
     """Describe a model that has density dependence, but is not held steady by it."""
     density = "rare" if fate is Fate.CANNOT_PERSIST else "crowded"
     sentences = [

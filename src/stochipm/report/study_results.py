@@ -1,13 +1,11 @@
 """All that a study's report is written from."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 from stochipm.analysis.ess import EssReport
-from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.analysis.resident import ResidentSummary
@@ -21,30 +19,15 @@ from stochipm.study.bootstrap import RISK
 from stochipm.study.forecast_caveats import coverage_doubt, why_withheld
 from stochipm.study.rejections import Rejections
 from stochipm.study.settings import StudySettings
+from stochipm.study.summary import BLANK, BootstrapSummary, SummaryEntry
 
 Rows = list[dict[str, str]]
+Summary = Mapping[str, SummaryEntry]
 
 
-@dataclass(frozen=True)
-class SummaryRow:
-    """The numbers in a row of summary.csv. A blank cell is NaN."""
-
-    value: float
-    mc_se: float = 0.0
-    lower: float = math.nan
-    upper: float = math.nan
-
-    @classmethod
-    def parse(cls, row: Mapping[str, str]) -> Self:
-        cells = [number(row[column]) for column in ("value", "mc_se", "lower", "upper")]
-        return cls(*(math.nan if cell is None else cell for cell in cells))
-
-    @property
-    def has_interval(self) -> bool:
-        return not math.isnan(self.lower)
-
-
-Summary = Mapping[str, SummaryRow]
+def _parse_entry(row: Mapping[str, str]) -> SummaryEntry:
+    cells = [number(row[column]) for column in ("value", "mc_se", "lower", "upper")]
+    return SummaryEntry(row["quantity"], *(BLANK if cell is None else cell for cell in cells))
 
 
 @dataclass(frozen=True)
@@ -99,11 +82,11 @@ class StudyResults:
         self.elasticities = Elasticities.from_dict(stages["elasticities_stage"])
         self.sensitivities = Sensitivities.from_dict(stages["sensitivities_stage"])
         self.ltre = read_ltre(stages["ltre_stage"])
-        self.forecast: Forecast = read_forecast(stages["forecast_stage"])
+        self.forecast = read_forecast(stages["forecast_stage"])
         self.why_no_forecast = why_withheld(stages.get("rejections_stage"))
         self.ess = EssReport.from_dict(stages["ess_stage"]) if "ess_stage" in stages else None
         self.ess_with_microsites = stages.get("limited_ess_stage")
-        self.bootstrap = stages["bootstrap"]
+        self.bootstrap = BootstrapSummary.from_dict(stages["bootstrap"])
         self.groups = stages.get("groups")
         self.census = None
         if census_settings:
@@ -149,13 +132,13 @@ class StudyResults:
 
     @cached_property
     def summary(self) -> Summary:
-        return {row["quantity"]: SummaryRow.parse(row) for row in self.shown_rows}
+        return {row["quantity"]: _parse_entry(row) for row in self.shown_rows}
 
     @property
     def doubt_about_intervals(self) -> str | None:
-        if not self.bootstrap["intervals"]:
+        if not self.bootstrap.intervals:
             return None
-        return coverage_doubt(self.bootstrap.get("sampled_years"), self._stages.get("rejections_stage"))
+        return coverage_doubt(self.bootstrap.sampled_years, self._stages.get("rejections_stage"))
 
     def stored_warnings(self) -> dict[str, list[str]]:
         """The warnings that stage files hold as text, by the name of the report's input."""

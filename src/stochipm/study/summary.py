@@ -46,6 +46,10 @@ class SummaryEntry:
     lower: float = BLANK
     upper: float = BLANK
 
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.lower)
+
 
 @dataclass(frozen=True)
 class BootstrapSummary(Result):
