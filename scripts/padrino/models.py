@@ -7,7 +7,7 @@ from typing import Any
 
 from stochipm.errors import ResultWarning
 from stochipm.files import write_text
-from stochipm.padrino.evaluation import Evaluation
+from stochipm.padrino.evaluation import ImportResult
 from stochipm.padrino.importer import import_model, read_parameter_sets
 from stochipm.padrino.parameter_sets import ParameterSet
 from stochipm.padrino.tables import SOURCES
@@ -24,7 +24,7 @@ def listed(elasticities: dict[str, float]) -> str:
     return "; ".join(f"{name} {value:.3g}" for name, value in elasticities.items())
 
 
-def row_of(parameter_set: ParameterSet, evaluation: Evaluation) -> dict[str, Any]:
+def row_of(parameter_set: ParameterSet, evaluation: ImportResult) -> dict[str, Any]:
     return {
         "ipm_id": parameter_set.entry.ipm_id,
         "parameter_set": parameter_set.name,

@@ -83,8 +83,8 @@ class Model(ModelKeys):
         --------
         >>> import stochipm, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     stochipm.load_model("onopordum").save(f"{folder}/thistle.yaml")
-        ...     stochipm.Model.load(f"{folder}/thistle.yaml").life_cycle
+        ...     stochipm.load_model("example_plant").save(f"{folder}/plant.yaml")
+        ...     stochipm.Model.load(f"{folder}/plant.yaml").life_cycle
         'monocarpic'
         """
         return cls.parse(read_model_file(path), path)
@@ -101,7 +101,7 @@ class Model(ModelKeys):
         --------
         >>> import stochipm, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     stochipm.load_model("onopordum").save(f"{folder}/thistle.yaml")
+        ...     stochipm.load_model("example_plant").save(f"{folder}/plant.yaml")
         """
         content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"format", "stochipm"})
         if "environment" in content:  # it is long, so it goes last
@@ -126,9 +126,9 @@ class Model(ModelKeys):
         Examples
         --------
         >>> import stochipm
-        >>> later = stochipm.load_model("onopordum").updated({"flowering": {"intercept": -30}})
+        >>> later = stochipm.load_model("example_plant").updated({"flowering": {"intercept": -14}})
         >>> later.flowering["intercept"]
-        -30.0
+        -14.0
         """
         return self.parse(with_covariates(merge(self.model_dump(by_alias=True), changes), Path()), self.name)
 

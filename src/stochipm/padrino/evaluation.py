@@ -33,7 +33,7 @@ PARAMETERS_SHOWN = 3  # those with the largest elasticities
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class ImportResult:
     growth: Estimate | None = None  # λ, or λs if years vary; None if the model could not be run
     by_transition: dict[str, float] = field(default_factory=dict)  # elasticities, which sum to 1
     by_parameter: dict[str, float] = field(default_factory=dict)
@@ -53,9 +53,9 @@ class Evaluation:
         return " ".join([*self.faults, *self.remarks])
 
 
-def failure(reason: object) -> Evaluation:
+def failure(reason: object) -> ImportResult:
     text = " ".join(str(reason).split())
-    return Evaluation(faults=[text if text.startswith(("transitions.", "rates.")) else text[:1].upper() + text[1:]])
+    return ImportResult(faults=[text if text.startswith(("transitions.", "rates.")) else text[:1].upper() + text[1:]])
 
 
 def system_of(content: Mapping[str, Any], seed: int) -> System:
@@ -66,13 +66,13 @@ def system_of(content: Mapping[str, Any], seed: int) -> System:
     return System.drawn(model, Resolution(mesh=model.mesh), years, BURN_IN, seed)
 
 
-def evaluate(translation: Translation, seed: int) -> Evaluation:
+def evaluate(translation: Translation, seed: int) -> ImportResult:
     system, remarks = system_of(translation.content, seed), list(translation.remarks)
     kernels = YearlyKernels(system, system.estimate)
     impossible = list(find_faults(system.equations, kernels.values(extremes(system, {}))))
     faults = [*translation.faults, *(_without_advice(str(fault)) for fault in impossible)]
     if not all(fault.computable for fault in impossible):
-        return Evaluation(_dominant_eigenvalue(kernels, impossible), faults=faults, remarks=remarks)
+        return ImportResult(_dominant_eigenvalue(kernels, impossible), faults=faults, remarks=remarks)
     faults += _faults_of_the_mesh(kernels, survival_is_named=bool(impossible))
     resident = Stationary(system)
     growth = antilog(resident.growth)
@@ -83,7 +83,7 @@ def evaluate(translation: Translation, seed: int) -> Evaluation:
         remarks.insert(0, f"With cell_width set to 1, λ is {math.exp(mended.log_lambda):.4g}.")
     if jumps := [name for name in system.variables if name in without_derivatives(system.equations)]:
         remarks.append(f"No elasticity is given to what moves a jump: {', '.join(jumps)}.")
-    evaluation = Evaluation(growth, *_elasticities(resident), faults, remarks)
+    evaluation = ImportResult(growth, *_elasticities(resident), faults, remarks)
     return _with_generation_time(resident, evaluation)
 
 
@@ -96,7 +96,7 @@ def _dominant_eigenvalue(kernels: YearlyKernels, faults: list[Fault]) -> Estimat
     return Estimate(float(np.abs(np.linalg.eigvals(matrix)).max())) if np.isfinite(matrix).all() else None
 
 
-def _with_generation_time(resident: Stationary, evaluation: Evaluation) -> Evaluation:
+def _with_generation_time(resident: Stationary, evaluation: ImportResult) -> ImportResult:
     year = mean_kernel(resident)
     try:
         if not year.fecundity.any():

@@ -12,7 +12,7 @@ import yaml
 
 from stochipm.errors import InputError, suggest
 from stochipm.files import write_text
-from stochipm.padrino.evaluation import Evaluation, evaluate, failure
+from stochipm.padrino.evaluation import ImportResult, evaluate, failure
 from stochipm.padrino.parameter_sets import ParameterSet, parameter_sets_of, year_indices
 from stochipm.padrino.tables import read_database
 from stochipm.padrino.translate import translate
@@ -45,7 +45,7 @@ def content_of(folder: str, padrino_years: Collection[str], stem: str) -> dict[s
         raise InputError(f"PADRINO's {stem} cannot be imported: {error} Choose another.") from None
 
 
-def import_model(parameter_set: ParameterSet, folder: Path, seed: int) -> Evaluation:
+def import_model(parameter_set: ParameterSet, folder: Path, seed: int) -> ImportResult:
     """Run a model, and write its file. A failure is returned and not raised, so that it does not stop the rest."""
     try:
         translation = translate(parameter_set)
@@ -61,7 +61,7 @@ def import_model(parameter_set: ParameterSet, folder: Path, seed: int) -> Evalua
     return evaluation
 
 
-def _comments(evaluation: Evaluation) -> Iterator[str]:
+def _comments(evaluation: ImportResult) -> Iterator[str]:
     lines = ["Translated as written. Which kernels are births is our reading. Copy this file before you edit it."]
     for line in [*lines, *(f"Fault: {fault}" for fault in evaluation.faults), *evaluation.remarks]:
         printable = "".join(letter if letter.isprintable() else " " for letter in line)

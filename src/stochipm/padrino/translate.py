@@ -32,7 +32,7 @@ class Translation:
 
 
 @dataclass(frozen=True)
-class KernelPart:
+class PendingTransition:
     """One term of a kernel, on its way to being a transition of the model file."""
 
     name: str
@@ -91,7 +91,7 @@ class _Translator:
         content = {key: value for key, value in content.items() if value != {}}
         return Translation(content, list(dict.fromkeys(self._faults)), list(dict.fromkeys(self._remarks)))
 
-    def _parts_of_kernel(self, row: Row) -> list[KernelPart]:
+    def _parts_of_kernel(self, row: Row) -> list[PendingTransition]:
         (name, text), source, target = split_formula(row["formula"]), row["domain_start"], row["domain_end"]
         for end, state in (("starts", source), ("ends", target)):
             if state not in self._cell_counts:
@@ -99,10 +99,10 @@ class _Translator:
         kernel = self._reader.read(f"kernel {name}", text)
         births = _is_birth(name, source == self._size_state, self._reader, kernel)
         terms = split_into_terms(kernel, self._reader)
-        parts = [KernelPart(_label(name), source, target, births, term) for term in terms]
+        parts = [PendingTransition(_label(name), source, target, births, term) for term in terms]
         return [self._with_distribution(self._without_width(part)) for part in parts]
 
-    def _without_width(self, part: KernelPart) -> KernelPart:
+    def _without_width(self, part: PendingTransition) -> PendingTransition:
         """The engine multiplies each density by the cell width. Any other use of the width stays, as a number."""
         term = part.term
         if part.target == self._size_state and len(self._cell_counts) > 1:
@@ -117,7 +117,7 @@ class _Translator:
             self._faults.append(f"{part.name} has a stray cell width, {DEPENDS_ON_MESH}")
         return replace(part, term=term)
 
-    def _with_distribution(self, part: KernelPart) -> KernelPart:
+    def _with_distribution(self, part: PendingTransition) -> PendingTransition:
         """Give a transition into the stage with sizes a distribution of next size, and its correction for eviction."""
         term, reader = part.term, self._reader
         shape = term.shape
@@ -140,7 +140,7 @@ class _Translator:
             raise InputError(f"the kernel {part.name} corrects for eviction inside a formula, which format 2 cannot.")
         return replace(part, eviction="ignored")
 
-    def _with_zero_sd_as_in_r(self, part: KernelPart, normal: Call) -> KernelTerm:
+    def _with_zero_sd_as_in_r(self, part: PendingTransition, normal: Call) -> KernelTerm:
         """In R, a normal density with an sd of 0 is 0."""
         _, mean, sd = normal.arguments
         if not self._reader.is_fixed_by_size(sd) or not (self._reader.values(sd) == 0).any():
@@ -151,7 +151,7 @@ class _Translator:
         term = part.term.with_rate("ifelse(sd == 0, 0, rate)", sd=sd)
         return replace(term, shape=Call("normal", (NEXT, mean, any_sd)))
 
-    def _with_share_in_range(self, parts: list[KernelPart]) -> list[KernelPart]:
+    def _with_share_in_range(self, parts: list[PendingTransition]) -> list[PendingTransition]:
         """Move the share of growth that stays in the size range into its rate, where the rates sum above 1.
 
         A model may let growth lose those who leave the range, and give them to another stage. Its survival is then
@@ -176,7 +176,7 @@ class _Translator:
             changed.append(part)
         return changed
 
-    def _transition(self, part: KernelPart) -> dict[str, str]:
+    def _transition(self, part: PendingTransition) -> dict[str, str]:
         keys = {"from": _label(part.source), "to": _label(part.target)}
         keys["births" if part.births else "rate"] = _text(part.term.rate)
         shape = part.term.shape
@@ -188,7 +188,7 @@ class _Translator:
             keys["eviction"] = part.eviction
         return keys
 
-    def _add_remarks(self, parts: list[KernelPart], used: set[str]) -> None:
+    def _add_remarks(self, parts: list[PendingTransition], used: set[str]) -> None:
         entry, reader = self._entry, self._reader
         if sums := [name for name in reader.sums if name in used]:
             names = " and ".join(sums)
