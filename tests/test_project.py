@@ -1,6 +1,9 @@
-"""The shape of the project: its layers, its public names, and its record of the published values."""
+"""The shape of the project: its layers, its names, the folders of its tests, and its record of the published values."""
 
+import ast
 import re
+from graphlib import CycleError, TopologicalSorter
+from textwrap import dedent
 
 import pandas as pd
 import pytest
@@ -8,22 +11,68 @@ import yaml
 from support import ROOT, shared
 
 from stochipm.cli import main
-from stochipm.pipeline.code_checksum import imported
 from stochipm.report.replication import compare
 
 LAYERS = (
     "version errors yaml_limits schema files montecarlo buffers results expressions tables model census fit engine "
     "flowering analysis study padrino report pipeline api cli __init__"
 )
-LIBRARY = sorted((ROOT / "src/stochipm").rglob("*.py"))
+PACKAGE = ROOT / "src/stochipm"
+LIBRARY = sorted(PACKAGE.rglob("*.py"))
 
 
-def layer(path):
-    return LAYERS.split().index(path.relative_to(ROOT / "src/stochipm").parts[0].removesuffix(".py"))
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+TREES = {module_of(path): ast.parse(path.read_text(encoding="utf-8")) for path in LIBRARY}
+
+
+def imports_in(tree):
+    """The library's modules that some code imports: at its top, inside a function, or only for its types."""
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "Write the module's whole name, as in `from stochipm.x.y import name`."
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return names & TREES.keys()
+
+
+def layer(module):
+    return LAYERS.split().index(module.split(".")[1] if "." in module else "__init__")
+
+
+def test_every_kind_of_import_is_seen():
+    code = """
+        import numpy, stochipm.errors
+        if TYPE_CHECKING:
+            from stochipm.schema import Schema
+        def late():
+            from stochipm.api import population
+    """
+    found = imports_in(ast.parse(dedent(code)))
+    assert found == {"stochipm.errors", "stochipm.schema", "stochipm.api", "stochipm.api.population"}
 
 
 def test_imports_run_one_way():
-    assert [(path, other) for path in LIBRARY for other in imported(path) if layer(other) > layer(path)] == []
+    pairs = [(module, other) for module, tree in TREES.items() for other in imports_in(tree)]
+    assert [(module, other) for module, other in pairs if layer(other) > layer(module)] == []
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    try:
+        TopologicalSorter({module: imports_in(tree) for module, tree in TREES.items()}).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
+
+
+def test_the_tests_mirror_the_folders_of_the_source():
+    source = {path.parent.relative_to(PACKAGE) for path in LIBRARY}
+    tested = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    assert {folder.name for folder in tested - source} == {"workflow"}  # which has the rules, outside the library
+    assert {folder for folder in source if len(folder.parts) == 1} <= tested
 
 
 def test_the_library_names_no_species():
