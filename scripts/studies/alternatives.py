@@ -6,7 +6,6 @@ from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.logs import log
 from stochipm.report.tables import write_csv
 from stochipm.study.assemble import assemble
-from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
 
@@ -22,6 +21,6 @@ def main(job: Job) -> None:
     write_csv(job.output.aic, rows, COLUMNS)
 
     name = job.wildcards.study
-    found = find_rejections(census, study, assemble(name, census, study, fit_rates(census, study)).fits)
+    found = find_rejections(census, study, assemble(name, census, study).fits)
     job.warn(name, found.warnings())
     job.write(found.to_dict(), "rejections")

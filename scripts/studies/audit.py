@@ -9,7 +9,6 @@ from stochipm.study.assemble import assemble
 from stochipm.study.audit.checks import audit
 from stochipm.study.audit.guess_effects import COLUMNS
 from stochipm.study.bootstrap import Simulation
-from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 
@@ -17,7 +16,7 @@ from stochipm.study.settings import StudySettings
 def main(job: Job) -> None:
     census, study = Census.from_dict(job.read("census")), StudySettings(**job.params.study)
     simulation, demography = Simulation.from_dict(job.params.simulation), job.read("demography")
-    assembled = assemble(job.wildcards.study, census, study, fit_rates(census, study))
+    assembled = assemble(job.wildcards.study, census, study)
     growth_rate = None if demography["limited_by_microsites"] else demography["summary"]["lambda_s"]["value"]
     found = audit(census, readings_from_dict(job.read("readings")), study, assembled, simulation, growth_rate)
     job.warn(job.wildcards.study, found.warnings)

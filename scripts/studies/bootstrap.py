@@ -4,7 +4,7 @@ from stochipm.analysis.uncertainty import attempt
 from stochipm.census.census import Census
 from stochipm.pipeline.job import Job, script
 from stochipm.study.bootstrap import Simulation, sampled_years
-from stochipm.study.replicate import quantities
+from stochipm.study.replicate import replicate_quantities
 from stochipm.study.settings import StudySettings
 
 
@@ -14,9 +14,7 @@ def main(job: Job) -> None:
     simulation = Simulation.from_dict(params.simulation)
 
     def replicate(index: int) -> tuple[str, dict[str, float]]:
-        sample, own = simulation.replicate(census, index)
-        system = own.system(job.wildcards.study, sample, study, cache=True)
-        return quantities(system, own.seed, params.search, **params.forecast)
+        return replicate_quantities(index, census, study, simulation, params.search, params.forecast)
 
     replicates = [attempt(replicate, index) for index in range(*params.replicates)]
     job.write({"replicates": replicates, "sampled_years": sampled_years(census)})

@@ -25,6 +25,7 @@ def main(job: Job) -> None:
             "regressions": {rate: fit.to_dict() for rate, fit in found.fits.items()},
             "notes": notes,
             "model": found.model.model_dump(mode="json", by_alias=True),
+            "typical_model": found.typical and found.typical.model_dump(mode="json", by_alias=True),
             "size": found.size.model_dump(),
             "diagnostics": {rate: own for rate, own in shown.items() if own},
         },

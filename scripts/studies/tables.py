@@ -10,11 +10,12 @@ from stochipm.analysis.stage_files.regulated import (
     read_forecast,
     read_ltre,
 )
+from stochipm.model.model import Model
 from stochipm.montecarlo import Estimate
 from stochipm.pipeline.job import Job, script
 from stochipm.report.rows import PARAMETER_MEASURES, ltre_rows, parameter_rows
 from stochipm.report.tables import write_csv
-from stochipm.study.bootstrap import RISK
+from stochipm.study.bootstrap import RISK, Simulation
 from stochipm.study.forecast_caveats import REJECTED, why_withheld
 from stochipm.study.summary import (
     BLANK,
@@ -26,6 +27,7 @@ from stochipm.study.summary import (
     summarise_bootstrap,
     summary_rows,
 )
+from stochipm.study.typical import TYPICAL, typical_growth
 
 
 @script
@@ -33,6 +35,11 @@ def main(job: Job) -> None:
     demographies, forecasts = read_demographies(job.read("demography")), job.read("forecast")
     forecast, resident = read_forecast(forecasts), ResidentSummary.from_dict(job.read("summary"))
     estimates = demography_estimates(demographies)
+    estimates[TYPICAL] = Estimate(1.0, 0.0) if demographies[0].fixed else estimates["lambda_s"]
+    if typical := (job.read_if_any("fit") or {}).get("typical_model"):
+        estimates[TYPICAL] = typical_growth(
+            Simulation.from_dict(job.params.simulation).drawn(Model.parse(typical, "fit"))
+        )
     estimates |= forecast_estimates(forecast, read_fixed_establishment_forecast(forecasts))
     if why_withheld(job.read_if_any("rejections")) == REJECTED:
         estimates[RISK] = Estimate(BLANK, BLANK)

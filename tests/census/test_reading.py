@@ -232,7 +232,7 @@ def test_a_year_with_few_plants_gets_a_caution(check):
         year_effects="fixed",
         given=given,
     )
-    assert fit_warnings(census, study, assemble("test", census, study, fit_rates(census, study)))[0].cause.startswith(
+    assert fit_warnings(census, study, assemble("test", census, study))[0].cause.startswith(
         "growth: year 2002 has only 3 plants"
     )
 
@@ -264,7 +264,7 @@ def test_holes_in_a_census_do_not_bias_the_model(simulated, tmp_path, damage):
         settings = {"life_cycle": "monocarpic", "mortality": "before_flowering", "year_effects": "random"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = read_census(study).census
-        return assemble("test", census, study, fit_rates(census, study)).model
+        return assemble("test", census, study).model
 
     whole, holed = model_of(simulated), model_of(damage(simulated))
     assert holed.establishment.probability == pytest.approx(whole.establishment.probability, rel=0.12)
@@ -278,7 +278,7 @@ def test_unknown_flowering_is_made_up_for_by_its_expected_seeds(simulated, tmp_p
         settings = {"life_cycle": "iteroparous", "mortality": "before_flowering"}
         study = StudySettings(census=str(tmp_path / "plants.csv"), columns={name: name for name in rows}, **settings)
         census = read_census(study).census
-        found.append(assemble("test", census, study, fit_rates(census, study)).model.establishment.probability)
+        found.append(assemble("test", census, study).model.establishment.probability)
     assert found[1] == pytest.approx(found[0], rel=0.12)
 
 
@@ -334,6 +334,6 @@ def test_cryptantha_ages_need_their_missing_code():
         read_census(cryptantha(columns=columns))
     study = cryptantha(columns=columns, missing={"age": [999]}, terms={"survival": ["size", "age"]})
     census = read_census(study).census
-    model = assemble("test", census, study, fit_rates(census, study)).model
+    model = assemble("test", census, study).model
     assert "age" in model.survival
     assert model.max_age == 2 * census.transitions["age"].max()

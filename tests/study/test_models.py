@@ -20,7 +20,6 @@ from stochipm.study.bootstrap import Simulation, interval
 from stochipm.study.coefficients import coefficient_rows
 from stochipm.study.contributions import contributions
 from stochipm.study.fit_warnings import fit_warnings
-from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
 from stochipm.study.settings import StudySettings
 from validation.truths import STUDY, TRUTHS, USUAL, Truth
@@ -36,7 +35,7 @@ class Fitted:
         self.checked = read_census(self.study)
         write_stage(folder / "census.npz", self.checked.census.to_dict(), None)
         self.census = Census.from_dict(read_stage(folder / "census.npz"))
-        self.assembled = assemble("test", self.census, self.study, fit_rates(self.census, self.study))
+        self.assembled = assemble("test", self.census, self.study)
         self.model = self.assembled.model
 
     def growth(self):

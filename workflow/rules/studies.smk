@@ -179,6 +179,7 @@ rule study_tables:
     input:
         unpack(study_stages),
         bootstrap=study_bootstraps,
+        fit=lambda w: census_outputs(w).get("fit", []),
         audit=lambda w: census_outputs(w).get("audit", []),  # so that no λ is given without its warnings
     output:
         summary="results/{study}/summary.csv",
@@ -190,6 +191,7 @@ rule study_tables:
     conda:
         ENVIRONMENT
     params:
+        simulation=lambda w: plan.simulation(w.study),
         given_start=lambda w: bool(plan.run(w.study).forecast.start or plan.run(w.study).forecast.through),
     script:
         "../../scripts/studies/tables.py"

@@ -19,10 +19,11 @@ from stochipm.schema import as_lines, merge
 from stochipm.study.assemble import assemble
 from stochipm.study.audit.checks import audit
 from stochipm.study.audit.extrapolation import narrow_range_warnings
+from stochipm.study.audit.long_run import growth_symbol
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.fit_warnings import fit_warnings
-from stochipm.study.fits import fit_rates
 from stochipm.study.rejections import find_rejections
+from stochipm.study.typical import typical_growth, typical_warnings
 from stochipm.tables.frames import frame_sheet
 from stochipm.tables.sheets import Sheet
 
@@ -93,7 +94,7 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     warn_of(checked.warnings)
 
     census, simulation = checked.census, Simulation(study, study.years, study.burn_in, seed=1)
-    assembled = assemble("fitted", census, study, fit_rates(census, study))
+    assembled = assemble("fitted", census, study)
     warn_of(fit_warnings(census, study, assembled))
     warn_of(find_rejections(census, study, assembled.fits).warnings())
     system = simulation.drawn(assembled.model)
@@ -102,6 +103,9 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     warn_of(narrow_range_warnings(resident))
     growth_rate = None if resident.regulated else float(np.exp(resident.log_lambda))
     warn_of(audit(census, checked.other_readings, study, assembled, simulation, growth_rate).warnings)
+    if assembled.typical and growth_rate:
+        typical = typical_growth(simulation.drawn(assembled.typical)).value
+        warn_of(typical_warnings(growth_rate, typical, growth_symbol(system)))
     return assembled.model
 
 

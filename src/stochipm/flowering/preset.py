@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from stochipm.census.formulas.parse import VARIANCE, RateFormula, check_use, formula_of_terms, parse_formula
 from stochipm.census.settings import CensusSettings, FitSettings
 from stochipm.errors import InputError, suggest
+from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.terms import AGE_TERMS, RATES, USUAL_FAMILY
 
 RateName = Literal["survival", "flowering", "growth", "seeds", "recruit_size"]
@@ -88,4 +89,19 @@ class FloweringPreset(CensusSettings):
         for rate in self.year_slopes:
             if "size" not in self.terms_of(rate) or self._year_effects_of(rate) == "none":
                 raise ValueError(f"year_slopes: {rate} needs a size term and year effects.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_sound_given_rates(self) -> Self:
+        """They are written as in a model file of format 1, so they are checked in a stand-in for one."""
+        if given := self.given.model_dump(include=set(RATES), exclude_none=True):
+            rates = {rate: {"intercept": 0} for rate in RATES}
+            rates["growth"] = rates["recruit_size"] = {"intercept": 0, "variance": 1}
+            rest = {"size": {"lower": 0, "upper": 1}, "max_age": 1, "establishment": {"probability": 1}}
+            try:
+                FloweringRegressions.parse(
+                    rest | rates | given | {"life_cycle": self.life_cycle, "mortality": self.mortality}, "given"
+                )
+            except InputError as error:
+                raise ValueError(str(error)) from None
         return self

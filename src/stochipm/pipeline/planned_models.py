@@ -103,7 +103,6 @@ def plan_fit(name: str, entry: dict[str, Any], models: Collection[str]) -> Plann
     study = CensusEntry.parse(entry, source)
     if study.own_model is not None:
         study = CensusEntry.parse(_with_own_mesh(entry, study.own_model), source)
-    _check_given_rates(study, f"{source}.given")
     for file in study.inputs:
         if simulated := SIMULATED.fullmatch(file):
             check_known(f"studies.{name}.census", simulated[1], models)
@@ -118,12 +117,3 @@ def plan_fit(name: str, entry: dict[str, Any], models: Collection[str]) -> Plann
 def _with_own_mesh(settings: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
     """A model with stages may give its own mesh, which the config can override."""
     return {"mesh": model["mesh"]} | settings if "stages" in model and model.get("mesh") is not None else settings
-
-
-def _check_given_rates(study: CensusEntry, source: str) -> None:
-    """Put the rates that the config gives into a stand-in model, so that they are checked like any model's."""
-    stand_in: dict[str, Any] = {"size": {"lower": 0, "upper": 1}, "max_age": 1, "establishment": {"probability": 1}}
-    stand_in |= study.model_dump(include={"life_cycle", "mortality"})
-    for rate in RATES:
-        stand_in[rate] = {"intercept": 0, "variance": 1} if rate in SIZE_DISTRIBUTIONS else {"intercept": 0}
-    Model.parse(stand_in | study.given.model_dump(include=set(RATES), exclude_none=True), source)

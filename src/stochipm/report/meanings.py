@@ -6,6 +6,7 @@ MEANINGS = {
     "lambda": "λ: yearly growth factor of the mean kernel (not a log)",
     "log_lambda": "Natural log of λ",
     "lambda_s": "λs: long-run yearly growth factor in the varying environment (not a log)",
+    "lambda_s_typical": "λs with the effects of plots and individuals at 0, and held columns at their means",
     "log_lambda_s": "Natural log of λs; below 0 the population declines",
     "R0": "R0: recruits that a recruit leaves in its life",
     "generation_time": "Generation time: mean age of parents, in years",

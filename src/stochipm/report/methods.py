@@ -27,6 +27,14 @@ ESTABLISHMENT = {
     "yearly": "A seed's chance of becoming a recruit varied between years.",
     "microsites": "Microsites limited recruitment, so each year's number of recruits did not depend on that of seeds.",
 }
+AVERAGING = (
+    "Each rate was averaged on its response scale over the plots, individuals and held columns of the census, and "
+    "distributions of size gained the variance among them. This leaves out lasting differences between individuals."
+)
+REPLAY = (
+    "Establishment was set so that the model, fed each year's observed individuals, gave the recruits that were "
+    "counted. This assumes that everyone in a plot was counted."
+)
 EVICTION = {
     "corrected": "distributions of next size were truncated to that range",
     "ignored": "individuals that left that range were lost",
@@ -39,6 +47,7 @@ def methods_paragraph(results: StudyResults) -> list[str]:
     if census := results.census:
         sentences += _census_sentences(census.settings, census.summary)
         sentences += _fit_sentences(census.settings, census.fit["regressions"])
+        sentences += [AVERAGING] if census.fit.get("typical_model") else []
         sentences += _assumption_sentences(census.settings)
     return [*sentences, *_model_sentences(results.system), _years_sentence(results), *_analysis_sentences(results)]
 
@@ -129,6 +138,7 @@ def _assumption_sentences(study: StudySettings) -> list[str]:
         sentences.append(f"Flowering was {fatal}, and mortality came {_spaced(study.mortality)}.")
     if study.estimates_establishment:
         sentences.append(ESTABLISHMENT[study.establishment])
+        sentences += [] if study.establishment == "microsites" or study.given.establishment_probability else [REPLAY]
     return sentences
 
 

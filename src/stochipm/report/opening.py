@@ -15,6 +15,7 @@ from stochipm.report.study_results import StudyResults, Summary
 from stochipm.report.wording import in_words, percent, rounded, with_unit
 from stochipm.study.bootstrap import RISK
 from stochipm.study.summary import SummaryEntry
+from stochipm.study.typical import TYPICAL, typical_sentences
 
 STEADY = 5e-4  # a λ this near 1 is shown as 1.000
 LONGEST_DOUBLING = 500  # years
@@ -34,6 +35,7 @@ def growth_paragraph(results: StudyResults) -> list[str]:
     else:
         years_were_resampled = bool(results.bootstrap.sampled_years)
         sentences = growth_sentences(growth, results.symbol, fails_a_check, years_were_resampled)
+    sentences += typical_sentences(growth.value, results.summary[TYPICAL].value, results.symbol)
     if census and census.audit["observed_growth"] is not None:
         sentences.append(_counted_sentence(census.audit["observed_growth"], census.audit.get("agrees", False)))
     if census and (assumed := assumed_values(census.settings)):

@@ -10,6 +10,7 @@ from stochipm.model.format1_writer import as_format_1
 from stochipm.model.model import LifeCycleModel, Model
 from stochipm.model.ranges import Size
 from stochipm.study.establishment import estimate_establishment
+from stochipm.study.fits import fit_rates
 from stochipm.study.life_cycle import ESTABLISHMENT, FittedLifeCycle
 from stochipm.study.replay import ByYear
 from stochipm.study.settings import StudySettings
@@ -31,7 +32,11 @@ class Assembled:
         return next(stage.size for stage in self.life_cycle.stages.values() if stage.size)
 
 
-def assemble(name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression]) -> Assembled:
+def assemble(
+    name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression] | None = None
+) -> Assembled:
+    """Fit the census, unless its `fits` are given, and make the model of that `name`."""
+    fits = fit_rates(census, study) if fits is None else fits
     fitted = FittedLifeCycle(name, census, study, fits)
     establishment = estimate_establishment(fitted)
     life_cycle = fitted.model(establishment.log_value, establishment.fit)

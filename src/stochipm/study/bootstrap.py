@@ -16,15 +16,14 @@ from stochipm.fit.resample import resample
 from stochipm.model.model import Model
 from stochipm.montecarlo import Array, stream
 from stochipm.study.assemble import assemble
-from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
 FEWEST_YEARS = 3  # to resample
 FEWEST_REPLICATES = 10
 VARIANCE, RISK = "variance_of_log_size", "quasi_extinction_risk"
 POSITIVE = (
-    "lambda lambda_s R0 generation_time life_expectancy lifespan_variance age_at_flowering size_at_flowering "
-    "ess_threshold ess_size_at_flowering"
+    "lambda lambda_s lambda_s_typical R0 generation_time life_expectancy lifespan_variance "
+    "age_at_flowering size_at_flowering ess_threshold ess_size_at_flowering"
 )
 
 Scale = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # a transformation, and its inverse
@@ -44,7 +43,7 @@ class Simulation:
         return cls(Resolution(**keys["resolution"]), keys["years"], keys["burn_in"], keys["seed"])
 
     def system(self, name: str, census: Census, study: StudySettings, cache: bool = False) -> System:
-        return self.drawn(assemble(name, census, study, fit_rates(census, study)).model, cache)
+        return self.drawn(assemble(name, census, study).model, cache)
 
     def drawn(self, model: Model, cache: bool = False) -> System:
         return System.drawn(model, self.resolution, self.years, self.burn_in, self.seed, cache)

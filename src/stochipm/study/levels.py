@@ -29,9 +29,11 @@ from stochipm.study.fit_warnings import dropped_columns
 from stochipm.study.fits import fit_rates, last_age, size_range
 from stochipm.study.model_variables import safe_name
 from stochipm.study.settings import StudySettings
+from stochipm.study.typical import TYPICAL, typical_growth
 from stochipm.tables.messages import listed
 
-SHOWN = ("lambda", "R0", "generation_time", "life_expectancy", "ess_threshold", "ess_size_at_flowering")  # after λs
+# The rows of each level, after its λs.
+SHOWN = ("lambda", "R0", "generation_time", "life_expectancy", "ess_threshold", "ess_size_at_flowering", TYPICAL)
 
 Row = dict[str, Any]
 
@@ -105,6 +107,9 @@ class LevelFitter:
         life = demography(resident, simulation.seed)
         values = {key: estimate.value for key, estimate in life.summary.items()}
         growth = self._bootstrapped(float(np.exp(resident.log_lambda)), census, study)
+        values[TYPICAL] = (
+            typical_growth(simulation.drawn(assembled.typical)).value if assembled.typical else growth.value
+        )
 
         warnings = [warning for fit in assembled.fits.values() for warning in dropped_columns(fit)]
         # The mesh and the size range are those of the whole study, which has checked them.
