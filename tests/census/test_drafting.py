@@ -244,3 +244,10 @@ def test_a_file_without_a_census_writes_nothing(content, tmp_path):
         (tmp_path / "plants.csv").write_bytes(content)
     assert "plants.csv" in stopped("init", str(tmp_path), "--census", str(tmp_path / "plants.csv"))
     assert not (tmp_path / "config.yaml").exists()
+
+
+@pytest.mark.parametrize("code", [0, -999])
+def test_an_age_on_arrival_rows_is_left_for_the_ledger_to_read(tmp_path, code):
+    table = PAIRS.drop(columns="recruit").assign(age=PAIRS["tag"] % 5 + 2)
+    found = draft(saved(table.assign(age=table["age"].mask(table["size"].isna(), code)), tmp_path))
+    assert found["columns"]["age"] == "age" and not {"missing", "recruit_age"} & set(found)

@@ -80,7 +80,7 @@ def test_the_clean_file(check):
     assert census.rows("flowering")["response"].tolist() == [0, 1, 0]
     assert census.rows("growth")[["size", "response"]].to_numpy().tolist() == [[10.5, 14.25], [14.25, 20]]
     assert census.rows("seeds")["response"].tolist() == [1200]
-    assert census.recruits.to_numpy().tolist() == [[2001, 4.5, True]]
+    assert census.recruits[["year", "size", "counted"]].to_numpy().tolist() == [[2001, 4.5, True]]
     assert (pd.DataFrame(checks.ledger).groupby("rate")["rows"].sum().drop("recruit_size") == 5).all()
 
 
@@ -174,7 +174,7 @@ def test_suspect_rows_are_named_and_left_out(check):
         "a plant that flowered and lived on, though life_cycle is monocarpic": [11],
         "seeds from a plant that did not flower": [12],
     }
-    assert census.transitions["line"][census.transitions["use_survival"]].tolist() == [2, 3, 4, 6, 7, 10]
+    assert census.transitions["line"][census.transitions["use_survival"]].tolist() == [2, 3, 4, 6, 7, 8, 10]
     assert [3] in findings(check(CLEAN, life_cycle="iteroparous")[1]).values()
 
 

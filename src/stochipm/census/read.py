@@ -44,10 +44,7 @@ def read_census(study: CensusSettings, sheets: Sequence[Sheet] = ()) -> CheckedC
     ledger = make_ledger(identify(with_no(rows.table, filled), study, messages), study, messages)
     census, row_counts = census_of(ledger, rows, study, messages)
     patterns = find_suspect_patterns(ledger, rows.groupings, study, messages)
-    readings = []
-    for other in GuessFinder(rows, filled, ledger, patterns, study).other_ways(messages):
-        other_census, _ = census_of(other.ledger, rows, other.study, Messages(study.files))
-        readings.append(AlternativeReading(other.guess, other_census, other.study.size_transform))
+    readings = list(GuessFinder(rows, filled, ledger, patterns, study).other_ways(messages))
     summary = replace(_summary(census, row_counts, study, messages), levels=rows.levels)
     return CheckedCensus(ledger, census, summary, messages, readings)
 

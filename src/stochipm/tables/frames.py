@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochipm.tables.sheets import Cell, CensusRows, Sheet, limit_rows, whole_number
+from stochipm.tables.sheets import Cell, NumberedRows, Sheet, limit_rows, whole_number
 
 
 def frame_sheet(source: str, name: str, frame: pd.DataFrame) -> Sheet:
@@ -25,7 +25,7 @@ def _cell(value: Any) -> Cell:
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
-def _rows(source: str, frame: pd.DataFrame) -> CensusRows:
+def _rows(source: str, frame: pd.DataFrame) -> NumberedRows:
     limit_rows(source, len(frame))
     yield 0, [str(name) for name in frame.columns]
     for line, row in enumerate(frame.itertuples(index=False, name=None), 1):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from stochipm.errors import InputError
-from stochipm.tables.sheets import YEAR, CensusRows, text_of
+from stochipm.tables.sheets import YEAR, NumberedRows, text_of
 
 HEADER_LINES = 50  # how far down the header may be
 
@@ -37,7 +37,7 @@ class Header:
         return dict(matches)
 
 
-def best_header(rows: CensusRows, wanted: Sequence[str]) -> Header:
+def best_header(rows: NumberedRows, wanted: Sequence[str]) -> Header:
     headers = []
     for line, row in islice(rows, HEADER_LINES):
         names = [text_of(cell) for cell in row]

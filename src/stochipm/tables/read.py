@@ -12,7 +12,7 @@ from stochipm.montecarlo import Array
 from stochipm.tables.headers import Header, best_header
 from stochipm.tables.messages import name_lines
 from stochipm.tables.row_names import with_row_names
-from stochipm.tables.sheets import Cell, CensusRows, Sheet, Unreadable, text_of
+from stochipm.tables.sheets import Cell, NumberedRows, Sheet, Unreadable, text_of
 
 MOST_GROUPS = 300  # a column with more labels is unlikely to be of plots
 ROWS_AT_ONCE = 20_000
@@ -125,7 +125,7 @@ def _choose_sheet(path: Path, sheets: list[Sheet], wanted: Sequence[str], name: 
     return chosen, header
 
 
-def _body(path: Path, sheet: Sheet, header: Header, notes: list[str], whole_rows: bool = False) -> CensusRows:
+def _body(path: Path, sheet: Sheet, header: Header, notes: list[str], whole_rows: bool = False) -> NumberedRows:
     """The rows below the header that hold anything, each as long as the header."""
     short, repeated = [], []
     width = max(position for position, name in enumerate(header.names) if name) + 1

@@ -12,7 +12,7 @@ import numpy as np
 from stochipm.errors import InputError
 from stochipm.tables.dates import FURTHEST_EAST, are_eastern_midnights
 from stochipm.tables.r_objects import NA_INTEGER, RObject, RString, Type, parse_r_file
-from stochipm.tables.sheets import Cell, CensusRows, Sheet, Unreadable, limit_rows, text_of, whole_number
+from stochipm.tables.sheets import Cell, NumberedRows, Sheet, Unreadable, limit_rows, text_of, whole_number
 from stochipm.tables.text import NOT_UTF8
 
 COLLECTIONS = (Type.PAIRLIST, Type.LIST, Type.ENVIRONMENT)
@@ -78,7 +78,7 @@ def _sheet(source: str, name: str, frame: RObject, converter: "_Converter") -> S
             part for header, column in converter.members(frame) for part in converter.columns(header, column, count)
         ]
 
-    def rows() -> CensusRows:
+    def rows() -> NumberedRows:
         yield 0, [header for header, _ in columns()]
         yield from enumerate(map(list, zip(*(cells for _, cells in columns()), strict=True)), 1)
 

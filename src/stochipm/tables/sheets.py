@@ -23,7 +23,7 @@ class UnsavedFormula(Unreadable):
 
 
 Cell = str | float  # a float was stored as a number, so it has no decimal mark to mistake
-CensusRows = Iterator[tuple[int, list[Cell]]]
+NumberedRows = Iterator[tuple[int, list[Cell]]]
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Sheet:
     """One way to find a table in a file: a worksheet, a data frame, or text split at one delimiter."""
 
     name: str
-    top: Callable[[], CensusRows]  # enough to find the header
-    rows: Callable[[], CensusRows]
+    top: Callable[[], NumberedRows]  # enough to find the header
+    rows: Callable[[], NumberedRows]
     delimiter: str | None = None
     text: str = ""  # as it was before it was split
     notes: list[str] = field(default_factory=list)

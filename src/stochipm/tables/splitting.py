@@ -8,7 +8,7 @@ import io
 import re
 
 from stochipm.errors import InputError
-from stochipm.tables.sheets import Cell, CensusRows, Unreadable
+from stochipm.tables.sheets import Cell, NumberedRows, Unreadable
 
 NEVER_CLOSED = 'a quote (") is never closed. Close or remove it.'
 
@@ -17,7 +17,7 @@ class StrayQuote(Unreadable):
     problem = NEVER_CLOSED
 
 
-def split_rows(source: str, text: str, delimiter: str, strict: bool) -> CensusRows:
+def split_rows(source: str, text: str, delimiter: str, strict: bool) -> NumberedRows:
     """Unless `strict`, the rows end in silence where the text stops making sense."""
     if delimiter == " ":
         text = re.sub(r"(?<! ) +(?=[\r\n]|\Z)", "", text)

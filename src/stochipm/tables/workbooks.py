@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError
-from stochipm.tables.sheets import Cell, CensusRows, Sheet
+from stochipm.tables.sheets import Cell, NumberedRows, Sheet
 from stochipm.tables.workbook_process import READY, unreadable
 
 PROGRAM = "from stochipm.tables.workbook_process import answer; answer()"
@@ -38,7 +38,7 @@ def _sheet(source: str, content: bytes, name: str) -> Sheet:
             notes.append(f"In the sheet '{name}', a cell merged over several rows was read as the value of each.")
         return table
 
-    def rows() -> CensusRows:
+    def rows() -> NumberedRows:
         return enumerate(cells(), 1)
 
     return Sheet(name, rows, rows, notes=notes)

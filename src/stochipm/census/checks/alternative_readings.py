@@ -1,15 +1,16 @@
 """Where reading a census took a guess, the same census read the other way."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stochipm.census.checks.readings import Guess
+from stochipm.census.checks.readings import AlternativeReading, Guess
 from stochipm.census.checks.suspect_patterns import FEWEST, SuspectPatterns
 from stochipm.census.columns.blanks import fill_advice, with_no
 from stochipm.census.columns.read import CensusRows
+from stochipm.census.fitted_rows import census_of
 from stochipm.census.ledger.entries import Ledger, Overruled, make_ledger
 from stochipm.census.ledger.head_counts import Turnover
 from stochipm.census.ledger.identity import identify
@@ -20,13 +21,6 @@ from stochipm.errors import InputError, first_sentence, not_checked
 from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
 from stochipm.tables.messages import Messages, listed
-
-
-@dataclass(frozen=True)
-class OtherWay:
-    guess: Guess
-    ledger: Ledger
-    study: CensusSettings
 
 
 class GuessFinder:
@@ -43,11 +37,12 @@ class GuessFinder:
         self._rows, self._filled, self._ledger, self._patterns, self._study = rows, filled, ledger, patterns, study
         self._entries = ledger.entries
 
-    def other_ways(self, messages: Messages) -> Iterator[OtherWay]:
+    def other_ways(self, messages: Messages) -> Iterator[AlternativeReading]:
         """A way in which the census cannot be read is warned of, as the guess then goes unchecked."""
         for subject, guesses in {
             "the plants that vanish": self._vanished,
             "deaths that are recorded late": self._dead_later,
+            "dead plants that were measured": self._measured_dead,
             "the fates of the last census": self._last_fates,
             "the plants missed at the last census": self._missed_at_the_end,
             "plots without plants": self._empty_plots,
@@ -73,12 +68,17 @@ class GuessFinder:
     def _scratch(self) -> Messages:
         return Messages(self._study.files)
 
-    def _edited(self, guess: Guess, **columns: pd.Series) -> OtherWay:
-        return OtherWay(guess, replace(self._ledger, entries=self._entries.assign(**columns)), self._study)
+    def _reading(self, guess: Guess, ledger: Ledger, study: CensusSettings | None = None) -> AlternativeReading:
+        study = study or self._study
+        census, _ = census_of(ledger, self._rows, study, self._scratch())
+        return AlternativeReading(guess, census, study.size_transform)
 
-    def _reread(self, guess: Guess, study: CensusSettings, table: pd.DataFrame | None = None) -> OtherWay:
+    def _edited(self, guess: Guess, **columns: pd.Series) -> AlternativeReading:
+        return self._reading(guess, replace(self._ledger, entries=self._entries.assign(**columns)))
+
+    def _reread(self, guess: Guess, study: CensusSettings, table: pd.DataFrame | None = None) -> AlternativeReading:
         plants = self._ledger.plants if table is None else identify(table, study, self._scratch())
-        return OtherWay(guess, make_ledger(plants, study, self._scratch()), study)
+        return self._reading(guess, make_ledger(plants, study, self._scratch()), study)
 
     def _remade(self, overruled: Overruled) -> Ledger:
         return make_ledger(self._ledger.plants, self._study, self._scratch(), overruled)
@@ -89,7 +89,7 @@ class GuessFinder:
     def _labels(self, grouping: str) -> Array:
         return self._rows.groupings[grouping][self._rows.table["place"]].to_numpy()
 
-    def _vanished(self) -> Iterator[OtherWay]:
+    def _vanished(self) -> Iterator[AlternativeReading]:
         if self._study.vanished != "dead" and Turnover.of(self._ledger).is_balanced:
             return
         vanished, died = self._entries["vanished"], self._entries["survived"] == 0
@@ -103,7 +103,7 @@ class GuessFinder:
             guess = Guess(f"{taken} count as dead", "their fate is unknown", advice)
             yield self._reread(guess, self._study.model_copy(update={"vanished": "unknown"}))
 
-    def _dead_later(self) -> Iterator[OtherWay]:
+    def _dead_later(self) -> Iterator[AlternativeReading]:
         late = self._entries["dead_later"]
         if late.any():
             guess = Guess(
@@ -113,16 +113,26 @@ class GuessFinder:
             )
             yield self._edited(guess, survived=self._entries["survived"].mask(late))
 
-    def _last_fates(self) -> Iterator[OtherWay]:
+    def _measured_dead(self) -> Iterator[AlternativeReading]:
+        measured = (self._entries["survived"] == 0) & (self._entries["size_next"] > 0)
+        if (measured := measured & ~flowers_fatally(self._entries, self._study)).any():
+            guess = Guess(
+                f"{measured.sum():,} plants that are recorded as dead, but have a next size, count as dead",
+                "they survived",
+                "The first is right if the remains of the dead were measured.",
+            )
+            yield self._edited(guess, survived=self._entries["survived"].mask(measured, 1))
+
+    def _last_fates(self) -> Iterator[AlternativeReading]:
         if count := self._ledger.placeholder_fates:
             guess = Guess(
                 f"The {count:,} fates of the last census, which are all alike, are taken as unknown",
                 "they are real",
                 "If no census followed, the first is right.",
             )
-            yield OtherWay(guess, self._remade(Overruled(last_fates=True)), self._study)
+            yield self._reading(guess, self._remade(Overruled(last_fates=True)))
 
-    def _missed_at_the_end(self) -> Iterator[OtherWay]:
+    def _missed_at_the_end(self) -> Iterator[AlternativeReading]:
         """A plant that is missed at its plot's last census has no chance to be found again."""
         entries, censused = self._entries, self._ledger.visits.censused
         to_come = censused[:, ::-1].cumsum(axis=1)[:, ::-1][self._ledger.visits.calendar.cells(entries)] - 1
@@ -144,7 +154,7 @@ class GuessFinder:
             )
             yield self._edited(guess, survived=revived.reindex(entries.index).fillna(entries["survived"]))
 
-    def _empty_plots(self) -> Iterator[OtherWay]:
+    def _empty_plots(self) -> Iterator[AlternativeReading]:
         visits = self._ledger.visits
         if (visits.censused == visits.censused.any(axis=0)).all():
             return
@@ -156,9 +166,9 @@ class GuessFinder:
                 "it was censused and found empty",
                 "In that case, make columns.plot a larger unit that is never empty, or leave it out.",
             )
-            yield OtherWay(guess, other, self._study)
+            yield self._reading(guess, other)
 
-    def _unnamed_plots(self) -> Iterator[OtherWay]:
+    def _unnamed_plots(self) -> Iterator[AlternativeReading]:
         for name in self._patterns.possible_plots:
             guess = Guess(
                 "All plants are taken to be in one plot",
@@ -168,7 +178,7 @@ class GuessFinder:
             study = self._study.model_copy(update={"columns": self._study.columns.model_copy(update={"plot": name})})
             yield self._reread(guess, study, self._table(plot=self._labels(name)))
 
-    def _mass_deaths(self) -> Iterator[OtherWay]:
+    def _mass_deaths(self) -> Iterator[AlternativeReading]:
         doomed = self._patterns.mass_deaths
         if doomed.any():
             guess = Guess(
@@ -178,11 +188,11 @@ class GuessFinder:
             )
             visits = self._ledger.visits
             skipped = visits.calendar.year_before(self._ledger.count(doomed) > 0)
-            other = self._edited(guess, followed=self._entries["followed"] & ~doomed)
+            entries = self._entries.assign(followed=self._entries["followed"] & ~doomed)
             unvisited = replace(visits, recruits_counted=visits.recruits_counted & ~skipped)
-            yield replace(other, ledger=replace(other.ledger, visits=unvisited))
+            yield self._reading(guess, replace(self._ledger, entries=entries, visits=unvisited))
 
-    def _shared_tags(self) -> Iterator[OtherWay]:
+    def _shared_tags(self) -> Iterator[AlternativeReading]:
         if self._study.layout != "plant_years":
             return
         table = self._rows.table
@@ -202,7 +212,7 @@ class GuessFinder:
                 yield self._reread(guess, self._study, self._table(id=ids))
                 return
 
-    def _rows_without_a_size(self) -> Iterator[OtherWay]:
+    def _rows_without_a_size(self) -> Iterator[AlternativeReading]:
         presence = self._ledger.presence
         column = "columns.recruit" if self._study.layout == "transitions" else "columns.alive"
         advice = f"To settle it, name {column}."
@@ -213,16 +223,16 @@ class GuessFinder:
                 "there was no plant",
                 advice,
             )
-            yield OtherWay(guess, self._remade(Overruled(rows_without_a_size="padding")), self._study)
+            yield self._reading(guess, self._remade(Overruled(rows_without_a_size="padding")))
         if presence.taken_as_padding:
             guess = Guess(
                 f"{presence.taken_as_padding:,} rows with no size, after a plant's last size, are taken as no plant",
                 "the plant was alive",
                 advice,
             )
-            yield OtherWay(guess, self._remade(Overruled(rows_without_a_size="plants")), self._study)
+            yield self._reading(guess, self._remade(Overruled(rows_without_a_size="plants")))
 
-    def _blank_flowering(self) -> Iterator[OtherWay]:
+    def _blank_flowering(self) -> Iterator[AlternativeReading]:
         entries, advice = self._entries, fill_advice(self._study, "flowered")
         if self._filled.any():
             guess = Guess(
@@ -238,7 +248,7 @@ class GuessFinder:
             guess = Guess(f"{blank.sum():,} blanks for flowering are left out as unknown", "they mean no", advice)
             yield self._edited(guess, flowered=entries["flowered"].mask(blank, 0))
 
-    def _adult_recruits(self) -> Iterator[OtherWay]:
+    def _adult_recruits(self) -> Iterator[AlternativeReading]:
         adult = self._patterns.adult_recruits
         if adult.any():
             guess = Guess(
@@ -248,16 +258,9 @@ class GuessFinder:
             )
             yield self._edited(guess, recruit=self._entries["recruit"] & ~adult)
 
-    def _other_newcomers(self) -> Iterator[OtherWay]:
+    def _other_newcomers(self) -> Iterator[AlternativeReading]:
         entries = self._entries
-        new = entries["newcomer"] & self._ledger.recruits_counted
-        new &= entries["linked"] | (~entries["own"] & self._ledger.announced)  # any other row is new only by its id
-        others = new & ~entries["recruit"] & (entries["status"] != Status.DORMANT)
-        # A plant that arrived on a row without an id is not new again when it gets one.
-        unlinked = self._ledger.alive & ~entries["linked"]
-        untagged = self._ledger.count(unlinked & ~entries["own"]) - self._ledger.count(unlinked & entries["own"])
-        rank = (others & entries["own"]).groupby([entries["plot"], entries["year"]]).cumsum()
-        others &= ~entries["own"] | (rank > untagged[self._ledger.visits.calendar.cells(entries)])
+        others = self._ledger.other_newcomers & self._ledger.recruits_counted
         if others.any() and not Turnover.of(self._ledger).is_balanced:
             guess = Guess(
                 f"{others.sum():,} plants appear in a plot that was censused the year before, but are not recruits",
@@ -266,7 +269,7 @@ class GuessFinder:
             )
             yield self._edited(guess, recruit=entries["recruit"] | others)
 
-    def _no_recruits(self) -> Iterator[OtherWay]:
+    def _no_recruits(self) -> Iterator[AlternativeReading]:
         visits = self._ledger.visits
         parents = visits.calendar.year_before(self._ledger.count(self._ledger.seeds_count))
         none = _unlikely_zeros(self._ledger.count(self._entries["recruit"]) * visits.recruits_counted, parents)
@@ -277,9 +280,9 @@ class GuessFinder:
                 "In that case, name a column as columns.recruit that is blank there, and 0 or 1 elsewhere.",
             )
             unsearched = replace(visits, recruits_counted=visits.recruits_counted & ~none)
-            yield OtherWay(guess, replace(self._ledger, visits=unsearched), self._study)
+            yield self._reading(guess, replace(self._ledger, visits=unsearched))
 
-    def _no_reproduction(self) -> Iterator[OtherWay]:
+    def _no_reproduction(self) -> Iterator[AlternativeReading]:
         entries, cells = self._entries, self._ledger.visits.calendar.cells(self._entries)
         for name, scored, nothing, unscored in (
             ("flowered", entries["own"], "No plant flowers", "flowering was not scored"),
@@ -298,7 +301,7 @@ class GuessFinder:
             return years
         return f"{years} (plots {listed(self._ledger.plants.plots[where.any(axis=1)], 5)})"
 
-    def _zero_sizes(self) -> Iterator[OtherWay]:
+    def _zero_sizes(self) -> Iterator[AlternativeReading]:
         study, zeros = self._study, (self._entries["size"] == 0).sum()
         given = any(getattr(study.given, rate) for rate in RATES)
         if study.size_transform == "log" and zeros and not given:  # given rates hold for one scale only
@@ -309,7 +312,7 @@ class GuessFinder:
             )
             yield self._reread(guess, study.model_copy(update={"size_transform": "log1p"}))
 
-    def _unmeasured(self) -> Iterator[OtherWay]:
+    def _unmeasured(self) -> Iterator[AlternativeReading]:
         if not self._patterns.informative_gaps:
             return
         entries = self._entries
@@ -332,7 +335,7 @@ class GuessFinder:
             seeds=entries["seeds"].mask(borrowed),
         )
 
-    def _dormant(self) -> Iterator[OtherWay]:
+    def _dormant(self) -> Iterator[AlternativeReading]:
         unseen = self._entries["status"].isin(UNSEEN)
         if unseen.any():
             guess = Guess(

@@ -8,12 +8,15 @@ from scipy.special import ndtr
 
 from stochipm.census.census import RESPONSE
 from stochipm.census.checks.suspect_patterns import FEWEST, UNLIKELY
+from stochipm.census.columns.blanks import fill_advice
 from stochipm.census.settings import CensusSettings
+from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 from stochipm.tables.messages import Messages
 
 MANY_LEFT_OUT = 0.05  # of the rows that are used
 SMALLEST_BIAS = 0.01  # in standard deviations of the response
+FLOWERED_FATALLY = "flowered, which is fatal"  # a reason to leave a row out
 OUTCOMES = {"survival": ("die", "survive"), "flowering": ("do not flower", "flower")}
 
 
@@ -27,24 +30,37 @@ def warn_of_blank_terms(
 ) -> None:
     """`reasons` mark the rows that the rate leaves out, and `covariates` name the columns of that file."""
     blanks = {name: reasons[f"{name} unknown"] for name in study.names_of(rate) if f"{name} unknown" in reasons}
+    others = {reason: where for reason, where in reasons.items() if reason.removesuffix(" unknown") not in blanks}
+    if rate == "survival" and rate in study.fits and "flowering unknown" in others:
+        # A monocarp's survival needs its flowering. The blanks may hide flowering plants, so those are compared too.
+        blanks[study.columns.flowered] = others.pop("flowering unknown")
+        del others[FLOWERED_FATALLY]
     if not any(blank.any() for blank in blanks.values()):
         return
-    other_reasons = [where for reason, where in reasons.items() if reason.removesuffix(" unknown") not in blanks]
-    usable = ~pd.concat(other_reasons, axis=1).any(axis=1)
-    used = (usable & ~pd.concat(blanks, axis=1).any(axis=1)).sum()
+    usable, used = (~pd.concat(left_out, axis=1).any(axis=1) for left_out in (others, dict(reasons)))
     response = rows["size" if rate == "recruit_size" else RESPONSE.get(rate, f"response.{rate}")][usable]
     for name, everywhere in blanks.items():
         blank = everywhere[usable]
+        advice = f"Fill in {name}, or remove it from the formula."
+        if name not in study.names_of(rate):
+            advice = fill_advice(study, "flowered")
+        for value, outcome in enumerate(OUTCOMES.get(rate, ())):
+            if used.any() and (lost := (blank & (response == value)).sum()) and (response[used] != value).all():
+                raise InputError(
+                    f"{study.source}: {rate} cannot be fitted, as {name} is blank for all {lost:,} plants that "
+                    f"{outcome} and could be used, so they are left out. {advice}"
+                )
         if excess := _excess_in_blanks(blank, response, _expected_by(rate, rows[usable])):
             messages.warn(
                 f"{rate}: {_pattern(rate, name, blank, response, excess)} Those {blank.sum():,} rows are left out, "
                 "so the fit is biased, and λ with it.",
-                f"Fill in {name}, or remove it from the formula.",
+                advice,
             )
-        elif name in study.variables and blank.sum() > MANY_LEFT_OUT * used:
+        elif name in study.variables and blank.sum() > MANY_LEFT_OUT * used.sum():
             where = study.covariates if name in covariates else "the census"
             messages.warn(
-                f"{rate}: {blank.sum():,} rows are left out, and {used:,} used, as {where} has no {name} for them.",
+                f"{rate}: {blank.sum():,} rows are left out, and {used.sum():,} used, as {where} has no {name} for "
+                "them.",
                 "Fill it in, or remove it from the formula.",
             )
 

@@ -9,6 +9,7 @@ from scipy.special import bdtrc, chdtrc, ndtr
 
 from stochipm.census.columns.blanks import fill_advice
 from stochipm.census.ledger.entries import Ledger
+from stochipm.census.ledger.head_counts import Turnover
 from stochipm.census.ledger.row_filters import among, flowers_fatally
 from stochipm.census.ledger.status import Status
 from stochipm.census.settings import CensusSettings
@@ -47,6 +48,7 @@ def find_suspect_patterns(
     _zero_sizes(ledger, study, messages)
     _returning_plants(ledger, study, messages)
     _rows_that_stop(ledger, messages)
+    _ignored_newcomers(ledger, study, messages)
     ended = [name for name, labels in others.items() if _plots_end(ledger, name, labels, study, messages)]
     return SuspectPatterns(
         adult_recruits=_adult_recruits(ledger, plots, study, messages),
@@ -155,13 +157,28 @@ def _rows_that_stop(ledger: Ledger, messages: Messages) -> None:
         )
 
 
+def _ignored_newcomers(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
+    """Where establishment comes from the census's own recruits, an alternative reading shows their effect instead."""
+    if ledger.visits.recruits_counted.any() and not (study.given.recruits or study.given.establishment_probability):
+        return
+    entries, ignored = ledger.entries, ledger.other_newcomers
+    plants = (entries["tracked"] & entries["followed"]).sum()
+    if ignored.sum() >= max(FEWEST, 0.03 * plants) and not Turnover.of(ledger).is_balanced:
+        messages.warn(
+            f"{ignored.sum():,} newcomers are ignored: they appear beside {plants:,} plants that were there the year "
+            f"before, but are not marked as recruits ({messages.lines(entries['place'][ignored], 5)}). If they were "
+            "born here, and 'given' does not allow for them, λ is too low.",
+            "Make columns.recruit mark every new plant, and remove given.recruits and given.establishment_probability.",
+        )
+
+
 def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
     """A plant is of adult size if it is above both the median older plant and a quarter of those that flower."""
     entries = ledger.entries
     sizes = entries["size"].where(entries["counted"] | entries["recruit"])
     older = sizes[~entries["recruit"] & entries["counted"]]
     adult_size = np.fmax(older.median(), older[entries["flowered"] == 1].quantile(0.25))
-    recruits = sizes[entries["recruit"]].dropna()
+    recruits = sizes[entries["recruit"] & ~ledger.after_a_gap].dropna()
     adult = recruits > adult_size
     when = entries["year"].astype(str) + (" in plot " + plots if study.columns.plot else "")
     odd = _standing_out(adult, entries["year"]) or _standing_out(adult, when)

@@ -65,5 +65,32 @@ def blanks_for_no(table: pd.DataFrame, study: CensusSettings, messages: Messages
     return hidden
 
 
+def blanks_for_no_by_fate(entries: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
+    """Find the ledger's blanks for flowering among the dead, or among survivors, where no is never written.
+
+    To leave them out would take from the regressions only plants of one fate.
+    """
+    hidden = pd.Series(False, entries.index)
+    if study.mortality == "before_flowering":  # flowering is then asked only of survivors
+        return hidden
+    measured = entries["own"] & entries["size"].notna()
+    scored = entries["flowered"].notna().groupby([entries["plot"], entries["year"]]).transform("any")
+    blank = measured & scored & entries["flowered"].isna() & ~(entries["seeds"] > 0)
+    for fate, plants in ((0, "died"), (1, "survived")):
+        of_fate = entries["survived"] == fate
+        only_yes = set(entries["flowered"][measured & of_fate].dropna()) == {1}
+        # A monocarp that lived on did not flower. But to fill only those blanks, and not the dead's, would be a bias.
+        cannot_have = fate == 1 and study.life_cycle == "monocarpic"
+        cannot_have = cannot_have and not (blank & ~hidden & (entries["survived"] == 0)).any()
+        if (only_yes or cannot_have) and (blank & of_fate).sum() >= FEWEST_BLANKS:
+            hidden |= blank & of_fate
+            why = "a monocarp that flowers dies" if cannot_have else "it never says no for such a plant"
+            messages.note(
+                f"The column '{study.columns.flowered}' is blank for {(blank & of_fate).sum():,} plants that {plants}. "
+                f"Those blanks were taken as no, since {why}."
+            )
+    return hidden
+
+
 def with_no(table: pd.DataFrame, blanks: "pd.Series[bool]") -> pd.DataFrame:
     return table.assign(flowered=table["flowered"].mask(blanks, 0))

@@ -13,7 +13,7 @@ from stochipm.census.settings import CensusSettings, as_list
 from stochipm.errors import InputError, suggest
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
-from stochipm.tables.cells import Cells
+from stochipm.tables.cells import Cells, in_expression
 from stochipm.tables.messages import Messages
 from stochipm.tables.sheets import YEAR, Sheet, text_of
 from stochipm.tables.spelling import NO_LABEL, label_of, loosely, may_be_rounded
@@ -35,7 +35,8 @@ LONGEST_STUDY = 100
 class CensusRows:
     """`table` has the VALUES, `place`, `year`, `year_next`, and the labels `id` and `plot`.
 
-    Sizes are as measured, recruits are age 1, NaN is unknown, and an unknown label is empty.
+    Sizes are as measured, NaN is unknown, and an unknown label is empty. Recruits are age 1, and a negative age is a
+    code on a row without a size.
     """
 
     table: pd.DataFrame
@@ -173,15 +174,23 @@ def _measurements(cells: Cells, name: str, role: str) -> Array:
 
 
 def _ages(cells: Cells, name: str, measured: Array, recruit_age: int) -> Array:
-    """With recruits as 1. An age worked out for the years before a plant's birth is no age."""
+    """Ages that count recruits as 1. An age below a recruit's is a code, and is returned as a negative number."""
     ages = cells.numbers(name)
     cells.refuse(name, ages % 1 > 0, "is not a whole number of years. Correct it.")
     implausible = (ages > OLDEST) | ((ages < 0) & measured)
     code = ages[implausible.argmax()]
-    cells.refuse(name, implausible, f"is no plausible age. If it means unknown, set missing: {{age: [{code:g}]}}.")
+    unborn = ""
+    if code < 0:
+        unborn = (
+            " If it marks a recruit that is yet to arrive, that row must have no size: name as columns.size a column "
+            f"such as derive: {{measured: 'ifelse({in_expression(name)} < 0, \"\", size)'}}."
+        )
+    cells.refuse(
+        name, implausible, f"is no plausible age. If it means unknown, set missing: {{age: [{code:g}]}}.{unborn}"
+    )
     too_young = ages < recruit_age
     cells.refuse(name, too_young & measured, "is below a recruit's age. If recruits are 0, set recruit_age: 0.")
-    return np.where(too_young, np.nan, ages + 1 - recruit_age)
+    return np.where(too_young, ages - recruit_age, ages + 1 - recruit_age)
 
 
 def _labels(cells: Cells, names: list[str], role: str) -> Array:

@@ -131,7 +131,12 @@ def _add_columns(draft: StudyDraft, guesses: ColumnGuesses, found: Survey) -> No
 def _add_reading(draft: StudyDraft, guesses: ColumnGuesses, found: Survey) -> None:
     used = {role: guess.columns[0] for role, guess in guesses.items() if role not in ("id", "plot")}
     for role, column in used.items():
-        if column.codes:
+        # A negative age on rows with no size may mark a recruit's arrival, which the ledger reads by itself.
+        marks_arrivals = role == "age" and max(column.codes, default=0) < 0
+        marks_arrivals = (
+            marks_arrivals and not np.isin(column.labels[guesses.measured], [*map(str, column.codes)]).any()
+        )
+        if column.codes and not marks_arrivals:
             draft.add(f"missing.{role}", list(column.codes), "GUESS: a code for unknown")
         if column.unknown:
             draft.add(f"missing.{column.source}", list(column.unknown), "GUESS: these say nothing of the plant")
@@ -143,7 +148,7 @@ def _add_reading(draft: StudyDraft, guesses: ColumnGuesses, found: Survey) -> No
         draft.ask("decimal")
     if "size" in used:
         _add_scale(draft, used)
-    if "age" in used and (used["age"].numbers == 0).any():
+    if "age" in used and (used["age"].numbers[guesses.measured] == 0).any():
         draft.add("recruit_age", 0, "GUESS: the youngest plants are 0")
     for column in found.columns:
         if column.name.means_only("species", "sex") and len(column.distinct) > 1:

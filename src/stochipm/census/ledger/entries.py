@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stochipm.census.columns.blanks import blanks_for_no_by_fate, with_no
 from stochipm.census.ledger.fates import settle_fates
 from stochipm.census.ledger.identity import Plants
 from stochipm.census.ledger.presence import Doubtful, Presence, settle_presence
 from stochipm.census.ledger.recording_conventions import apply_conventions, placeholder_fates
 from stochipm.census.ledger.sightings import sightings_of
-from stochipm.census.ledger.status import ALIVE, SEEN
+from stochipm.census.ledger.status import ALIVE, SEEN, Status
 from stochipm.census.ledger.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
@@ -60,6 +61,30 @@ class Ledger:
         return self.visits.recruits_counted[self.visits.calendar.cells(self.entries)]
 
     @property
+    def after_a_gap(self) -> "pd.Series[bool]":
+        """By entry: whether it may have arrived in any of several years in which its plot was not censused."""
+        censused, calendar = self.visits.censused, self.visits.calendar
+        resumed = (censused.cumsum(axis=1) > 1) & ~calendar.year_before(censused)
+        return self.entries["newcomer"] & (self.entries["age"] != 1) & resumed[calendar.cells(self.entries)]
+
+    @property
+    def other_newcomers(self) -> "pd.Series[bool]":
+        """By entry: whether it appears in a plot that was censused the year before, and yet is no recruit."""
+        entries, visits = self.entries, self.visits
+        cells, plot_and_year = visits.calendar.cells(entries), [entries["plot"], entries["year"]]
+        own, linked = entries["own"], entries["linked"]
+        new = entries["newcomer"] & ~entries["recruit"] & (entries["status"] != Status.DORMANT)
+        if not visits.recruits_counted.any():
+            return new & ~own & visits.calendar.year_before(visits.censused)[cells]
+        new &= self.recruits_counted & (linked | ~own)  # any other row is new only for want of an id
+        # Without an id, a plant that arrives on one row is not new again when it gets a tag, or a recruit's mark.
+        untagged = self.count(self.alive & ~linked & ~own) - self.count(self.alive & ~linked & own)
+        marked = self.count(entries["recruit"] & ~linked & own)
+        tagged_now = own & ((new & own).groupby(plot_and_year).cumsum() <= untagged[cells])
+        size_rank = entries["size"].where(new & ~own).groupby(plot_and_year).rank(method="first")
+        return new & ~tagged_now & ~(size_rank <= marked[cells])
+
+    @property
     def seeds_count(self) -> "pd.Series[bool]":
         """By entry: whether they were counted at the next, so that its seeds can be set against them.
 
@@ -105,6 +130,7 @@ def make_ledger(
     visits = Visits(calendar, censused, counted)
     table = _find_recruits(table, visits, study, sightings.announced, messages)
     entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, messages)
+    entries = with_no(entries, blanks_for_no_by_fate(entries, study, messages))
     ledger = Ledger(entries, visits, plants, presence, sightings.announced, int(placeholders.sum()))
     _note_missing_censuses(ledger, messages)
     _note_recruits(ledger, study, messages)
@@ -227,5 +253,7 @@ def _note_recruits(ledger: Ledger, study: CensusSettings, messages: Messages) ->
     counts, counted = ledger.count(recruit & ledger.recruits_counted).sum(axis=0), ledger.visits.recruits_counted
     by_year = [f"{count} in {year}" for count, year in zip(counts, years, strict=True)]
     messages.note(f"Recruits are {rule}: {listed(np.array(by_year)[counted.any(axis=0)], 40) or 'none can be placed'}.")
-    if uncounted := (recruit & ~ledger.recruits_counted).sum():
+    if uncounted := (recruit & ~ledger.recruits_counted & ~ledger.after_a_gap).sum():
         messages.note(f"{uncounted:,} more are of a plot's first census, so they give sizes but are not counted.")
+    if late := (recruit & ledger.after_a_gap).sum():
+        messages.note(f"{late:,} more follow a year without a census, so they may be older, and are not counted.")

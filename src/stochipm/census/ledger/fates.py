@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.row_filters import flowers_fatally
+from stochipm.census.ledger.remains import ALIVE_AFTER_DEATH
+from stochipm.census.ledger.row_filters import flowers_fatally, next_in_plant
 from stochipm.census.ledger.status import ALIVE, UNSEEN, Status
 from stochipm.census.ledger.visits import Visits
 from stochipm.census.settings import CensusSettings
@@ -52,10 +53,10 @@ def settle_fates(
     entries["status"] = _status(entries)
     entries["tracked"] = _tracked(entries)
     at_risk = entries["tracked"] & (entries["status"] != Status.MISSED) & entries["followed"] & ~entries["fatal"]
-    next_status = _next(entries, "status")
+    next_status = next_in_plant(entries, "status")
     entries["vanished"] = at_risk & (next_status == Status.LOST)
     died = at_risk & (next_status == Status.DEAD) & ~calendar.year_after(emptied)[cells]
-    entries["dead_later"] = died & (_next(entries, "alive") != 0)
+    entries["dead_later"] = died & (next_in_plant(entries, "alive") != 0)
     _find_irregular_records(entries, messages)
     if _vanished_are_dead(entries, int(died.sum()), study, messages):
         lost = (entries["status"] == Status.LOST) & entries["tracked"].groupby(entries["plant"]).cummax()
@@ -71,10 +72,6 @@ def settle_fates(
     goes_on_in_another_row = ~entries["own"] & ~entries["linked"] & entries["plot_has_rows"]
     entries["counted"] = entries["status"].isin(ALIVE) & ~goes_on_in_another_row
     return entries[COLUMNS]
-
-
-def _next(entries: pd.DataFrame, name: str) -> pd.Series:
-    return entries[name].shift(-1).where(entries["plant"].shift(-1) == entries["plant"])
 
 
 def _tracked(entries: pd.DataFrame) -> "pd.Series[bool]":
@@ -107,24 +104,22 @@ def _status(entries: pd.DataFrame) -> pd.Categorical:
 
 
 def _fates(entries: pd.DataFrame) -> pd.DataFrame:
-    """`survived` and `size_next`. Where a row contradicts itself or the next, both stay, to be caught."""
-    status = _next(entries, "status")
+    """`survived` and `size_next`. A dead plant keeps the size of its remains, which no rate uses."""
+    status = next_in_plant(entries, "status")
     known = entries["tracked"] & entries["followed"]
     survived = pd.Series(np.select([status.isin(ALIVE), status == Status.DEAD], [1.0, 0.0], np.nan), entries.index)
-    size_next = entries["size_next"].fillna(_next(entries, "size")).mask(status == Status.DORMANT)
-    survived = survived.mask((entries["survived"] == 0) & (status == Status.MEASURED), 0)
+    size_next = entries["size_next"].fillna(next_in_plant(entries, "size")).mask(status == Status.DORMANT)
     return entries.assign(survived=survived.where(known), size_next=size_next.where(known))
 
 
 def _find_irregular_records(entries: pd.DataFrame, messages: Messages) -> None:
-    before_a_gap = entries["own"] & (entries["alive"] == 1) & (_next(entries, "status") == Status.MISSED)
-    recorded_dead = _next(entries, "alive") == 0
+    before_a_gap = entries["own"] & (entries["alive"] == 1) & (next_in_plant(entries, "status") == Status.MISSED)
+    recorded_dead = next_in_plant(entries, "alive") == 0
     messages.flag(
         entries, before_a_gap & ~recorded_dead, "a gap in a plant's record", "counted as surviving, with no next size"
     )
-    messages.flag(
-        entries, before_a_gap & recorded_dead, "a plant seen alive after its recorded death", "counted as surviving"
-    )
+    measured_again = (entries["survived"] == 0) & (entries["alive"] == 1) & next_in_plant(entries, "size").notna()
+    messages.flag(entries, (before_a_gap & recorded_dead) | measured_again, *ALIVE_AFTER_DEATH)
     if late := entries["dead_later"].sum():
         messages.note(f"{late:,} plants vanish before their death is recorded, and count as dead from then.")
 

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.columns.read import VALUES
+from stochipm.census.ledger.arrivals import drop_arrival_rows, read_age_codes, redate_arrivals
+from stochipm.census.ledger.remains import settle_remains
 from stochipm.census.ledger.row_filters import among
 from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
@@ -38,12 +40,15 @@ def identify(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> 
     if len(study.files) > 1:
         rows = _join_files(rows, messages)
     if study.layout == "transitions":
-        rows = _unlink_doubtful_ids(rows, messages)
-    elif study.layout == "wide":
-        rows = _part_repeated_lines(rows, messages)
-    if study.layout != "transitions":
-        rows = _merge_repeats(rows, messages)
-    rows = _part_reused_tags(rows.sort_values(["plant", "year"], kind="stable"), study, messages)
+        rows = _unlink_doubtful_ids(redate_arrivals(rows, messages), messages)
+    else:
+        if study.layout == "wide":
+            rows = _part_repeated_lines(rows, messages)
+        rows = _merge_repeats(drop_arrival_rows(rows, study, messages), messages)
+    rows = settle_remains(rows.sort_values(["plant", "year"], kind="stable"), study, messages)
+    rows = _part_reused_tags(rows, study, messages)
+    if study.layout == "transitions":
+        rows = read_age_codes(rows)
     ids = rows.drop_duplicates("plant")["id"].to_numpy(object)
     return Plants(rows.drop(columns="id").reset_index(drop=True), ids, plots)
 
@@ -102,7 +107,8 @@ def _unlink_doubtful_ids(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame
     messages.flag(rows, repeated, REPEATED, "kept, as different plants")
     doubtful = rows["plant"].isin(rows["plant"][repeated])
     next_year = rows.assign(year=rows["year"] + 1)
-    due = rows["linked"] & ~doubtful & rows["size_next"].notna() & among(next_year, rows, ["plot", "year"])
+    survivor = rows["size_next"].notna() & ((rows["survived"] != 0) | rows["size"].isna())
+    due = rows["linked"] & ~doubtful & survivor & among(next_year, rows, ["plot", "year"])
     pairs = next_year[due].merge(rows[~doubtful], on=["plant", "year"], suffixes=("", "_then"))
     differ = (pairs["size_next"] - pairs["size_then"]).abs() > 0.1 * pairs["size_next"].abs()
     if len(pairs) < due.sum() / 2 or differ.sum() > max(5, len(pairs) / 5):

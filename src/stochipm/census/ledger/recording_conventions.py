@@ -27,7 +27,8 @@ def _marks_of_the_next_census(rows: pd.DataFrame, study: CensusSettings, message
     """In a row per transition, a column for death or dormancy often tells how the transition ended."""
     for role in ("dead", "dormant"):
         marked = rows[role] == 1
-        ended_so = marked & (rows["size"] > 0) & ~(rows["size_next"] > 0)
+        not_seen_next = ~(rows["size_next"] > 0) | (rows["survived"] == 0)
+        ended_so = marked & (rows["size"] > 0) & not_seen_next
         if ended_so.sum() <= marked.sum() / 2:
             continue
         messages.warn(

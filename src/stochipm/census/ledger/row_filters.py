@@ -13,3 +13,8 @@ def flowers_fatally(rows: pd.DataFrame, study: CensusSettings) -> "pd.Series[boo
 def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> "pd.Series[bool]":
     """The rows that share the `key` columns with any of the others."""
     return pd.Series(pd.MultiIndex.from_frame(rows[key]).isin(pd.MultiIndex.from_frame(others[key])), rows.index)
+
+
+def next_in_plant(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Return a column's value in the same plant's next row. The rows must be in order of plant and year."""
+    return rows[column].shift(-1).where(rows["plant"].shift(-1) == rows["plant"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stochipm.census.ledger.arrivals import mark_recruits
 from stochipm.census.settings import CensusSettings
 from stochipm.tables.messages import Messages
 
@@ -24,44 +25,17 @@ class Sightings:
 
 
 def sightings_of(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> Sightings:
-    rows, announced = _recruit_marks(rows, study, messages)
+    rows, announced = mark_recruits(rows, study, messages)
     now = rows.assign(alive=_alive_now(rows), own=True, long_step=_year_next(rows) != rows["year"] + 1)
+    # Whatever the row of an unborn plant holds is of the next census.
+    now.loc[rows["unborn"], ["alive", "survived", "flowered", "seeds"]] = np.nan
+    now["not_dead"] &= ~rows["unborn"]
     table = _merge(now, _next_census(rows, study), messages)
     return Sightings(table, announced)
 
 
 def _year_next(rows: pd.DataFrame) -> pd.Series:
     return rows["year_next"].fillna(rows["year"] + 1).astype(int)
-
-
-def _recruit_marks(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> tuple[pd.DataFrame, bool]:
-    """`mark` calls the plant a recruit at this census, and `mark_next` at the next."""
-    mark = rows["recruit"] if study.columns.recruit else (rows["age"] == 1).astype(float).where(rows["age"].notna())
-    unsized = rows["size"].isna() & ~rows["dormant"]
-    arriving = unsized & rows["size_next"].notna() & (mark == 1 if study.columns.recruit else mark != 0)
-    seen_before = (rows["size"].notna() | rows["size_next"].notna()).groupby(rows["plant"]).cumsum() > 1
-    # A few rows without a size, among many marked recruits, are plants that were not measured.
-    if 2 * (arriving & ~seen_before).sum() <= ((mark == 1) & ~unsized).sum():
-        return rows.assign(mark=mark, mark_next=np.nan), False
-    if not study.columns.recruit:
-        return rows.assign(mark=np.nan, mark_next=mark.fillna(1).where(unsized)), True
-    messages.flag(
-        rows,
-        (mark == 1) & ~unsized & ~seen_before,
-        "a recruit marked on a row with a size, where others have only a next size",
-        "not counted as a recruit again",
-    )
-    # All that such a row says is of the next census, at which the recruit is alive even if it was not measured.
-    recruit = (mark == 1) & unsized
-    messages.flag(
-        rows, recruit & (rows["flowered"] == 1), "a recruit that flowered before it arrived", "it sets no seed"
-    )
-    # Any other mark still shows that recruits were looked for that year.
-    mark_next = mark.mask(~unsized & mark.notna(), 0)
-    rows = rows.assign(mark=np.nan, mark_next=mark_next, survived=rows["survived"].mask(recruit, 1))
-    for name in ("flowered", "seeds"):
-        rows[name] = rows[name].mask(recruit & (rows[name] > 0), 0)
-    return rows, True
 
 
 def _alive_now(rows: pd.DataFrame) -> pd.Series:
@@ -79,6 +53,8 @@ def _next_census(rows: pd.DataFrame, study: CensusSettings) -> pd.DataFrame:
     measured = rows["size_next"].notna()
     alive = rows["survived"].mask(measured & (rows["survived"].isna() | rows["size"].isna()), 1)
     alive = alive.mask(measured & rows["size"].isna() & (rows["survived"] == 0) & (rows["size_next"] <= 0), 0)
+    if study.columns.recruit:  # a marked arrival is alive, even if it was not measured
+        alive = alive.mask(rows["mark_next"] == 1, 1)
     alive = alive.mask(rows["dormant_next"] & alive.isna(), 1)
     if study.life_cycle == "monocarpic" and study.mortality == "before_flowering":
         alive = alive.mask((rows["flowered"] == 1) & ~measured)  # its `survived` may mean that it lived to flower
