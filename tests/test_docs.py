@@ -11,8 +11,8 @@ from PIL import Image
 from support import ENVIRONMENT, ROOT, Project, shared
 
 from stochipm import Model, Population
-from stochipm.cli import targets
 from stochipm.pipeline.plan import Plan
+from stochipm.pipeline.sources import targets
 from stochipm.schema import merge
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

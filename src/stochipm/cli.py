@@ -4,7 +4,6 @@ Each command imports what it needs, so that `main` is ready for Ctrl-C before th
 """
 
 import argparse
-import re
 import sys
 from pathlib import Path
 
@@ -29,33 +28,10 @@ EXAMPLES = """examples:
 
 def init(folder: Path, census: Path | None) -> str:
     from stochipm.census.drafting.project import init_plain, init_with_census
-    from stochipm.pipeline.sources import workflow_root
+    from stochipm.pipeline.sources import taken_names, workflow_root
 
     template = (workflow_root() / "config.yaml").read_bytes()
     return init_plain(folder, template) if census is None else init_with_census(folder, census, template, taken_names())
-
-
-def taken_names() -> set[str]:
-    """Return the names of the workflow's own targets, models and studies."""
-    from stochipm.pipeline.sources import workflow_root
-    from stochipm.schema import read_yaml
-
-    workflow = workflow_root() / "workflow"
-    rules = "".join(path.read_text("utf-8") for path in workflow.glob("rules/**/*.smk"))
-    names = [*re.findall(r"^rule (\w+):", rules, re.MULTILINE), *re.findall(r"results/(\w+)/", rules)]
-    names += [*(path.stem for path in workflow.glob("models/*.yaml")), *read_yaml(workflow / "variants.yaml")]
-    return {*names, *targets(), *read_yaml(workflow / "defaults.yaml")["studies"]}
-
-
-def targets() -> dict[str, str]:
-    from stochipm.pipeline.sources import read_papers, workflow_root
-    from stochipm.schema import read_yaml
-
-    listed = read_yaml(workflow_root() / "workflow/targets.yaml")
-    for paper, about in read_papers(workflow_root()).items():
-        listed[paper] = f"All of {about['short']}:"
-        listed |= {f"{paper}_{name}": f"  {item['title']}" for name, item in about["items"].items()}
-    return listed
 
 
 def check_config_files(arguments: list[str]) -> None:
@@ -106,6 +82,8 @@ def dispatch(arguments: list[str]) -> None:
         for line in check(options.study):
             print(line)
     elif options.command == "targets":
+        from stochipm.pipeline.sources import targets
+
         print("\n".join(f"{name:32}{about}" for name, about in targets().items()))
     else:
         parser.print_help()

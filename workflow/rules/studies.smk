@@ -225,7 +225,7 @@ rule study_report:
 
 
 for study in plan.studies:
-    if study.lower() in ["all", "carlina"] or this_workflow.has_rule(study.lower()):
+    if study.lower() in ["all", "carlina", *this_workflow.rules()]:
         stop(f"config: studies: the name '{study}' is taken. Choose another.")
 
     rule:

@@ -87,8 +87,10 @@ class SnakemakeWorkflow:
         """Return where a module's prefix puts a file that a rule names."""
         return str(self._modifier.modify_path(path, "input"))
 
-    def has_rule(self, name: str) -> bool:
-        return self._modifier.modify_rulename(name) in [rule.name for rule in self._modifier.rules]
+    def rules(self) -> dict[str, Any]:
+        """Return those of our rules that are in use, by the names that we gave them."""
+        declared = {name: proxy.rule for name, proxy in self._modifier.rule_proxies._rules.items()}
+        return {name: rule for name, rule in declared.items() if rule in self._modifier.rules}
 
     def add_params(self, params_of: Callable[[Path, dict[str, Any]], dict[str, Any]]) -> None:
         """Add to the params of each rule that has a script. `params_of` is given that script and the rule's params."""
@@ -102,8 +104,7 @@ class SnakemakeWorkflow:
 
     def keep_on_login_node(self, except_for: Collection[str]) -> None:
         """Keep rules off the cluster, and hold them to --local-cores, which Snakemake accepts but does not apply."""
-        submitted = list(map(self._modifier.modify_rulename, except_for))
-        rules = [rule for rule in self._modifier.rules if rule.name not in submitted]
+        rules = [rule for name, rule in self.rules().items() if name not in except_for]
         self._workflow.localrules(*(rule.name for rule in rules))
         settings = self._workflow.resource_settings
         if settings.nodes is None or settings.local_cores is None:  # there is no cluster, or no limit
