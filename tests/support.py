@@ -1,5 +1,6 @@
 """Models and workflow runs that the tests share."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from stochipm.flowering.plants import named
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 bundled = cache(load_model)
+# Where Python is told to keep no bytecode, each of the hundreds of processes that tests start would compile it anew.
+compileall.compile_dir(ROOT / "src", quiet=2)
 
 
 def shared(path):

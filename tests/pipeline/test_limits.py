@@ -6,14 +6,14 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, Project, plain_model
+from processes import checkout_doing
+from support import ROOT, plain_model
 
 from stochipm import InputError, Population
 from stochipm.cli import main
 from stochipm.pipeline.plan import Plan
 from stochipm.schema import read_yaml
 
-TABLE = "ellner2007_table1"
 HUGE = {
     "max_age": 300,
     "quality_sd": 1,
@@ -101,30 +101,19 @@ def test_names_that_differ_only_in_case_are_refused():
         Plan(ROOT, [{"studies": {"Example": {"model": "milkvetch"}}}])
 
 
-@pytest.fixture(scope="module", params=["snakemake", "stochipm run"])
-def checkout(tmp_path_factory, request):
-    """Its table's script starts with whatever a test puts in its place."""
-    project = Project(tmp_path_factory.mktemp("checkout"), copy=True, quiet=request.param != "snakemake")
-    script = project.folder / "scripts/ellner2007/table1.py"
-    text = script.read_text()
-
-    def doing(statement):
-        script.write_text(text.replace("def main(job: Job) -> None:\n", f"def main(job):\n    {statement}\n"))
-        return project
-
-    return doing
+FAILURES = {  # a model, what its job does, and what must be said of that
+    "onopordum": ("open('/dev/full', 'wb', 0).write(b'0')", "the disk is full. Free some space"),
+    "milkvetch": ("__import__('numpy').empty(10**17)", "ran out of memory (Unable to allocate"),
+    "tortoise": ("import os; os.kill(os.getpid(), 9)", "the system killed this job"),
+    "soay_sheep": ("import os; os.kill(os.getpid(), 15)", "this job was interrupted"),
+}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and the fork server")
-@pytest.mark.parametrize(
-    ("statement", "message"),
-    [
-        ("open('/dev/full', 'wb', 0).write(b'0')", "the disk is full. Free some space"),
-        ("__import__('numpy').empty(10**17)", "ran out of memory (Unable to allocate"),
-        ("import os; os.kill(os.getpid(), 9)", "the system killed this job"),
-        ("import os; os.kill(os.getpid(), 15)", "this job was interrupted"),
-    ],
-)
-def test_a_failure_of_the_machine_is_not_called_our_fault(checkout, statement, message):
-    output = checkout(statement).run(TABLE, fails=True)
-    assert output.count(message) == 1 and "fault in stochipm" not in output
+@pytest.mark.parametrize("quiet", [False, True], ids=["snakemake", "stochipm run"])
+def test_a_failure_of_the_machine_is_not_called_our_fault(tmp_path, quiet):
+    statement = f"exec({FAILURES!r}[job.wildcards.model][0])"
+    project = checkout_doing(tmp_path, statement, quiet, script="stages/model.py")
+    output = project.run(*(f"results/models/{model}/model.yaml" for model in FAILURES), "--keep-going", fails=True)
+    assert [output.count(message) for _, message in FAILURES.values()] == [1] * len(FAILURES), output
+    assert "fault in stochipm" not in output

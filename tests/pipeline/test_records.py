@@ -98,8 +98,8 @@ def test_each_warning_is_in_the_report_once(original):
 
 def test_an_edit_to_a_copy_reruns_just_what_it_outdates(project):
     change(project, "herb", description="New.")
-    assert project.pending(*STUDIES) == {"study_report", "herb"}
-    assert BAD_ROW in project.run("herb")
+    output = project.run(*STUDIES)
+    assert "Running 2 jobs" in output and BAD_ROW in output and "New." in text_of(project / "herb/report.html")
     before = growth_rate(project)
     (project.folder / "annual.yaml").write_text(MODEL.replace("young: 2", "young: 3"))
     project.run(DEMOGRAPHY)

@@ -6,13 +6,13 @@ import time
 
 import numpy as np
 import pytest
+from fieldwork import LONG, grow, observed, plant_years
 from reference_census import write_field_tables
-from support import ROOT, Project
-
-from stochipm.schema import read_yaml
+from support import Project
 
 SMALL = {"models": {"default": {"mesh": 20, "years": 100, "burn_in": 10}}}
 TARGETS = ("childs2004_figure1", "childs2004_table1", "ellner2007_table1")
+OF_THE_RESIDENT = {"resident", *TARGETS[:2]}
 RESIDENT = "results/models/carlina_year_types/resident/estimate.npz"
 
 
@@ -23,35 +23,44 @@ def project(tmp_path_factory):
     return project
 
 
-def test_a_second_run_does_nothing(project):
-    assert "Nothing to be done" in project.run(*TARGETS)
-
-
 @pytest.mark.parametrize(
-    ("file", "old", "new", "remade"),
+    ("edits", "remade"),
     [
-        ("scripts/childs2004/figure1.py", "Observed", "Seen", {"childs2004_figure1"}),
-        ("src/stochipm/report/figures/canvas.py", "dpi=200", "dpi=100", {"childs2004_figure1"}),
-        ("src/stochipm/engine/stepping.py", "2**28", "2**26", {"resident", *TARGETS[:2]}),
-        ("src/stochipm/fit/laplace.py", "1e-10", "1e-11", set()),
-        ("workflow/models/onopordum.yaml", "size: 2.91", "size: 3", {"model", "ellner2007_table1"}),
-        ("workflow/models/onopordum.yaml", "assumed", "taken", set()),
-        ("config.yaml", "years: 100", "years: 120", {"environment", "resident", *TARGETS[:2]}),
-        ("config.yaml", "mesh: 20", "mesh: 22", {"kernels", "resident", *TARGETS[:2]}),
-        ("config.yaml", "models:", "seed: 2\nmodels:", {"environment", "resident", *TARGETS[:2]}),
-        ("config.yaml", "models:", "models:\n  carlina_mixed: {mesh: 30}", set()),
+        (
+            [
+                ("src/stochipm/fit/laplace.py", "\n", "\n# A remark.\n"),
+                ("workflow/models/onopordum.yaml", "assumed", "taken"),
+                ("config.yaml", "models:", "models:\n  carlina_mixed: {mesh: 30}"),
+            ],
+            set(),
+        ),
+        (
+            [
+                ("scripts/childs2004/figure1.py", "Observed", "Seen"),
+                ("workflow/models/onopordum.yaml", "size: 2.91", "size: 3"),
+            ],
+            {"childs2004_figure1", "model", "ellner2007_table1"},
+        ),
+        (
+            [("src/stochipm/report/figures/canvas.py", "\n", "\n# A remark.\n")],
+            {"childs2004_figure1", "ellner2007_table1"},
+        ),
+        ([("src/stochipm/analysis/resident.py", "\n", "\n# A remark.\n")], OF_THE_RESIDENT),
+        ([("config.yaml", "years: 100", "years: 120")], {"environment", *OF_THE_RESIDENT}),
+        ([("config.yaml", "mesh: 20", "mesh: 22")], {"kernels", *OF_THE_RESIDENT}),
+        ([("config.yaml", "models:", "seed: 2\nmodels:")], {"environment", *OF_THE_RESIDENT}),
     ],
 )
-def test_an_edit_remakes_just_what_depends_on_it(project, file, old, new, remade):
-    path = project.folder / file
-    text, stamp = path.read_text(), path.stat()
-    assert old in text
+def test_an_edit_remakes_just_what_depends_on_it(project, edits, remade):
+    originals = {file: (project.folder / file).read_text() for file, _, _ in edits}
     try:
-        path.write_text(text.replace(old, new))
+        for file, old, new in edits:
+            assert old in originals[file]
+            (project.folder / file).write_text(originals[file].replace(old, new, 1))
         assert project.pending(*TARGETS) == remade
     finally:
-        path.write_text(text)
-        os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+        for file, text in originals.items():
+            (project.folder / file).write_text(text)
 
 
 def test_the_same_seed_gives_the_same_bytes_and_another_does_not(project, tmp_path):
@@ -93,7 +102,7 @@ def backdated(path, text):
 
 def test_the_same_version_installed_again_and_elsewhere_remakes_nothing(project):
     moved = Project(project.folder, SMALL)  # run by the checkout under test, and not by its own copy
-    assert moved.pending(*TARGETS) == set()
+    assert "Nothing to be done" in moved.run(*TARGETS)
     for path in [*project.folder.glob("scripts/*/*.py"), *project.folder.glob("src/**/*.py")]:
         path.touch()
     assert project.pending(*TARGETS) == set()
@@ -107,16 +116,14 @@ def test_numbers_that_swap_places_are_noticed(tmp_path):
 
 
 def test_a_census_goes_by_its_content_and_a_label_redoes_no_bootstrap(tmp_path):
-    study = read_yaml(ROOT / "workflow/defaults.yaml")["studies"]["example_fixed"]
-    study |= {"census": "plants.csv", "year_effects": "none", "bootstrap": {"replicates": 2}}
-    project, targets = Project(tmp_path), ["results/mine/bootstrap/0.json", "results/mine/fits.png"]
-    project.run("results/models/example_plant/simulated_census.csv")
-    text = (project / "models/example_plant/simulated_census.csv").read_text()
+    study = {"census": "plants.csv", "columns": LONG, "life_cycle": "iteroparous", "mortality": "after_flowering"}
+    study |= {"mesh": 30, "burn_in": 10, "bootstrap": {"replicates": 1, "years": 40}}
+    project = Project(tmp_path, {"studies": {"mine": study}})
+    targets = ["results/mine/bootstrap/0.json", "results/mine/fits.png"]
+    text = plant_years(observed(grow())).to_csv(index=False)
     (tmp_path / "plants.csv").write_text(text)
-    project.configure({"studies": {"mine": study}})
     project.run(*targets)
-    (tmp_path / "plants.csv").touch()
-    assert project.pending(*targets) == set()
+    (tmp_path / "plants.csv").touch()  # which must not bring study_census into the list below
     project.configure({"studies": {"mine": study | {"size_unit": "cm", "size_name": "width", "description": "New."}}})
     assert project.pending(*targets) == {"study_fit", "study_fit_figure", "model", "kernels"}
     project.run(*targets, "results/models/mine/kernels.npz")

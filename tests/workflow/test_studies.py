@@ -88,7 +88,9 @@ def test_doubts_reach_the_terminal_and_the_report(tmp_path):
             mortality: after_flowering
             size_transform: log1p
             mesh: 30
-            bootstrap: {replicates: 2}
+            years: 200
+            forecast: {replicates: 20, horizon: 10}
+            bootstrap: {replicates: 2, years: 60}
         """
     )
     project = Project(tmp_path)
