@@ -1,7 +1,6 @@
 """The timed work. Each case starts from a model, so drawing the years and building the kernels both count."""
 
 from collections.abc import Callable
-from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -39,6 +38,7 @@ def with_year_types(model: Model) -> Model:
     return Model.parse(keys | {"establishment": {"probability": 0.00095}}, "benchmark")
 
 
+@patch.object(System, "use_shortcuts", False)
 def stepped_landscape(model: Model, invaders: int) -> None:
     system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1)
     invasion = Invasion(system)
@@ -49,8 +49,8 @@ def stepped_landscape(model: Model, invaders: int) -> None:
 
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
-    search = partial(search_ess, system, ["intercept", "age"])
-    (patch("stochipm.analysis.evolution.search.invasion_for", Invasion)(search) if stepped else search)()
+    with patch.object(System, "use_shortcuts", not stepped):
+        search_ess(system, ["intercept", "age"])
 
 
 def elasticities(model: Model, years: int, mesh: int) -> None:

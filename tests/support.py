@@ -133,3 +133,10 @@ class Project:
 
     def __truediv__(self, path):
         return self.folder / "results" / path
+
+
+def without_shortcuts(system):
+    """The same system, projected by the plain stepper alone."""
+    plain = system.during(system.years)
+    plain.use_shortcuts = False
+    return plain

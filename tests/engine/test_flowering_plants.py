@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from reference.flowering_dense import Dense
 from scipy.special import expit
-from support import bundled, plain_model, random_model, system_of
+from support import bundled, plain_model, random_model, system_of, without_shortcuts
 
 from stochipm import InputError
 from stochipm.analysis.resident import summarise
@@ -12,8 +12,10 @@ from stochipm.analysis.stochastic_leslie import leslie_log_lambda
 from stochipm.engine import projection
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.constant_year import ConstantYear
-from stochipm.engine.invasion import ConstantInvasion, Invasion, RenewalInvasion, invasion_for
-from stochipm.engine.shortcuts.pooled_cohorts import pooled_log_sizes
+from stochipm.engine.invasion import ConstantInvasion, Invasion, invasion_for
+from stochipm.engine.shortcuts.choice import choose_projector
+from stochipm.engine.shortcuts.pooled_cohorts import PooledProjector
+from stochipm.engine.shortcuts.side_by_side import SideBySideProjector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels
 
@@ -25,7 +27,9 @@ def dense(system):
 
 
 def invasions(system):
-    return [invasion_for(system)] + [Invasion(system)] * isinstance(invasion_for(system), RenewalInvasion)
+    """With the shortcuts, and also without them if they are those of a model with ages."""
+    has_ages = system.model.max_age and not system.years.constant
+    return [invasion_for(system), *([Invasion(without_shortcuts(system))] if has_ages else [])]
 
 
 def reference_fitness(system, invader, resident):
@@ -123,13 +127,15 @@ def test_an_invader_that_sets_no_seed(name):
             invasion.residents(barren[0])
 
 
-def test_pooled_cohorts_equal_stepping_every_pair():
+def test_pooled_cohorts_equal_stepping_every_pair(monkeypatch):
     system = system_of("carlina_mixed", years=400, mesh=24)
     invasion = invasion_for(system)
     residents = invasion.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)}))
     invaders = system.strategy({"intercept": [-5000, -30, -22, -14, -1, 60]})
-    assert pooled_log_sizes(system, invaders, residents.totals) is not None
-    pooled = invasion.fitness(invaders, residents).log_lambda
+    assert isinstance(choose_projector(system, invaders, residents.count), PooledProjector)
+    with monkeypatch.context() as patch:
+        patch.delattr(SideBySideProjector, "_pairs")  # so that it cannot give up and step every pair
+        pooled = invasion.fitness(invaders, residents).log_lambda
     few = invasion.residents(system.strategy({"intercept": np.linspace(-30, -1, 120)[::17]}))
     assert pooled[:, ::17] == pytest.approx(invasion.fitness(invaders, few).log_lambda, abs=1e-7)
     assert pooled[3, -1] == pytest.approx(reference_fitness(system, {"intercept": -14}, {"intercept": -1}), abs=1e-7)
@@ -140,7 +146,9 @@ def test_cohorts_that_do_not_forget_are_not_pooled():
     environment = {"year_sd": {"growth.intercept": 0.02}}
     model = plain_model(growth=growth, environment=environment, establishment={"recruits": [10]})
     system = system_of(model, years=300, mesh=40)
-    assert pooled_log_sizes(system, system.estimate[None], {"all_seeds": np.full((315, 100), 100.0)}) is None
+    task = system.estimate[None], {"all_seeds": np.full((315, 100), 100.0)}, 100
+    found, expected = (kind(system).invader_log_sizes(*task) for kind in (PooledProjector, SideBySideProjector))
+    assert np.array_equal(found, expected)
 
 
 @pytest.mark.parametrize("number", [7, 8, 10, 11, 19, 22])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from life_cycles import random_life_cycle
 from reference.dense import DenseLifeCycle
-from support import system_of
+from support import system_of, without_shortcuts
 
 from stochipm import Model
 from stochipm.analysis.demography import demography
@@ -16,10 +16,12 @@ from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates, to_transitions
 from stochipm.engine import linear_algebra
 from stochipm.engine.constant_year import ConstantYear
-from stochipm.engine.invasion import Invasion, RenewalInvasion, invasion_for
+from stochipm.engine.invasion import Invasion, invasion_for
 from stochipm.engine.regulation import Fate
 from stochipm.engine.residents import resident_start
-from stochipm.engine.shortcuts.pooled_cohorts import pooled_log_sizes
+from stochipm.engine.shortcuts.choice import choose_projector
+from stochipm.engine.shortcuts.pooled_cohorts import PooledProjector
+from stochipm.engine.shortcuts.side_by_side import SideBySideProjector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels, founder
 
@@ -73,8 +75,7 @@ class Case:
         }
 
     def invasions(self):
-        invasion = invasion_for(self.system)
-        return [invasion, Invasion(self.system)] if isinstance(invasion, RenewalInvasion) else [invasion]
+        return [invasion_for(self.system), Invasion(without_shortcuts(self.system))]
 
 
 def totals_by_year(kernels):
@@ -237,15 +238,17 @@ def test_every_formula_equals_a_direct_perturbation(number):
         assert check.formula == pytest.approx(check.direct, rel=5e-4, abs=1e-6), check
 
 
-def test_pooled_cohorts_equal_the_dense_reference():
+def test_pooled_cohorts_equal_the_dense_reference(monkeypatch):
+    monkeypatch.setattr(SideBySideProjector, "invader_log_sizes", lambda *_: None)  # if pooling gives up
     pooled = 0
     for number in [number for number in range(60) if "size_only" in random_life_cycle(number)["name"]][:4]:
         case = Case(number, years=300)
         system, invasion = case.system, invasion_for(case.system)
         residents = invasion.residents(system.strategy({"a": system.coefficients["a"] + np.linspace(-0.1, 0.1, 100)}))
         invaders = system.strategy({"a": system.coefficients["a"] + np.array([0.07, -0.02])})
-        sizes = pooled_log_sizes(system, invaders, residents.totals)
-        if sizes is not None:
+        projector = choose_projector(system, invaders, residents.count)
+        is_pooled = isinstance(projector, PooledProjector)
+        if is_pooled and (sizes := projector.invader_log_sizes(invaders, residents.totals, 100)) is not None:
             totals, pooled = totals_by_year(YearlyKernels(system, system.estimate, residents.totals_of(3))), pooled + 1
             expected = case.growth(case.moved(a=0.07), totals).real
             assert (sizes[-1, 0, 3] - sizes[0, 0, 3]) / 300 == pytest.approx(expected, abs=1e-7)

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import erf
 
-from stochipm.buffers import buffer
 from stochipm.expressions.algebra import factors, product, separate_exponentials
 from stochipm.expressions.derivatives import derivative, names_in_steps
 from stochipm.expressions.formula import from_tree, parts_of, variable
@@ -89,14 +88,3 @@ def test_the_names_that_move_a_jump():
         assert names_in_steps(formula_of(kink), ["z"]) == set()
     for jump in ("ifelse(z < k, 0, z)", "sign(z - k) * abs(z)", "ifelse(z > k, k, z) + (z > k)"):
         assert names_in_steps(formula_of(jump), ["z"]) == {"z", "k"}
-
-
-def test_a_buffer_is_not_lent_again_while_a_view_of_it_lives():
-    view = buffer(100, 200)[3:5].T
-    view[...] = 1
-    for _ in range(3):
-        buffer(100, 200)[...] = 2
-    assert (view == 1).all()
-    place = view.ctypes.data - 3 * 200 * 8
-    del view
-    assert buffer(200, 100).ctypes.data == place

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.engine.kernel import Kernel, TransitionKernel
 from stochipm.engine.mesh import StageMesh
-from stochipm.engine.projection import project
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels
@@ -123,7 +123,7 @@ def forgetting(resident: Stationary, names: tuple[str, str] | None = None) -> Fo
         system = system.during(system.years.repeated(8 * CONTRACTION_YEARS, CONTRACTION_YEARS))
         totals = {name: np.repeat(total, len(system.years)) for name, total in totals.items()}
     kernels, edges = YearlyKernels(system, resident.strategy, totals), system.years.edges
-    paths = {name: project(kernels, start) for name, start in _starts(system, names).items()}
+    paths = {name: choose_projector(system).project(kernels, start) for name, start in _starts(system, names).items()}
     first, second = list(paths.values())[:2]
     distances: list[float] = []
     for span in system.spans(CONTRACTION_YEARS):

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stochipm.engine.kernel import Kernel, TransitionKernel, through
+from stochipm.engine.gradients import StructureAndValue
+from stochipm.engine.kernel import Kernel, TransitionKernel, matrix_product
 from stochipm.engine.linear_algebra import Operator, dominant, summed_powers
-from stochipm.engine.projection import StructureAndValue
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import Undefined
 from stochipm.montecarlo import Array
@@ -29,8 +29,8 @@ class ConstantYear:
         return self.kernel.births
 
     @cached_property
-    def is_ladder(self) -> bool:
-        """Whether all go up one ladder of ages and fall off its top, so that a life is followed a rung at a time."""
+    def has_last_age(self) -> bool:
+        """Whether there is one stage, whose last age dies, so that a life can be followed one age at a time."""
         blocks = list(self.kernel.mesh.blocks.values())
         stage = blocks[0].stage
         keep_quality = all(transition.quality is None for transition in self._survival.transitions)
@@ -38,15 +38,15 @@ class ConstantYear:
 
     @cached_property
     def rank_one_births(self) -> TransitionKernel | None:
-        """The one way of being born, if it ignores the parent."""
+        """The only transition with births, if there is just one and its offspring do not resemble their parents."""
         transitions = self._births.transitions
         return transitions[0] if len(transitions) == 1 and transitions[0].is_rank_one else None
 
     @property
     def has_leslie_matrix(self) -> bool:
-        return self.is_ladder and self.rank_one_births is not None
+        return self.has_last_age and self.rank_one_births is not None
 
-    def _rungs(self, age: int) -> list[tuple[Array, Array | None]]:
+    def _survival_at(self, age: int) -> list[tuple[Array, Array | None]]:
         def at(values: Array) -> Array:
             return values if values.shape[1] == 1 else values[:, age : age + 1]
 
@@ -55,37 +55,43 @@ class ConstantYear:
             for transition in self._survival.transitions
         ]
 
-    def _climb(self, start: Array, rate: float = 1.0) -> Array:
-        """(I - P / rate)⁻¹ start, on a ladder."""
+    def _sum_over_ages(self, start: Array, rate: float = 1.0) -> Array:
+        """Return (I - P / rate)⁻¹ start, for a model that has a last age."""
         years = start.copy()
         by_age = self.kernel.mesh.only.of(years)
         for age in range(by_age.shape[1] - 1):
-            for chance, cells in self._rungs(age):
+            for chance, cells in self._survival_at(age):
                 leaving = by_age[:, age : age + 1] * chance / rate
-                by_age[:, age + 1 : age + 2] += leaving if cells is None else through(leaving, cells)
+                by_age[:, age + 1 : age + 2] += leaving if cells is None else matrix_product(leaving, cells)
         return years
 
-    def _descend(self, reward: Array, rate: float = 1.0) -> Array:
-        """The adjoint of `_climb`."""
+    def _sum_back_over_ages(self, reward: Array, rate: float = 1.0) -> Array:
+        """The adjoint of `_sum_over_ages`."""
         total = reward.copy()
         by_age = self.kernel.mesh.only.of(total)
         for age in reversed(range(by_age.shape[1] - 1)):
             later = by_age[:, age + 1 : age + 2]
-            for chance, cells in self._rungs(age):
-                expected_value = later if cells is None else through(later, cells.swapaxes(3, 4))
+            for chance, cells in self._survival_at(age):
+                expected_value = later if cells is None else matrix_product(later, cells.swapaxes(3, 4))
                 by_age[:, age : age + 1] += chance * expected_value / rate
         return total
 
     @cached_property
     def _lifetime(self) -> Operator:
-        return self._climb if self.is_ladder else summed_powers(self._survival.forward, self.kernel.mesh.states)
+        return (
+            self._sum_over_ages if self.has_last_age else summed_powers(self._survival.forward, self.kernel.mesh.states)
+        )
 
     @cached_property
     def _future(self) -> Operator:
-        return self._descend if self.is_ladder else summed_powers(self._survival.backward, self.kernel.mesh.states)
+        return (
+            self._sum_back_over_ages
+            if self.has_last_age
+            else summed_powers(self._survival.backward, self.kernel.mesh.states)
+        )
 
     def lifetime(self, start: Array) -> Array:
-        """(I - P)⁻¹ start: the years that a cohort spends in each state."""
+        """Return (I - P)⁻¹ start: the years that a cohort spends in each state."""
         return _if_mortal(self._lifetime(start[None])[0], start)
 
     def future(self, reward: Array) -> Array:
@@ -98,9 +104,9 @@ class ConstantYear:
         return self._births.backward(np.ones((1, self.kernel.mesh.states)))[0]
 
     def destination(self, transition: TransitionKernel) -> Array:
-        """Where a channel delivers, among all the states."""
-        places, landing = np.zeros(self.kernel.mesh.states), transition.destination()[0]
-        places[transition.target.first :][: len(landing)] = landing
+        """Return where a rank-one transition leads, among all the states."""
+        places, arriving = np.zeros(self.kernel.mesh.states), transition.destination()[0]
+        places[transition.target.first :][: len(arriving)] = arriving
         return places
 
     @cached_property
@@ -110,13 +116,13 @@ class ConstantYear:
             raise Undefined("No transition has 'births'.")
         states = self.kernel.mesh.states
         if all(transition.is_rank_one for transition in self._births.transitions):
-            return self._generation_by_channels(self._births.transitions)
+            return self._generation_of_rank_one(self._births.transitions)
         self.lifetime(self._births.forward(np.ones((1, states)))[0])  # to refuse a life without end
         return dominant(lambda newborns: self._births.forward(self._lifetime(newborns)), states)
 
-    def _generation_by_channels(self, transitions: Sequence[TransitionKernel]) -> tuple[float, Array]:
-        landings = np.array([self.destination(transition) for transition in transitions])
-        cohorts = np.array([self.lifetime(landing) for landing in landings])
+    def _generation_of_rank_one(self, transitions: Sequence[TransitionKernel]) -> tuple[float, Array]:
+        destinations = np.array([self.destination(transition) for transition in transitions])
+        cohorts = np.array([self.lifetime(arriving) for arriving in destinations])
         births = np.column_stack(
             [(transition.rate * transition.source.of(cohorts)).sum(axis=(1, 2, 3)) for transition in transitions]
         )
@@ -125,17 +131,17 @@ class ConstantYear:
             if len(transitions) == 1
             else dominant(lambda row: row @ births, len(transitions))
         )
-        newborns = (shares if shares.any() else np.ones(len(transitions))) @ landings
+        newborns = (shares if shares.any() else np.ones(len(transitions))) @ destinations
         return net, newborns / newborns.sum()
 
     @cached_property
     def leslie(self) -> Array:
         """The Leslie matrix with the same λ as the kernel (Childs et al. 2003, eq. A 3)."""
         assert self.rank_one_births
-        landing = self.destination(self.rank_one_births)
-        cohort = self.kernel.mesh.only.of(self._climb(landing[None]))[0]
+        arriving = self.destination(self.rank_one_births)
+        cohort = self.kernel.mesh.only.of(self._sum_over_ages(arriving[None]))[0]
         alive, births = cohort.sum(axis=(1, 2)), (cohort * self.rank_one_births.rate[0]).sum(axis=(1, 2))
-        return leslie_matrix(alive, alive, landing.sum() * births)
+        return leslie_matrix(alive, alive, arriving.sum() * births)
 
     @cached_property
     def _dominant(self) -> tuple[float, Array]:
@@ -153,9 +159,9 @@ class ConstantYear:
         """The stable structure w, which sums to 1."""
         if not self.growth_rate > 0:
             raise Undefined("The population dies out, so it has no stable structure and no sensitivities.")
-        if not (self.rank_one_births and self.is_ladder):
+        if not (self.rank_one_births and self.has_last_age):
             return self._dominant[1]
-        structure = self._climb(self.destination(self.rank_one_births)[None], self.growth_rate)[0]
+        structure = self._sum_over_ages(self.destination(self.rank_one_births)[None], self.growth_rate)[0]
         return structure / structure.sum()
 
     @cached_property
@@ -163,13 +169,13 @@ class ConstantYear:
         """Reproductive value v, with <v, w> = 1."""
         structure = self.structure
         if self.has_leslie_matrix:
-            value = self._descend(self.fecundity[None], self.growth_rate)[0]
+            value = self._sum_back_over_ages(self.fecundity[None], self.growth_rate)[0]
         else:
             value = dominant(self.kernel.backward, self.kernel.mesh.states)[1]
         return value / np.vdot(value, structure)
 
     def vectors(self, kernels: YearlyKernels) -> StructureAndValue:
-        """The two eigenvectors, in the form that sensitivities use. `kernels` are those that it is the year of."""
+        """Return the two eigenvectors in the form that sensitivities use. This must be the year of `kernels`."""
         span, value = kernels.system.spans()[0], self.value[None] / self.growth_rate
         expected_values = [
             transition.expected_value(transition.target.of(value)) for transition in self.kernel.transitions
@@ -185,7 +191,7 @@ def _if_mortal(summed: Array, first: Array) -> Array:
 
 
 def leslie_matrix(alive: Array, alive_next: Array, births: Array) -> Array:
-    """Per-capita rates from totals by age: individuals this year and next, and the newborns they leave."""
+    """Return the Leslie matrix from totals by age: individuals this year and next, and the newborns they leave."""
     per_head = np.divide(1, alive, out=np.zeros_like(alive), where=alive > 1e-300)
     matrix = np.diag(alive_next[1:] * per_head[:-1], k=-1)
     matrix[0] = births * per_head

@@ -1,4 +1,4 @@
-"""Where a density-dependent population rests in a constant environment, and whether it stays there."""
+"""The equilibrium of a density-dependent population in a constant environment, and whether it is stable."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +15,7 @@ from stochipm.engine.yearly_kernels import Totals, YearlyKernels, totals_of, wei
 from stochipm.errors import InputError, Undefined
 from stochipm.montecarlo import Array
 
-HOPELESS = 1e-3  # survivors and offspring of one individual
+NEGLIGIBLE_GROWTH = 1e-3  # survivors and offspring of one individual
 LOG_NUMBERS = np.log(np.geomspace(RARE, CROWDED, 61))  # where to look for λ = 1
 STRIDE = 4
 SMALLEST_TOTAL = 1e-280
@@ -29,56 +29,55 @@ class Equilibrium:
     return_time: float = 0.0  # the years that a disturbance takes to fade by a factor of e, if that is known
 
 
-def empty_total(system: System, strategy: Array) -> InputError:
-    (name,) = system.equations.totals
+def check_supply_total(system: System, strategy: Array, totals: Totals) -> None:
+    """Refuse a resident with a fixed supply if nobody competes for it in some year."""
+    if not system.supply or totals[system.supply.total].min() > SMALLEST_TOTAL:
+        return
+    name = system.supply.total
     problem = f"has a total '{name}' of 0 in some years, and it is divided by. Add a small number to it there."
     problem = system.equations.wording.get("empty", problem)
-    return InputError(f"{system.model.name}: a resident with {system.named(strategy)} {problem}")
+    raise InputError(f"{system.model.name}: a resident with {system.named(strategy)} {problem}")
 
 
 def find_equilibrium(system: System, strategy: Array, near: Equilibrium | None = None) -> Equilibrium | None:
-    """None if the totals hold it at no size: it dies out, or grows without limit. `near` is another strategy's."""
+    """Return None if the population dies out or grows without limit. The search starts `near` another's, if given."""
     if system.has_only_supply:
         return _supplied(system, strategy)
-    balance = _Balance(system, strategy)
-    found = near and balance.solve(near.population)
+    equations = _EquilibriumEquations(system, strategy)
+    found = near and equations.solve(near.population)
     if found and found.stable:
         return found
     shape = np.full(system.mesh.states, 1 / system.mesh.states)
     for _ in range(4):  # with several totals, the right number depends on the structure
-        log_number = balance.crossing(shape)
+        log_number = equations.crossing(shape)
         if log_number is None:
             return None
-        if found := balance.solve(np.exp(log_number) * shape):
+        if found := equations.solve(np.exp(log_number) * shape):
             return found
-        shape = balance.year(totals_of(system, strategy, np.exp(log_number) * shape)).structure
+        shape = equations.year(totals_of(system, strategy, np.exp(log_number) * shape)).structure
     return None
 
 
 def _supplied(system: System, strategy: Array) -> Equilibrium:
-    """The population is one year's supply, summed over its life."""
+    """Return the equilibrium under a fixed supply, which is one year's recruits summed over their lives."""
     assert system.supply
-    on_mesh, supply, name = system.supply.transition, system.supply.places, system.supply.total
-    kernels = YearlyKernels(system, strategy, {name: np.ones(1)})
-    kernel = kernels.first()
-    others = Kernel(kernel.mesh, [transition for transition in kernel.transitions if transition.on_mesh is not on_mesh])
-    year = ConstantYear(others)
-    population = kernels.series(supply)[0] * year.lifetime(
-        year.destination(kernel.transitions[system.transitions.index(on_mesh)])
-    )
+    supply = system.supply
+    kernels = YearlyKernels(system, strategy, {supply.total: np.ones(1)})
+    others = list(kernels.first().transitions)
+    recruitment = others.pop(system.transitions.index(supply.transition))
+    year = ConstantYear(Kernel(system.mesh, others))
+    population = kernels.series(supply.places)[0] * year.lifetime(year.destination(recruitment))
     totals = totals_of(system, strategy, population)
-    if not totals[name][0] > SMALLEST_TOTAL:
-        raise empty_total(system, strategy)
+    check_supply_total(system, strategy, totals)
     return Equilibrium(totals, population, stable=True)
 
 
 def other_levels(system: System, strategy: Array, population: Array) -> tuple[list[float], list[float]]:
-    """With the structure of a `population` at rest: roughly, the other numbers that it could rest at; and the numbers
-    that it would move away from."""
-    balance, own = _Balance(system, strategy), population.sum()
+    """Return roughly the other stable numbers, and the unstable ones, with the structure of one equilibrium."""
+    equations, own = _EquilibriumEquations(system, strategy), population.sum()
     near = 10 ** np.arange(-4.125, 4.2, 0.25)
     multiples = np.concatenate([[1e-12, 1e-9, 1e-7, 1e-6, 1e-5], near, [1e5, 1e6]])
-    stable, unstable = turning_points(own * multiples, [balance.growth_at(times * population) for times in multiples])
+    stable, unstable = turning_points(own * multiples, [equations.growth_at(times * population) for times in multiples])
 
     def others(levels: list[float]) -> list[float]:
         return [level for level in levels if abs(np.log10(level / own)) > 0.125]
@@ -86,7 +85,7 @@ def other_levels(system: System, strategy: Array, population: Array) -> tuple[li
     return others(stable), others(unstable)
 
 
-class _Balance:
+class _EquilibriumEquations:
     """The totals must make λ = 1, and be those of the stable structure that they lead to."""
 
     def __init__(self, system: System, strategy: Array) -> None:
@@ -103,20 +102,20 @@ class _Balance:
         return np.vstack([weights_of(self._system, name, values) for name in self._names])
 
     def _log_growth(self, year: ConstantYear) -> float:
-        """A crowd that makes rates impossible counts as one that cannot replace itself."""
+        """Return log λ. A crowd that makes rates impossible counts as one that cannot replace itself."""
         possible = all(transition.rate.min() >= 0 for transition in year.kernel.transitions)
         with np.errstate(all="ignore"):
             most = year.kernel.backward(np.ones((1, self._system.mesh.states))).max()  # λ is no larger
-            if possible and 1e-200 < most < HOPELESS:  # the eigenvalue would be slow to find, and no use
+            if possible and 1e-200 < most < NEGLIGIBLE_GROWTH:  # the eigenvalue would be slow to find, and no use
                 return float(np.log(most))
             return float(np.log(year.growth_rate)) if possible and year.growth_rate > 1e-200 else NO_SURVIVORS
 
     def growth_at(self, population: Array) -> float:
-        """log λ at the totals that a population sets."""
+        """Return log λ at the totals that a population sets."""
         return self._log_growth(self.year(totals_of(self._system, self._strategy, population)))
 
     def crossing(self, shape: Array) -> float | None:
-        """The log of the first number, with this structure, at which growth turns to decline."""
+        """Return the log of the first number, with this structure, at which growth turns to decline."""
         from scipy.optimize import brentq, minimize_scalar  # slow to import, and most jobs do without
 
         @cache
@@ -171,7 +170,7 @@ class _Balance:
             return None
         if not np.abs(found.fun).max() < 1e-9:
             return None
-        fading = 1 - self._persistence(totals, population, units)
+        fading = 1 - self._damping(totals, population, units)
         if fading > 1e-7:
             return Equilibrium(self._named(totals), population, stable=True, return_time=1 / fading)
         try:
@@ -180,8 +179,8 @@ class _Balance:
             return None
         return Equilibrium(self._named(totals), population, stable=False)
 
-    def _persistence(self, totals: Array, population: Array, units: Array) -> float:
-        """The yearly factor by which the slowest small disturbance changes, once the totals have answered it."""
+    def _damping(self, totals: Array, population: Array, units: Array) -> float:
+        """Return the yearly factor by which the slowest small disturbance changes, with the totals' response."""
         by_total, own_effect = [], []
         for step in np.diag(1e-6 * np.where(totals != 0, np.abs(totals), units)):
             above, below = (self.year(self._named(totals + sign * step)).kernel for sign in (1, -1))
@@ -189,10 +188,10 @@ class _Balance:
             own_effect.append(
                 (self._weights(totals + step) - self._weights(totals - step)) @ population / (2 * step.sum())
             )
-        answer = np.linalg.solve(np.eye(len(totals)) - np.transpose(own_effect), self._weights(totals))
+        response = np.linalg.solve(np.eye(len(totals)) - np.transpose(own_effect), self._weights(totals))
         kernel = self.year(self._named(totals)).kernel
 
         def jacobian(disturbances: Array) -> Array:
-            return kernel.forward(disturbances) + disturbances @ answer.T @ np.array(by_total)
+            return kernel.forward(disturbances) + disturbances @ response.T @ np.array(by_total)
 
         return spectral_radius(jacobian, len(population))

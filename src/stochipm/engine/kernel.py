@@ -1,6 +1,7 @@
-"""The model itself: next[to] += (rate * now[from]) @ destination, summed over transitions; and its adjoint.
+"""A kernel, which is the sum of its transitions: next[target] += (rate * now[source]) @ destination.
 
-Every array has a first axis of rows. They are years, or populations that share a year; length 1 serves them all.
+Every array has a first axis of rows. They are years, or populations that share a year. An array with one row serves
+them all, and so does any other axis of length 1.
 """
 
 from collections.abc import Sequence
@@ -9,15 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from stochipm.buffers import buffer
 from stochipm.engine.mesh import Mesh, StageMesh
 from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.values import Values
 from stochipm.montecarlo import Array
 
 
-def through(values: Array, cells: Array) -> Array:
-    """Σ_x values[row, age, quality, x] cells[row, age, quality, x, y]."""
+def matrix_product(values: Array, cells: Array) -> Array:
+    """Return Σ_x values[row, age, quality, x] cells[row, age, quality, x, y]."""
     if cells.shape[3] == 1:
         return values.sum(axis=3, keepdims=True) * cells[:, :, :, 0]
     if cells.shape[:3] == (1, 1, 1):
@@ -27,21 +27,6 @@ def through(values: Array, cells: Array) -> Array:
         return (values[:, :, :, None] @ cells)[:, :, :, 0]
     axis = max(shared, key=values.shape.__getitem__)  # all along it meet one matrix, so they go in one product
     return (values.swapaxes(axis, 2) @ cells.swapaxes(axis, 2)[:, :, 0]).swapaxes(axis, 2)
-
-
-def expected(value: Array, cells: Array | None) -> Array:
-    """Σ_y cells[..., x, y] value[..., x, y], for a value from `Move.arrival_value`."""
-    if cells is None:
-        return value[..., 0]
-    if value.shape[3] == 1:
-        return through(value[:, :, :, 0], cells.swapaxes(3, 4))
-    return (value * cells).sum(axis=4)
-
-
-def weighted(weights: Array, cells: Array) -> Array:
-    """weights[..., x] cells[..., x, y]. For short rows this is a third quicker than broadcasting."""
-    out = buffer(*np.broadcast(weights[..., None], cells).shape)
-    return np.einsum("...x,...xy->...xy", weights, cells, out=out)
 
 
 def rows_of(values: Array, rows: Array | slice) -> Array:
@@ -54,7 +39,7 @@ def each_row(values: Array, count: int) -> list[Array]:
 
 @dataclass(frozen=True)
 class TransitionKernel:
-    """One transition in numbers. A destination is None if the individual keeps what it has."""
+    """One transition's part of a kernel. A destination is None if individuals keep the size or quality they have."""
 
     on_mesh: MeshTransition
     rate: Array  # [row, age, quality, size]
@@ -93,12 +78,12 @@ class TransitionKernel:
 
     @property
     def is_rank_one(self) -> bool:
-        """The mean of a channel over years need not be one."""
+        """Whether it has rank one. A transition that has in each year need not have in the mean over years."""
         destinations = [cells for cells in (self.size, self.quality) if cells is not None]
         return self.on_mesh.is_rank_one and all(cells.shape[1:4] == (1, 1, 1) for cells in destinations)
 
     def destination(self) -> Array:
-        """Where a channel delivers, in the target's first age class: [row, quality x size]."""
+        """Return where a rank-one transition leads, within the target's first age class: [row, quality x size]."""
         if self.quality is None and self.size is not None:
             return self.size[:, 0, 0, 0]
         size, quality = (np.ones((1, 1)) if cells is None else cells[:, 0, 0, 0] for cells in (self.size, self.quality))
@@ -106,14 +91,14 @@ class TransitionKernel:
         return places.reshape(len(places), -1)
 
     def _grown(self, leaving: Array) -> Array:
-        return leaving if self.size is None else through(leaving, self.size)
+        return leaving if self.size is None else matrix_product(leaving, self.size)
 
     def arrivals(self, leaving: Array) -> Array:
-        """Where those who leave the source's states are next year, among the target's."""
+        """Return next year's numbers in the target's states, from those who leave each of the source's states."""
         if self.quality is None:
             arriving = self._grown(leaving)
         elif self.quality.shape[3] == 1:
-            arriving = through(self._grown(leaving).swapaxes(2, 3), self.quality.swapaxes(2, 3)).swapaxes(2, 3)
+            arriving = matrix_product(self._grown(leaving).swapaxes(2, 3), self.quality.swapaxes(2, 3)).swapaxes(2, 3)
         else:
             by_quality = [self._grown(leaving * share).sum(axis=2) for share in np.moveaxis(self.quality, 4, 0)]
             arriving = np.stack(by_quality, axis=2)
@@ -125,8 +110,11 @@ class TransitionKernel:
         return (ageing.T @ arriving.reshape(*arriving.shape[:2], -1)).reshape(len(arriving), -1, *arriving.shape[2:])
 
     def arrival_value(self, value: Array) -> Array:
-        """From next year's value of the target's states, that of arriving at each size: [row, age, quality, size,
-        next size], by the source's states. If size is kept, the last axis has length 1."""
+        """Return the value of arriving at each size, given next year's `value` of the target's states.
+
+        Its axes are [row, age, quality, size, next size], by the source's states. If size is kept, the last axis has
+        length 1.
+        """
         ageing = self.on_mesh.ageing
         if ageing is not None:
             value = (ageing @ value.reshape(*value.shape[:2], -1)).reshape(len(value), -1, *value.shape[2:])
@@ -136,13 +124,18 @@ class TransitionKernel:
         return value.swapaxes(3, 4) if value.shape[3] == 1 else np.einsum("raqxx->raqx", value)[..., None]
 
     def expected_value(self, value: Array) -> Array:
-        """The adjoint of `arrivals`: what one who leaves each state is worth next year."""
-        return expected(self.arrival_value(value), self.size)
+        """Return the value that one who leaves each state can expect next year. It is the adjoint of `arrivals`."""
+        value = self.arrival_value(value)
+        if self.size is None:
+            return value[..., 0]
+        if value.shape[3] == 1:
+            return matrix_product(value[:, :, :, 0], self.size.swapaxes(3, 4))
+        return (value * self.size).sum(axis=4)
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Populations and values are [row, state]."""
+    """It takes populations [row, state] a year `forward`, and reproductive values a year `backward`."""
 
     mesh: Mesh
     transitions: Sequence[TransitionKernel]
@@ -165,19 +158,16 @@ class Kernel:
         return max([len(values), *(transition.rows for transition in self.transitions)])
 
     def matrix(self) -> Array:
-        """[to, from], for one year."""
+        """Return the projection matrix [to, from] of a kernel with one row."""
         return self.forward(np.eye(self.mesh.states)).T
 
     def take(self, rows: Array | slice) -> "Kernel":
         return Kernel(self.mesh, [transition.take(rows) for transition in self.transitions])
 
     def scaled(self, scales: Sequence[Array]) -> "Kernel":
-        """Each move's rate times a number for each row."""
+        """Multiply each transition's rate by a number for each row."""
         pairs = zip(self.transitions, scales, strict=True)
-        return Kernel(
-            self.mesh,
-            [replace(transition, rate=transition.rate * scale.reshape(-1, 1, 1, 1)) for transition, scale in pairs],
-        )
+        return Kernel(self.mesh, [replace(one, rate=one.rate * scale.reshape(-1, 1, 1, 1)) for one, scale in pairs])
 
     @property
     def survival(self) -> "Kernel":

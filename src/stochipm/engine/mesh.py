@@ -1,4 +1,4 @@
-"""The quadrature: midpoints in size, age classes, and nodes in quality, for each stage."""
+"""The mesh: midpoints in size, age classes, and nodes in quality, for each stage."""
 
 import math
 from collections.abc import Mapping
@@ -58,15 +58,19 @@ class StageMesh:
         return self.stage.max_age is None and len(self.quality) == 1
 
     def of(self, population: Array) -> Array:
-        """This stage's part of an array [..., state], as a view [..., age, quality, size]."""
+        """Return this stage's part of an array [..., state], as a view [..., age, quality, size]."""
         return population[..., self.states].reshape(*population.shape[:-1], *self.shape)
 
     def full(self, values: Array) -> Array:
-        """Values [row, age, quality, size], spelt out along every axis but the first."""
+        """Return values [row, age, quality, size] at their full length along every axis but the first."""
         return np.ascontiguousarray(np.broadcast_to(values, (len(values), *self.shape)))
 
+    def flat(self, values: Array) -> Array:
+        """Return values [row, age, quality, size] as [row, state]."""
+        return self.full(values).reshape(len(values), -1)
+
     def counted(self, ages: Array, sizes: Array, counts: Array) -> Array:
-        """Individuals as [age, 1, size], each shared between the two nearest sizes."""
+        """Return individuals as [age, 1, size], each shared between the two nearest sizes."""
         position = np.clip((sizes - self.size[0]) / self.width, 0, len(self.size) - 1)
         below = np.minimum(position.astype(int), len(self.size) - 2)
         cell, upper_share, cells = ages * len(self.size) + below, position - below, self.stage.ages * len(self.size)
@@ -82,12 +86,12 @@ class StageMesh:
         return self.stage.size.measured(sizes) if self.stage.size else sizes
 
     def size_axis(self) -> dict[str, Any]:
-        """What a figure needs to draw an axis of size."""
+        """Return what a figure needs to draw an axis of size."""
         return {"size": self.size} | self.stage.size.labels() if self.stage.size else {}
 
 
 class Mesh:
-    """A population is a flat array of numbers per cell, not densities: stage after stage."""
+    """All the stages' states. A population is a flat array of numbers (not densities), stage after stage."""
 
     def __init__(self, stages: Mapping[str, Stage], resolution: Resolution) -> None:
         self.blocks: dict[str, StageMesh] = {}
@@ -99,7 +103,7 @@ class Mesh:
 
     @property
     def only(self) -> StageMesh:
-        """Of a model with one stage."""
+        """The stage of a model that has only one."""
         (block,) = self.blocks.values()
         return block
 
@@ -108,11 +112,11 @@ class Mesh:
         return len(self.blocks) == 1 and self.only.is_one_class and self.only.stage.size is not None
 
     def named(self, quantity: str, stage: str) -> str:
-        """A quantity's name, with the stage only if there are several."""
+        """Return a quantity's name, with the stage only if there are several."""
         return quantity if len(self.blocks) == 1 else f"{quantity}.{stage}"
 
     def axes(self) -> dict[str, Any]:
-        """What figures need to draw each stage's axes."""
+        """Return what figures need to draw each stage's axes."""
         content: dict[str, Any] = {"stages": np.array(list(self.blocks))}
         for name, block in self.blocks.items():
             own = block.size_axis() | {"quality": block.quality, "quality_weight": block.quality_weight}
@@ -120,7 +124,7 @@ class Mesh:
         return content
 
     def by_stage(self, quantity: str, values: Array) -> dict[str, Array]:
-        """An array [state] as one [age, quality, size] for each stage."""
+        """Split an array [state] into one [age, quality, size] for each stage."""
         return {self.named(quantity, name): block.of(values) for name, block in self.blocks.items()}
 
     def variables(self) -> dict[str, Any]:

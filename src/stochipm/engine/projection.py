@@ -1,37 +1,46 @@
-"""One strategy's course through all the years, forwards and back, each stretch by the quickest way that it allows."""
+"""Projections through a whole run of years, by the plain stepper. The shortcuts are subclasses of `Projector`."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from stochipm.engine.derivatives import TransitionDerivatives
-from stochipm.engine.kernel import Kernel, rows_of
-from stochipm.engine.shortcuts.factored_kernels import FactoredKernels, factored_kernels
-from stochipm.engine.shortcuts.whole_matrices import Matrices, matrices_of
-from stochipm.engine.stepper import EXTREME, as_shares, walk, walk_back
-from stochipm.engine.system import Span, System, joined, whole_of
-from stochipm.engine.yearly_kernels import YearlyKernels, founder
+from stochipm.engine.gradients import StructureAndValue, scores
+from stochipm.engine.kernel import rows_of
+from stochipm.engine.plain_stepper import EXTREME, to_structures, total_numbers
+from stochipm.engine.system import LONGEST_SPAN, Span, System, whole_of
+from stochipm.engine.yearly_kernels import Totals, YearlyKernels, founder, totals_of
 from stochipm.errors import InputError
-from stochipm.expressions.derivatives import derivative
-from stochipm.expressions.values import Values
-from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-KEPT_BYTES = 2**28  # longer trajectories keep one state per span, and recompute the rest
-KEPT_RUNS = 3  # for the way back; each takes about 30 MB
+KEPT_BYTES = 2**28  # a longer trajectory keeps one structure for each span, and recomputes the rest
+
+YearlyStep = Callable[[Array, slice], Array]  # takes each row of a population [row, state] through a year of its own
+BackwardPass = Generator[StructureAndValue, None, Array]  # returns the values before its first year
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trajectory:
-    """A strategy's course through the years. Structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
+    """One population's course through the years. Its structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
 
     kernels: YearlyKernels
-    growth: Array  # [year]: N(t + 1) / N(t)
     first_size: float  # N(0)
-    kept: dict[int, Array]  # by a span's first year: the structure in each of its years, or just the first
-    runs: dict[tuple[int, int], FactoredKernels]  # by their first year and the one after their last
+    growth: Array  # [year]: N(t + 1) / N(t)
+    _kept: dict[int, Array] = field(default_factory=dict)  # by the first year of a span
+
+    def record(self, spans: Sequence[Span], structures: Array, growth: Array) -> None:
+        """Add some consecutive spans, given the structure and the growth in each of their years."""
+        self.growth[whole_of(spans).years] = growth
+        keeps_all = len(self.growth) * structures[0].nbytes < KEPT_BYTES
+        for span in spans:
+            own = structures[span.within(spans)]
+            self._kept[span.start] = own if keeps_all else own[:1].copy()
+
+    @property
+    def start(self) -> Array:
+        """The structure in the first year."""
+        return self._kept[0][0]
 
     @property
     def log_size(self) -> Array:
@@ -40,192 +49,193 @@ class Trajectory:
             return np.cumsum(np.log(np.append(self.first_size, self.growth)))
 
     def structures(self, span: Span) -> Array:
-        """w_t in each year of a span."""
-        kept = self.kept[span.start]
-        return kept if len(kept) == len(span) else _walk(self.kernels, span, kept[0])[0][:-1]
+        """Return w_t in each year of a span."""
+        kept = self._kept[span.start]
+        return kept if len(kept) == len(span) else _plain_structures(self.kernels, [span], kept[0])[0][:-1]
 
 
-def _walk(kernels: YearlyKernels, span: Span, start: Array) -> tuple[Array, Array]:
-    return walk(*kernels.unscaled(span), [scale[span.years] for scale in kernels.scales], start)
+def population_table(start: Array, years: int) -> Array:
+    """Return an array [year, state] for so many years and the next, with only its first row filled in."""
+    population = np.empty((years + 1, len(start)))
+    population[0] = start
+    return population
 
 
-class _Record:
-    """A trajectory in the making."""
-
-    def __init__(self, start: Array, years: int) -> None:
-        self.first_size, self.now = float(start.sum()), start / start.sum()
-        self._growth: list[Array] = []
-        self._kept: dict[int, Array] = {}
-        self.runs: dict[tuple[int, int], FactoredKernels] = {}
-        self._keeps_all = years * start.nbytes < KEPT_BYTES
-
-    def add(self, spans: Sequence[Span], structure: Array, growth: Array) -> None:
-        for span in spans:
-            own = structure[span.start - spans[0].start : span.stop - spans[0].start]
-            self._kept[span.start] = own if self._keeps_all else own[:1].copy()
-        self._growth.append(growth)
-        self.now = structure[-1]
-
-    def run(self, kernels: YearlyKernels, years: slice, scales: Sequence[Array]) -> FactoredKernels | None:
-        run = factored_kernels(kernels, years, scales)
-        if run and len(self.runs) < KEPT_RUNS:
-            self.runs[years.start, years.stop] = run
-        return run
-
-    def trajectory(self, kernels: YearlyKernels) -> Trajectory:
-        return Trajectory(kernels, np.concatenate(self._growth), self.first_size, self._kept, self.runs)
+def _plain_structures(kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+    population, growth = population_table(start, len(whole_of(spans))), []
+    for span in spans:
+        (stepper, rows), years = kernels.stepper(span), span.within(spans)
+        scales = [scale[span.years] for scale in kernels.scales]
+        growth.append(stepper.structures(rows, scales, population[years.start : years.stop + 1]))
+    return population, np.concatenate(growth)
 
 
-def _scale_of_channel(matrices: Matrices, kernels: YearlyKernels) -> Array | None:
-    return kernels.scales[kernels.system.transitions.index(matrices.channel)] if matrices.channel else None
+class Projector:
+    """Projects any model, one population and one year at a time. Get one from `choose_projector`.
 
-
-def log_sizes_at(kernels: YearlyKernels, start: Array, edges: Array) -> Array:
-    """As `project`, for when only log N in a few years is wanted."""
-    matrices = matrices_of(kernels)
-    found = matrices.log_sizes(start, edges, _scale_of_channel(matrices, kernels)) if matrices else None
-    return project(kernels, start, int(edges[-1])).log_size[edges] if found is None else found
-
-
-def project(kernels: YearlyKernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
-    """Project a strategy that has no effect on the totals: a rare invader, or a density-independent population."""
-    system, stop = kernels.system, stop or kernels.length
-    record, matrices = _Record(founder(system) if start is None else start, stop), matrices_of(kernels)
-    for spans in system.runs(stop):
-        years, found = whole_of(spans).years, None
-        if matrices:
-            found = matrices.project(record.now, years, _scale_of_channel(matrices, kernels))
-        elif run := record.run(kernels, years, kernels.scales):
-            found = run.project(record.now)
-        if found:
-            record.add(spans, *found)
-            continue
-        for span in spans:
-            record.add([span], *_walk(kernels, span, record.now))
-    return record.trajectory(kernels)
-
-
-def project_supplied(system: System, strategy: Array, start: Array, stop: int) -> Trajectory:
-    """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
-    supply, kernels = system.supply, YearlyKernels(system, strategy)
-    assert supply
-    place = system.transitions.index(supply.transition)
-    scales = [
-        kernels.series(supply.places if transition is supply.transition else transition.scale)
-        for transition in system.transitions
-    ]
-    record, size, users = _Record(start, stop), float(start.sum()), np.empty(stop)
-    matrices = matrices_of(kernels)
-    for spans in system.runs(stop):
-        years, found = whole_of(spans).years, None
-        if matrices:
-            found = matrices.project_supplied(size * record.now, years, scales[place])
-        elif run := record.run(kernels, years, scales):
-            found = run.project_supplied(size * record.now, supply.transition)
-        if found:
-            population, users[years] = found
-            sizes = population @ np.ones(len(start))
-            record.add(spans, *as_shares(population, sizes))
-            size = float(sizes[-1]) or 1.0
-            continue
-        for span in spans:
-            kernel, rows = kernels.unscaled(span)
-            own = [scale[span.years] for scale in scales]
-            own[place] = own[place] / size
-            structure, yearly = walk(kernel, rows, own, record.now, supply.transition)
-            sizes, source = size * np.cumprod(np.append(1, yearly)), supply.transition.source
-            rate = source.full(rows_of(kernel.transitions[place].rate, rows))
-            users[span.years] = sizes[:-1] * np.vecdot(rate.reshape(len(rate), -1), structure[:-1, source.states])
-            record.add([span], structure, yearly)
-            size = float(sizes[-1]) or 1.0
-    kernels = YearlyKernels(system, strategy, {supply.total: users * kernels.series(supply.weight)[:stop]})
-    record.runs = {
-        years: run.with_scale(supply.transition, kernels.scales[place][slice(*years)])
-        for years, run in record.runs.items()
-    }
-    return record.trajectory(kernels)
-
-
-@dataclass(frozen=True)
-class StructureAndValue:
-    """w_t and v_{t+1} over a span, scaled so that <v_{t+1}, K_t w_t> = 1. The first axis is the year.
-
-    Every sensitivity of Rees & Ellner (2009, Table 3) is a time average of products of these.
+    A shortcut overrides the methods that it can make quicker, and falls back on these where it must give up.
     """
 
-    kernels: YearlyKernels
-    span: Span
-    structure: Array  # w_t
-    value: Array  # v_{t+1}
-    expected_values: Sequence[Array]  # by route: of one who takes it, [year, age, quality, size]
-    values: Values  # of the span; it remembers the kernel's parts
+    def __init__(self, system: System) -> None:
+        self.system, self.edges = system, system.years.edges
 
     @cached_property
-    def unscaled(self) -> tuple[Kernel, Array]:
-        """The kernel without the scales, and each year's row of it."""
-        return self.kernels.unscaled(self.span, self.values)
+    def founder(self) -> Array:
+        return founder(self.system)
 
+    # One population.
 
-def structures_and_values(
-    trajectory: Trajectory, stop: int | None = None, longest: int = 0
-) -> Iterator[StructureAndValue]:
-    """Run the adjoint backwards from `stop`, where every individual is worth the same.
+    def project(self, kernels: YearlyKernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
+        """Project a population that does not affect the totals: a rare invader, or a density-independent one."""
+        start, stop = self.founder if start is None else start, stop or kernels.length
+        trajectory, now = Trajectory(kernels, float(start.sum()), np.empty(stop)), start / start.sum()
+        for spans in self.system.stretches(stop):
+            structures, growth = self._structures(kernels, spans, now)
+            trajectory.record(spans, structures, growth)
+            now = structures[-1]
+        return trajectory
 
-    Spans of one batch may come joined, up to `longest` years.
-    """
-    kernels, system = trajectory.kernels, trajectory.kernels.system
-    later = np.ones(system.mesh.states)
-    for spans in reversed(system.runs(stop or len(trajectory.growth))):
-        years = whole_of(spans).years
-        if not trajectory.growth[years].min() > 1 / EXTREME**2:
-            raise InputError(f"{system.model.name}: the population dies out, so it has no sensitivities.")
-        if run := trajectory.runs.get((years.start, years.stop)) or factored_kernels(kernels, years, kernels.scales):
-            structure = np.concatenate([trajectory.structures(span) for span in spans])
-            if found := run.values(later, structure):
-                later, value, expected_values = found
-                for span in reversed(joined(spans, longest)):
-                    own = slice(span.start - years.start, span.stop - years.start)
-                    own_worths = [expected_value[own] for expected_value in expected_values]
-                    yield StructureAndValue(kernels, span, structure[own], value[own], own_worths, kernels.values(span))
-                continue
+    def project_supplied(self, strategy: Array, start: Array, stop: int) -> Trajectory:
+        """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
+        system, supply, kernels = self.system, self.system.supply, YearlyKernels(self.system, strategy)
+        assert supply
+        scales = [
+            kernels.series(supply.places if one is supply.transition else one.scale) for one in system.transitions
+        ]
+        trajectory, competing = Trajectory(kernels, float(start.sum()), np.empty(stop)), np.empty(stop)
+        for spans in system.stretches(stop):
+            population, competing[whole_of(spans).years] = self._supplied_numbers(kernels, scales, spans, start)
+            start = population[-1].copy()
+            growth = to_structures(population, total_numbers(population))
+            trajectory.record(spans, population, growth)
+        trajectory.kernels = kernels.with_supply_total(competing * kernels.series(supply.weight)[:stop])
+        return trajectory
+
+    def structures_and_values(
+        self, trajectory: Trajectory, stop: int | None = None, longest: int = 0
+    ) -> Iterator[StructureAndValue]:
+        """Step reproductive values backwards from the year `stop`, in which every individual is worth the same.
+
+        A shortcut may join the spans of one batch, up to `longest` years.
+        """
+        later = np.ones(self.system.mesh.states)
+        for spans in reversed(self.system.stretches(stop or len(trajectory.growth))):
+            if not trajectory.growth[whole_of(spans).years].min() > 1 / EXTREME**2:
+                raise InputError(f"{self.system.model.name}: the population dies out, so it has no sensitivities.")
+            later = yield from self._values(trajectory, spans, later, longest)
+
+    def gradient_along(self, trajectory: Trajectory, traits: Sequence[int]) -> tuple[float, Array]:
+        """Return the change in log N over the years that count, and its derivatives for the traits at some places."""
+        system, (first, last) = self.system, self.edges[[0, -1]].tolist()
+        log_size, gradient = trajectory.log_size, np.zeros(len(system.traits))
+        if np.isneginf(log_size[last]):
+            return -np.inf, gradient
+        names = {system.variables[trait] for trait in traits}
+        needs_matrices = any(names & transition.formula.destination_names for transition in system.transitions)
+        for sign, edge in [(1, last), (-1, first)] if first else [(1, last)]:
+            for vectors in self.structures_and_values(trajectory, edge, 0 if needs_matrices else LONGEST_SPAN):
+                gradient += sign * scores(vectors, traits)
+        return log_size[last] - log_size[first], gradient
+
+    # Invaders and residents.
+
+    def invader_gradient(self, invader: Array, totals: Totals, traits: Sequence[int]) -> tuple[float, Array]:
+        """As `gradient_along`, for an invader that meets one resident's totals."""
+        trajectory = self.project(YearlyKernels(self.system, invader, totals), stop=int(self.edges[-1]))
+        return self.gradient_along(trajectory, traits)
+
+    def invader_log_sizes(self, invaders: Array, totals: Totals, residents: int) -> Array:
+        """Return log N [edge, invader, resident], given each total as [year, resident]."""
+        log_sizes = np.empty((len(self.edges), len(invaders), residents))
+        for invader, resident in np.ndindex(len(invaders), residents):
+            own = {name: values[:, resident] for name, values in totals.items()}
+            log_sizes[:, invader, resident] = self._log_sizes(YearlyKernels(self.system, invaders[invader], own))
+        return log_sizes
+
+    def residents(self, strategies: Array, start: Array, stop: int, held_at: Array) -> tuple[dict[str, Array], Array]:
+        """Project populations that set their own totals. Return those [year, resident], and log N [edge, resident].
+
+        A resident that is `held_at` a number, and not NaN, always sets the totals of a population of that size. Its
+        log N then sums the growth that it would have had in each year.
+        """
+        system = self.system
+        totals = {name: np.empty((stop, len(strategies))) for name in system.equations.totals}
+        log_size = np.full((stop + 1, len(strategies)), np.log(start.sum()))
+        for column, (strategy, held) in enumerate(zip(strategies, held_at, strict=True)):
+            kernels = YearlyKernels(system, strategy, {name: values[:, column] for name, values in totals.items()})
+            structure = start / start.sum()
+            with np.errstate(all="ignore"):
+                for year in range(stop):
+                    number = np.exp(log_size[year, column]) if np.isnan(held) else held
+                    for name, total in totals_of(system, strategy, number * structure, year).items():
+                        totals[name][year, column] = total.item()
+                    following = kernels.in_years(np.array([year])).forward(structure[None])[0]
+                    log_size[year + 1, column] = log_size[year, column] + np.log(following.sum())
+                    structure = following / (following.sum() or 1.0)
+        return totals, log_size[np.minimum(self.edges, stop)]
+
+    def regulated_residents(self, strategies: Array, start: Array) -> tuple[dict[str, Array], Array] | None:
+        """As `residents`, if a shortcut can tell without a test that they are regulated; otherwise None."""
+        return None
+
+    # Many years at once.
+
+    def project_replicates(self, kernels: YearlyKernels, start: Array, years: Array) -> tuple[Array, Array]:
+        """Project one structure through each row of `years` [replicate, time], which are consecutive.
+
+        Return the structures [replicate, time, state] from time 0, and each year's growth [replicate, time].
+        """
+        replicates, horizon = years.shape
+        structures, growth = np.empty((replicates, horizon + 1, len(start))), np.empty(years.shape)
+        structures[:, 0] = start
+        if self.system.kinds:
+            for replicate, own in enumerate(years):
+                span = Span(own[0], own[-1] + 1, None)
+                structures[replicate], growth[replicate] = self._structures(kernels, [span], start)
+            return structures, growth
+        step = self.step_without_matrices(kernels, slice(years[0, 0], years[-1, -1] + 1))
+        for time, own in enumerate(years.T):
+            now = structures[:, time]
+            following = step(now, slice(time, None, horizon)) if step else kernels.in_years(own).forward(now)
+            growth[:, time] = sizes = following.sum(axis=1)
+            structures[:, time + 1] = following / np.where(sizes > 0, sizes, 1)[:, None]
+        return structures, growth
+
+    def step_without_matrices(self, kernels: YearlyKernels, years: slice) -> YearlyStep | None:
+        """Return a step for any of these years, counted from the first; or None if their matrices must be built."""
+        return None
+
+    # A stretch of consecutive spans. These are the methods that most shortcuts replace.
+
+    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+        """Return the structure in each year and in the next, and each year's growth."""
+        return _plain_structures(kernels, spans, start)
+
+    def _supplied_numbers(
+        self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array
+    ) -> tuple[Array, Array]:
+        """Return the numbers in each year and in the next, and how many compete for the supply in each year."""
+        assert self.system.supply
+        supplied = self.system.supply.transition
+        population, competing = population_table(start, len(whole_of(spans))), []
+        for span in spans:
+            (stepper, rows), years = kernels.stepper(span, supplied=supplied), span.within(spans)
+            numbers = population[years.start : years.stop + 1]
+            stepper.numbers(rows, [scale[span.years] for scale in scales], numbers)
+            rate = supplied.source.flat(stepper.kernel.transitions[self.system.transitions.index(supplied)].rate)
+            competing.append(np.vecdot(rows_of(rate, rows), numbers[:-1, supplied.source.states]))
+        return population, np.concatenate(competing)
+
+    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array, longest: int) -> BackwardPass:
+        kernels = trajectory.kernels
         for span in reversed(spans):
-            values, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]
-            later, value, expected_values = walk_back(
-                *kernels.unscaled(span, values), scales, later, trajectory.growth[span.years]
-            )
-            yield StructureAndValue(kernels, span, trajectory.structures(span), value, expected_values, values)
+            formulas, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]
+            stepper, rows = kernels.stepper(span, formulas)
+            values, expected = stepper.values(rows, scales, later, trajectory.growth[span.years])
+            yield StructureAndValue(kernels, span, trajectory.structures(span), values[1:], expected, formulas)
+            later = values[0]
+        return later
 
-
-def _weights_of_profile(vectors: StructureAndValue, weights: Array, scale: Array) -> tuple[Array, Values]:
-    """Weights [year, ...] times the scale, and the values that go with them: by kind of year, if there are few."""
-    kernels = vectors.kernels
-    if kernels.system.has_few_kinds:
-        return kernels.by_kind(vectors.span, weights, scale), kernels.values_of_kinds
-    weights *= by_row(scale[vectors.span.years])
-    return weights, vectors.values
-
-
-def scores(vectors: StructureAndValue, traits: Sequence[int]) -> Array:
-    """The span's share of d log N / d trait, for the traits at these places. The rest are left at 0."""
-    system = vectors.kernels.system
-    gradient = np.zeros(len(system.traits))
-    for transition, expected_value, scale in zip(
-        system.transitions, vectors.expected_values, vectors.kernels.scales, strict=True
-    ):
-        numbers = transition.source.of(vectors.structure)
-        slopes = TransitionDerivatives(
-            transition, transition.formula, vectors.values, transition.target.of(vectors.value), expected_value
-        )
-        in_profile_only = []  # the usual case, in which the traits share their weights
-        for trait in traits:
-            name = system.variables[trait]
-            if name in transition.formula.destination_names or name in transition.scale.names:
-                gradient[trait] += (numbers * slopes.first(name)).sum()
-            elif name in transition.profile.names:
-                in_profile_only.append(trait)
-        if in_profile_only:
-            weights, values = _weights_of_profile(vectors, numbers * expected_value, scale)
-            for trait in in_profile_only:
-                slope = values.rate(derivative(transition.profile, system.variables[trait]))
-                gradient[trait] += np.einsum("raqx,raqx->", weights, slope)
-    return gradient
+    def _log_sizes(self, kernels: YearlyKernels) -> Array:
+        """Return log N at the edges of the batches, for a population that starts as the founder."""
+        return self.project(kernels, stop=int(self.edges[-1])).log_size[self.edges]

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochipm.engine.shortcuts.side_by_side import batch_residents
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
 from stochipm.montecarlo import Array, Estimate, roughly, standard_error
@@ -36,7 +36,7 @@ class Fate(Enum):
 
 @dataclass(frozen=True)
 class Regulation:
-    """The growth rates are log λs. They are None where regulation was shown without them."""
+    """The verdict of the test. Its growth rates are log λs, and are None if it needed none."""
 
     fate: Fate = Fate.REGULATED
     when_rare: Estimate | None = None
@@ -99,7 +99,7 @@ def allee_warning(threshold: float) -> ResultWarning:
 def turning_points(
     numbers: Sequence[float] | Array, growth: Sequence[float] | Array
 ) -> tuple[list[float], list[float]]:
-    """From log λs at rising numbers: the levels that a population returns to, and those that it moves away from."""
+    """Return the stable and the unstable numbers of a population, given its log λs at rising numbers."""
     stable, unstable = list[float](), list[float]()
     signed = [(number, rate) for number, rate in zip(numbers, growth, strict=True) if abs(rate) > NEUTRAL]
     for (fewer, before), (more, after) in pairwise(signed):
@@ -110,7 +110,7 @@ def turning_points(
 
 
 def growth_of(system: System, log_size: Array) -> Estimate:
-    """log λs from log N at the edges of the batches. Rates that a crowd makes impossible leave no survivors."""
+    """Return log λs from log N at the edges of the batches. Rates that a crowd makes impossible leave no survivors."""
     if not np.isfinite(log_size).all():
         return Estimate(NO_SURVIVORS)
     years = np.diff(system.years.edges)
@@ -126,24 +126,26 @@ def is_steady(system: System, log_size: Array) -> bool:
 
 
 @dataclass(frozen=True)
-class Course:
-    """One population's run."""
+class ResidentCourse:
+    """The totals and numbers of one population that was stepped through the years."""
 
     start: Array  # [state]
     totals: dict[str, Array]  # each [year]
     log_size: Array  # [edge]
 
 
-def courses(system: System, strategies: Array, start: Array, stop: int, held_at: Array) -> list[Course]:
-    totals, log_sizes = batch_residents(system, strategies, start, stop, held_at)
+def courses(system: System, strategies: Array, start: Array, stop: int, held_at: Array) -> list[ResidentCourse]:
+    totals, log_sizes = choose_projector(system, sets_totals=True).residents(strategies, start, stop, held_at)
     return [
-        Course(start, {name: values[:, column] for name, values in totals.items()}, log_size)
+        ResidentCourse(start, {name: values[:, column] for name, values in totals.items()}, log_size)
         for column, log_size in enumerate(log_sizes.T)
     ]
 
 
-def regulation_of(system: System, strategy: Array, tried: Mapping[Fate, Course]) -> tuple[Regulation, Course]:
-    """The verdict, and the course that goes with it. Those `tried` are held at the number of each fate."""
+def regulation_of(
+    system: System, strategy: Array, tried: Mapping[Fate, ResidentCourse]
+) -> tuple[Regulation, ResidentCourse]:
+    """Return the verdict, and the course that goes with it. Those `tried` are held at the number of each fate."""
     rare, crowded = (growth_of(system, tried[fate].log_size) for fate in (Fate.CANNOT_PERSIST, Fate.UNBOUNDED))
     free = tried[Fate.REGULATED]
     if (rare.value > NEUTRAL and crowded.value < -NEUTRAL) or _is_neutral(rare, crowded):
@@ -169,8 +171,7 @@ def regulation_of(system: System, strategy: Array, tried: Mapping[Fate, Course])
 
 
 def _levels(system: System, strategy: Array, start: Array) -> tuple[list[float], list[float]]:
-    """The turning points. They are sought most closely about the starting number, which is the average year's
-    equilibrium if there is one."""
+    """Return the stable and the unstable numbers. They are sought most closely about the starting number."""
     usual, near = np.geomspace(1e-2, 1e10, 37), start.sum() * np.geomspace(0.1, 10, 17)
     numbers = np.unique([RARE, 1e-8, 1e-5, *usual, *near, 1e13, CROWDED])
     held = courses(system, np.tile(strategy, (len(numbers), 1)), start, int(system.years.edges[-1]), numbers)

@@ -6,16 +6,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from stochipm.engine.checks import check_resident
-from stochipm.engine.equilibrium import SMALLEST_TOTAL, Equilibrium, empty_total, find_equilibrium
-from stochipm.engine.projection import Trajectory, project, project_supplied
+from stochipm.engine.equilibrium import Equilibrium, check_supply_total, find_equilibrium
+from stochipm.engine.projection import Trajectory
 from stochipm.engine.regulation import Fate, Regulation, courses, is_steady, regulation_of
-from stochipm.engine.shortcuts.side_by_side import batch_residents
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels, evenly_spread, founder, totals_of
 from stochipm.errors import InputError, ResultWarning, Undefined
 from stochipm.montecarlo import Array
 
-NUDGE = 0.9  # a start exactly on an unstable equilibrium would take long to leave it
+STARTING_SHARE = 0.9  # of the equilibrium; a start exactly on an unstable one would take long to leave it
 SCATTERED = 0.05  # the most that the individuals in otherwise empty states add to any total at the start
 
 _OWN_EQUILIBRIA: WeakKeyDictionary[System, Equilibrium | None] = WeakKeyDictionary()
@@ -25,8 +25,8 @@ _OWN_EQUILIBRIA: WeakKeyDictionary[System, Equilibrium | None] = WeakKeyDictiona
 class Residents:
     totals: dict[str, Array]  # each [year, resident]
     log_size: Array  # [edge, resident]; zero unless the totals hold the resident's numbers steady
-    # In a constant environment, those that do not come to rest: their places, and their simulation.
-    restless: "tuple[Array, Residents] | None" = None
+    # In a constant environment, those with no stable equilibrium: their places, and their simulation.
+    simulated: "tuple[Array, Residents] | None" = None
     regulation: list[Regulation] = field(default_factory=list)  # of each, if the model has totals
     starts: list[Array] = field(default_factory=list)  # the population of each, if it was stepped among others
 
@@ -36,18 +36,18 @@ class Residents:
 
     @property
     def fate(self) -> Fate | None:
-        """Of the first resident. None if the model has no totals."""
+        """The first resident's fate, or None if the model has no totals."""
         return self.regulation[0].fate if self.regulation else None
 
     def warnings(self) -> list[ResultWarning]:
-        """For the invaders of a single resident. An Allee effect makes no difference to them."""
+        """Return the warnings for invaders of a single resident. An Allee effect makes no difference to them."""
         return replace(self.regulation[0], allee_threshold=None).warnings() if self.regulation else []
 
     @property
     def first_totals(self) -> dict[str, Array]:
-        """Some that the first resident sets, for checks of what is possible among them."""
-        if self.restless and self.restless[0][0] == 0:
-            return {name: values[-1:] for name, values in self.restless[1].first_totals.items()}
+        """Totals that the first resident sets, at which an invader's rates can be checked."""
+        if self.simulated and self.simulated[0][0] == 0:
+            return {name: values[-1:] for name, values in self.simulated[1].first_totals.items()}
         return self.totals_of(0)
 
     def totals_of(self, resident: int) -> dict[str, Array]:
@@ -55,7 +55,7 @@ class Residents:
 
 
 def own_equilibrium(system: System) -> Equilibrium | None:
-    """Of the model's own strategy, in the average year. Every resident starts from it."""
+    """Return the equilibrium of the model's own strategy in the average year. Every resident starts from it."""
     average = system.average_year
     if average not in _OWN_EQUILIBRIA:
         _OWN_EQUILIBRIA[average] = find_equilibrium(average, average.estimate)
@@ -63,42 +63,41 @@ def own_equilibrium(system: System) -> Equilibrium | None:
 
 
 def equilibrium_of(system: System, strategy: Array) -> Equilibrium | None:
-    """In the average year."""
+    """Return a strategy's equilibrium in the average year."""
     is_own = (strategy == system.estimate).all()
     return own_equilibrium(system) if is_own else find_equilibrium(system.average_year, strategy)
 
 
 def resident_start(system: System, number: float = 1.0) -> Array:
-    """Near the average year's equilibrium; or, if that has none, a `number` spread evenly over the states."""
+    """Return a population near the average year's equilibrium; or, if there is none, a `number` evenly spread."""
     if system.supply:  # it forgets any start within a lifetime
         newborn = founder(system)
         if min(totals_of(system, system.estimate, newborn).values()) > 0:
             return newborn * YearlyKernels(system, system.estimate).series(system.supply.places).mean()
     try:
-        rest = own_equilibrium(system)
+        equilibrium = own_equilibrium(system)
     except Undefined:
-        rest = None
-    if rest is None:
+        equilibrium = None
+    if equilibrium is None:
         return np.full(system.mesh.states, number / system.mesh.states)
     births = [transition for transition in system.transitions if transition.births]
     if len(births) == 1 and births[0].is_rank_one:  # every line starts in the same places, so none can be missing
-        return NUDGE * rest.population
-    return np.maximum(NUDGE * rest.population, _scattered(system, rest))
+        return STARTING_SHARE * equilibrium.population
+    return np.maximum(STARTING_SHARE * equilibrium.population, _scattered(system, equilibrium))
 
 
-def _scattered(system: System, rest: Equilibrium) -> Array:
-    """A few individuals in every state. One that the average year leaves empty may do well in random years."""
+def _scattered(system: System, equilibrium: Equilibrium) -> Array:
+    """Return a few individuals for every state. One that the average year leaves empty may do well in random years."""
     everyone = evenly_spread(system)
-    shares = [rest.population.sum() / everyone.sum()]
+    shares = [equilibrium.population.sum() / everyone.sum()]
     for name, total in totals_of(system.average_year, system.estimate, everyone).items():
-        if total.item() * rest.totals[name].item() > 0:
-            shares.append(rest.totals[name].item() / total.item())
+        if total.item() * equilibrium.totals[name].item() > 0:
+            shares.append(equilibrium.totals[name].item() / total.item())
     return SCATTERED * min(shares) * everyone
 
 
 def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
-    if system.supply and not min(values.min() for values in totals.values()) > SMALLEST_TOTAL:
-        raise empty_total(system, strategy)
+    check_supply_total(system, strategy, totals)
     # After a first undefined total all are undefined, so the cause is in the years before.
     defined = np.isfinite(np.sum(list(totals.values()), axis=0))
     sound = len(defined) if defined.all() else int(defined.argmin())
@@ -115,32 +114,38 @@ def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
 
 
 def project_resident(system: System, strategy: Array, stop: int, start: Array | None = None) -> Trajectory:
+    """Project a population that sets its own totals, if the model has any, without testing that they regulate it."""
+    projector = choose_projector(system)
     if not system.limited:
-        return project(YearlyKernels(system, strategy), start, stop)
+        return projector.project(YearlyKernels(system, strategy), start, stop)
     start = resident_start(system) if start is None else start
     if system.supply:
-        trajectory = project_supplied(system, strategy, start, stop)
+        trajectory = projector.project_supplied(strategy, start, stop)
         _check(system, strategy, dict(trajectory.kernels.totals))
         return trajectory
-    totals = {name: values[:, 0] for name, values in batch_residents(system, strategy[None], start, stop)[0].items()}
-    _check(system, strategy, totals)
-    return project(YearlyKernels(system, strategy, totals), start, stop)
+    (course,) = courses(system, strategy[None], start, stop, np.array([np.nan]))
+    _check(system, strategy, course.totals)
+    return projector.project(YearlyKernels(system, strategy, course.totals), start, stop)
 
 
-def supplied_resident(system: System, strategy: Array, stop: int) -> Trajectory | None:
-    """A shortcut for a resident whose only births fill a fixed number of places. It grows when rare, so it is regulated
-    if its numbers hold steady. None for any other resident."""
+def supplied_resident(system: System, strategy: Array, stop: int, start: Array | None = None) -> Trajectory | None:
+    """Project a resident whose only births fill a fixed number of places; return None for any other.
+
+    It grows when rare, so it is regulated if its numbers hold steady, and needs no further test.
+    """
     if not system.has_only_supply:
         return None
-    trajectory = project_resident(system, strategy, stop)
+    trajectory = project_resident(system, strategy, stop, start)
     return trajectory if is_steady(system, trajectory.log_size[system.years.edges]) else None
 
 
 def simulate_residents(
     system: System, strategies: Array, stop: int, fate: Fate | None = None, start: Array | None = None
 ) -> Residents:
-    """Each resident is stepped three times over: left to itself, held rare and held crowded. One that is not regulated
-    sets the totals of the extreme that it is heading for. If their `fate` is given, it is not tested."""
+    """Step each resident three times over: left to itself, held rare and held crowded.
+
+    One that is not regulated sets the totals of the extreme that it is heading for. A given `fate` is not tested.
+    """
     fates, count = list(Fate) if fate is None else [fate], len(strategies)
     held_at = np.repeat([one.held_at for one in fates], count)
     start = resident_start(system) if start is None else start

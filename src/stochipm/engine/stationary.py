@@ -8,9 +8,11 @@ import numpy as np
 from stochipm.engine.checks import check_bounds, check_resident, mesh_doubts
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.equilibrium import Equilibrium
-from stochipm.engine.projection import StructureAndValue, Trajectory, project, scores, structures_and_values
+from stochipm.engine.gradients import StructureAndValue, scores
+from stochipm.engine.projection import Trajectory
 from stochipm.engine.regulation import Fate, Regulation, is_steady
 from stochipm.engine.residents import equilibrium_of, resident_start, simulate_residents, supplied_resident
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.system import Span, System
 from stochipm.engine.yearly_kernels import YearlyKernels, evenly_spread
 from stochipm.errors import InputError, ResultWarning
@@ -27,10 +29,10 @@ UNSETTLED = ResultWarning(
 
 
 class Stationary:
-    """A strategy as the resident, over the years that count. If a constant environment has to be simulated,
-    `system` is the one that was. `regulation` is None if the model has no totals.
+    """A strategy as the resident, over the years that count.
 
-    A slight variant of a resident is to be compared with it, so it takes the fate of the one that it is `like`.
+    If a constant environment has to be simulated, `system` is that simulation. `regulation` is None if the model has
+    no totals. A slight variant of another resident, which it is `like`, takes that one's fate, so that they compare.
     """
 
     def __init__(self, system: System, strategy: Array | None = None, like: "Stationary | None" = None) -> None:
@@ -67,21 +69,21 @@ class Stationary:
 
     @cached_property
     def equilibrium(self) -> Equilibrium | None:
-        """That of the average year, if the model has totals and they hold it at some number."""
+        """The equilibrium of the average year, if the model has totals and they hold it at some number."""
         return equilibrium_of(self.system, self.strategy) if self.system.limited else None
 
     def _solve(self) -> bool:
-        system, rest = self.system, self.equilibrium
-        if system.limited and not (rest and rest.stable):
-            self._is_unstable = rest is not None
+        system, equilibrium = self.system, self.equilibrium
+        if system.limited and not (equilibrium and equilibrium.stable):
+            self._is_unstable = equilibrium is not None
             return False
-        self.kernels = YearlyKernels(system, self.strategy, rest.totals if rest else None)
+        self.kernels = YearlyKernels(system, self.strategy, equilibrium.totals if equilibrium else None)
         check_resident(self.kernels)
         year = ConstantYear(self.kernels.first())
         if not year.growth_rate > 0:
             raise self._dies_out()
         self._vectors = year.vectors(self.kernels)
-        size = rest.population.sum() if rest else 1.0
+        size = equilibrium.population.sum() if equilibrium else 1.0
         self.log_size = np.log([size, size * year.growth_rate])
         return True
 
@@ -96,7 +98,7 @@ class Stationary:
     def _project(self, like: "Stationary | None") -> Trajectory:
         system, strategy, stop = self.system, self.strategy, len(self.system.years)
         if not system.limited:
-            return project(YearlyKernels(system, strategy))
+            return choose_projector(system).project(YearlyKernels(system, strategy))
         if trajectory := supplied_resident(system, strategy, stop):
             return trajectory
         if like is None:
@@ -107,7 +109,8 @@ class Stationary:
             start = resident_start(system, number) if like.regulated else evenly_spread(system)
             residents = simulate_residents(system, strategy[None], stop, like.fate, start)
         (self.regulation,) = residents.regulation
-        return project(YearlyKernels(system, strategy, residents.totals_of(0)), residents.starts[0], stop)
+        kernels = YearlyKernels(system, strategy, residents.totals_of(0))
+        return choose_projector(system).project(kernels, residents.starts[0], stop)
 
     def _dies_out(self) -> InputError:
         return InputError(
@@ -117,33 +120,30 @@ class Stationary:
 
     @property
     def growth(self) -> Estimate:
-        """log λs."""
+        """log λs, with its Monte Carlo error."""
         return Estimate(self.log_lambda, float(standard_error(self.log_lambda_batches)))
 
     @property
     def start(self) -> Array:
         """The structure in the first year."""
-        return self._vectors.structure[0] if self.system.years.constant else self._trajectory.kept[0][0]
+        return self._vectors.structure[0] if self.system.years.constant else self._trajectory.start
 
     def structures_and_values(self, longest: int = 0) -> Iterator[StructureAndValue]:
-        """w_t and v_{t+1} in the years that count, latest first."""
+        """Yield w_t and v_{t+1} in the years that count, latest first."""
         if self.system.years.constant:
             return iter([self._vectors])
-        return (
-            vectors
-            for vectors in structures_and_values(self._trajectory, longest=longest)
-            if vectors.span.batch is not None
-        )
+        in_all_years = choose_projector(self.system).structures_and_values(self._trajectory, longest=longest)
+        return (vectors for vectors in in_all_years if vectors.span.batch is not None)
 
     def gradients(self, traits: Sequence[int]) -> Array:
-        """[batch, trait]: the slope of a rare type's log λs, for the traits at these places. The rest are left at 0."""
+        """Return the selection gradient [batch, trait] for the traits at these places. The rest are left at 0."""
         sums = np.zeros((len(self.batch_years), len(self.strategy)))
         for vectors in self.structures_and_values():
             sums[vectors.span.batch] += scores(vectors, traits)
         return sums / self.batch_years[:, None]
 
     def populations(self) -> Iterator[tuple[Span, Array]]:
-        """[year, state] in the years that count: numbers if they are regulated, and otherwise shares."""
+        """Yield each counted span with its populations [year, state]: numbers if regulated, and otherwise shares."""
         for span in self.system.counted_spans():
             shares = self._vectors.structure if self.system.years.constant else self._trajectory.structures(span)
             yield span, shares * np.exp(self.log_size[span.years] * self.regulated)[:, None]

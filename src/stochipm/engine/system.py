@@ -1,5 +1,6 @@
-"""A model, a mesh and a run of years: all that the engines need."""
+"""A model, a mesh and a run of years: all that the engine needs."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,6 @@ import numpy as np
 
 from stochipm.engine.memory import SHORTEST_SPAN, cells_per_year, check_memory, machine_bytes
 from stochipm.engine.mesh import Mesh, Resolution
-from stochipm.engine.shortcuts.factored_normal import can_be_rescaled
 from stochipm.engine.transitions import MeshTransition, fixed_supply
 from stochipm.errors import InputError
 from stochipm.expressions.values import Values
@@ -24,8 +24,12 @@ from stochipm.montecarlo import Array
 SPAN_BYTES = 2**22  # kernels are built a few years at a time, so that they stay in the processor's cache
 FEW_KINDS = 32
 LONGEST_SPAN = 1000  # years, when none needs a matrix
-RUN_BYTES = 2**22  # of an array of states by year
+STRETCH_BYTES = 2**22  # of an array of states by year
 CACHE_BYTES = 2**28
+
+# Once glibc has freed a block as large as this, it keeps smaller ones for reuse. Otherwise it hands each span's arrays
+# back to the system, whose fresh pages take as long to map as to fill. The block itself is never touched.
+np.empty(30 * 2**20, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,17 @@ class Span:
     def years(self) -> slice:
         return slice(self.start, self.stop)
 
+    def within(self, spans: Sequence["Span"]) -> slice:
+        """Return its years, counted from the start of the first of `spans`."""
+        return slice(self.start - spans[0].start, self.stop - spans[0].start)
+
 
 def whole_of(spans: Sequence[Span]) -> Span:
     return Span(spans[0].start, spans[-1].stop, spans[0].batch if spans[0].batch == spans[-1].batch else None)
 
 
 def joined(spans: Sequence[Span], longest: int) -> list[Span]:
-    """Neighbours of one batch as one span, up to so many years."""
+    """Join neighbouring spans of one batch, up to `longest` years."""
     found = [spans[0]]
     for span in spans[1:]:
         if span.batch == found[-1].batch and span.stop - found[-1].start <= longest:
@@ -60,13 +68,17 @@ def joined(spans: Sequence[Span], longest: int) -> list[Span]:
 
 
 class System:
-    """A strategy is a vector over `traits`; `estimate` is the model's own."""
+    """A model on a mesh, in a run of years. A strategy is a vector over `traits`, and `estimate` is the model's own."""
+
+    use_shortcuts = True  # tests and benchmarks turn this off, to get the plain stepper
 
     def __init__(
         self, model: Model, resolution: Resolution, years: Years, cache: bool = False, wanted: Iterable[str] = ()
     ) -> None:
-        """`cache` keeps kernels between passes, up to CACHE_BYTES, for searches that make many.
-        `wanted` names traits beyond the model's usual ones."""
+        """With `cache`, up to CACHE_BYTES of kernels are kept, for searches that pass through the years many times.
+
+        `wanted` names traits beyond the model's usual ones.
+        """
         self.model, self.resolution, self.years, self.cache = model, resolution, years, cache
         self.definitions = traits_of(model, wanted)
         self.equations = equations_of(model, years.names, traits=self.definitions)
@@ -114,7 +126,7 @@ class System:
 
     @cached_property
     def pilot(self) -> "System | None":
-        """The first eighth of a long run, in which a search can find its way."""
+        """The first eighth of a long run, as a pilot in which a search can come near its answer cheaply."""
         years, counted = self.years, len(self.years) - 2 * self.years.burn_in
         if counted < 4000 or years.period > 1:
             return None
@@ -122,7 +134,7 @@ class System:
         return self.during(years.take(np.arange(counted // 8 + 2 * burn_in), burn_in, years.batches // 4 or 1))
 
     def evolving(self, names: Iterable[str]) -> "System":
-        """The same system, with these among its traits."""
+        """Return the same system, with these among its traits."""
         wanted = [*self.traits, *names]
         if len(traits_of(self.model, wanted)) == len(self.traits):
             return self
@@ -132,7 +144,7 @@ class System:
         return self.traits.index(name if name in self.traits else trait_name(self.model, name))
 
     def strategy(self, changes: Mapping[str, Any] | None = None) -> Array:
-        """The model's own strategy with some traits changed. Arrays of values give a batch."""
+        """Return the model's own strategy with some traits changed. Arrays of values give many strategies."""
         columns: list[Any] = list(self.estimate)
         for name, value in (changes or {}).items():
             columns[self.trait_index(name)] = value
@@ -148,21 +160,27 @@ class System:
         return dict(zip(self.traits, map(float, strategy), strict=True))
 
     def changed(self, strategy: Array) -> dict[str, Any]:
-        """The variables in which a strategy differs from the model's own."""
+        """Return the variables in which a strategy differs from the model's own."""
         return {name: strategy[i] for i, name in enumerate(self.variables) if strategy[i] != self.estimate[i]}
+
+    def differing(self, strategies: Array) -> dict[str, int]:
+        """Return the variables in which some strategies [strategy, trait] differ, each with its place."""
+        return {self.variables[trait]: trait for trait in np.flatnonzero(np.ptp(strategies, axis=0)).tolist()}
 
     @cached_property
     def kinds(self) -> tuple[Array, Array] | None:
-        """If a few kinds of year come round again, so that their kernels are worth keeping: an example of each,
-        and each year's kind. Years of a kind may differ in their routes' scales."""
-        if any(transition.is_inside(self.equations.totals) for transition in self.transitions):
+        """One example of each kind of year, and each year's kind. Years of a kind differ only in their scales.
+
+        It is None unless years recur, and in so few kinds that their kernels are worth keeping.
+        """
+        if any(transition.depends_beyond_scale(self.equations.totals) for transition in self.transitions):
             return None
         if len(self.years.effects) >= len(self.years) > 1:
             return None
         inside = [
             name
             for name in self.years.covariates
-            if any(transition.is_inside([name]) for transition in self.transitions)
+            if any(transition.depends_beyond_scale([name]) for transition in self.transitions)
         ]
         kind = self.years.row
         for name in inside:
@@ -187,24 +205,17 @@ class System:
         return self.kinds is not None and len(self.kinds[0]) <= FEW_KINDS
 
     @cached_property
-    def can_be_factored(self) -> bool:
-        """Whether no two years are alike, and yet none needs a matrix of its own."""
-        return not self.kinds and all(
-            transition.is_rank_one or can_be_rescaled(transition) for transition in self.transitions
-        )
-
-    @cached_property
     def values_of_kinds(self) -> Values:
         assert self.kinds
         return Values(year_variables(self.years, self.kinds[0]), self.constants, lasting=True)
 
     def values_in(self, years: slice | Array) -> Values:
-        """Formulas in some years, at the model's own strategy. They cannot yet depend on totals."""
+        """Return the values of formulas that need no total, in some years and at the model's own strategy."""
         return Values(year_variables(self.years, years), self.constants)
 
     def values_of_span(self, span: Span) -> Values:
         room = CACHE_BYTES // (8 * (self._cells_per_year + 8 * self.mesh.states))
-        if self.can_be_factored or not (self.cache and span.stop <= room):
+        if not (self.cache and span.stop <= room):
             return self.values_in(span.years)
         if span not in self._cached:
             self._cached[span] = Values(year_variables(self.years, span.years), self.constants, lasting=True)
@@ -222,12 +233,12 @@ class System:
         return spans
 
     def spans(self, stop: int | None = None) -> list[Span]:
-        """The years before `stop` (an edge; by default all), a span at a time."""
+        """Return the years before `stop` (an edge; by default all), a span at a time."""
         return [span for span in self._spans if stop is None or span.start < stop]
 
-    def runs(self, stop: int) -> list[list[Span]]:
-        """The same spans, in groups of about one length that are short enough to hold whole."""
-        length = stop / -(-8 * stop * self.mesh.states // RUN_BYTES)
+    def stretches(self, stop: int) -> list[list[Span]]:
+        """Return the same spans in groups of about one length, each short enough to hold all its populations."""
+        length = stop / math.ceil(8 * stop * self.mesh.states / STRETCH_BYTES)
         return [list(spans) for _, spans in groupby(self.spans(stop), lambda span: span.start // length)]
 
     def counted_spans(self) -> Iterator[Span]:

@@ -1,29 +1,41 @@
 """One strategy's kernels, year by year, under the totals that a resident sets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.plain_stepper import Stepper
 from stochipm.engine.system import Span, System
+from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-Totals = Mapping[str, Array]  # each by year
+Totals = Mapping[str, Array]  # the value of each total in each year
 
 
 class YearlyKernels:
     def __init__(self, system: System, strategy: Array, totals: Totals | None = None) -> None:
         self.system, self.strategy, self.totals = system, strategy, totals or {}
         self.length = min([len(system.years), *map(len, self.totals.values())])
+        self.prepared: dict[Hashable, Any] = {}  # what a shortcut has made of the kernels without their scales
         self._changed = system.changed(strategy)
+        self._steppers_of_kinds: dict[MeshTransition | None, Stepper] = {}
+
+    def with_supply_total(self, total: Array) -> "YearlyKernels":
+        """Return the kernels with the total of a fixed supply. It changes only a scale, so the rest is shared."""
+        assert self.system.supply
+        kernels = YearlyKernels(self.system, self.strategy, {self.system.supply.total: total})
+        kernels.prepared = self.prepared
+        return kernels
 
     def values(self, years: Span | slice | Array) -> Values:
-        """Formulas with a row for each of some years."""
+        """Return the formulas' values, with a row for each of some years."""
         if isinstance(years, Span):
             shared, years = self.system.values_of_span(years), years.years
         else:
@@ -31,21 +43,21 @@ class YearlyKernels:
         return Values(self._changed | {name: by_row(total[years]) for name, total in self.totals.items()}, shared)
 
     def series(self, formula: Formula) -> Array:
-        """A formula that is one number a year."""
+        """Return each year's value of a formula that depends on no state."""
         years = slice(self.length)
         values = self.values(years) if formula.names else self.system.constants
         return np.broadcast_to(values.rate(formula).ravel(), self.length)
 
     @cached_property
     def scales(self) -> list[Array]:
-        """Each route's scale in each year."""
+        """Each transition's scale in each year."""
         return [self.series(transition.scale) for transition in self.system.transitions]
 
-    def _profiles(self, values: Values) -> Kernel:
-        transitions = [
-            TransitionKernel.of(transition, values.rate(transition.profile), values)
-            for transition in self.system.transitions
-        ]
+    def _kernel(self, values: Values, with_scales: bool = False) -> Kernel:
+        transitions = []
+        for transition in self.system.transitions:
+            rate = transition.formula.rate if with_scales else transition.profile
+            transitions.append(TransitionKernel.of(transition, values.rate(rate), values))
         return Kernel(self.system.mesh, transitions)
 
     @cached_property
@@ -54,41 +66,53 @@ class YearlyKernels:
 
     @cached_property
     def of_kinds(self) -> Kernel:
-        """Without the scales, and with a row for each kind of year."""
-        return self._profiles(self.values_of_kinds)
+        """The kernel without the scales, with a row for each kind of year."""
+        return self._kernel(self.values_of_kinds)
 
     def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
-        """The kernel without the scales, and the row of it that each of the span's years has."""
+        """Return the kernel without the scales, and the row of it that each of the span's years has."""
         if self.system.kinds:
             return self.of_kinds, self.system.kinds[1][span.years]
-        return self._profiles(values or self.values(span)), np.arange(len(span))
+        return self._kernel(values or self.values(span)), np.arange(len(span))
+
+    def stepper(
+        self, span: Span, values: Values | None = None, supplied: MeshTransition | None = None
+    ) -> tuple[Stepper, Array]:
+        """As `unscaled`, with the kernel ready to step. A `supplied` transition delivers as many as its scale."""
+        kernel, rows = self.unscaled(span, values)
+        if not self.system.kinds:
+            return Stepper(kernel, len(span), supplied), rows
+        if supplied not in self._steppers_of_kinds:
+            self._steppers_of_kinds[supplied] = Stepper(kernel, len(self.system.kinds[0]), supplied)
+        return self._steppers_of_kinds[supplied], rows
 
     def whole(self, span: Span) -> Kernel:
-        """With a row for each year."""
+        """Return the kernel with its scales, and a row for each year of a span."""
         return self.scaled(span, *self.unscaled(span))
 
     def in_years(self, years: Array) -> Kernel:
-        """With a row for each of any years."""
-        return self._profiles(self.values(years)).scaled([scale[years] for scale in self.scales])
+        """Return the kernel with its scales, and a row for each of any years."""
+        return self._kernel(self.values(years), with_scales=True)
 
     def scaled(self, span: Span, kernel: Kernel, rows: Array) -> Kernel:
+        """As `whole`, from the result of `unscaled`."""
         kernel = kernel.take(rows) if self.system.kinds else kernel
         return kernel.scaled([scale[span.years] for scale in self.scales])
 
     def by_kind(self, span: Span, values: Array, scale: Array) -> Array:
-        """Values [year, ...] times each year's scale, summed over the span's years of each kind."""
+        """Multiply values [year, ...] by each year's scale, and sum them over the span's years of each kind."""
         assert self.system.kinds
         examples, kind = self.system.kinds
         of_kind = np.arange(len(examples))[:, None] == kind[span.years]
         return np.tensordot(of_kind * scale[span.years], values, 1)
 
     def first(self) -> Kernel:
-        """The first year's, which is all there is to a constant environment."""
+        """Return the first year's kernel, which is all there is to a constant environment."""
         return self.whole(self.system.spans()[0]).take(slice(1))
 
 
 def weights_of(system: System, total: str, values: Values) -> Array:
-    """What each state adds to a total: [row, state]."""
+    """Return what each state adds to a total: [row, state]."""
     by_stage = {stage: values.rate(weight) for stage, weight in system.equations.totals[total].items()}
     weights = np.zeros((max(map(len, by_stage.values())), system.mesh.states))
     for stage, weight in by_stage.items():
@@ -96,11 +120,12 @@ def weights_of(system: System, total: str, values: Values) -> Array:
     return weights
 
 
-def totals_of(system: System, strategy: Array, population: Array) -> dict[str, Array]:
-    """Those of a population [state] in the first year."""
-    totals: dict[str, Array] = {}
+def totals_of(system: System, strategy: Array, population: Array, year: int = 0) -> dict[str, Array]:
+    """Return the totals that a population [state] sets in one year. A weight may depend on an earlier total."""
+    values, totals = YearlyKernels(system, strategy).values(slice(year, year + 1)), {}
     for name in system.equations.totals:
-        totals[name] = weights_of(system, name, YearlyKernels(system, strategy, totals).values(slice(1))) @ population
+        totals[name] = weights_of(system, name, values) @ population
+        values = Values({name: by_row(totals[name])}, values)
     return totals
 
 
@@ -120,12 +145,12 @@ def cohorts_must_mix(system: System) -> bool:
 
 
 def founder(system: System) -> Array:
-    """The population that a projection starts from: one newborn, and some of every state if that might not do."""
+    """Return the start of a projection: one newborn, and some of every state if cohorts might not mix."""
     return _newborn(system) if cohorts_must_mix(system) else _newborn(system) + evenly_spread(system)
 
 
 def evenly_spread(system: System) -> Array:
-    """One individual in each stage, shared equally among its states."""
+    """Return one individual in each stage, shared equally among its states."""
     everyone = np.empty(system.mesh.states)
     for block in system.mesh.blocks.values():
         everyone[block.states] = 1 / math.prod(block.shape)
@@ -133,7 +158,7 @@ def evenly_spread(system: System) -> Array:
 
 
 def _newborn(system: System) -> Array:
-    """Or, if nothing is born, one individual."""
+    """Return one newborn; or, if nothing is born, one individual spread over all the states."""
     population, values = np.zeros((1, system.mesh.states)), system.values_in(slice(1))
     births = [transition for transition in system.transitions if transition.births]
     for transition in births:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stochipm.buffers import buffer
 from stochipm.montecarlo import Array
 
 BLOCK_CELLS = 2**16  # exponents are made a block at a time, so that they never leave the processor's cache
@@ -21,12 +20,12 @@ def normal_cells(mean: Array, sd: Array, midpoints: Array, widths: Array, trunca
     else:
         log_scale = 0.5 * np.log(half_precision * (width**2 / np.pi))
     shape = np.broadcast(mean, sd).shape
-    coefficients = buffer(3, *shape)
+    coefficients = np.empty((3, *shape))
     coefficients[0] = -half_precision
     coefficients[1] = 2 * half_precision * mean
     coefficients[2] = log_scale - half_precision * mean**2
     rows, powers = coefficients.reshape(3, -1).T, np.array([y**2, y, np.ones(len(y))]) / np.log(2)
-    cells, step = buffer(len(rows), len(y)), BLOCK_CELLS // len(y)
+    cells, step = np.empty((len(rows), len(y))), BLOCK_CELLS // len(y)
     for start in range(0, len(cells), step):
         block = cells[start : start + step]
         np.exp2(np.matmul(rows[start : start + step], powers, out=block), out=block)

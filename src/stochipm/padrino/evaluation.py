@@ -13,8 +13,8 @@ from stochipm.analysis.life_history import generation_time
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.engine.checks import cell_faults, extremes, mesh_doubts
 from stochipm.engine.derivatives import without_derivatives
+from stochipm.engine.gradients import scores
 from stochipm.engine.mesh import Resolution
-from stochipm.engine.projection import scores
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels

@@ -11,10 +11,9 @@ from stochipm.analysis.forecasts.variance import lognormal_variance
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import composition
 from stochipm.engine.residents import project_resident
-from stochipm.engine.shortcuts.factored_kernels import factored_kernels
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.stepper import walk
-from stochipm.engine.system import RUN_BYTES
+from stochipm.engine.system import STRETCH_BYTES
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.errors import ResultWarning
 from stochipm.model.scenario import Start, Through
@@ -100,26 +99,6 @@ def _trajectories_alone(resident: Stationary, start: Array, runs: list[Years], g
     return np.array(log_sizes), np.array(shares)
 
 
-def _structures(kernels: YearlyKernels, start: Array, years: Array) -> tuple[Array, Array]:
-    """For some replicates' years [replicate, time]: their structures from time 0, and each year's growth."""
-    if kinds := kernels.system.kinds:
-        trajectories = [
-            walk(kernels.of_kinds, kinds[1][own], [scale[own] for scale in kernels.scales], start) for own in years
-        ]
-        return np.array([trajectory[0] for trajectory in trajectories]), np.array(
-            [trajectory[1] for trajectory in trajectories]
-        )
-    structures, growth = np.empty((len(years), years.shape[1] + 1, len(start))), np.empty(years.shape)
-    structures[:, 0] = start
-    run = factored_kernels(kernels, slice(years[0, 0], years[-1, -1] + 1), kernels.scales)
-    for time, own in enumerate(years.T):
-        now = structures[:, time]
-        following = run.step(now, slice(time, None, years.shape[1])) if run else kernels.in_years(own).forward(now)
-        growth[:, time] = sizes = following.sum(axis=1)
-        structures[:, time + 1] = following / np.where(sizes > 0, sizes, 1)[:, None]
-    return structures, growth
-
-
 def _trajectories_together(resident: Stationary, start: Array, runs: list[Years]) -> tuple[Array, Array]:
     """As `_trajectories_alone`, but quicker, for replicates that share their year effects and have no totals."""
     first, rows = runs[0], np.concatenate([years.row for years in runs])
@@ -127,10 +106,10 @@ def _trajectories_together(resident: Stationary, start: Array, runs: list[Years]
     system = resident.system.during(replace(first, row=rows, covariates=covariates))
     kernels, years = YearlyKernels(system, resident.strategy), np.arange(len(rows)).reshape(len(runs), -1)
     stages = [block.first for block in system.mesh.blocks.values()]
-    width = max(1, min(system.span_years, RUN_BYTES // (len(first) * start.nbytes)))  # replicates at a time
+    width = max(1, min(system.span_years, STRETCH_BYTES // (len(first) * start.nbytes)))  # replicates at a time
     growths, shares = [], []
     for some in np.array_split(years, -(-len(runs) // width)):
-        structures, growth = _structures(kernels, start / start.sum(), some)
+        structures, growth = choose_projector(system).project_replicates(kernels, start / start.sum(), some)
         growths.append(np.insert(growth, 0, 1, axis=1))
         shares.append(np.add.reduceat(structures, stages, axis=2))
     with np.errstate(divide="ignore"):

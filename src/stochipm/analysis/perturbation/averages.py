@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 
 from stochipm.engine.kernel import Kernel, TransitionKernel
-from stochipm.engine.shortcuts.factored_normal import rescaled
+from stochipm.engine.shortcuts.choice import choose_projector
+from stochipm.engine.shortcuts.factored_kernels import FactoredProjector
+from stochipm.engine.shortcuts.factored_normal import factored_normal
 from stochipm.engine.system import LONGEST_SPAN, Span, joined
 from stochipm.engine.transitions import MeshTransition
 from stochipm.engine.yearly_kernels import YearlyKernels
@@ -65,7 +67,7 @@ class Averages:
             found |= self._summed(transition, rows, scale[span.years])
         self._keep(span, found)
 
-    def _add_rescaled(self, span: Span) -> bool:
+    def _add_factored(self, span: Span) -> bool:
         """The same without building any year's matrix; or nothing, if that cannot be done."""
         values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
         for transition, scale in zip(self._kernels.system.transitions, self._scales, strict=True):
@@ -74,7 +76,7 @@ class Averages:
                 found |= self._summed(
                     TransitionKernel.of(transition, rate, values), np.arange(len(span)), scale[span.years]
                 )
-            elif cells := rescaled(transition, values):
+            elif cells := factored_normal(transition, values):
                 found[transition.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
             else:
                 return False
@@ -89,12 +91,12 @@ class Averages:
         sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
 
     def over_all_years(self) -> Self:
-        if not self._kernels.system.can_be_factored:
+        if not isinstance(choose_projector(self._kernels.system), FactoredProjector):
             for span in self._spans:
                 self.add(span, *self._kernels.unscaled(span))
             return self
         for long in joined(self._spans, LONGEST_SPAN):
-            if not self._add_rescaled(long):
+            if not self._add_factored(long):
                 for span in (span for span in self._spans if long.start <= span.start < long.stop):
                     self.add(span, *self._kernels.unscaled(span))
         return self

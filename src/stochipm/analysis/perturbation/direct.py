@@ -14,7 +14,7 @@ from stochipm.analysis.perturbation.measures import Table3
 from stochipm.analysis.perturbation.parameters import sensitivities, yearly_values
 from stochipm.engine.derivatives import natural_unit
 from stochipm.engine.kernel import Kernel, TransitionKernel
-from stochipm.engine.projection import project
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import Span, System
 from stochipm.engine.yearly_kernels import YearlyKernels
@@ -81,9 +81,8 @@ def _parameter(resident: Stationary, name: str) -> Growth:
 
     def growth(extra: Array) -> float:
         changed = system.during(years.with_effect(name, years.effect(name) + extra))
-        return float(
-            project(YearlyKernels(changed, resident.strategy, resident.kernels.totals), resident.start).log_size[-1]
-        )
+        kernels = YearlyKernels(changed, resident.strategy, resident.kernels.totals)
+        return float(choose_projector(changed).project(kernels, resident.start).log_size[-1])
 
     return growth
 

@@ -11,9 +11,9 @@ from stochipm.analysis.perturbation.averages import Averages
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors, summed_pairs
 from stochipm.engine.constant_year import ConstantYear
-from stochipm.engine.kernel import Kernel, TransitionKernel, weighted
+from stochipm.engine.gradients import StructureAndValue
+from stochipm.engine.kernel import Kernel, TransitionKernel
 from stochipm.engine.mesh import StageMesh
-from stochipm.engine.projection import StructureAndValue
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.engine.transitions import MeshTransition
@@ -54,7 +54,7 @@ def _entries(transition: TransitionKernel, square: bool = False) -> Array:
     if transition.on_mesh.ageing is not None:  # none leave an age that dies
         rate = rate * transition.on_mesh.ageing.sum(axis=1).reshape(1, -1, 1, 1, 1)
     if transition.size is not None:
-        return weighted(rate[..., 0], transition.size)
+        return np.einsum("...x,...xy->...xy", rate[..., 0], transition.size)  # quicker than broadcasting
     return rate * np.eye(len(transition.source.size)) if square else rate
 
 

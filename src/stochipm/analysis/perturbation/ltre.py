@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,9 +10,8 @@ from stochipm.analysis.perturbation.mean_kernel import mean_kernel
 from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE, Scores
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.derivatives import without_derivatives
-from stochipm.engine.projection import StructureAndValue
-from stochipm.engine.shortcuts.factored_kernels import EVERY_YEAR, factored_kernels
-from stochipm.engine.shortcuts.segments import FEWEST_YEARS
+from stochipm.engine.gradients import StructureAndValue
+from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.expressions.operations import spline_basis
@@ -21,7 +19,8 @@ from stochipm.model.years import year_covariance
 from stochipm.montecarlo import Array, Estimate, jackknifed
 from stochipm.results import Result
 
-POWER_STEPS, STEPS_A_LOOK = 150, 5
+POWER_STEPS, STEPS_BETWEEN_TESTS = 150, 5
+YEARS_AT_ONCE = 500
 SMOOTH_BASIS, SURFACE_BASIS = 8, 5  # cubic B-splines for one coefficient, and per margin for two
 YEARS_PER_COLUMN = 2  # a regression needs more distinct years than it has columns, with room to spare
 METHODS = {"linear": "linear regression", "gam": "GAM"}
@@ -98,7 +97,7 @@ def _growth_rates(step: Callable[[Array], Array], years: int, guess: Array) -> A
     for turn in range(POWER_STEPS):
         following = step(structure)
         growth = following @ everyone
-        if turn % STEPS_A_LOOK == STEPS_A_LOOK - 1 or not growth.all():
+        if turn % STEPS_BETWEEN_TESTS == STEPS_BETWEEN_TESTS - 1 or not growth.all():
             settled = np.abs(following - growth[:, None] * structure) @ everyone < 1e-13 * growth
             if settled.all() or not growth.all():
                 break
@@ -112,10 +111,11 @@ def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array
     system, kernels, mean = resident.system, resident.kernels, mean_kernel(resident)
     batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
     first, last = system.years.edges[[0, -1]]
-    for start in range(first, last, FEWEST_YEARS) if system.can_be_factored else ():
-        years = slice(start, min(start + FEWEST_YEARS, last))
-        if run := factored_kernels(kernels, years, kernels.scales):
-            known[kinds[years]] = _growth_rates(partial(run.step, years=EVERY_YEAR), FEWEST_YEARS, mean.structure)
+    projector = choose_projector(system)
+    for start in range(first, last, YEARS_AT_ONCE):
+        years = slice(start, min(start + YEARS_AT_ONCE, last))
+        if step := projector.step_without_matrices(kernels, years):
+            known[kinds[years]] = _growth_rates(lambda now: step(now, slice(None)), years.stop - start, mean.structure)
     for span in system.counted_spans():
         values, own = kernels.values(span), kinds[span.years]
         kernel = kernels.scaled(span, *kernels.unscaled(span, values))

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from stochipm.buffers import into_buffer
-from stochipm.engine.projection import StructureAndValue
+from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.stationary import Stationary
 from stochipm.montecarlo import Array
 
@@ -68,7 +67,7 @@ def summed_pairs(source: Array, value: Array) -> Array:
     """Σ_t source_t(x) value_t(x, y)."""
     if value.shape[3] > 1:
         return (source[..., None] * value).sum(axis=0)
-    return np.moveaxis(source, 0, -1) @ np.moveaxis(value[:, :, :, 0], 0, -2)
+    return source.transpose(1, 2, 3, 0) @ value[:, :, :, 0].transpose(1, 2, 0, 3)
 
 
 class Measures:
@@ -99,7 +98,8 @@ class Measures:
         self._spread[0] += np.tensordot(np.ones(len(source)), departures, 1)
         self._spread[1] += np.einsum("t...,t...->...", departures, departures)
         departures *= value
-        self._running[1] += (np.moveaxis(source, 0, -1)[..., None, :] @ np.moveaxis(departures, 0, -2))[..., 0, :]
+        years_last = source.transpose(1, 2, 3, 0)[..., None, :]
+        self._running[1] += (years_last @ departures.transpose(1, 2, 3, 0, 4))[..., 0, :]
 
     def _departures(self, batch: int | None, entries: Array, shape: tuple[int, ...], curvature: Array) -> Array:
         """From a first value, which keeps a constant entry's variance exactly 0."""
@@ -111,7 +111,7 @@ class Measures:
             self._close_batch()
             self._batch = batch or 0
         self._running[2] += curvature
-        return into_buffer(np.subtract, np.broadcast_to(entries, shape), self._origin)
+        return np.subtract(np.broadcast_to(entries, shape), self._origin)
 
     def add_yearly(self, batch: int | None, entries: Array, scores: Array, second: Array | float = 0.0) -> None:
         self.add(batch, entries, scores, (second - scores**2).sum(axis=0), np.ones(len(scores)))

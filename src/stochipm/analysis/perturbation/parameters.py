@@ -9,7 +9,7 @@ import numpy as np
 
 from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors
 from stochipm.engine.derivatives import TransitionDerivatives, without_derivatives
-from stochipm.engine.projection import StructureAndValue
+from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning

@@ -1,137 +1,101 @@
-"""Thousands of years at once, for a life cycle whose every transition is a channel or a rescaled normal."""
+"""A shortcut for random years: no matrix is built, and thousands of years are stepped in segments.
+
+It needs every transition to be of rank one, or a normal distribution that can be factored.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
-from stochipm.buffers import buffer, into_buffer
+from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.kernel import TransitionKernel, rows_of
-from stochipm.engine.shortcuts.factored_normal import Rescaled, rescaled
-from stochipm.engine.shortcuts.segments import FEWEST_YEARS, side_by_side
-from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.projection import BackwardPass, Projector, Trajectory, YearlyStep
+from stochipm.engine.shortcuts.factored_normal import FactoredNormal, can_be_factored, factored_normal
+from stochipm.engine.shortcuts.segments import FEWEST_YEARS, step_in_segments
+from stochipm.engine.system import Span, System, joined, whole_of
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.montecarlo import Array
 
 EVERY_YEAR = slice(None)
-BLOCK_STATES = 15_000  # rates are worked out so many at a time: larger arrays would each get fresh pages of memory
+RATES_AT_ONCE = 15_000  # states times years, so that the steps towards a rate stay in the processor's cache
+KEPT_STRETCHES = 3  # for the backward pass; each takes about 30 MB
+
+
+def has_factored_kernels(system: System) -> bool:
+    """Whether no two years are alike, and yet none needs a matrix of its own."""
+    return not system.kinds and all(one.is_rank_one or can_be_factored(one) for one in system.transitions)
 
 
 @dataclass(frozen=True)
-class _Channel:
-    """Arrays are [year, state], with one row if the years are alike."""
+class _RankOneTransition:
+    """Arrays are [year, state], with one row if the years are alike. The `years` of a method are those of its rows."""
 
     source: slice
     target: slice  # its first age class
     rate: Array
+    destination: Array
     scale: Array  # [year]
-    landing: Array
 
-    def using(self, now: Array, years: slice) -> Array:
+    def scaled(self, scale: Array) -> Self:
+        return replace(self, scale=scale)
+
+    def leaving(self, now: Array, years: slice) -> Array:
         return np.vecdot(rows_of(self.rate, years), now[:, self.source])
 
     def arrivals(self, now: Array, years: slice) -> Array:
-        return (self.scale[years] * self.using(now, years))[:, None] * rows_of(self.landing, years)
+        return (self.scale[years] * self.leaving(now, years))[:, None] * rows_of(self.destination, years)
 
     def expected_value(self, value: Array, years: slice) -> Array:
-        return np.vecdot(rows_of(self.landing, years), value[:, self.target])[:, None]
+        return np.vecdot(rows_of(self.destination, years), value[:, self.target])[:, None]
 
-    def adjoint(self, value: Array, years: slice) -> Array:
+    def value_before(self, value: Array, years: slice) -> Array:
         return self.scale[years, None] * self.expected_value(value, years) * rows_of(self.rate, years)
 
 
 @dataclass(frozen=True)
-class _Growth:
+class _NormalTransition:
     source: slice
     target: slice
-    leaving: Array  # the rate, its scale, and the cells' factor `before`
-    cells: Rescaled
+    rate: Array  # times the factor `before` of the cells
+    cells: FactoredNormal
+
+    def scaled(self, scale: Array) -> Self:
+        return self if (scale == 1).all() else replace(self, rate=self.rate * scale[:, None])
 
     def arrivals(self, now: Array, years: slice) -> Array:
-        spread = self.cells.spread(rows_of(self.leaving, years) * now[:, self.source], years)
-        spread *= rows_of(self.cells.after, years)
-        return spread
+        arriving = self.cells.spread(rows_of(self.rate, years) * now[:, self.source], years)
+        arriving *= rows_of(self.cells.after, years)
+        return arriving
 
     def expected_value(self, value: Array, years: slice) -> Array:
-        return self.cells.expected_value(value[:, self.target], years)
+        return rows_of(self.cells.before, years) * self._spread_value(value, years)
 
-    def adjoint(self, value: Array, years: slice) -> Array:
-        spread = self.cells.spread(rows_of(self.cells.after, years) * value[:, self.target], years)
-        spread *= rows_of(self.leaving, years)
-        return spread
+    def value_before(self, value: Array, years: slice) -> Array:
+        before = self._spread_value(value, years)
+        before *= rows_of(self.rate, years)
+        return before
 
-
-class FactoredKernels:
-    """Each method returns None if the population does not forget its start, and must be stepped year by year."""
-
-    def __init__(self, transitions: Sequence[MeshTransition], ways: Sequence[_Channel | _Growth], years: int) -> None:
-        self._transitions, self._ways, self._years = transitions, ways, years
-
-    def with_scale(self, channel: MeshTransition, scale: Array) -> "FactoredKernels":
-        pairs = zip(self._transitions, self._ways, strict=True)
-        ways = [
-            replace(way, scale=scale) if transition is channel and isinstance(way, _Channel) else way
-            for transition, way in pairs
-        ]
-        return FactoredKernels(self._transitions, ways, self._years)
-
-    def step(self, now: Array, years: slice) -> Array:
-        """Each row of a population through a year of its own."""
-        return _following(self._ways, now, years)
-
-    def project(self, start: Array) -> tuple[Array, Array] | None:
-        """The structure in each year and in the next, and each year's growth."""
-        return side_by_side(self.step, start, self._years)
-
-    def project_supplied(self, start: Array, given: MeshTransition) -> tuple[Array, Array] | None:
-        """The numbers in each year and in the next, and how many use the route that delivers as many as its scale."""
-        supply = self._ways[self._transitions.index(given)]
-        assert isinstance(supply, _Channel)
-        others = [way for way in self._ways if way is not supply]
-
-        def step(now: Array, years: slice) -> Array:
-            following = _following(others, now, years)
-            following[:, supply.target] += supply.scale[years, None] * rows_of(supply.landing, years)
-            return following
-
-        found = side_by_side(step, start, self._years, linear=False)
-        return found and (found[0], supply.using(found[0][:-1], EVERY_YEAR))
-
-    def values(self, last: Array, structure: Array) -> tuple[Array, Array, list[Array]] | None:
-        """From the values after the last year: those before the first, and the `value` and `worths` of a Flow."""
-
-        def step(value: Array, back: slice) -> Array:
-            years, before = slice(self._years - 1 - back.start, None, -back.step), np.zeros(value.shape)
-            for way in self._ways:
-                before[:, way.source] += way.adjoint(value, years)
-            return before
-
-        found = side_by_side(step, last, self._years)
-        if found is None:
-            return None
-        values, growth = found[0][::-1], found[1][::-1]
-        average = np.vecdot(values[:-1], structure)  # <v_t, w_t>, which times the growth is <v_{t+1}, K_t w_t>
-        if not average.min() > 0:
-            return None
-        value = into_buffer(np.multiply, values[1:], 1 / (growth * average)[:, None])
-        return (
-            values[0] / average[0],
-            value,
-            [way.expected_value(value, EVERY_YEAR)[:, None, None] for way in self._ways],
-        )
+    def _spread_value(self, value: Array, years: slice) -> Array:
+        return self.cells.spread(rows_of(self.cells.after, years) * value[:, self.target], years)
 
 
-def _following(ways: Sequence[_Channel | _Growth], now: Array, years: slice) -> Array:
+Factored = list[_RankOneTransition | _NormalTransition]
+
+
+def _forward(transitions: Factored, now: Array, years: slice) -> Array:
     following = np.zeros(now.shape)
-    for way in ways:
-        following[:, way.target] += way.arrivals(now, years)
+    for transition in transitions:
+        following[:, transition.target] += transition.arrivals(now, years)
     return following
 
 
 def _profiles(kernels: YearlyKernels, years: slice) -> list[Array]:
-    """Each route's, as [year, state]."""
-    transitions, length = kernels.system.transitions, max(1, BLOCK_STATES // kernels.system.mesh.states)
-    profiles = [buffer(years.stop - years.start, *transition.source.shape) for transition in transitions]
+    """Return each transition's rate without its scale, as [year, state]."""
+    transitions, length = kernels.system.transitions, max(1, RATES_AT_ONCE // kernels.system.mesh.states)
+    profiles = [np.empty((years.stop - years.start, *transition.source.shape)) for transition in transitions]
     for first in range(years.start, years.stop, length):
         values = kernels.values(slice(first, min(first + length, years.stop)))
         for transition, profile in zip(transitions, profiles, strict=True):
@@ -139,23 +103,95 @@ def _profiles(kernels: YearlyKernels, years: slice) -> list[Array]:
     return [profile.reshape(len(profile), -1) for profile in profiles]
 
 
-def factored_kernels(kernels: YearlyKernels, years: slice, scales: Sequence[Array]) -> FactoredKernels | None:
-    """None if the model has no such form, or the years are too few to gain from it."""
-    system, count = kernels.system, years.stop - years.start
-    if not system.can_be_factored or count < FEWEST_YEARS:
-        return None
-    values, ways = kernels.values(years), list[_Channel | _Growth]()
-    for transition, rate, scale in zip(system.transitions, _profiles(kernels, years), scales, strict=True):
-        first, scale = transition.target.first, scale[years]
+def _unscaled(kernels: YearlyKernels, years: slice) -> Factored | None:
+    values, found = kernels.values(years), Factored()
+    for transition, rate in zip(kernels.system.transitions, _profiles(kernels, years), strict=True):
+        source, target = transition.source.states, transition.target.states
         if transition.is_rank_one:
-            landing = TransitionKernel.of(transition, np.ones((1, 1, 1, 1)), values).destination()
-            ways.append(
-                _Channel(transition.source.states, slice(first, first + landing.shape[1]), rate, scale, landing)
-            )
-        elif cells := rescaled(transition, values):
-            leaving = into_buffer(np.multiply, rate, cells.before)
-            leaving = leaving if (scale == 1).all() else leaving * scale[:, None]
-            ways.append(_Growth(transition.source.states, transition.target.states, leaving, cells))
+            destination = TransitionKernel.of(transition, np.ones((1, 1, 1, 1)), values).destination()
+            first_age = slice(target.start, target.start + destination.shape[1])
+            found.append(_RankOneTransition(source, first_age, rate, destination, np.ones(len(rate))))
+        elif cells := factored_normal(transition, values):
+            rate *= cells.before
+            found.append(_NormalTransition(source, target, rate, cells))
         else:
             return None
-    return FactoredKernels(system.transitions, ways, count)
+    return found
+
+
+def _factored(kernels: YearlyKernels, years: slice, scales: Sequence[Array], keep: bool = False) -> Factored | None:
+    """Return the transitions in some years; or None if the years are too few to gain from it, or too extreme."""
+    if years.stop - years.start < FEWEST_YEARS:
+        return None
+    key = years.start, years.stop
+    unscaled = kernels.prepared.get(key) or _unscaled(kernels, years)
+    if keep and len(kernels.prepared) < KEPT_STRETCHES:
+        kernels.prepared[key] = unscaled
+    return unscaled and [one.scaled(scale[years]) for one, scale in zip(unscaled, scales, strict=True)]
+
+
+class FactoredProjector(Projector):
+    """It leaves a stretch to the plain stepper if the population does not forget its start."""
+
+    def step_without_matrices(self, kernels: YearlyKernels, years: slice) -> YearlyStep | None:
+        transitions = _factored(kernels, years, kernels.scales)
+        return partial(_forward, transitions) if transitions else None
+
+    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+        whole = whole_of(spans)
+        transitions = _factored(kernels, whole.years, kernels.scales, keep=True)
+        found = step_in_segments(partial(_forward, transitions), start, len(whole)) if transitions else None
+        return found or super()._structures(kernels, spans, start)
+
+    def _supplied_numbers(
+        self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array
+    ) -> tuple[Array, Array]:
+        assert self.system.supply
+        whole = whole_of(spans)
+        if others := _factored(kernels, whole.years, scales, keep=True):
+            supply = others.pop(self.system.transitions.index(self.system.supply.transition))
+            assert isinstance(supply, _RankOneTransition)
+
+            def step(now: Array, years: slice) -> Array:
+                following = _forward(others, now, years)
+                following[:, supply.target] += supply.scale[years, None] * rows_of(supply.destination, years)
+                return following
+
+            if found := step_in_segments(step, start, len(whole), rescale=False):
+                return found[0], supply.leaving(found[0][:-1], EVERY_YEAR)
+        return super()._supplied_numbers(kernels, scales, spans, start)
+
+    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array, longest: int) -> BackwardPass:
+        kernels = trajectory.kernels
+        if transitions := _factored(kernels, whole_of(spans).years, kernels.scales):
+            structure = np.concatenate([trajectory.structures(span) for span in spans])
+            if found := _values_in_segments(transitions, later, structure):
+                first, value = found
+                expected = [transition.expected_value(value, EVERY_YEAR)[:, None, None] for transition in transitions]
+                for span in reversed(joined(spans, longest)):
+                    own = span.within(spans)
+                    own_expected = [values[own] for values in expected]
+                    yield StructureAndValue(
+                        kernels, span, structure[own], value[own], own_expected, kernels.values(span)
+                    )
+                return first
+        return (yield from super()._values(trajectory, spans, later, longest))
+
+
+def _values_in_segments(transitions: Factored, last: Array, structure: Array) -> tuple[Array, Array] | None:
+    """Step back from the values after the last year. Return those in the first year, and v_{t+1} for each year."""
+
+    def step_back(value: Array, from_end: slice) -> Array:
+        years, before = slice(len(structure) - 1 - from_end.start, None, -from_end.step), np.zeros(value.shape)
+        for transition in transitions:
+            before[:, transition.source] += transition.value_before(value, years)
+        return before
+
+    found = step_in_segments(step_back, last, len(structure))
+    if found is None:
+        return None
+    values, growth = found[0][::-1], found[1][::-1]
+    average = np.vecdot(values[:-1], structure)  # <v_t, w_t>, which times the growth is <v_{t+1}, K_t w_t>
+    if not average.min() > 0:
+        return None
+    return values[0] / average[0], values[1:] * (1 / (growth * average))[:, None]

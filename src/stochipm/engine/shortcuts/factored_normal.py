@@ -10,8 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stochipm.buffers import buffer
-from stochipm.engine.kernel import rows_of
 from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.algebra import is_linear
 from stochipm.expressions.derivatives import derivative
@@ -24,7 +22,7 @@ LARGEST_EXPONENT = 200.0  # of any factor, so that their products neither overfl
 SMALLEST_SUM = 1e-100
 
 
-def can_be_rescaled(transition: MeshTransition) -> bool:
+def can_be_factored(transition: MeshTransition) -> bool:
     size, destination = state("size", transition.source.name), transition.formula.size
     if not (transition.is_one_matrix and destination and destination.is_quadratic and transition.source.stage.size):
         return False
@@ -33,7 +31,7 @@ def can_be_rescaled(transition: MeshTransition) -> bool:
 
 
 @dataclass(frozen=True)
-class Rescaled:
+class FactoredNormal:
     """cells[year, i, j] = before[year, i] band[year, i, j] after[year, j]. The band is symmetric."""
 
     before: Array
@@ -41,34 +39,30 @@ class Rescaled:
     after: Array
 
     def spread(self, values: Array, years: slice) -> Array:
-        """Σ_i values[year, i] band[year, i, j]"""
+        """Return Σ_i values[year, i] band[year, i, j]"""
         return values @ self.band[0] if len(self.band) == 1 else np.vecdot(self.band[years], values[:, None])
 
     def summed(self, weights: Array) -> Array:
-        """Σ_year weights[year, i] cells[year, i, j]"""
+        """Return Σ_year weights[year, i] cells[year, i, j]"""
         before, after = np.broadcast_arrays(weights * self.before, self.after)
         if len(self.band) == 1:
             return self.band[0] * (before.T @ after)
         return np.einsum("ti,tij,tj->ij", before, self.band, after)
 
-    def expected_value(self, value: Array, years: slice) -> Array:
-        """Σ_j cells[year, i, j] value[year, j]"""
-        return rows_of(self.before, years) * self.spread(rows_of(self.after, years) * value, years)
-
 
 def _exponential(square: Array, line: Array, constant: Array, places: Array) -> Array | None:
-    """exp(square x² + line x + constant) as [year, x]; None if it could overflow."""
+    """Return exp(square x² + line x + constant) as [year, x], or None if it could overflow."""
     coefficients = np.column_stack(np.broadcast_arrays(square, line, constant))
     highest = np.maximum(square, 0) * places[0] ** 2 + np.abs(line * places[0]) + constant
     if not highest.max() < LARGEST_EXPONENT:
         return None
     powers = np.array([places**2, places, np.ones(len(places))])
-    exponents = np.matmul(coefficients, powers, out=buffer(len(coefficients), len(places)))
+    exponents = coefficients @ powers
     return np.exp(exponents, out=exponents)
 
 
-def rescaled(transition: MeshTransition, values: Values) -> Rescaled | None:
-    """In the years of `values`. None if the distribution is so narrow, or so far out, that the factors are extreme."""
+def factored_normal(transition: MeshTransition, values: Values) -> FactoredNormal | None:
+    """Return the factors in the years of `values`; or None if the distribution is too narrow or too far out."""
     destination, source, target = transition.formula.size, transition.source, transition.target
     assert destination
     (mean, spread), size = destination.arguments, state("size", source.name)
@@ -85,8 +79,8 @@ def rescaled(transition: MeshTransition, values: Values) -> Rescaled | None:
     if before is None or by_distance is None or after is None:
         return None
     band = sliding_window_view(by_distance, points, axis=1)[:, ::-1]
-    found = Rescaled(before, np.ascontiguousarray(band) if len(band) == 1 else band, after)
+    found = FactoredNormal(before, np.ascontiguousarray(band) if len(band) == 1 else band, after)
     if destination.eviction != "corrected":
         return found
     sums = found.spread(after, slice(None))
-    return Rescaled(1 / sums, found.band, after) if sums.min() > SMALLEST_SUM else None
+    return FactoredNormal(1 / sums, found.band, after) if sums.min() > SMALLEST_SUM else None

@@ -1,4 +1,4 @@
-"""Many populations stepped side by side, so that they share one matrix product a year."""
+"""A shortcut for many populations: they are stepped side by side, and share one matrix product a year."""
 
 import math
 from collections.abc import Mapping
@@ -7,103 +7,119 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.engine.kernel import TransitionKernel, rows_of
-from stochipm.engine.shortcuts.program import Runner, aligned
-from stochipm.engine.shortcuts.side_by_side_plan import BatchPlan, BatchTransition, Year, numbers_in
-from stochipm.engine.system import System
+from stochipm.engine.kernel import TransitionKernel
+from stochipm.engine.projection import Projector
+from stochipm.engine.shortcuts.side_by_side_plan import PlannedTransition, SharedYear, SideBySidePlan, numbers_in
+from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.yearly_kernels import Totals
 from stochipm.expressions.formula import ONE, Formula, variable
+from stochipm.expressions.operations import OPERATIONS
 from stochipm.expressions.values import RATE_AXES, Values, with_axes
 from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
-BATCH_STATES = 20_000  # of all the populations of a batch together: what stays in the processor's cache
+GROUP_STATES = 20_000  # of all the populations of a group together: what stays in the processor's cache
+PLAN_STATES = 2**20  # of all the populations that are stepped on one building of the kernels
 LARGEST_LOG_NUMBER = 300.0  # beyond this the totals are as good as 0, or as infinite
 
 
-class Batch:
+def _laid_out(values: Array) -> Array:
+    """Return a copy. If it is a table of populations by sizes, each size is one run of memory, which is quicker."""
+    is_table = values.ndim > 1 and math.prod(values.shape[1:-1]) == 1
+    return np.array(values, order="F" if is_table else "C")
+
+
+class PopulationGroup:
     """`numbers` has an array [population, age, quality, size] for each stage, to be multiplied by exp(`log_scale`)."""
 
-    def __init__(self, plan: BatchPlan, strategies: Array, start: Array) -> None:
-        self.plan, self.count = plan, len(strategies)
-        blocks = plan.system.mesh.blocks.values()
-        start = np.broadcast_to(start, (self.count, plan.system.mesh.states))
-        self.numbers = {block: aligned(block.of(start)) for block in blocks}
-        self._flat = {block: numbers.reshape(self.count, -1) for block, numbers in self.numbers.items()}
-        self._ones = {block: np.ones(flat.shape[1]) for block, flat in self._flat.items()}
+    def __init__(self, plan: SideBySidePlan, strategies: Array, start: Array) -> None:
+        self.plan, self.count, mesh = plan, len(strategies), plan.system.mesh
+        start = np.broadcast_to(start, (self.count, mesh.states))
+        self.numbers = {block: _laid_out(block.of(start)) for block in mesh.blocks.values()}
         self.log_scale, self._scale = np.zeros(self.count), np.ones(self.count)
-        self.erratic = not plan.system.mesh.size_only
-        own = {name: by_row(strategies[:, trait]) for name, trait in plan.traits.items()}
-        values = Values(own, plan.kernels.values(slice(1)))
-        self._memory: dict[Formula, Any] = {numbers_in(block): numbers for block, numbers in self.numbers.items()}
-        for part in plan.fixed:
-            self._memory[part] = aligned(values[part]) if np.ndim(values[part]) else values[part]
+        self._flat = [numbers.reshape(self.count, -1) for numbers in self.numbers.values()]
+        self._ones = [np.ones(flat.shape[1]) for flat in self._flat]
+        self._is_erratic = not mesh.size_only
         self._totals = {name: variable(name) for name in plan.system.equations.totals}
-        self._programs = [Runner(program, self._memory) for program in plan.programs]
-        self._stacked = [aligned(np.zeros((self.count, stack.height))) for stack in plan.stacks]
-        self._leaving: dict[int, Array] = {}  # by the place of a way: its part of those
-        for stack, stacked in zip(plan.stacks, self._stacked, strict=True):
-            for place, rows in stack.rows.items():
-                is_matrix = plan.ways[place].method == "matrix"
-                self._leaving[place] = stacked[:, None, None, rows] if is_matrix else stacked[:, rows.start]
-                if is_matrix:  # the program then writes it there
-                    self._memory.setdefault(plan.ways[place].rate.own, self._leaving[place])
-        whole = [stack.target for stack in plan.stacks if stack.target.stage.ages == 1]
-        self._cleared = [flat for block, flat in self._flat.items() if block not in whole]
-        self._first_ages = [self.numbers[stack.target][:, 0].reshape(self.count, -1) for stack in plan.stacks]
 
-    def meet(self, totals: Mapping[str, Array]) -> None:
+        traits = {name: by_row(strategies[:, trait]) for name, trait in plan.traits.items()}
+        values = Values(traits, plan.kernels.values(slice(1)))
+        self._known: dict[Formula, Any] = {numbers_in(block): numbers for block, numbers in self.numbers.items()}
+        for part in plan.fixed_inputs:
+            self._known[part] = _laid_out(values[part]) if np.ndim(values[part]) else values[part]
+
+        # Those who leave for each stage, in the rows of its stacked matrix; and where that matrix puts them.
+        self._leaving = {target: np.zeros((self.count, height), order="F") for target, height in plan.heights.items()}
+        self._rows: dict[MeshTransition, Array] = {}
+        for transition in plan.transitions:
+            on_mesh = transition.on_mesh
+            if transition.rows and on_mesh.is_one_matrix:  # its rate is worked out straight into its rows
+                self._rows[on_mesh] = self._leaving[on_mesh.target][:, None, None, transition.rows]
+                self._known.setdefault(transition.rate.own, self._rows[on_mesh])
+        self._first_ages = [self.numbers[target][:, 0].reshape(self.count, -1) for target in plan.heights]
+        overwritten = [target for target in plan.heights if target.stage.ages == 1]
+        self._to_clear = [numbers for block, numbers in self.numbers.items() if block not in overwritten]
+
+    def _calculate(self, parts: list[Formula]) -> None:
+        """Work out some formulas, if possible into the arrays that held them last year."""
+        known = self._known
+        for part in parts:
+            operation, arguments = OPERATIONS[part.function], map(known.__getitem__, part.arguments)
+            is_ufunc = isinstance(operation, np.ufunc)
+            known[part] = operation(*arguments, out=known.get(part)) if is_ufunc else operation(*arguments)
+
+    def set_totals(self, totals: Mapping[str, Array]) -> None:
         """Set this year's totals, one for each population."""
         for name, values in totals.items():
-            self._memory[self._totals[name]] = by_row(values)
+            self._known[self._totals[name]] = by_row(values)
 
-    def count_totals(self, year: Year) -> dict[str, Array]:
+    def count_totals(self, year: SharedYear) -> dict[str, Array]:
         """Find this year's totals from the populations' own numbers."""
-        memory, weights, found = self._memory, iter(year.weights), {}
-        memory.update(zip(self.plan.yearly, year.given, strict=True))
-        for (name, splits), program in zip(self.plan.sums.items(), self._programs, strict=False):
-            program.run()
-            found[name] = self._scale * sum(
-                memory[split.own].reshape(self.count, -1) @ next(weights) for split in splits
-            )
-            self.meet({name: found[name]})
-        return found
+        weights, totals = iter(year.weights), {}
+        self._known.update(zip(self.plan.yearly_inputs, year.inputs, strict=True))
+        for (name, rates), parts in zip(self.plan.totals.items(), self.plan.calculations, strict=False):
+            self._calculate(parts)
+            by_stage = [self._known[rate.own].reshape(self.count, -1) @ next(weights) for rate in rates]
+            totals[name] = self._scale * sum(by_stage[1:], by_stage[0])
+            self.set_totals({name: totals[name]})
+        return totals
 
-    def advance(self, year: Year) -> Array | None:
-        """Take every route; return how many took the one that is withheld."""
-        memory, plan, withheld = self._memory, self.plan, None
-        memory.update(zip(plan.yearly, year.given, strict=True))
-        self._programs[-1].run()
-        others = []
-        for place, (way, shared) in enumerate(zip(plan.ways, year.ways, strict=True)):
-            own = memory[way.rate.own]
-            if way.method == "in_general":
-                others.append((self.numbers[way.on_mesh.target], self._arrivals(way, shared)))
-            elif way.method == "matrix":
-                if own is not self._leaving[place]:
-                    self._leaving[place][...] = own
-            elif way.on_mesh is plan.withheld:
+    def advance(self, year: SharedYear) -> Array | None:
+        """Step through one year. Return how many took the transition that is withheld, if there is one."""
+        known, plan, withheld, unstacked = self._known, self.plan, None, []
+        known.update(zip(plan.yearly_inputs, year.inputs, strict=True))
+        self._calculate(plan.calculations[-1])
+        for transition, shared in zip(plan.transitions, year.transitions, strict=True):
+            on_mesh, own = transition.on_mesh, known[transition.rate.own]
+            if transition.rows is None:
+                unstacked.append((self.numbers[on_mesh.target], self._arrivals(transition, shared)))
+            elif on_mesh.is_one_matrix:
+                if own is not self._rows[on_mesh]:
+                    self._rows[on_mesh][...] = own
+            elif on_mesh is plan.withheld:
                 withheld = own.reshape(self.count, -1).dot(shared)
             else:
-                own.reshape(self.count, -1).dot(shared, self._leaving[place])
-                if way.scale is not ONE:
-                    self._leaving[place] *= memory[way.scale].ravel()
-        for flat in self._cleared:
-            flat[...] = 0
-        for leaving, matrix, arriving in zip(self._stacked, year.stacks, self._first_ages, strict=True):
-            np.matmul(leaving, matrix, arriving)
-        for numbers, arriving in others:
+                leaving = self._leaving[on_mesh.target][:, transition.rows.start]
+                own.reshape(self.count, -1).dot(shared, out=leaving)
+                if transition.own_scale is not ONE:
+                    leaving *= known[transition.own_scale].ravel()
+        for numbers in self._to_clear:
+            numbers[...] = 0
+        for leaving, matrix, arriving in zip(self._leaving.values(), year.matrices, self._first_ages, strict=True):
+            np.matmul(leaving, matrix, out=arriving)
+        for numbers, arriving in unstacked:
             numbers += arriving
         return withheld
 
-    def _arrivals(self, way: BatchTransition, transition: TransitionKernel) -> Array:
-        if way.size:
-            transition = replace(transition, size=with_axes(self._memory[way.size], RATE_AXES + 1))
-        if way.quality:
-            transition = replace(transition, quality=with_axes(self._memory[way.quality], RATE_AXES + 1))
-        return transition.arrivals(self._memory[way.rate.own] * transition.rate)
+    def _arrivals(self, transition: PlannedTransition, kernel: TransitionKernel) -> Array:
+        if transition.own_size:
+            kernel = replace(kernel, size=with_axes(self._known[transition.own_size], RATE_AXES + 1))
+        if transition.own_quality:
+            kernel = replace(kernel, quality=with_axes(self._known[transition.own_quality], RATE_AXES + 1))
+        return kernel.arrivals(self._known[transition.rate.own] * kernel.rate)
 
     def sizes(self) -> Array:
-        first, *others = (flat.dot(self._ones[block]) for block, flat in self._flat.items())
+        first, *others = map(np.ndarray.dot, self._flat, self._ones)
         return sum(others, first)
 
     def log_sizes(self) -> Array:
@@ -114,9 +130,9 @@ class Batch:
         sizes = self.sizes()
         self.log_scale += np.log(sizes)
         sizes[sizes == 0] = 1
-        for flat in self._flat.values():
+        for flat in self._flat:
             flat /= sizes[:, None]
-        self._scale = np.exp(self.log_scale.clip(-LARGEST_LOG_NUMBER, LARGEST_LOG_NUMBER))
+        self._scale = np.exp(np.minimum(np.maximum(self.log_scale, -LARGEST_LOG_NUMBER), LARGEST_LOG_NUMBER))
 
     def hold(self, numbers: Array, is_held: Array) -> None:
         """Let some populations set this year's totals as if they were of these numbers."""
@@ -124,75 +140,71 @@ class Batch:
         np.copyto(self._scale, numbers, where=is_held)
 
     def keep_in_range(self, year: int) -> None:
-        """With size alone, numbers change steadily, so after a calm start a look every few years will do."""
-        if not (self.erratic or year < 8 or year % 8 == 0):
+        """Rescale if numbers near overflow. With size alone they change steadily, so a test every few years will do."""
+        if not (self._is_erratic or year < 8 or year % 8 == 0):
             return
         sizes = self.sizes()
         if sizes.min() < 1e-30 or sizes.max() > 1e30:
-            self.erratic |= bool(year < 8 or sizes.min() < 1e-60 or sizes.max() > 1e60)
+            self._is_erratic |= bool(year < 8 or sizes.min() < 1e-60 or sizes.max() > 1e60)
             self.rescale()
 
 
-def _batches(plan: BatchPlan, strategies: Array, start: Array) -> list[tuple[slice, Batch]]:
-    widest = max(64, BATCH_STATES // plan.system.mesh.states)
-    width = 16 * math.ceil(len(strategies) / math.ceil(len(strategies) / widest) / 16)
-    parts = [slice(first, first + width) for first in range(0, len(strategies), width)]
-    return [(part, Batch(plan, strategies[part], rows_of(np.atleast_2d(start), part))) for part in parts]
+def _groups(plan: SideBySidePlan, strategies: Array, start: Array) -> list[tuple[slice, PopulationGroup]]:
+    """Divide the populations into groups of about one size, which is a multiple of 16."""
+    count = math.ceil(len(strategies) / max(64, GROUP_STATES // plan.system.mesh.states))
+    width = 16 * math.ceil(len(strategies) / count / 16)
+    members = [slice(first, first + width) for first in range(0, len(strategies), width)]
+    return [(own, PopulationGroup(plan, strategies[own], start)) for own in members]
 
 
-def _edges(system: System) -> dict[int, int]:
-    return {year: index for index, year in enumerate(system.years.edges.tolist())}
+class SideBySideProjector(Projector):
+    def residents(self, strategies: Array, start: Array, stop: int, held_at: Array) -> tuple[dict[str, Array], Array]:
+        plan = SideBySidePlan(self.system, strategies, None, counting=True)
+        edge_at = {year: edge for edge, year in enumerate(self.edges.tolist())}
+        totals = {name: np.empty((stop, len(strategies))) for name in plan.totals}
+        log_sizes = np.full((len(edge_at), len(strategies)), np.log(start.sum()))
+        groups = _groups(plan, strategies, start)
+        with np.errstate(all="ignore"):
+            for years in plan.years(stop):
+                for members, group in groups:
+                    numbers, is_held = held_at[members], ~np.isnan(held_at[members])
+                    any_are_held = is_held.any()
+                    for year in years:
+                        if any_are_held:
+                            group.hold(numbers, is_held)
+                        for name, values in group.count_totals(year).items():
+                            totals[name][year.number, members] = values
+                        group.advance(year)
+                        if not any_are_held:
+                            group.keep_in_range(year.number)
+                        if year.number + 1 in edge_at:
+                            log_sizes[edge_at[year.number + 1], members] = group.log_sizes()
+        return totals, log_sizes
 
+    def invader_log_sizes(self, invaders: Array, totals: Totals, residents: int) -> Array:
+        pairs = np.arange(len(invaders) * residents)
+        pieces = np.array_split(pairs, math.ceil(len(pairs) / max(16, PLAN_STATES // self.system.mesh.states)))
+        log_sizes = [self._pairs(invaders[piece // residents], totals, piece % residents) for piece in pieces]
+        return np.concatenate(log_sizes, axis=1).reshape(-1, len(invaders), residents)
 
-def batch_residents(
-    system: System, strategies: Array, start: Array, stop: int, held_at: Array | None = None
-) -> tuple[dict[str, Array], Array]:
-    """Each resident's totals [year, resident] and log N [edge, resident].
-
-    A resident that is `held_at` a number, and not NaN, always sets the totals of a population of that size. Its log N
-    then sums the growth that it would have had in each year.
-    """
-    held_at = np.full(len(strategies), np.nan) if held_at is None else held_at
-    is_held = ~np.isnan(held_at)
-    plan, edge = BatchPlan(system, strategies, None, counting=True), _edges(system)
-    totals = {name: np.empty((stop, len(strategies))) for name in system.equations.totals}
-    log_sizes = np.empty((len(edge), len(strategies)))
-    log_sizes[:] = np.log(start.sum(axis=-1))
-    batches = _batches(plan, strategies, start)
-    with np.errstate(all="ignore"):
-        for stretch in plan.stretches(stop):
-            for part, batch in batches:
-                own_numbers, own_held = held_at[part], is_held[part]
-                any_are_held = own_held.any()
-                for year in stretch:
-                    if any_are_held:
-                        batch.hold(own_numbers, own_held)
-                    for name, values in batch.count_totals(year).items():
-                        totals[name][year.number, part] = values
-                    batch.advance(year)
-                    if not any_are_held:
-                        batch.keep_in_range(year.number)
-                    if year.number + 1 in edge:
-                        log_sizes[edge[year.number + 1], part] = batch.log_sizes()
-    return totals, log_sizes
-
-
-def batch_log_sizes(
-    system: System, strategies: Array, start: Array, totals: Mapping[str, Array], resident: Array
-) -> Array:
-    """log N [edge, invader], where invader i meets the column `resident[i]` of each total [year, resident]."""
-    one_resident = (resident == resident[0]).all()
-    shared = {name: values[:, resident[0]] for name, values in totals.items()} if one_resident else None
-    plan, edge = BatchPlan(system, strategies, shared), _edges(system)
-    log_sizes, batches = np.full((len(edge), len(strategies)), np.log(start.sum())), _batches(plan, strategies, start)
-    with np.errstate(all="ignore"):
-        for stretch in plan.stretches(max(edge)):
-            for part, batch in batches:
-                for year in stretch:
-                    if not one_resident:
-                        batch.meet({name: values[year.number, resident[part]] for name, values in totals.items()})
-                    batch.advance(year)
-                    batch.keep_in_range(year.number)
-                    if year.number + 1 in edge:
-                        log_sizes[edge[year.number + 1], part] = batch.log_sizes()
-    return log_sizes
+    def _pairs(self, invaders: Array, totals: Totals, resident: Array) -> Array:
+        """Return log N [edge, invader], where invader i meets the column `resident[i]` of each total."""
+        one_resident = (resident == resident[0]).all()
+        shared = {name: values[:, resident[0]] for name, values in totals.items()} if one_resident else None
+        plan = SideBySidePlan(self.system, invaders, shared)
+        edge_at = {year: edge for edge, year in enumerate(self.edges.tolist())}
+        log_sizes = np.full((len(edge_at), len(invaders)), np.log(self.founder.sum()))
+        groups = _groups(plan, invaders, self.founder)
+        with np.errstate(all="ignore"):
+            for years in plan.years(max(edge_at)):
+                for members, group in groups:
+                    for year in years:
+                        if not one_resident:
+                            group.set_totals(
+                                {name: all_[year.number, resident[members]] for name, all_ in totals.items()}
+                            )
+                        group.advance(year)
+                        group.keep_in_range(year.number)
+                        if year.number + 1 in edge_at:
+                            log_sizes[edge_at[year.number + 1], members] = group.log_sizes()
+        return log_sizes

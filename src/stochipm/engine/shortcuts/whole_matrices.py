@@ -1,123 +1,123 @@
-"""A small model in a few kinds of year: one matrix for each kind, and one product a year."""
+"""A shortcut for a small model with a few kinds of year: one whole matrix for each kind, and one product a year."""
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from itertools import cycle, pairwise
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from stochipm.buffers import buffer, into_buffer
-from stochipm.engine.stepper import are_moderate
-from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.plain_stepper import are_moderate, to_structures, total_numbers
+from stochipm.engine.projection import Projector
+from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array
 
-MOST_STATES = 128  # beyond this, a call for each transition is as quick
-STRETCH_YEARS = 250  # between rescalings
+MOST_STATES = 128  # beyond this, the plain stepper is as quick
+YEARS_BETWEEN_RESCALINGS = 250
 
 
-@dataclass(frozen=True)
-class Matrices:
-    """One channel may have a scale that changes every year. It is then kept out of `cells`."""
+def has_small_matrices(system: System) -> bool:
+    """Whether each transition is one matrix or of rank one, and at most one, of rank one, has a yearly scale."""
+    scaled = [transition for transition in system.transitions if transition.scale is not ONE]
+    return (
+        system.has_few_kinds
+        and system.mesh.states <= MOST_STATES
+        and all(transition.is_rank_one or transition.is_one_matrix for transition in system.transitions)
+        and len(scaled) <= 1
+        and all(transition.is_rank_one for transition in scaled)
+    )
 
-    kinds: Array  # [year]
-    cells: Array  # [kind, from, to]
-    channel: MeshTransition | None
-    rate: Array  # [kind, from]: of that channel
-    landing: Array  # [kind, to]
 
-    @cached_property
-    def _with_channel(self) -> list[Array]:
-        """Each kind's matrix, with a last column that counts those who take the channel, if there is one."""
-        return list(np.concatenate([self.cells, self.rate[..., None]], axis=2) if self.channel else self.cells)
+class _WholeMatrices:
+    """One strategy's matrices [kind, from, to]. The transition that has a scale, if any, is kept out of them."""
 
-    def _advance(self, nows: Iterable[Array], followings: Iterable[Array], years: slice, scale: Array | None) -> None:
-        """In each year, `following` = `now` @ its kind's matrix, plus the channel's arrivals."""
-        kinds, states = self.kinds[years].tolist(), self.cells.shape[1]
-        products = map(np.ndarray.dot, nows, map(self._with_channel.__getitem__, kinds), followings)
-        if scale is None:
+    def __init__(self, kernels: YearlyKernels) -> None:
+        assert kernels.system.kinds
+        examples, self.kinds = kernels.system.kinds
+        states = kernels.system.mesh.states
+        self.matrices = np.zeros((len(examples), states, states))
+        self.scaled: int | None = None  # that transition's place, and below are its rate and its destination
+        self.rate, self.destination = np.zeros((2, len(examples), states))
+        for place, transition in enumerate(kernels.of_kinds.transitions):
+            rate, source = transition.source.flat(transition.rate), transition.source.states
+            is_matrix = transition.size is not None and not transition.on_mesh.is_rank_one
+            cells = transition.size[:, 0, 0] if is_matrix else transition.destination()[:, None]  # type: ignore[index]
+            target = slice(transition.target.first, transition.target.first + cells.shape[2])
+            if transition.on_mesh.scale is ONE:
+                self.matrices[:, source, target] += rate[..., None] * cells
+            else:
+                self.scaled, self.rate[:, source], self.destination[:, target] = place, rate, cells[:, 0]
+        # A last column counts those who take the scaled transition.
+        counting = self.matrices if self.scaled is None else np.concatenate([self.matrices, self.rate[..., None]], 2)
+        self._counting, self.width = list(counting), counting.shape[2]
+
+    def advance(
+        self, nows: Iterable[Array], followings: Iterable[Array], years: slice, scales: Sequence[Array]
+    ) -> None:
+        """In each year, set `following`, which has `width` elements, to the numbers that follow from `now`."""
+        kinds, states = self.kinds[years].tolist(), self.matrices.shape[1]
+        products = map(np.ndarray.dot, nows, map(self._counting.__getitem__, kinds), followings)
+        if self.scaled is None:
             deque(products, maxlen=0)  # a loop in Python would take as long again as the products
             return
-        landings = list(self.landing)
-        for following, kind, by in zip(products, kinds, scale[years].tolist(), strict=True):
-            daxpy(landings[kind], following, states, by * following.item(states))
+        destinations = list(self.destination)
+        for following, kind, scale in zip(products, kinds, scales[self.scaled][years].tolist(), strict=True):
+            daxpy(destinations[kind], following, states, scale * following.item(states))  # following += a * destination
 
-    def project(self, start: Array, years: slice, scale: Array | None) -> tuple[Array, Array] | None:
-        """The structure in each year and in the next, and each year's growth. None if numbers run to extremes."""
-        count, states = years.stop - years.start, len(start)
-        population, growth = buffer(count + 1, states), np.empty(count)
-        stretch = np.empty((STRETCH_YEARS + 1, self._with_channel[0].shape[1]))
-        numbers, everyone = stretch[:, :states], np.ones(states)
-        nows, followings = list(numbers), list(stretch[1:])
+
+def _matrices_of(kernels: YearlyKernels) -> _WholeMatrices:
+    if _WholeMatrices not in kernels.prepared:
+        kernels.prepared[_WholeMatrices] = _WholeMatrices(kernels)
+    return kernels.prepared[_WholeMatrices]
+
+
+class MatrixProjector(Projector):
+    """It leaves the work to the plain stepper if numbers run to extremes between rescalings."""
+
+    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+        matrices, years = _matrices_of(kernels), whole_of(spans)
+        table, growth = np.empty((len(years) + 1, matrices.width)), []
+        population = table[:, : len(start)]
         population[0] = start
-        with np.errstate(all="ignore"):
-            for first in range(0, count, STRETCH_YEARS):
-                last = min(first + STRETCH_YEARS, count)
-                numbers[0] = population[first]
-                self._advance(nows, followings, slice(years.start + first, years.start + last), scale)
-                reached = numbers[: last - first + 1]
-                sizes = reached @ everyone
-                if not are_moderate(sizes):
-                    return None
-                growth[first:last] = sizes[1:] / sizes[:-1]
-                np.multiply(reached[1:], 1 / sizes[1:, None], out=population[first + 1 : last + 1])
-        return population, growth
+        for first in range(0, len(years), YEARS_BETWEEN_RESCALINGS):
+            numbers = population[first : first + YEARS_BETWEEN_RESCALINGS + 1]
+            own_years = slice(years.start + first, years.start + first + len(numbers) - 1)
+            with np.errstate(all="ignore"):
+                matrices.advance(numbers, table[first + 1 :], own_years, kernels.scales)
+                sizes = total_numbers(numbers)
+            if not are_moderate(sizes):
+                return super()._structures(kernels, spans, start)
+            growth.append(to_structures(numbers, sizes))
+        return population, np.concatenate(growth)
 
-    def log_sizes(self, start: Array, edges: Array, scale: Array | None) -> Array | None:
-        """log N in the years `edges` alone, for which two rows take turns. None if numbers run to extremes."""
-        rows = np.empty((2, self._with_channel[0].shape[1]))
+    def _log_sizes(self, kernels: YearlyKernels) -> Array:
+        """No structure is kept, so two rows take turns as this year's and the next."""
+        matrices, start, edges = _matrices_of(kernels), self.founder, self.edges
+        rows = np.empty((2, matrices.width))
         numbers = rows[:, : len(start)]
-        numbers[0] = start / start.sum()
-        stops = sorted({*range(0, edges[-1], STRETCH_YEARS), *edges.tolist()})
-        sizes = [start.sum()]
+        numbers[0], sizes = start / start.sum(), [start.sum()]
+        stops = sorted({*range(0, edges[-1], YEARS_BETWEEN_RESCALINGS), *edges.tolist()})
         with np.errstate(all="ignore"):
             for first, last in pairwise(stops):
-                self._advance(cycle(numbers), cycle(rows[::-1]), slice(first, last), scale)
+                matrices.advance(cycle(numbers), cycle(rows[::-1]), slice(first, last), kernels.scales)
                 reached = numbers[(last - first) % 2]
                 sizes.append(reached.sum())
                 numbers[0] = reached / sizes[-1]
         if not are_moderate(np.array(sizes)):
-            return None
+            return super()._log_sizes(kernels)
         return np.cumsum(np.log(sizes))[np.searchsorted(stops, edges)]
 
-    def project_supplied(self, start: Array, years: slice, places: Array) -> tuple[Array, Array]:
-        """The numbers in each year and in the next, and how many use the channel, which delivers to so many places."""
-        kinds, states = self.kinds[years], len(start)
-        table = buffer(len(kinds) + 1, states + 1)  # a last column holds the places, and a last row delivers them
-        matrices, population = list(np.concatenate([self.cells, self.landing[:, None]], axis=1)), table[:, :states]
-        population[0], table[:-1, states] = start, places[years]
-        deque(map(np.ndarray.dot, table, map(matrices.__getitem__, kinds.tolist()), population[1:]), maxlen=0)
-        return population, (population[:-1] @ self.rate.T)[np.arange(len(kinds)), kinds]
-
-
-def matrices_of(kernels: YearlyKernels) -> Matrices | None:
-    """None unless each route is a channel or one matrix, and at most one channel has a scale."""
-    system, states = kernels.system, kernels.system.mesh.states
-    scaled = [on_mesh for on_mesh in system.transitions if on_mesh.scale is not ONE]
-    if not (system.kinds and system.has_few_kinds and states <= MOST_STATES and len(scaled) <= 1):
-        return None
-    if not all(
-        on_mesh.is_rank_one or (on_mesh.is_one_matrix and on_mesh not in scaled) for on_mesh in system.transitions
-    ):
-        return None
-    examples, kinds = system.kinds
-    cells, (rates, landings) = buffer(len(examples), states, states), np.zeros((2, len(examples), states))
-    cells.fill(0)
-    for transition in kernels.of_kinds.transitions:
-        on_mesh = transition.on_mesh
-        rate = on_mesh.source.full(transition.rate).reshape(len(transition.rate), -1)
-        destination = (
-            transition.destination()[:, None]
-            if on_mesh.is_rank_one or transition.size is None
-            else transition.size[:, 0, 0]
-        )
-        target = slice(on_mesh.target.first, on_mesh.target.first + destination.shape[2])
-        if on_mesh in scaled:
-            rates[:, on_mesh.source.states], landings[:, target] = rate, destination[:, 0]
-        else:
-            cells[:, on_mesh.source.states, target] += into_buffer(np.multiply, rate[..., None], destination)
-    return Matrices(kinds, cells, scaled[0] if scaled else None, rates, landings)
+    def _supplied_numbers(
+        self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array
+    ) -> tuple[Array, Array]:
+        """The year's places are one more state, and one more row of the matrix delivers them."""
+        matrices, years = _matrices_of(kernels), whole_of(spans).years
+        assert matrices.scaled is not None
+        kinds, table = matrices.kinds[years], np.empty((years.stop - years.start + 1, len(start) + 1))
+        population = table[:, :-1]
+        population[0], table[:-1, -1] = start, scales[matrices.scaled][years]
+        by_kind = list(np.concatenate([matrices.matrices, matrices.destination[:, None]], axis=1))
+        deque(map(np.ndarray.dot, table, map(by_kind.__getitem__, kinds.tolist()), population[1:]), maxlen=0)
+        return population, (population[:-1] @ matrices.rate.T)[np.arange(len(kinds)), kinds]

@@ -1,11 +1,11 @@
-"""What only long runs use (lanes, rescaled normals, whole matrices, rehearsals) equals the plain year-by-year way."""
+"""The shortcuts are chosen where they should be, and equal the plain stepper in the long runs that they are for."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference.flowering_dense import Dense
-from support import bundled, plain_model, random_model, system_of
+from support import bundled, plain_model, random_model, system_of, without_shortcuts
 
 from stochipm import Model
 from stochipm.analysis.demography import demography
@@ -16,10 +16,12 @@ from stochipm.analysis.stage_files.perturbations import to_parameters_and_rates
 from stochipm.engine import projection
 from stochipm.engine import system as systems
 from stochipm.engine.invasion import Invasion
-from stochipm.engine.shortcuts.factored_kernels import factored_kernels
-from stochipm.engine.shortcuts.factored_normal import rescaled
-from stochipm.engine.shortcuts.segments import side_by_side
-from stochipm.engine.shortcuts.whole_matrices import matrices_of
+from stochipm.engine.projection import Projector
+from stochipm.engine.shortcuts.choice import choose_projector
+from stochipm.engine.shortcuts.factored_kernels import FactoredProjector, has_factored_kernels
+from stochipm.engine.shortcuts.factored_normal import factored_normal
+from stochipm.engine.shortcuts.segments import step_in_segments
+from stochipm.engine.shortcuts.whole_matrices import MatrixProjector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels, founder
 
@@ -42,10 +44,28 @@ MODELS = {
 }
 
 
-def both(model, **options):
-    quick, plain = (system_of(model, years=YEARS, **options) for _ in range(2))
-    plain.can_be_factored = False
-    return quick, plain
+def both(model, years=YEARS):
+    quick = system_of(model, years=years)
+    return quick, without_shortcuts(quick)
+
+
+@pytest.mark.parametrize(
+    ("name", "invaders", "residents", "expected"),
+    [
+        ("carlina_mixed", None, 1, "FactoredProjector"),
+        ("carlina_mixed", 1, 1, "FactoredProjector"),
+        ("carlina_mixed", 5, 1, "SideBySideProjector"),
+        ("carlina_mixed", 5, 100, "PooledProjector"),
+        ("carlina_seed_bank", 5, 100, "SideBySideProjector"),
+        ("onopordum", None, 1, "Projector"),
+        ("onopordum", 5, 1, "RenewalProjector"),
+    ],
+)
+def test_each_task_gets_its_shortcut(name, invaders, residents, expected):
+    system = system_of(name)
+    strategies = invaders and np.tile(system.estimate, (invaders, 1))
+    assert type(choose_projector(system, strategies, residents)).__name__ == expected
+    assert type(choose_projector(without_shortcuts(system), strategies, residents)) is Projector
 
 
 @given(
@@ -55,10 +75,10 @@ def both(model, **options):
     st.sampled_from([[], ["intercept"], ["size"], ["intercept", "size"]]),
     st.integers(5, 40),
 )
-def test_a_rescaled_normal_has_the_cells_of_the_matrix(eviction, slope, variance, varies, mesh):
+def test_a_factored_normal_has_the_cells_of_the_matrix(eviction, slope, variance, varies, mesh):
     system = system_of(varying(eviction, slope, variance, varies), mesh, 40)
     values, transition = system.values_in(slice(6)), system.transitions[0]
-    found, cells = rescaled(transition, values), values.cells(transition.formula.size.cells)[:, 0, 0]
+    found, cells = factored_normal(transition, values), values.cells(transition.formula.size.cells)[:, 0, 0]
     assert found or variance < 0.1
     if found:
         product = found.before[:, :, None] * found.band * found.after[:, None]
@@ -66,24 +86,24 @@ def test_a_rescaled_normal_has_the_cells_of_the_matrix(eviction, slope, variance
 
 
 @pytest.mark.parametrize("mean", ["size^2 / 4", "min(size, 2)", "2 + (size > 2)", "4 / (1 + size)", "abs(size - 1)"])
-def test_a_mean_that_is_no_line_is_not_rescaled(mean):
+def test_a_mean_that_is_no_line_is_not_factored(mean):
     def can_be_factored(mean):
         growth = {"from": "a", "to": "a", "rate": "logistic(s)", "size": f"normal({mean}, 0.5)"}
         keys = {"format": 2, "stages": {"a": {"size": {"lower": 0, "upper": 4}}}, "parameters": {"s": 0}}
         keys |= {"transitions": {"growth": growth}, "environment": {"year_sd": {"s": 1}}}
-        return system_of(Model.parse(keys, "test")).can_be_factored
+        return has_factored_kernels(system_of(Model.parse(keys, "test")))
 
     assert can_be_factored("exp(s) * (1 - size / 2)") and not can_be_factored(mean)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_lanes_equal_stepping_year_by_year(name, monkeypatch):
-    monkeypatch.setattr(systems, "RUN_BYTES", 8 * 21 * 500)  # so that one run hands over to the next
+def test_segments_equal_stepping_year_by_year(name, monkeypatch):
+    monkeypatch.setattr(systems, "STRETCH_BYTES", 8 * 21 * 500)  # so that one stretch hands over to the next
     monkeypatch.setattr(projection, "KEPT_BYTES", 0 if name == "one slope" else 2**27)
-    quick, plain = (system_of(MODELS[name], years=960) for _ in range(2))
-    plain.can_be_factored = False
+    quick, plain = both(MODELS[name], 960)
     resident, expected = Stationary(quick), Stationary(plain)
-    assert factored_kernels(resident.kernels, slice(0, 490), resident.kernels.scales).project(founder(quick))
+    step = choose_projector(quick).step_without_matrices(resident.kernels, slice(0, 490))
+    assert step_in_segments(step, founder(quick), 490)
     assert resident.log_size == pytest.approx(expected.log_size, abs=1e-9)
     for total in expected.kernels.totals:
         assert resident.kernels.totals[total] == pytest.approx(expected.kernels.totals[total], rel=1e-10)
@@ -121,7 +141,7 @@ def test_the_analyses_of_a_long_run_equal_those_of_its_matrices(name):
 )
 def test_a_long_run_equals_the_dense_reference(model):
     system = system_of(model, 12, YEARS)
-    assert system.can_be_factored or matrices_of(YearlyKernels(system, system.estimate))
+    assert isinstance(choose_projector(system), FactoredProjector | MatrixProjector)
     found = Invasion(system).fitness(system.strategy({"intercept": -3}), Invasion(system).residents(system.estimate))
     expected = Dense(model, system.years, 12, 2).log_lambda({"intercept": -3}, {})
     assert found.log_lambda.item() == pytest.approx(expected, abs=1e-11)
@@ -133,20 +153,24 @@ def test_sizes_at_a_few_years_are_those_of_the_whole_trajectory(recruits, log_se
     """So many seeds overflow between rescalings, and must be stepped year by year."""
     model = random_model(1).replaced(establishment={"recruits": recruits} if recruits else {"probability": 0.04})
     system = system_of(model, 12, YEARS).evolving(["seeds.intercept"])
-    totals, edges = Invasion(system).residents(system.estimate).totals_of(0), np.array([0, 1, 250, 333, 701])
-    kernels = YearlyKernels(system, system.strategy({"seeds.intercept": log_seeds}), totals)
-    expected = projection.project(kernels, 3 * founder(system)).log_size[edges]
-    assert projection.log_sizes_at(kernels, 3 * founder(system), edges) == pytest.approx(expected, rel=1e-12)
+    totals, invader = (
+        Invasion(system).residents(system.estimate).totals,
+        system.strategy({"seeds.intercept": [log_seeds]}),
+    )
+    found, expected = (kind(system).invader_log_sizes(invader, totals, 1) for kind in (MatrixProjector, Projector))
+    assert found == pytest.approx(expected, rel=1e-12)
+    kernels = YearlyKernels(system, invader[0], {name: values[:, 0] for name, values in totals.items()})
+    assert MatrixProjector(system).project(kernels).log_size[system.years.edges] == pytest.approx(expected.ravel())
 
 
-def test_lanes_that_never_meet_are_given_up():
+def test_segments_that_never_meet_are_given_up():
     """A strict biennial remembers for ever how its two cohorts began."""
     births = np.random.default_rng(1).uniform(1, 3, YEARS)
 
     def step(now, years):
         return np.column_stack([now[:, 1] * births[years], now[:, 0] / 2])
 
-    assert side_by_side(step, np.array([0.3, 0.7]), YEARS) is None
+    assert step_in_segments(step, np.array([0.3, 0.7]), YEARS) is None
 
 
 @settings(max_examples=6)
@@ -157,8 +181,8 @@ def test_replicates_side_by_side_equal_each_alone(number):
     resident = Stationary(system_of(model, 10))
     runs, start = list(forecast.futures(model, 6, 100, 2, None)), 3 * founder(resident.system)
     together, alone = (
-        forecast._courses_together(resident, start, runs),
-        forecast._courses_alone(resident, start, runs, 0),
+        forecast._trajectories_together(resident, start, runs),
+        forecast._trajectories_alone(resident, start, runs, 0),
     )
     for found, expected in zip(together, alone, strict=True):
         assert found == pytest.approx(expected, abs=1e-12)
@@ -172,7 +196,7 @@ def test_replicates_side_by_side_equal_each_alone(number):
         ("carlina_seed_bank", ["threshold"]),
     ],
 )
-def test_a_rehearsed_search_ends_where_a_full_one_does(name, free):
+def test_a_piloted_search_ends_where_a_full_one_does(name, free):
     quick, plain = (system_of(name, years=4000).evolving(free) for _ in range(2))
     plain.pilot = None
     found, expected = (describe_ess(one, search_ess(one, free)) for one in (quick, plain))
