@@ -84,7 +84,8 @@ forecast:
   title: Population size and the risk of quasi-extinction
   caption: >-
     The spread comes only from good and bad years. It leaves out error in the parameters, and the chance fates of
-    individuals, which matter in a small population.
+    individuals, which matter in a small population. Any curve marked 'theory' is an approximation, in which log
+    population size is a random walk.
   inputs:
     forecast: models/{study}/forecast.json
   census_inputs:

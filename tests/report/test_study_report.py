@@ -19,11 +19,7 @@ from stochipm.study.summary import SummaryEntry
 @pytest.mark.parametrize(
     ("growth", "fails_a_check", "expected"),
     [
-        (
-            SummaryRow(0.9, 0, 0.85, 0.95),
-            False,
-            r"decline by 10% .* halve in about 6\.6 years.*is below 1\.",
-        ),
+        ((0.9, 0, 0.85, 0.95), False, r"decline by 10% .* halve in about 6\.6 years.*whole interval is below 1\."),
         ((1.05, 0, 1.01, 1.09), False, r"grow by 5% .* double in about 14 years.*above 1"),
         ((0.9, 0, 0.8, 1.01), False, r"^The census cannot tell .* a decline of 10% a year"),
         ((1.2, 0, 1.1, 1.3), True, r"^This model cannot yet say .* growth of 20% a year"),
@@ -36,7 +32,8 @@ def test_the_first_sentence_claims_no_more_than_is_known(growth, fails_a_check, 
 
 
 def test_an_interval_from_two_years_says_so():
-    assert "only for the few years" in growth_sentences((0.9, 0, 0.85, 0.95), "λs", False, False)[-1]
+    growth = SummaryEntry("lambda_s", 0.9, 0, 0.85, 0.95)
+    assert "only for the few years" in growth_sentences(growth, "λs", False, False)[-1]
 
 
 @pytest.mark.parametrize(

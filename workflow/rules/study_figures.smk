@@ -28,9 +28,8 @@ def study_figure_files(wildcards):
     for name, figure in STUDY_FIGURES.items():
         if study in studies_with(figure):
             files |= {f"{name}_{kind}": path for kind, path in figure_files(f"results/{study}/{name}").items()}
-    if study not in plan.life_cycles and plan.search_of(
-        study
-    ):  # the stage files of format 1 include the population at the ESS
+    # The stage files of format 1 include the population at the ESS.
+    if plan.models[study].file_format == 1 and plan.search_of(study):
         files["ess_resident"] = f"results/models/{study}/resident/{plan.search_of(study)}.npz"
     return files
 

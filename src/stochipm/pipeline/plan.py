@@ -54,7 +54,6 @@ class Plan:
         self._tiles: dict[str, list[range]] = {}
         self._add_models(root)
         self.censuses = {name: study for name, study in self.studies.items() if isinstance(study, CensusEntry)}
-        self.life_cycles = [name for name in self.studies if self.models[name].file_format == 2]
         check_names("searches", self.settings.searches, taken=["estimate"])
         for study in self.studies:
             self._add_search(study)

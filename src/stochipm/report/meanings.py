@@ -29,7 +29,7 @@ MEANINGS = {
     "ess_threshold": "Size at which half of ESS recruits flower, as measured",
     "ess_size_at_flowering": "Mean size of flowering plants at the ESS, as measured",
 }
-# For a model without flowering, which may be of any organism.
+# For any model but the flowering plant.
 GENERAL = {
     "R0": "R0: newborns that a newborn leaves in its life",
     "life_expectancy": "Life expectancy: censuses at which a newborn is alive",
