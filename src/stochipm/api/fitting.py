@@ -28,7 +28,7 @@ from stochipm.tables.frames import frame_sheet
 from stochipm.tables.sheets import Sheet
 
 SOURCE = "the table"
-OF_THE_WORKFLOW = ("census", "sheet", "encoding", "by", "bootstrap", "search", "forecast", "description")
+WORKFLOW_KEYS = ("census", "sheet", "encoding", "by", "bootstrap", "search", "forecast", "description")
 
 
 def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **settings: Any) -> Model:
@@ -79,17 +79,9 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"fit_model needs a pandas table, not {type(table).__name__}. Read a file with pd.read_csv().")
-    for key in OF_THE_WORKFLOW:
-        if key in settings:
-            raise InputError(f"fit_model: '{key}' is only for a study in config.yaml. Remove it.")
     named_levels = [name for name in table.index.names if name is not None and name not in table.columns]
     sheets = [frame_sheet(SOURCE, "", table.reset_index(named_levels) if named_levels else table)]
-    keys = dict.fromkeys(("life_cycle", "mortality"), UNANSWERED) | settings | {"columns": columns or {}}
-    if isinstance(keys["columns"], Mapping) and not {"size", "flowered"} <= set(keys["columns"]):
-        keys = _with_guesses(keys, sheets)
-    if questions := open_questions(keys):
-        raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
-    study = CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
+    study = _study_settings(columns or {}, settings, sheets)
     checked = read_census(study, sheets)
     warn_of(checked.warnings)
 
@@ -109,12 +101,19 @@ def fit_model(table: pd.DataFrame, columns: Mapping[str, Any] | None = None, **s
     return assembled.model
 
 
-def _with_guesses(settings: dict[str, Any], sheets: list[Sheet]) -> dict[str, Any]:
-    guessed = draft_reading(SOURCE, sheets)[0].keys()
-    guessed = {key: value for key, value in guessed.items() if key != "census"}
-    keys = merge(guessed, settings)
-    if open_questions(keys):
-        return keys
-    shown = {key: keys[key] for key in guessed}
-    warn_of([ResultWarning("These were guessed.", f"Check them, and pass them to silence this:\n{as_lines(shown)}")], 4)
-    return keys
+def _study_settings(columns: Mapping[str, Any], settings: dict[str, Any], sheets: list[Sheet]) -> CensusEntry:
+    """Check the user's settings. If the columns of size and flowering are not both named, guess what is not given."""
+    for key in WORKFLOW_KEYS:
+        if key in settings:
+            raise InputError(f"fit_model: '{key}' is only for a study in config.yaml. Remove it.")
+    guessed = {}
+    if isinstance(columns, Mapping) and not {"size", "flowered"} <= set(columns):
+        draft = draft_reading(SOURCE, sheets)[0]
+        guessed = {key: value for key, value in draft.keys().items() if key != "census"}
+    keys = merge(guessed, {"life_cycle": UNANSWERED, "mortality": UNANSWERED} | settings | {"columns": columns})
+    if questions := open_questions(keys):
+        raise InputError("\n  ".join(["fit_model: the table does not show these, so give them:", *questions]))
+    if guessed:
+        shown = as_lines({key: keys[key] for key in guessed})
+        warn_of([ResultWarning("These were guessed.", f"Check them, and pass them to silence this:\n{shown}")], depth=4)
+    return CensusEntry.parse(keys | {"census": SOURCE}, "fit_model")
