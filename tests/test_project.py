@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from textwrap import dedent
 
@@ -66,6 +67,15 @@ def test_no_modules_import_one_another_in_a_circle():
         TopologicalSorter({module: imports_in(tree) for module, tree in TREES.items()}).prepare()
     except CycleError as error:
         pytest.fail(" imports ".join(reversed(error.args[1])))
+
+
+def test_no_two_classes_share_a_name():
+    modules = defaultdict(list)
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                modules[node.name.lstrip("_")].append(module)
+    assert {name: found for name, found in modules.items() if len(found) > 1} == {}
 
 
 def test_the_tests_mirror_the_folders_of_the_source():
