@@ -310,9 +310,19 @@ def test_a_mistake_is_named(keys, message, tmp_path):
         Fitted(tmp_path, census(years=4), **keys)
 
 
-@pytest.mark.parametrize("keys", [{}, RANDOM, {"year_effects": "fixed"}, {"establishment": "yearly"}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        RANDOM,
+        {"year_effects": "fixed"},
+        {"establishment": "yearly"},
+        {"formulas": {"survival": "size + (1 | bed)"}},
+    ],
+)
 def test_contributions_sum_to_the_difference_and_find_its_cause(keys, tmp_path):
-    models = [Fitted(tmp_path, census(truth), **keys).model for truth in (STEADY, replace(STEADY, establishment=-1.4))]
+    truth = replace(STEADY, plot_sd={"survival": 0.5}).with_plots(np.random.default_rng(0))
+    models = [Fitted(tmp_path, census(own), **keys).model for own in (truth, replace(truth, establishment=-1.4))]
     found = contributions(
         *(System.drawn(model, MESH, 300, 200, 1) for model in models),
         ["survival", "flowering", "growth", "seeds", "recruit_size"],

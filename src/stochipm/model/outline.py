@@ -24,7 +24,9 @@ def check_outline(model: dict[str, Any]) -> None:
 
 
 def uses_rate(model: dict[str, Any], rate: str) -> bool:
-    """Whether a model uses a fitted rate, under any of the names that the fit gives."""
-    return any(
-        re.fullmatch(rf"{rate}(\..*|_logit|_sd|_variance)?(_if_\w+)?", name) for name in left_to_the_census(model)
-    )
+    return any(is_name_of(name, rate) for name in left_to_the_census(model))
+
+
+def is_name_of(name: str, rate: str) -> bool:
+    """Whether this is one of the names that a rate's fit gives to its expressions and its parameters."""
+    return re.fullmatch(rf"{rate}(_logit|_sd|_variance)?(_if_\w+)?(\..*)?", name) is not None

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from stochipm.census.formulas.parse import VARIANCE
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import Undefined
 from stochipm.model.model import LifeCycleModel
+from stochipm.model.outline import is_name_of
 from stochipm.model.variants import as_life_cycle
 from stochipm.model.years import Years
 from stochipm.montecarlo import Array
@@ -31,10 +31,8 @@ def _yearly_values(system: System) -> _YearlyValues:
 
 
 def _rate_of(name: str, rates: list[str]) -> str:
-    rate = name.partition(".")[0]
-    if rate == VARIANCE:
-        return "growth"
-    return rate if rate in (*rates, "establishment") else "covariates"
+    """The vital rate that a parameter or a named expression belongs to."""
+    return next((rate for rate in (*rates, "establishment") if is_name_of(name, rate)), "covariates")
 
 
 def contributions(reference: System, other: System, rates: list[str]) -> dict[str, float]:
@@ -44,21 +42,26 @@ def contributions(reference: System, other: System, rates: list[str]) -> dict[st
     over the rotations of their order and the reverses of those. That shares out each pair's interaction equally.
     """
     first, second = _yearly_values(reference), _yearly_values(other)
-    if (first.cycle.rates, set(first.values)) != (second.cycle.rates, set(second.values)):
+    if set(first.values) != set(second.values):
         raise Undefined("their formulas have different terms, as when one lacks a level of a factor")
     if reference.limited:
         raise Undefined("the totals hold each population steady")
     longest = max(reference.years, other.years, key=len)
     differing = [name for name in first.values if np.any(first.values[name] != second.values[name])]
+    # A rate that is averaged over plots has their effects in its expression.
+    differing += [name for name, text in first.cycle.rates.items() if text != second.cycle.rates.get(name)]
     order, means = list(dict.fromkeys(_rate_of(name, rates) for name in differing)), first.cycle.coefficients()
 
     @cache
     def growth_rate(swapped: frozenset[str]) -> float:
-        values = {
-            name: (second if _rate_of(name, rates) in swapped else first).values[name] * np.ones(len(longest))
-            for name in first.values
-        }
-        return _growth_rate(first.cycle, reference, longest, means, values)
+        values, expressions = {}, {}
+        for model, is_second in ((first, False), (second, True)):
+            own = {
+                name for name in (*model.values, *model.cycle.rates) if (_rate_of(name, rates) in swapped) == is_second
+            }
+            values |= {name: value * np.ones(len(longest)) for name, value in model.values.items() if name in own}
+            expressions |= {name: text for name, text in model.cycle.rates.items() if name in own}
+        return _growth_rate(first.cycle.replaced(rates=expressions), reference, longest, means, values)
 
     orders = [order[start:] + order[:start] for start in range(len(order))]
     orders += [own[::-1] for own in orders]
