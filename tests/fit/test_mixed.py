@@ -17,7 +17,8 @@ from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, Likelihood, RandomTerm
 from stochipm.fit.layout import columns_in, layout_of
 from stochipm.fit.likelihood import maximise
-from stochipm.fit.rates import Grouped, RegressionData, fit_rate, solve
+from stochipm.fit.regression_data import RandomEffects, RegressionData
+from stochipm.fit.solve import fit_rate, solve
 from stochipm.study.fits import fit_rates
 from stochipm.study.settings import StudySettings
 
@@ -266,7 +267,9 @@ def test_orchis_equals_r(response, family, terms, groups, uneven, expected):
     rows = rows.assign(both=rows["z"] * rows["flowering"], fruits=rows["number.fruits"].where(rows["flowering"] == 1))
     rows = rows.dropna(subset=[response, *terms.split()])
     columns = {name: rows[name].to_numpy(float) for name in ["intercept", *terms.split()]}
-    random = [Grouped(group, rows[group].to_numpy(), {"intercept": columns["intercept"]}) for group in groups.split()]
+    random = [
+        RandomEffects(group, rows[group].to_numpy(), {"intercept": columns["intercept"]}) for group in groups.split()
+    ]
     problem = RegressionData(
         "rate",
         FAMILIES[family],

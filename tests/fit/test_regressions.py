@@ -14,8 +14,8 @@ from support import ROOT, shared
 from stochipm import InputError
 from stochipm.census.census import Census
 from stochipm.fit.joint import fit_growth_and_recruits
-from stochipm.fit.rates import fit_rate
 from stochipm.fit.resample import resample
+from stochipm.fit.solve import fit_rate
 
 STORED = json.loads((ROOT / "workflow/stored_fit.json").read_text())
 

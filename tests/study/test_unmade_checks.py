@@ -12,7 +12,7 @@ from stochipm.census.read import read_census
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, NumericalError, ResultWarning
 from stochipm.files import read_stage, write_stage
-from stochipm.fit import rates
+from stochipm.fit import solve
 from stochipm.study.audit.guess_effects import effects_of_guesses
 from stochipm.study.bootstrap import Simulation
 from stochipm.study.fits import fit_rates
@@ -24,12 +24,12 @@ ROWS = plant_years(observed(grow()))
 
 def stall(monkeypatch, when):
     """Make the mixed fits of some families stop short of their peak."""
-    fit_mixed = rates.fit_mixed
+    fit_mixed = solve.fit_mixed
 
     def stalled(family, *arguments):
         return replace(fit_mixed(family, *arguments), converged=not when(family))
 
-    monkeypatch.setattr(rates, "fit_mixed", stalled)
+    monkeypatch.setattr(solve, "fit_mixed", stalled)
 
 
 def test_a_fit_that_does_not_converge_is_a_numerical_error(monkeypatch, tmp_path):

@@ -1,9 +1,11 @@
 """Building expression trees. Plain numbers are worked out on the way, so that the result is easy to read."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from stochipm.expressions.parse import LONGEST
 from stochipm.expressions.tree import Call, Name, Node, Number
+from stochipm.expressions.typeset import plain_text
 
 ZERO: Node = Number(0.0)
 ONE: Node = Number(1.0)
@@ -59,6 +61,18 @@ def substituted(node: Node, replacement: Callable[[str], Node | None]) -> Node:
     if node.function == "+":
         return add(*arguments)
     return multiply(*arguments) if node.function == "*" else call(node.function, *arguments)
+
+
+def as_texts(trees: Mapping[str, Node]) -> dict[str, str]:
+    """The text of each named expression. One that is too long to be read back is split into named parts."""
+    texts = {}
+    for name, tree in trees.items():
+        texts[name] = plain_text(tree)
+        if len(texts[name]) > LONGEST and isinstance(tree, Call):
+            parts = {f"{name}.{number}": part for number, part in enumerate(tree.arguments, 1)}
+            texts[name] = plain_text(call(tree.function, *map(Name, parts)))
+            texts |= as_texts(parts)
+    return texts
 
 
 def _chain(operator: str, operands: Sequence[Node]) -> Node:

@@ -12,7 +12,7 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, suggest
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
-from stochipm.fit.rates import RegressionData, with_year_effects
+from stochipm.fit.regression_data import RegressionData, with_year_effects
 from stochipm.fit.years_and_groups import random_terms, without_years
 from stochipm.montecarlo import Array
 
@@ -20,7 +20,7 @@ from stochipm.montecarlo import Array
 @dataclass(frozen=True)
 class RateDesign:
     rows: pd.DataFrame
-    problem: RegressionData
+    data: RegressionData
     layout: Layout  # of its fixed and random terms
     spread: Layout
     offsets: Layout
@@ -58,7 +58,7 @@ def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings
         if spread_yearly:
             raise InputError(f"{VARIANCE} cannot differ by year. Remove that term.")
         spread = layout_of(spread_terms, rows, scalings)
-    problem = RegressionData(
+    data = RegressionData(
         rate,
         _family(rate, response, study),
         response,
@@ -68,11 +68,11 @@ def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings
         spread=finite(columns_in(spread, rows)),
         offset=sum(finite(columns_in(offsets, rows)).values(), start=np.zeros(len(rows))),
     )
-    random, random_layout = random_terms(formula.random, problem, rows, census, study)
-    problem = replace(problem, random=random)
+    random, random_layout = random_terms(formula.random, data, rows, census, study)
+    data = replace(data, random=random)
     if fit.centred:
-        problem = with_year_effects(problem, "random", year_slope=True)
-    return RateDesign(rows, problem, layout | random_layout, spread, offsets)
+        data = with_year_effects(data, "random", year_slope=True)
+    return RateDesign(rows, data, layout | random_layout, spread, offsets)
 
 
 def _refuse_unknown_references(formula: RateFormula, rows: pd.DataFrame) -> None:

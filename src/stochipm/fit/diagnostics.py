@@ -11,8 +11,9 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence
 from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.layout import columns_in
-from stochipm.fit.rates import YEAR, RegressionData, columns_of, solve, with_year_effects
 from stochipm.fit.regression import Regression
+from stochipm.fit.regression_data import YEAR, RegressionData, columns_of, with_year_effects
+from stochipm.fit.solve import solve
 from stochipm.model.scale import to_measured
 from stochipm.model.terms import TERMS, predictor
 from stochipm.montecarlo import Array
@@ -24,29 +25,29 @@ CURVE_POINTS, TYPICAL_ROWS = 80, 200
 NOT_CONVERGED = "did not converge"
 
 
-def _year_effects(problem: RegressionData) -> tuple[str, bool]:
+def _year_effects(data: RegressionData) -> tuple[str, bool]:
     """Their kind, and whether they have a slope."""
-    random = [name for term in problem.random if term.group == YEAR for name in term.columns]
-    kind = "fixed" if problem.by_year else "random" if random else "none"
-    return kind, bool({*problem.by_year, *random} - {"intercept"})
+    random = [name for term in data.random if term.group == YEAR for name in term.columns]
+    kind = "fixed" if data.by_year else "random" if random else "none"
+    return kind, bool({*data.by_year, *random} - {"intercept"})
 
 
-def _with_other_years(problem: RegressionData) -> list[RegressionData]:
-    (kind, slope), rivals = _year_effects(problem), []
-    if len(set(problem.year)) > 1:
-        rivals = [with_year_effects(problem, other) for other in ("none", "fixed", "random") if slope or other != kind]
-        if "size" in problem.columns and kind != "none" and not slope:
-            rivals.append(with_year_effects(problem, kind, True))
+def _with_other_years(data: RegressionData) -> list[RegressionData]:
+    (kind, slope), rivals = _year_effects(data), []
+    if len(set(data.year)) > 1:
+        rivals = [with_year_effects(data, other) for other in ("none", "fixed", "random") if slope or other != kind]
+        if "size" in data.columns and kind != "none" and not slope:
+            rivals.append(with_year_effects(data, kind, True))
     return rivals
 
 
 def _with_terms(design: RateDesign, terms: list[str], kept: bool) -> RegressionData:
     """These terms, in place of its own or, if those are `kept`, beside them."""
-    problem, columns = design.problem, columns_of(design.rows, terms)
+    data, columns = design.data, columns_of(design.rows, terms)
     if kept:
-        return replace(problem, columns={**problem.columns, **{term: columns[term] for term in terms}})
-    kind, slope = _year_effects(problem)
-    return with_year_effects(replace(problem, columns=columns), kind, slope and bool(terms))
+        return replace(data, columns={**data.columns, **{term: columns[term] for term in terms}})
+    kind, slope = _year_effects(data)
+    return with_year_effects(replace(data, columns=columns), kind, slope and bool(terms))
 
 
 def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[str, Any]]:
@@ -56,7 +57,7 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
     the models with and without age form a second set.
     """
     design = design_of(rate, census, study)
-    chosen, rows = design.problem, design.rows
+    chosen, rows = design.data, design.rows
     sets = [[chosen, *_with_other_years(chosen)]]
     if rate != "recruit_size" and rows["size"].notna().all():
         if set(chosen.columns) <= set(TERMS):
@@ -66,14 +67,14 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
         if "age" not in chosen.columns and len(aged := rows.dropna(subset="age")):
             if len(aged) < len(rows):
                 design = design_of(rate, census, study, aged)
-                sets.append([design.problem])
+                sets.append([design.data])
             sets[-1].append(_with_terms(design, ["age"], True))
     table = []
     for candidates in sets:
         distinct: dict[tuple[Any, ...], RegressionData] = {}
-        for problem in candidates:
-            distinct.setdefault((*problem.columns, *_year_effects(problem)), problem)
-        entries = [_candidate(problem) | {"chosen": problem is chosen} for problem in distinct.values()]
+        for data in candidates:
+            distinct.setdefault((*data.columns, *_year_effects(data)), data)
+        entries = [_candidate(data) | {"chosen": data is chosen} for data in distinct.values()]
         best = min(
             (entry["aic"] for entry in entries if entry["note"] != NOT_CONVERGED and np.isfinite(entry["aic"])),
             default=np.nan,
@@ -82,18 +83,18 @@ def alternatives(rate: str, census: Census, study: CensusSettings) -> list[dict[
     return table
 
 
-def _candidate(problem: RegressionData) -> dict[str, Any]:
-    kind, slope = _year_effects(problem)
+def _candidate(data: RegressionData) -> dict[str, Any]:
+    kind, slope = _year_effects(data)
     entry = {
-        "rate": problem.rate,
-        "terms": " + ".join(problem.columns),
+        "rate": data.rate,
+        "terms": " + ".join(data.columns),
         "year_effects": f"{kind} with slope" if slope else kind,
-        "rows": len(problem.response),
+        "rows": len(data.response),
     }
     try:
-        fit = solve(problem, reml=False)
+        fit = solve(data, reml=False)
     except InputError as error:
-        note = first_sentence(error).removeprefix(f"{problem.rate}: ")
+        note = first_sentence(error).removeprefix(f"{data.rate}: ")
         return entry | {"parameters": np.nan, "aic": np.nan, "note": note}
     note = f"drops {listed(fit.dropped, 3)}, as aliased" if fit.dropped else ""
     return entry | {"parameters": fit.parameters, "aic": fit.aic, "note": note if fit.converged else NOT_CONVERGED}
@@ -114,7 +115,7 @@ def _curves(fit: Regression, design: RateDesign, sizes: Array, census: Census, s
     means = dict.fromkeys(columns, 0.0) | fit.estimate
     yearly = [{term: values[place] for term, values in fit.by_year.items()} for place in range(len(fit.years))]
     means |= dict.fromkeys(design.offsets, 1.0)
-    return [design.problem.family.mean(predictor(means | own, columns)) for own in [{}, *yearly]]
+    return [design.data.family.mean(predictor(means | own, columns)) for own in [{}, *yearly]]
 
 
 def is_a_size(rate: str, study: CensusSettings) -> bool:
@@ -125,23 +126,23 @@ def is_a_size(rate: str, study: CensusSettings) -> bool:
 def fit_against_data(fit: Regression, census: Census, study: CensusSettings) -> dict[str, Any] | None:
     """Binned data and Pearson residuals, some raw points, and the fitted curves. None if there is nothing to plot."""
     design = design_of(fit.rate, census, study)
-    rows, problem, family = design.rows, design.problem, design.problem.family
+    rows, data, family = design.rows, design.data, design.data.family
     by_size = fit.rate != "recruit_size" and rows["size"].notna().all()
     if not (by_size or family.is_continuous):
         return None
     assert fit.predictor is not None
     mean = family.mean(fit.predictor)
-    spread = {term: problem.spread[term] for term in fit.spread}
+    spread = {term: data.spread[term] for term in fit.spread}
     scale = np.exp(predictor(fit.spread, spread)) if fit.spread else fit.variance or 1.0
     residual = (rows["response"] - mean) / np.sqrt(np.maximum(family.variance(mean, scale, fit.shape), 1e-12))
-    data = rows.assign(residual=residual) if by_size else rows.assign(residual=residual, size=rows["response"])
-    shown = data.iloc[np.unique(np.linspace(0, len(data) - 1, SHOWN_POINTS).astype(int))]
-    sizes = np.linspace(data["size"].min(), data["size"].max(), CURVE_POINTS)
+    points = rows.assign(residual=residual) if by_size else rows.assign(residual=residual, size=rows["response"])
+    shown = points.iloc[np.unique(np.linspace(0, len(points) - 1, SHOWN_POINTS).astype(int))]
+    sizes = np.linspace(points["size"].min(), points["size"].max(), CURVE_POINTS)
     result: dict[str, Any] = {"points": shown[["year", "size", "response", "residual"]].to_dict("list"), "size": sizes}
     result |= {"family": family.name, "is_size": is_a_size(fit.rate, study)}
     if not by_size:
-        density, edges = np.histogram(data["response"], 15, density=True)
-        groups = data.assign(mean=mean).groupby("year")
+        density, edges = np.histogram(points["response"], 15, density=True)
+        groups = points.assign(mean=mean).groupby("year")
         centres, weights = groups["mean"].mean().to_numpy(), groups.size().to_numpy()
         curves = family.density(sizes, centres[:, None], float(np.mean(scale)), fit.shape)
         result |= {
@@ -152,7 +153,7 @@ def fit_against_data(fit: Regression, census: Census, study: CensusSettings) -> 
         }
     else:
         curve, *yearly = _curves(fit, design, sizes, census, study)
-        groups = data.groupby(np.searchsorted(np.quantile(data["size"], np.arange(1, BINS) / BINS), data["size"]))
+        groups = points.groupby(np.searchsorted(np.quantile(points["size"], np.arange(1, BINS) / BINS), points["size"]))
         result |= {"curve": curve, "years": yearly}
     columns = ["response", "residual"]
     return result | {

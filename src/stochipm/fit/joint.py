@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stochipm.fit.aliasing import fixed_columns
+from stochipm.fit.estimates import regression_of
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.laplace import Design, RandomTerm
 from stochipm.fit.mixed import fit_mixed
-from stochipm.fit.rates import YEAR, Grouped, RegressionData, regression_of
 from stochipm.fit.regression import Regression
+from stochipm.fit.regression_data import YEAR, RandomEffects, RegressionData
 
 
 def fit_growth_and_recruits(
@@ -27,7 +28,7 @@ def fit_growth_and_recruits(
     size, centre = np.append(growth["size"], np.zeros(len(recruits))), float(growth["size"].mean())
     fixed = {"intercept": 1 - recruit, "size": size, "recruit": recruit}
     kinds = {"intercept": 1 - recruit, "recruit": recruit}
-    terms = [Grouped(YEAR, year, kinds), Grouped(YEAR, year, {"size": (size - centre) * (1 - recruit)})]
+    terms = [RandomEffects(YEAR, year, kinds), RandomEffects(YEAR, year, {"size": (size - centre) * (1 - recruit)})]
     matrix, level = np.column_stack(list(fixed.values())), np.unique(year, return_inverse=True)[1]
     random = [RandomTerm(level, np.column_stack(list(term.columns.values()))) for term in terms]
     design = Design(response, matrix, random, spread=random[0].columns)

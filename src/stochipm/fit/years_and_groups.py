@@ -19,7 +19,7 @@ from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.tree import names_in
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
-from stochipm.fit.rates import YEAR, Grouped, RegressionData
+from stochipm.fit.regression_data import YEAR, RandomEffects, RegressionData
 from stochipm.montecarlo import Array
 
 
@@ -69,7 +69,7 @@ def _group_names(part: RandomPart, census: Census) -> list[str]:
     return list(dict.fromkeys(YEAR if _labels_years(name, census) else name for name in part.group))
 
 
-def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Census) -> Grouped:
+def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Census) -> RandomEffects:
     # The bootstrap may draw a year twice, and its labels must then count as new ones.
     is_within_years = any(census.meaning_of(name) == WITHIN_YEARS for name in names)
     columns = [labels_of(rows, name) for name in [*names, *([YEAR] if is_within_years else [])]]
@@ -77,10 +77,10 @@ def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Censu
     # Under any name, a group is of individuals if no label ever has two of them in one year.
     members = pd.DataFrame({"label": labels, "year": rows["year"].to_numpy(), "id": rows["id"].to_numpy()})
     is_of_individuals = not members.drop_duplicates().duplicated(["label", "year"]).any()
-    return Grouped(":".join(names), labels, finite(columns_in(layout, rows)), is_of_individuals=is_of_individuals)
+    return RandomEffects(":".join(names), labels, finite(columns_in(layout, rows)), is_of_individuals=is_of_individuals)
 
 
-def _changes_with_years(term: Grouped, year: Array) -> bool:
+def _changes_with_years(term: RandomEffects, year: Array) -> bool:
     """Whether its labels divide years, as site:year does, or join them. One for each row tells of plants instead."""
     pairs = pd.DataFrame({"year": year, "label": term.labels}).drop_duplicates()
     divides = not pairs["label"].duplicated().any() and 2 * len(pairs) <= len(year)
@@ -94,22 +94,22 @@ def _has_year_types(census: Census, study: CensusSettings) -> bool:
 
 
 def random_terms(
-    parts: Sequence[RandomPart], problem: RegressionData, rows: pd.DataFrame, census: Census, study: CensusSettings
-) -> tuple[list[Grouped], Layout]:
+    parts: Sequence[RandomPart], data: RegressionData, rows: pd.DataFrame, census: Census, study: CensusSettings
+) -> tuple[list[RandomEffects], Layout]:
     """Return them, and the layout of their columns."""
-    terms, layouts, scalings = list[Grouped](), Layout(), scalings_of(census, problem.rate)
+    terms, layouts, scalings = list[RandomEffects](), Layout(), scalings_of(census, data.rate)
     given = list[tuple[frozenset[str], str]]()
     for part in parts:
         layout, names = layout_of(part.terms, rows, scalings), _group_names(part, census)
         effects = [(frozenset(names), column) for column in layout]
-        if set(effects) & set(given) or (names == [YEAR] and problem.by_year):
+        if set(effects) & set(given) or (names == [YEAR] and data.by_year):
             raise InputError(
                 f"an effect of {':'.join(names)} is given twice. Remove one, or write (0 + size | year) for a slope."
             )
         given += effects
         # With one site, as in a level of `by`, site:year is the year.
         if YEAR in names and all(len(set(labels_of(rows, name))) == 1 for name in names if name != YEAR):
-            if len(names) > 1 and problem.by_year:
+            if len(names) > 1 and data.by_year:
                 continue
             names = [YEAR]
             taken = {column for term in terms if term.group == YEAR for column in term.columns}
@@ -121,6 +121,6 @@ def random_terms(
             layouts |= layout
     of_years = {column for term in terms if term.group == YEAR for column in term.columns}
     for place, term in enumerate(terms):
-        if not of_years & set(term.columns) and _changes_with_years(term, problem.year):
+        if not of_years & set(term.columns) and _changes_with_years(term, data.year):
             terms[place] = replace(term, stands_for_years=not _has_year_types(census, study))
     return terms, layouts

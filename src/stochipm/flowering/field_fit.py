@@ -10,8 +10,9 @@ from scipy.special import stdtrit
 from stochipm.errors import InputError
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.joint import fit_growth_and_recruits
-from stochipm.fit.rates import YEAR, Grouped, RegressionData, fit_rate, solve, with_year_effects
 from stochipm.fit.regression import Regression, compare
+from stochipm.fit.regression_data import YEAR, RandomEffects, RegressionData, with_year_effects
+from stochipm.fit.solve import fit_rate, solve
 from stochipm.flowering.field_tables import childs_regressions, recruits_among, vegetative_survival
 
 
@@ -54,7 +55,7 @@ def growth_year_statistics(growth: pd.DataFrame, recruits: pd.DataFrame) -> dict
         growth["response"].to_numpy(),
         year,
         columns,
-        random=[Grouped(YEAR, year, columns)],
+        random=[RandomEffects(YEAR, year, columns)],
     )
     intercept, slope = (solve(with_year_effects(both, "random", year_slope)) for year_slope in (False, True))
     correlated = solve(both)

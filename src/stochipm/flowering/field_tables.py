@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from stochipm.errors import InputError
-from stochipm.fit.rates import fit_rate
 from stochipm.fit.regression import Regression
+from stochipm.fit.solve import fit_rate
 from stochipm.tables.cells import Cells
 from stochipm.tables.messages import Messages
 from stochipm.tables.stack import read_stack

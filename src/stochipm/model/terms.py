@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.expressions.build import call
-from stochipm.expressions.formula import variable, written
-from stochipm.expressions.operations import spline_basis
+from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Name, Node, Number
 from stochipm.expressions.values import Values
@@ -57,18 +56,11 @@ def design(
     terms: Iterable[str], size: Array, age: Any = 1, quality: Any = 0, limits: tuple[float, float] = (0, 1)
 ) -> dict[str, Array]:
     """The column of each term. `age` is as the regressions see it: recruits are 1. Arrays broadcast."""
-    terms = [term for term in terms if term not in VARIANCE_TERMS]
-    splines = sum(map(is_spline, terms))
-    basis = spline_basis(size, splines, limits) if splines else np.empty(0)
-    states = {"size": size, "age": age - 1, "quality": quality}
-    values, variables = Values(states), {name: variable(name) for name in states}
-    columns = {}
-    for term in terms:
-        if is_spline(term):
-            columns[term] = basis[..., int(term.removeprefix("spline")) - 1]
-        else:
-            columns[term] = values[written(TERMS[term], **variables)] * np.ones_like(size)
-    return columns
+    values = Values({"size": size, "age": age - 1, "quality": quality})
+    return {
+        term: values[from_tree(tree, lambda name: variable(name.name))] * np.ones_like(size)
+        for term, tree in term_trees(terms, limits).items()
+    }
 
 
 def predictor(coefficients: Mapping[str, Any], columns: Mapping[str, Array]) -> Array:

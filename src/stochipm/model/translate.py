@@ -1,10 +1,12 @@
 """A format 1 model as a life cycle. From here on, nothing in the engine knows about flowering."""
 
+from stochipm.expressions.build import add, as_texts, call, multiply
+from stochipm.expressions.tree import Name, Node
 from stochipm.model.base import ModelKeys
 from stochipm.model.flowering_plant import flowering_life_cycle
 from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.life_cycle import LifeCycle
-from stochipm.model.terms import TERMS, VARIANCE_TERMS, is_spline
+from stochipm.model.terms import term_trees
 
 # What error messages call the parts of the translation.
 WORDING = {
@@ -30,15 +32,14 @@ def _translate(model: FloweringRegressions) -> LifeCycle:
     probability = model.establishment.probability
     content = flowering_life_cycle(model.life_cycle, model.mortality, stage, microsites=probability is None)
 
-    rates: dict[str, str] = {}
-    rates |= {
-        "survival": f"logistic({_predictor(model, 'survival', rates)})",
-        "flowering_logit": _predictor(model, "flowering", rates),
-        "flowering": "logistic(flowering_logit)",
-        "seeds": f"exp({_predictor(model, 'seeds', rates)})",
-        "growth_mean": _predictor(model, "growth", rates),
+    rates = {
+        "survival": call("logistic", _predictor(model, "survival")),
+        "flowering_logit": _predictor(model, "flowering"),
+        "flowering": call("logistic", Name("flowering_logit")),
+        "seeds": call("exp", _predictor(model, "seeds")),
+        "growth_mean": _predictor(model, "growth"),
     }
-    content["rates"] = rates | content["rates"]
+    content["rates"] = as_texts(rates) | content["rates"]
     if probability is not None:
         content["rates"]["establishment"] = repr(probability)
 
@@ -54,13 +55,6 @@ def _translate(model: FloweringRegressions) -> LifeCycle:
     return LifeCycle(name=model.name, eviction=model.eviction, parameters=model.parameter_values(), **content)
 
 
-def _predictor(model: FloweringRegressions, rate: str, rates: dict[str, str]) -> str:
-    """A regression's linear predictor. A spline may have many terms, so their running sums are added to `rates`."""
-    terms = [term for term in getattr(model, rate) if term not in VARIANCE_TERMS]
-    parts = [f"{rate}.{term} * {TERMS[term]}".removesuffix(" * 1") for term in terms if not is_spline(term)]
-    count, earlier = sum(map(is_spline, terms)), "0"
-    for j in range(1, count + 1):
-        basis = f"spline(size, {j}, {count}, {model.size.lower!r}, {model.size.upper!r})"
-        rates[f"{rate}_spline{j}"] = f"{earlier} + {rate}.spline{j} * {basis}"
-        earlier = f"{rate}_spline{j}"
-    return " + ".join([*parts, earlier] if count or not parts else parts)
+def _predictor(model: FloweringRegressions, rate: str) -> Node:
+    terms = term_trees(getattr(model, rate), model.size.limits)
+    return add(*(multiply(Name(f"{rate}.{term}"), tree) for term, tree in terms.items()))

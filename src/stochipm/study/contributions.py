@@ -54,7 +54,7 @@ def contributions(reference: System, other: System, rates: list[str]) -> dict[st
 
     @cache
     def growth_rate(swapped: frozenset[str]) -> float:
-        values, expressions = {}, {}
+        values, expressions = dict[str, Array](), dict[str, str]()
         for model, is_second in ((first, False), (second, True)):
             own = {
                 name for name in (*model.values, *model.cycle.rates) if (_rate_of(name, rates) in swapped) == is_second

@@ -9,8 +9,9 @@ from stochipm.census.settings import FEWEST_RANDOM_YEARS
 from stochipm.engine.mesh import Resolution
 from stochipm.errors import InputError, NumericalError, ResultWarning, Undefined
 from stochipm.fit.families import FAMILIES
-from stochipm.fit.rates import RegressionData, solve, with_year_effects
 from stochipm.fit.regression import Regression
+from stochipm.fit.regression_data import RegressionData, with_year_effects
+from stochipm.fit.solve import solve
 from stochipm.study.life_cycle import ESTABLISHMENT, FittedLifeCycle
 from stochipm.study.replay import TREND_YEARS, Replay
 

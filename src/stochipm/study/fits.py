@@ -8,8 +8,8 @@ import numpy as np
 from stochipm.census.census import Census
 from stochipm.errors import InputError, NumericalError
 from stochipm.fit.design import design_of
-from stochipm.fit.rates import solve
 from stochipm.fit.regression import Regression
+from stochipm.fit.solve import solve
 from stochipm.model.scale import to_model_scale
 from stochipm.study.settings import StudySettings
 
@@ -48,7 +48,7 @@ def _refuse_missing_parts(census: Census, study: StudySettings) -> None:
 
 def fit_rates(census: Census, study: StudySettings) -> dict[str, Regression]:
     _refuse_missing_parts(census, study)
-    fits = {rate: solve(design_of(rate, census, study).problem) for rate in study.fits}
+    fits = {rate: solve(design_of(rate, census, study).data) for rate in study.fits}
     for rate, fit in fits.items():
         if not fit.converged:
             raise NumericalError(f"{rate}: the fit did not converge. Use fewer terms or simpler year effects for it.")

@@ -8,10 +8,10 @@ import pandas as pd
 
 from stochipm.census.census import Census
 from stochipm.errors import InputError
-from stochipm.expressions.build import ONE, add, call, divide, multiply, substituted
+from stochipm.expressions.build import ONE, add, as_texts, call, divide, multiply, substituted
 from stochipm.expressions.operations import FOR_MODELS
-from stochipm.expressions.parse import LONGEST, parse
-from stochipm.expressions.tree import Call, Name, Node, names_in
+from stochipm.expressions.parse import parse
+from stochipm.expressions.tree import Name, Node, names_in
 from stochipm.expressions.typeset import plain_text
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.regression import Regression
@@ -156,10 +156,7 @@ class FittedLifeCycle:
             offered.pop(name, None)
         while more := {name for rate in wanted & set(offered) for name in names_in(offered[rate])} - wanted:
             wanted |= more
-        texts: dict[str, str] = {}
-        for name in (name for name in offered if name in wanted):
-            texts |= _as_texts(name, offered[name])
-        return texts | own
+        return as_texts({name: tree for name, tree in offered.items() if name in wanted}) | own
 
     def _covariates(self) -> pd.DataFrame:
         """In the years that have them all."""
@@ -218,15 +215,3 @@ class FittedLifeCycle:
             "centres": own.get("centres", {}) | centres,
         }
         return own | {key: value for key, value in found.items() if value}
-
-
-def _as_texts(name: str, tree: Node) -> dict[str, str]:
-    """A rate's text. One that is too long for a model file, as with a hundred plots, is split into named parts."""
-    text = plain_text(tree)
-    if len(text) <= LONGEST or not isinstance(tree, Call):
-        return {name: text}
-    parts = {f"{name}.{number}": part for number, part in enumerate(tree.arguments, 1)}
-    texts = {name: plain_text(call(tree.function, *map(Name, parts)))}
-    for part_name, part in parts.items():
-        texts |= _as_texts(part_name, part)
-    return texts

@@ -81,7 +81,7 @@ class RateExpressions:
 
     def _add_fitted(self, rate: str, fit: Regression) -> None:
         design = design_of(rate, self._census, self._study)
-        family, values = design.problem.family, self._coefficients(fit)
+        family, values = design.data.family, self._coefficients(fit)
         coefficients = {term: self.parameter(rate, term, values[term]) for term in design.layout if term in values}
         if fit.variance is not None:
             self.parameter(rate, "variance", fit.variance)
@@ -91,7 +91,7 @@ class RateExpressions:
         effects, normal_effects = _random_effects(fit)
 
         for ending, flowered in self._flowering_cases(rate, design).items():
-            is_aliased = len(fit.estimate) < len(design.problem.columns)
+            is_aliased = len(fit.estimate) < len(design.data.columns)
             terms = self._terms(coefficients, design.layout, flowered, is_aliased)
             terms += self._terms({term: effect_on(term) for term in fit.group_effects}, design.layout, flowered)
             terms += self._terms(dict.fromkeys(design.offsets, ONE), design.offsets, flowered)

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 
 from stochipm.census.census import Census
 from stochipm.census.formulas.parse import VARIANCE, YEAR_SLOPE_TERMS, YEAR_TERMS
+from stochipm.census.settings import FEWEST_RANDOM_YEARS
 from stochipm.errors import (
     EVERY_QUANTITY,
     InputError,
@@ -22,8 +23,9 @@ from stochipm.fit.aliasing import independent
 from stochipm.fit.correlations import independence
 from stochipm.fit.design import design_of
 from stochipm.fit.families import FAMILIES
-from stochipm.fit.rates import FEWEST_RANDOM_YEARS, YEAR, RegressionData, solve, with_year_effects
 from stochipm.fit.regression import Regression
+from stochipm.fit.regression_data import YEAR, RegressionData, with_year_effects
+from stochipm.fit.solve import solve
 from stochipm.montecarlo import Array
 from stochipm.results import Result
 from stochipm.schema import as_lines, merge
@@ -41,7 +43,7 @@ SIGNIFICANT = 0.005
 @dataclass(frozen=True)
 class Rejection:
     finding: str
-    mend: dict[str, Any]  # keys of the study
+    mend: dict[str, Any]  # the keys of the study that would put it right
     of_years: bool  # it is about the variation between years, on which a forecast rests
 
 
@@ -74,55 +76,56 @@ def _better(gain: float) -> str:
     return f"better by {gain:,.0f} in AIC"
 
 
-def _aic(problem: RegressionData) -> float:
-    """NaN if the rows are too few for such a model, which is then neither better nor worse than another."""
+def _aic(data: RegressionData) -> float:
+    """Return NaN if the rows are too few for this model. It is then neither better nor worse than another."""
     try:
-        fit = solve(problem, reml=False, allow_separation=True)
+        fit = solve(data, reml=False, allow_separation=True)
     except Undefined:
         return np.nan
     if not fit.converged:
-        raise NumericalError(f"{problem.rate}: a fit for the comparison did not converge.")
+        raise NumericalError(f"{data.rate}: a fit for the comparison did not converge.")
     return fit.aic
 
 
-class _Rate:
-    """One rate's rivals, in turn. Each is judged given those before, as one fault can pass for another."""
+class _Rivals:
+    """Other regressions for one rate, tried in turn. Each joins those that won, as one fault can pass for another."""
 
     def __init__(self, rate: str, census: Census, study: StudySettings, kind: str) -> None:
         self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
         self.unchecked: list[ResultWarning] = []
         self._added: list[str] = []
-        own = self.design.problem
+        own = self.design.data
         self.has_years = bool(own.by_year) or any(term.group == YEAR for term in own.random)
-        self.problem, self.aic = own, self._aic_for(f"whether another model suits {rate} better", own)
+        self.data, self.aic = own, self._aic_for(f"whether another model suits {rate} better", own)
         if not self.has_years and len(set(own.year)) > 1:
             yearly = with_year_effects(own, kind if len(set(own.year)) >= FEWEST_RANDOM_YEARS else "fixed")
             aic = self._aic_for(f"whether the years differ in {rate}", yearly, OF_VARYING_YEARS)
             if not np.isnan(aic):
-                self.problem, self.aic = yearly, aic
+                self.data, self.aic = yearly, aic
 
-    def _aic_for(self, question: str, problem: RegressionData, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
+    def _aic_for(self, question: str, data: RegressionData, quantities: tuple[str, ...] = EVERY_QUANTITY) -> float:
         """If the fit fails, this is NaN and the question is recorded as unchecked."""
         try:
-            return _aic(problem)
+            return _aic(data)
         except InputError as error:
             reason = first_sentence(error).removeprefix(f"{self.rate}: ")
             self.unchecked.append(not_checked(question, reason, quantities))
             return np.nan
 
     def _gain(self, question: str, rival: RegressionData) -> float:
-        """0 unless it is decisively better, in which case it is taken up."""
+        """Take up a rival that is decisively better, and return its gain in AIC. Return 0 for any other."""
         aic = self._aic_for(question, rival)
         if not self.aic - aic >= DECISIVE:
             return 0
-        gain, self.problem, self.aic = self.aic - aic, rival, aic
+        gain, self.data, self.aic = self.aic - aic, rival, aic
         return gain
 
     def _has(self, column: Array) -> bool:
         """Whether the terms hold a column in any spelling, as poly(size, 2) holds size and its square."""
-        return not independent(np.column_stack([*self.problem.columns.values(), column]))[-1]
+        return not independent(np.column_stack([*self.data.columns.values(), column]))[-1]
 
     def _with_term(self, in_formula: str, shorthand: dict[str, Any]) -> dict[str, Any]:
+        """The keys that add a term, spelt as the user spelt this rate: as a formula, or in the preset's `shorthand`."""
         if self.rate not in self.study.formulas:
             return shorthand
         self._added.append(in_formula)
@@ -131,17 +134,17 @@ class _Rate:
     def rejections(self) -> Iterator[Rejection]:
         if np.isnan(self.aic):
             return
-        if self.problem.family.name == "poisson":
+        if self.data.family.name == "poisson":
             yield from self._of_dispersion()
-        if self.rate == "growth" and not self.problem.spread:
+        if self.rate == "growth" and not self.data.spread:
             yield from self._of_variance()
         if self.rate != "recruit_size":
             yield from self._of_terms()
-        if len(set(self.problem.year)) > 1:
+        if len(set(self.data.year)) > 1:
             yield from self._of_years()
 
     def _of_dispersion(self) -> Iterator[Rejection]:
-        rival = replace(self.problem, family=FAMILIES["negative_binomial"])
+        rival = replace(self.data, family=FAMILIES["negative_binomial"])
         if gain := self._gain(f"whether the counts of {self.rate} are overdispersed", rival):
             finding = f"The counts of {self.rate} are overdispersed: a negative binomial is {_better(gain)}."
             if self.has_years:
@@ -150,7 +153,7 @@ class _Rate:
 
     def _of_variance(self) -> Iterator[Rejection]:
         sizes = self.design.rows["size"].to_numpy()
-        rival = replace(self.problem, spread={"intercept": np.ones(len(sizes)), "size": sizes})
+        rival = replace(self.data, spread={"intercept": np.ones(len(sizes)), "size": sizes})
         if gain := self._gain("whether the variance of growth changes with size", rival):
             finding = f"The variance of growth changes with size: allowing for that is {_better(gain)}."
             yield Rejection(finding, {"formulas": {VARIANCE: "size"}}, False)
@@ -160,7 +163,7 @@ class _Rate:
         for term, values in {"size": rows["size"], "size2": rows["size"] ** 2, "age": rows["age"]}.items():
             if values.isna().any() or self._has(values.to_numpy()):
                 continue
-            rival = replace(self.problem, columns={**self.problem.columns, term: values.to_numpy()})
+            rival = replace(self.data, columns={**self.data.columns, term: values.to_numpy()})
             shown = term.replace("2", "²")
             if gain := self._gain(f"whether {rate} needs a term in {shown}", rival):
                 terms = [*terms, term]
@@ -168,10 +171,10 @@ class _Rate:
                 yield Rejection(finding, self._with_term(term, {"terms": {rate: terms}}), False)
 
     def _of_years(self) -> Iterator[Rejection]:
-        rate, study, problem = self.rate, self.study, self.problem
-        kind = "fixed" if problem.by_year else "random"
+        rate, study, data = self.rate, self.study, self.data
+        kind = "fixed" if data.by_year else "random"
         if not self.has_years:
-            steady = with_year_effects(problem, "none")
+            steady = with_year_effects(data, "none")
             gain = self._aic_for(f"whether the years differ in {rate}", steady, OF_VARYING_YEARS) - self.aic
             if not gain >= DECISIVE:
                 return
@@ -179,25 +182,25 @@ class _Rate:
             shorthand = {"year_effects": kind} if study.year_effects == "none" else {"constant_rates": others}
             mend = self._with_term(YEAR_TERMS[kind], shorthand)
             yield Rejection(f"The years differ in {rate}: {kind} year effects are {_better(gain)}.", mend, True)
-        varying = [*problem.by_year, *(name for term in problem.random if term.group == YEAR for name in term.columns)]
+        varying = [*data.by_year, *(name for term in data.random if term.group == YEAR for name in term.columns)]
         sizes = self.design.rows["size"].to_numpy()
         if varying != ["intercept"] or rate == "recruit_size" or np.isnan(sizes).any() or not self._has(sizes):
             return
-        rival = with_year_effects(replace(problem, columns={**problem.columns, "size": sizes}), kind, year_slope=True)
+        rival = with_year_effects(replace(data, columns={**data.columns, "size": sizes}), kind, year_slope=True)
         if gain := self._gain(f"whether the slope of {rate} on size differs between years", rival):
             finding = f"The slope of {rate} on size differs between years: allowing for that is {_better(gain)}."
             yield Rejection(finding, self._with_term(YEAR_SLOPE_TERMS[kind], {"year_slopes": [rate]}), True)
 
 
 def _gain_of_microsites(found: Recruitment, census: Census) -> float:
-    """In AIC: of a number of recruits that ignores the seeds, over a yearly chance for each seed."""
+    """How much better in AIC a number of recruits that ignores the seeds is, than a yearly chance for each seed."""
     recruits = found.recruits[found.seeds > 0]
     coverage = census.years.set_index("year")["coverage"].reindex(recruits.index).clip(lower=1e-3)
     return _aic(found.regression("random")) - _aic(Recruitment(recruits, coverage).regression("random"))
 
 
-def _is_limited(found: Recruitment, census: Census) -> bool:
-    """It only chooses which mend to offer. The model so mended is tested in its turn."""
+def _suggests_microsites(found: Recruitment, census: Census) -> bool:
+    """Whether to advise microsites, and not yearly establishment. Whichever the user takes is tested in its turn."""
     try:
         return _gain_of_microsites(found, census) > DECISIVE / 2
     except NumericalError:
@@ -232,7 +235,7 @@ def _of_constant_establishment(found: Recruitment, census: Census, study: StudyS
     if not found.is_last_step:
         finding += " To do so, move establishment to the transitions by which recruits arrive, and make it yearly."
         mend = {}
-    elif _is_limited(found, census):
+    elif _suggests_microsites(found, census):
         finding += " The number of recruits hardly follows that of seeds."
         mend = {"establishment": "microsites"}
     elif len(recruits) < FEWEST_RANDOM_YEARS:
@@ -240,8 +243,8 @@ def _of_constant_establishment(found: Recruitment, census: Census, study: StudyS
     yield Rejection(finding, mend, True)
 
 
-def _within_reach(rejection: Rejection, study: StudySettings) -> Rejection:
-    """Year types cannot stand beside the random effects of a user's own model, nor the reverse."""
+def _with_precondition(rejection: Rejection, study: StudySettings) -> Rejection:
+    """Say what must be removed first, if the advice clashes with the environment of the user's own model."""
     environment, mend = (study.own_model or {}).get("environment", {}), str(rejection.mend)
     wants_types = rejection.mend.get("year_effects") == "fixed" or "factor(year)" in mend
     for key, clashes in (("year_sd", wants_types), ("year_types", rejection.of_years and bool(rejection.mend))):
@@ -250,8 +253,8 @@ def _within_reach(rejection: Rejection, study: StudySettings) -> Rejection:
     return rejection
 
 
-def _joined(rejections: list[Rejection], study: StudySettings) -> list[Rejection]:
-    """Keys that are lists must hold what every rejection asks of them."""
+def _with_whole_lists(rejections: list[Rejection], study: StudySettings) -> list[Rejection]:
+    """Give every rejection the same lists of rates, so that the user can paste all their advice together."""
     slopes = [*study.year_slopes, *(rate for one in rejections for rate in one.mend.get("year_slopes", ()))]
     lists = [one.mend["constant_rates"] for one in rejections if "constant_rates" in one.mend]
     whole = {
@@ -268,7 +271,7 @@ def find_rejections(census: Census, study: StudySettings, fits: Mapping[str, Reg
     kind, found = "fixed" if fixed else "random", list[Rejection]()
     unchecked = []
     for rate in study.fits:
-        rivals = _Rate(rate, census, study, kind)
+        rivals = _Rivals(rate, census, study, kind)
         found += rivals.rejections()
         unchecked += rivals.unchecked
     counted = study.estimates_establishment and not (study.given.recruits or study.given.establishment_probability)
@@ -284,4 +287,4 @@ def find_rejections(census: Census, study: StudySettings, fits: Mapping[str, Reg
     if not study.correlated_years and (p := independence(fits)) < SIGNIFICANT:
         finding = f"The year effects of different rates are correlated (p = {p:.1g}), which changes σ²."
         found.append(Rejection(finding, {"correlated_years": True}, True))
-    return Rejections(_joined([_within_reach(one, study) for one in found], study), years > 1, unchecked)
+    return Rejections(_with_whole_lists([_with_precondition(one, study) for one in found], study), years > 1, unchecked)
