@@ -101,5 +101,5 @@ class Census:
             recruits = recruits.assign(id=len(transitions) + np.arange(len(recruits)), **{"label.plot": ""})
         if "head_counted" not in transitions:  # an older file counts plants only where it counts recruits
             transitions = transitions.assign(head_counted=transitions["offspring_counted"], missed=False)
-            head_counts = pd.DataFrame({"year": years["year"], "plants": years["plants_next"]})
+            head_counts = pd.DataFrame({"year": years["year"], "plants": years["plants_next"], "variance": 0})
         return cls(transitions, recruits, years, covariates, meanings, scalings, head_counts)

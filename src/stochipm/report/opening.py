@@ -27,6 +27,11 @@ RATE_WORDS = {"recruit_size": "the size of recruits", "seeds": "seed production"
 def growth_paragraph(results: StudyResults) -> list[str]:
     """Say whether the population grows, how that compares with the census, and what its risk of a crash is."""
     growth, census = results.summary["lambda_s"], results.census
+    if census and census.audit.get("needs_mark_recapture"):
+        return [
+            "This model cannot say whether the population is growing, because the census misses too many individuals.",
+            "Their survival needs a mark-recapture model. Without one, the growth rates on this page are too low.",
+        ]
     fails_a_check = census is not None and census.fails_a_check
     if results.is_regulated:
         sentences = _regulated_sentences(results)

@@ -126,7 +126,7 @@ class LevelFitter:
         if search := self.search:
             ess = attempt(lambda _: ess_quantities(simulation.drawn(as_set.model, cache=True), search), 0)
             values |= ess["values"]
-            if not ess["values"]:
+            if not ess["values"] and ess["status"] != "no_cost":  # which the whole study's search has said
                 warnings.append(ResultWarning(f"The ESS search ended '{ess['status']}'."))
         coefficients = coefficient_rows(assembled)
         return Level(
@@ -232,11 +232,12 @@ def _in_shared_years(level: Level, reference: Level, fitter: LevelFitter) -> tup
     except InputError as error:
         cause += f" They cannot be fitted in the years that they share: {first_sentence(error)}."
         return [], [ResultWarning(cause, no_comparison)]
-    rows = [fair.row(level.name, "lambda_s_difference_shared_years")]
+    row = fair.row(level.name, "lambda_s_difference_shared_years")
     if abs(fair.value - difference) <= GROWTH_THAT_MATTERS:
-        return rows, []
-    cause += f" In the years that they share, it is {fair.value:+.3f}."
-    return rows, [ResultWarning(cause, "Use lambda_s_difference_shared_years in by.csv.")]
+        return [row], []
+    limits = f" (95% interval {row['lower']:+.3f} to {row['upper']:+.3f})" if "lower" in row else ""
+    cause += f" In the years that they share, it is {fair.value:+.3f}{limits}."
+    return [row], [ResultWarning(cause, "Use lambda_s_difference_shared_years in by.csv.")]
 
 
 def _spans(years: list[int]) -> str:

@@ -1,8 +1,12 @@
 """Censuses that miss many of the living."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from fieldwork import LONG, Analysis, grow, observed, plant_years, study_of
+
+from stochipm.report.opening import growth_paragraph
 
 TRUTH = observed(grow(founders=500, years=6))
 MARKED = LONG | {"recruit": "recruit"}
@@ -23,6 +27,8 @@ def test_many_gaps_are_counted_and_leave_no_verdict(tmp_path, chance):
     verdict = found.verdict()
     assert verdict.needs_mark_recapture and np.isnan(verdict.observed_growth)
     assert not (verdict.agrees or verdict.disagrees)
+    results = SimpleNamespace(summary={"lambda_s": None}, census=SimpleNamespace(audit=found.audit.to_dict()))
+    assert growth_paragraph(results)[0].startswith("This model cannot say whether the population is growing")
 
 
 def test_a_few_gaps_leave_the_verdict(tmp_path):

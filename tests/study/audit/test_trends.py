@@ -32,6 +32,14 @@ def test_a_trend_is_named_with_the_growth_rate_of_the_last_years(tmp_path, setti
     assert float(re.search(r"would be ([\d.]+)", cause)[1]) == pytest.approx(expected, abs=0.03)
 
 
+def test_a_trend_that_no_single_covariate_shows_is_found_in_their_sum(tmp_path):
+    rows = census_in(FALLING, plants=600)
+    swing = 2 * (rows["year"] % 2) - 1
+    rows = rows.assign(rain=rows["climate"] / 2 + swing, heat=rows["climate"] / 2 - swing)
+    (cause,) = trend_causes(tmp_path, rows, formulas={"survival": "size + rain + heat"})
+    assert "in the rates taken together" in cause
+
+
 def test_the_same_years_in_random_order_are_no_trend(tmp_path):
     assert trend_causes(tmp_path, census_in(np.random.default_rng(1).permutation(FALLING)), **CLIMATE) == []
 

@@ -99,6 +99,7 @@ def test_plants_are_counted_though_recruits_are_given(has_years):
     with pytest.warns(ResultWarning) as caught:
         fit_model(rows, columns | {"recruit": "recruit"}, given={"recruits": [recruits / 10]}, **settings)
     said = "\n".join(str(warning.message) for warning in caught)
+    assert f"{numbers[2013]} found, {rows['survived'].sum() + recruits / 10:.0f} predicted" in said
     assert f"changed by a factor of {numbers[2013] / numbers[2012]:.3f} a year. They disagree" in said
 
 

@@ -336,7 +336,8 @@ class GuessFinder:
         )
 
     def _dormant(self) -> Iterator[AlternativeReading]:
-        unseen = self._entries["status"].isin(UNSEEN)
+        is_sample = Turnover.of(self._ledger).is_balanced  # then a plant without a row was merely left out
+        unseen = self._entries["status"].isin([Status.DORMANT] if is_sample else UNSEEN)
         if unseen.any():
             guess = Guess(
                 f"In {unseen.sum():,} cases a plant is dormant or unseen for a year, but the model has no such stage, "

@@ -18,7 +18,10 @@ CHANCE = 3  # standard deviations
 
 
 def head_counts(ledger: Ledger) -> tuple["pd.Series[bool]", pd.DataFrame]:
-    """Return the entries that are counted at the first census of a pair, and by `year` the `plants` at the second."""
+    """Return the entries that are counted at the first census of a pair, and by `year` the `plants` at the second.
+
+    The table's `variance` is what sampling adds to that number.
+    """
     entries, calendar = ledger.entries, ledger.visits.calendar
     cells = calendar.cells(entries)
     # The plots whose recruits were counted serve. In a year with none, any plot that was censused twice running does.
@@ -32,7 +35,10 @@ def head_counts(ledger: Ledger) -> tuple["pd.Series[bool]", pd.DataFrame]:
     plots = with_recruits | others
     turnover = Turnover.of(ledger)
     plants = (ledger.count(after) * plots).sum(axis=0) - turnover.joining + turnover.net()
-    table = pd.DataFrame({"year": calendar.years - 1, "plants": plants})
+    # Without ids, a survivor that was not measured may have no row, and as many others may have gained one.
+    unsampled = (entries["status"] == Status.UNMEASURED) & ~entries["counted"]
+    variance = 2 * (ledger.count(unsampled) * plots).sum(axis=0)
+    table = pd.DataFrame({"year": calendar.years - 1, "plants": plants, "variance": variance})
     return before, table[plots.any(axis=0)].reset_index(drop=True)
 
 

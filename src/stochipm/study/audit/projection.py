@@ -8,7 +8,7 @@ import pandas as pd
 from stochipm.census.census import Census
 from stochipm.engine.kernel import TransitionKernel
 from stochipm.engine.mesh import Resolution, StageMesh
-from stochipm.flowering.plants import named, on_mesh
+from stochipm.flowering.plants import on_mesh
 from stochipm.montecarlo import Array
 from stochipm.study.assemble import Assembled
 from stochipm.study.replay import Replay, ReplayedYear, counted_plants
@@ -58,8 +58,8 @@ class Projection:
 class _ModelYear:
     """The model with one year's fitted coefficients. A population is an array [age, quality, size]."""
 
-    def __init__(self, replay: Replay, year: int, replayed: ReplayedYear) -> None:
-        self.block, self._system, self._place = replay.block, replay.system, replay.years.index(year)
+    def __init__(self, replay: Replay, replayed: ReplayedYear) -> None:
+        self.block, self._system, self._values = replay.block, replay.system, replayed.values
         living = [transition for transition in replayed.kernel.survival.transitions if transition.source is self.block]
         self._growing = [transition for transition in living if transition.target is self.block]
         self._hiding = self._total_rate([transition for transition in living if transition.target is not self.block])
@@ -99,11 +99,9 @@ class _ModelYear:
     def seed_variation(self, parents: pd.DataFrame, dispersion: float) -> float:
         """Return the squared coefficient of variation that chance gives to the total seeds of some parents."""
         system, rates = self._system, ("seen_flowering", "seeds")
-        totals = set(system.equations.totals)
-        if not all(rate in system.equations.cycle.rates and not named(system, rate).names & totals for rate in rates):
+        if not set(rates) <= set(system.equations.cycle.rates):
             return 2 / max(parents["flowered"].sum(), 1)  # a parent's seeds are taken to have an sd like their mean
-        values = system.values_in(slice(self._place, self._place + 1))
-        flowering, brood = (on_mesh(system, values, rate)[0] for rate in rates)
+        flowering, brood = (on_mesh(system, self._values, rate)[0] for rate in rates)
         plants, seeds = counted_plants(self.block, parents), flowering * brood
         variance = np.vdot(plants, seeds * (dispersion + brood - seeds))
         return float(variance / max(np.vdot(plants, seeds) ** 2, TINY))
@@ -123,8 +121,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
     """Set the model's one-year predictions beside the census."""
     # A plant that was missed is known only because it survived, so it is no test of the model.
     rows = census.transitions[~census.transitions["missed"]]
-    with_all_parents = rows.assign(offspring_counted=rows["offspring_counted"] | rows["head_counted"])
-    replay = Replay(assembled.model, replace(census, transitions=with_all_parents), assembled.by_year, resolution)
+    replay = Replay(assembled.model, _with_all_parents(census, rows), assembled.by_year, resolution)
     replayed = replay.run()
     dispersion = max([1, *(fit.dispersion or 1 for rate, fit in assembled.fits.items() if rate == "seeds")])
     checks, years = [], {}
@@ -133,7 +130,7 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
         known, counted = own[own["alive_next"].notna()], own[own["head_counted"]]
         if known["size"].isna().all():
             continue
-        year = years[int(label)] = _ModelYear(replay, int(label), replayed[int(label)])
+        year = years[int(label)] = _ModelYear(replay, replayed[int(label)])
         grown = year.survivors(counted_plants(year.block, known))
         next_sizes = known["size_next"][known["alive_next"] == 1].dropna()
         recruit_sizes = census.recruits["size"][census.recruits["year"] == label].dropna()
@@ -153,6 +150,19 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
     checks, why_no_counts = _without_partial_counts(checks)
     checks = _with_running_growth(checks, years, rows[rows["head_counted"]])
     return Projection(checks, *_size_densities(replay.block, predicted_sizes, observed_sizes), why_no_counts)
+
+
+def _with_all_parents(census: Census, rows: pd.DataFrame) -> Census:
+    """Return the census to replay. In a year with only a head count, all who are not survivors stand for recruits."""
+    survivors = rows[rows["head_counted"]].groupby("year")["alive_next"].sum()
+    arrivals = (census.head_counts.set_index("year")["plants"] - survivors).dropna().clip(lower=0)
+    counts = census.recruit_counts().combine_first(arrivals).astype(int)
+    return replace(
+        census,
+        transitions=rows.assign(offspring_counted=rows["offspring_counted"] | rows["head_counted"]),
+        recruits=pd.DataFrame({"year": counts.index, "counted": counts.to_numpy()}),
+        years=pd.DataFrame({"year": counts.index}),
+    )
 
 
 def _recruits(
@@ -175,7 +185,7 @@ def _with_head_count(
     check: YearCheck, census: Census, year: _ModelYear, rows: pd.DataFrame, recruits: Prediction
 ) -> YearCheck:
     """Add the number of plants at the next census, which does not rest on who was called a recruit."""
-    head_count = census.head_counts.set_index("year")["plants"][check.year]
+    head_count, sampling_variance = census.head_counts.set_index("year").loc[check.year, ["plants", "variance"]]
     survivors, unknown = year.count_survivors(rows), rows["alive_next"].isna()
     arrivals = head_count - survivors.observed
     strangers = arrivals - recruits.observed
@@ -185,7 +195,7 @@ def _with_head_count(
     plants = Prediction(
         observed=head_count + unknown.sum() * rows["alive_next"].mean(),
         predicted=survivors.predicted + recruits.predicted,
-        sd=np.hypot(survivors.sd, recruits.sd),
+        sd=np.sqrt(survivors.sd**2 + recruits.sd**2 + sampling_variance),
     )
     return replace(check, plants=plants)
 
