@@ -15,7 +15,7 @@ import numpy as np
 from stochipm.errors import InputError, ResultWarning
 from stochipm.version import FORMAT, __version__
 
-Stage = Mapping[str, Any]  # what a stage file holds
+StageContent = Mapping[str, Any]  # what a stage file holds
 PARTIAL = ".partial."  # in the name of a file that is being written
 CODES = (-99, -999, -9999)  # what people write for unknown, and never mean as a number
 

@@ -9,7 +9,7 @@ from stochipm.analysis.evolution.landscape import UNREGULATED, UNREGULATED_RESID
 from stochipm.engine.invasion import invasion_for
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.flowering.traits import are_flowering_terms, term_columns
 from stochipm.model.traits import FLOWERING, trait_name
 from stochipm.model.year_checks import warnings_about_years
@@ -59,7 +59,7 @@ def tile_of(
     return tile, warnings
 
 
-def gather_tiles(tiles: Iterable[Stage]) -> dict[str, Any]:
+def gather_tiles(tiles: Iterable[StageContent]) -> dict[str, Any]:
     """Arrays with an axis for each trait of the invaders, and then of the residents."""
     landscape: dict[str, Any] = {}
     for tile in tiles:

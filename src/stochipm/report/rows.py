@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from stochipm.analysis.perturbation.ltre import Ltre
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.report.tables import with_error
 
 PARAMETER_MEASURES = ("sensitivity", "sensitivity_variance", "elasticity", "elasticity_mean", "elasticity_sd")
@@ -18,7 +18,7 @@ SUMMARIES = {
 }
 
 
-def census_against_model(field: Stage, summary: Stage) -> list[dict[str, Any]]:
+def census_against_model(field: StageContent, summary: StageContent) -> list[dict[str, Any]]:
     rows = [
         {"quantity": label}
         | dict(zip(("census", "census_lower", "census_upper"), field[name], strict=True))
@@ -32,13 +32,13 @@ def census_against_model(field: Stage, summary: Stage) -> list[dict[str, Any]]:
     ]
 
 
-def trait_estimates(ess: Stage) -> dict[str, dict[str, float]]:
+def trait_estimates(ess: StageContent) -> dict[str, dict[str, float]]:
     """Each trait of an ESS, with its Monte Carlo error."""
     return {trait: {"value": value, "mc_se": ess["strategy_mc_se"][trait]} for trait, value in ess["strategy"].items()}
 
 
 def ess_row(
-    label: str, ess: Stage, summaries: Sequence[str] = ("threshold", "flowering_size", "flowering_age")
+    label: str, ess: StageContent, summaries: Sequence[str] = ("threshold", "flowering_size", "flowering_age")
 ) -> dict[str, Any]:
     """A step function's coefficients mean nothing, so they are left out."""
     row: dict[str, Any] = {"strategy": label}
@@ -49,7 +49,9 @@ def ess_row(
     return row | {key: ess[key] for key in ("status", "uninvadable", "convergence_stable")}
 
 
-def ess_against_estimate(searches: Mapping[str, Stage], flowering_fit: Stage, field: Stage) -> list[dict[str, Any]]:
+def ess_against_estimate(
+    searches: Mapping[str, StageContent], flowering_fit: StageContent, field: StageContent
+) -> list[dict[str, Any]]:
     """The last of `searches` is also shown where the papers' stopping rule would have left it."""
     rows = [ess_row(label, ess) for label, ess in searches.items()]
     rows.append(
@@ -67,7 +69,7 @@ def ess_against_estimate(searches: Mapping[str, Stage], flowering_fit: Stage, fi
     return rows
 
 
-def parameter_rows(sensitivities: Stage, measures: Sequence[str]) -> list[dict[str, Any]]:
+def parameter_rows(sensitivities: StageContent, measures: Sequence[str]) -> list[dict[str, Any]]:
     return [
         {"coefficient": str(name), "varies": bool(sensitivities["parameters.sd"][index])}
         | {
@@ -87,5 +89,5 @@ def ltre_rows(ltre: Ltre) -> list[dict[str, Any]]:
     return sorted(rows.values(), key=lambda row: (row["term"] == "r2", row["term"].endswith("all terms")))
 
 
-def total_elasticity(elasticities: Stage, part: str) -> dict[str, float]:
+def total_elasticity(elasticities: StageContent, part: str) -> dict[str, float]:
     return {"value": elasticities[f"total.{part}"], "mc_se": elasticities[f"total.{part}_mc_se"]}

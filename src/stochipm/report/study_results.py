@@ -12,7 +12,7 @@ from stochipm.analysis.resident import ResidentSummary
 from stochipm.analysis.stage_files.regulated import read_demographies, read_forecast, read_ltre
 from stochipm.census.summary import CensusSummary
 from stochipm.engine.system import System
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.flowering.plants import has_flowering
 from stochipm.report.tables import number
 from stochipm.study.bootstrap import RISK
@@ -36,8 +36,8 @@ class CensusResults:
 
     settings: StudySettings
     summary: CensusSummary
-    fit: Stage
-    audit: Stage
+    fit: StageContent
+    audit: StageContent
     rejections: Rejections
 
     @property
@@ -70,7 +70,7 @@ class StudyResults:
         name: str,
         settings: Mapping[str, Any],
         system: System,
-        stages: Mapping[str, Stage],
+        stages: Mapping[str, StageContent],
         summary_rows: Rows,
         census_settings: StudySettings | None,
     ) -> None:

@@ -16,7 +16,7 @@ from stochipm.analysis.forecasts.forecast import Forecast
 from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.resident import ESTABLISHMENT, ResidentSummary
 from stochipm.errors import ResultWarning
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.traits import FLOWERING
 from stochipm.montecarlo import Estimate
 from stochipm.results import Result
@@ -109,7 +109,7 @@ def ess_estimates(ess: EssReport, free: Sequence[str], estimate: Mapping[str, fl
     return estimates
 
 
-def search_estimates(stage: Stage, ending: str = "") -> dict[str, Estimate]:
+def search_estimates(stage: StageContent, ending: str = "") -> dict[str, Estimate]:
     """From the stage file of a search: whether it found a finite ESS and, if so, that ESS."""
     is_found = stage["finite"] and stage["status"] not in ("branching", "repellor")
     estimates = {"finite_ess": Estimate(int(is_found), BLANK)}

@@ -21,7 +21,7 @@ from stochipm.analysis.perturbation.ltre import Ltre, ltre
 from stochipm.analysis.resident import ESTABLISHMENT, TOTALS, frozen, with_fixed_establishment
 from stochipm.engine.stationary import Stationary
 from stochipm.errors import ResultWarning
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.model import FloweringModel
 
 FIXED_ESTABLISHMENT = f"fixed_{ESTABLISHMENT}"
@@ -39,7 +39,7 @@ def demography_content(resident: Stationary, seed: int) -> dict[str, Any]:
     return top.to_dict() | {f"fixed_{other.fixed}": other for other in others}
 
 
-def read_demographies(stage: Stage) -> list[Demography]:
+def read_demographies(stage: StageContent) -> list[Demography]:
     """The versions in a file, in the order in which `demographies` gives them."""
     top = Demography.from_dict(stage)
     if top.limited_by_microsites and not top.fixed:  # an earlier release did not say
@@ -56,7 +56,7 @@ def ltre_content(resident: Stationary, seed: int) -> dict[str, Any]:
     return content if free is resident else content | {FIXED_ESTABLISHMENT: ltre(free)}
 
 
-def read_ltre(stage: Stage) -> Ltre:
+def read_ltre(stage: StageContent) -> Ltre:
     """The version that a study reports."""
     return Ltre.from_dict(stage.get(FIXED_ESTABLISHMENT, stage))
 
@@ -73,17 +73,17 @@ def forecast_content(
     return content | {name: forecast(other).to_dict()} if is_study and free is not resident else content
 
 
-def read_forecast(stage: Stage) -> Forecast:
+def read_forecast(stage: StageContent) -> Forecast:
     """The forecast of a study's population as it is, with any density dependence."""
     return Forecast.from_dict(stage.get(REGULATED, stage))
 
 
-def forecast_warnings(stage: Stage) -> list[ResultWarning]:
+def forecast_warnings(stage: StageContent) -> list[ResultWarning]:
     """Those of the forecast that is reported."""
     return list(stage.get(REGULATED, stage)["warnings"])
 
 
-def read_fixed_establishment_forecast(stage: Stage) -> Forecast | None:
+def read_fixed_establishment_forecast(stage: StageContent) -> Forecast | None:
     """None unless the study is of a flowering plant under microsite limitation."""
     content = stage if REGULATED in stage else stage.get(FIXED_ESTABLISHMENT)
     return Forecast.from_dict(content) if content else None

@@ -2,7 +2,7 @@
 
 from stochipm.analysis.ess import EssReport
 from stochipm.engine.system import System
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.flowering.plants import has_flowering, mean_logit, plant_block
 from stochipm.report.figures.canvas import COLOURS, DASHES, Canvas
 from stochipm.report.figures.landscapes import axes_of, fitness_curves
@@ -11,7 +11,7 @@ from stochipm.report.figures.structure import flowering_curve
 NOT_AN_ESS = {"branching": "Branching point", "repellor": "Repellor"}
 
 
-def ess_figure(system: System, ess: EssReport, against_estimate: Stage, against_ess: Stage) -> Canvas:
+def ess_figure(system: System, ess: EssReport, against_estimate: StageContent, against_ess: StageContent) -> Canvas:
     """Draw the fitness of invaders along one trait, and for a model that has flowering, its flowering curve.
 
     Each is drawn at the model's own strategy, and at the one that the search found if that is finite.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.ranges import Size
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import FILLS, GUIDE, Canvas, Panel
@@ -24,7 +24,7 @@ CLOUD: dict[str, Any] = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 
 class RateDiagnostics:
     """One rate's entry under `diagnostics` in fit.json."""
 
-    def __init__(self, rate: str, entry: Stage) -> None:
+    def __init__(self, rate: str, entry: StageContent) -> None:
         self.rate, self.title = rate, TITLES.get(rate, rate)
         self.points, self.bins = _as_arrays(entry["points"]), _as_arrays(entry["bins"])
         self.x = np.array(entry["size"])
@@ -39,7 +39,7 @@ def _as_arrays(columns: Mapping[str, list[float]]) -> dict[str, Array]:
     return {name: np.array(values, float) for name, values in columns.items()}
 
 
-def fits_figure(fit: Stage) -> Canvas:
+def fits_figure(fit: StageContent) -> Canvas:
     """`fit` is the content of fit.json."""
     size = Size(**fit.get("size") or fit["model"]["size"])
     size_axis = size.labels() | {"size": size.limits}
@@ -56,7 +56,9 @@ def fits_figure(fit: Stage) -> Canvas:
     return canvas
 
 
-def _draw_distribution(panel: Panel, rate: RateDiagnostics, size_axis: Stage, edges: Array, density: Array) -> None:
+def _draw_distribution(
+    panel: Panel, rate: RateDiagnostics, size_axis: StageContent, edges: Array, density: Array
+) -> None:
     x = rate.x
     panel.axes.set(xlabel=rate.rate, ylabel="Density")
     if rate.response_is_size:
@@ -65,7 +67,7 @@ def _draw_distribution(panel: Panel, rate: RateDiagnostics, size_axis: Stage, ed
     _draw_curves(panel, x, rate.curves)
 
 
-def _draw_against_size(panel: Panel, rate: RateDiagnostics, size_axis: Stage) -> None:
+def _draw_against_size(panel: Panel, rate: RateDiagnostics, size_axis: StageContent) -> None:
     x, sizes, binned_sizes = (panel.size(size_axis, own) for own in (rate.x, rate.points["size"], rate.bins["size"]))
     curves, responses = rate.curves, rate.points["response"]
     if rate.response_is_size:
@@ -89,7 +91,7 @@ def _draw_bins(panel: Panel, x: Array, rate: RateDiagnostics, column: str) -> No
     panel.points(x, rate.bins[column], "Binned means", 1, error=rate.bins[f"{column}_se"], markersize=3)
 
 
-def _draw_residuals(panel: Panel, rate: RateDiagnostics, size_axis: Stage) -> None:
+def _draw_residuals(panel: Panel, rate: RateDiagnostics, size_axis: StageContent) -> None:
     if rate.histogram:
         x, binned_x = rate.points["year"], rate.bins["year"]
         panel.axes.set_xlabel("Year")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import COLOURS, FILLS, GUIDE, Canvas, Panel
 
@@ -20,22 +20,22 @@ CHI2_3DF_95 = 7.814727903251179
 FITNESS_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1.0, 1.005, 1.05, 1.2, 1.5, 2, 5)
 
 
-def axes_of(grid: Stage, who: str) -> dict[str, Array]:
+def axes_of(grid: StageContent, who: str) -> dict[str, Array]:
     """Return the values of each trait that varies among the "invader"s or the "resident"s of a landscape."""
     return {name.partition(".")[2]: values for name, values in grid.items() if name.startswith(f"{who}.")}
 
 
-def _flowering_term(grid: Stage, trait: str) -> str | None:
+def _flowering_term(grid: StageContent, trait: str) -> str | None:
     """Return the term of the flowering regression that a trait is, if any. Files of format 1 name it alone."""
     return trait.removeprefix("flowering.") if trait.startswith("flowering.") or grid["format"] == 1 else None
 
 
-def _name(grid: Stage, who: str, trait: str) -> str:
+def _name(grid: StageContent, who: str, trait: str) -> str:
     return f"{who} {TRAITS.get(_flowering_term(grid, trait), trait)}"
 
 
 def fitness_contours(
-    panel: Panel, grid: Stage, r0: bool = False, symbol: str = "λₛ", levels: Sequence[float] = FITNESS_LEVELS
+    panel: Panel, grid: StageContent, r0: bool = False, symbol: str = "λₛ", levels: Sequence[float] = FITNESS_LEVELS
 ) -> None:
     (first, x), (second, y) = axes_of(grid, "invader").items()
     z = grid["r0"] if r0 else np.exp(grid["log_lambda_s"])
@@ -45,7 +45,9 @@ def fitness_contours(
     panel.label(_name(grid, "Invader", first), _name(grid, "Invader", second))
 
 
-def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: Stage | None = None) -> None:
+def estimate_and_ess(
+    panel: Panel, estimate: StageContent, ess: StageContent, flowering_fit: StageContent | None = None
+) -> None:
     """Mark the estimate and the ESS in the plane of intercept and age slope.
 
     The ellipse is the joint 95% region of all three flowering coefficients, projected onto that plane.
@@ -61,7 +63,7 @@ def estimate_and_ess(panel: Panel, estimate: Stage, ess: Stage, flowering_fit: S
     panel.points([ess["intercept"]], [ess["age"]], "ESS", 2, hollow=True, markeredgewidth=1.2)
 
 
-def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: int = 0) -> None:
+def fitness_curves(panel: Panel, grid: StageContent, label: str = "Resident", style: int = 0) -> None:
     """λs along one trait: a curve for each resident."""
     ((trait, x),) = axes_of(grid, "invader").items()
     labels = [
@@ -75,7 +77,7 @@ def fitness_curves(panel: Panel, grid: Stage, label: str = "Resident", style: in
     panel.axes.set(xlabel=_name(grid, "Invader", trait), ylabel="Invader λₛ (per year)")
 
 
-def landscape_figure(grid: Stage, mark_resident: bool = False) -> Canvas:
+def landscape_figure(grid: StageContent, mark_resident: bool = False) -> Canvas:
     """Contours over two traits, or curves along one."""
     canvas, axes = Canvas(1, 1), axes_of(grid, "invader")
     panel, resident = canvas.panels[0], [grid[f"base.{trait}"] for trait in axes if mark_resident]
@@ -92,7 +94,7 @@ def landscape_figure(grid: Stage, mark_resident: bool = False) -> Canvas:
     return canvas
 
 
-def invasibility_figure(grid: Stage) -> Canvas:
+def invasibility_figure(grid: StageContent) -> Canvas:
     """Draw who invades whom, and which pairs invade each other. The CSV has a row for each pair."""
     ((trait, values),) = axes_of(grid, "invader").items()
     fitness = grid["log_lambda_s"]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import COLOURS, DASHES, Canvas, Panel
 
@@ -20,11 +20,11 @@ MEASURES = {
 CONTOUR, CONTOUR_MESH = 3e-6, 50  # the papers' contour is of the cells of a 50-point mesh
 
 
-def _width(result: Stage) -> float:
+def _width(result: StageContent) -> float:
     return float(result["size"][1] - result["size"][0])
 
 
-def function_curve(panel: Panel, result: Stage, function: str, measure: str) -> None:
+def function_curve(panel: Panel, result: StageContent, function: str, measure: str) -> None:
     """One measure of a vital-rate function, with two Monte Carlo standard errors."""
     # Independent noise in a cell acts through the square of that cell's share.
     power = 2 if measure == "sensitivity_variance" and not result[f"{function}.sd"].any() else 1
@@ -38,13 +38,13 @@ def function_curve(panel: Panel, result: Stage, function: str, measure: str) -> 
     panel.label(y=MEASURES[measure], title=FUNCTIONS[function])
 
 
-def transition_surface(panel: Panel, result: Stage, cells: Array, label: str, power: int = 2) -> None:
+def transition_surface(panel: Panel, result: StageContent, cells: Array, label: str, power: int = 2) -> None:
     """Cells [age, quality, size, next size], summed over age and quality."""
     x, y = panel.size(result, when=" this year"), panel.size(result, axis="y", when=" next year")
     panel.surface(x, y, cells.sum(axis=(0, 1)) / _width(result) ** power, label)
 
 
-def elasticities_by_age(results: Mapping[str, Stage], ages: Sequence[int]) -> Canvas:
+def elasticities_by_age(results: Mapping[str, StageContent], ages: Sequence[int]) -> Canvas:
     """Fecundity and survival-growth: summed by age, and their contours at some ages."""
     canvas, count = Canvas(2, 2, 2.9), len(results)
     for column, (part, title) in enumerate({"fecundity": "Fecundity", "survival": "Survival and growth"}.items()):

@@ -6,7 +6,7 @@ from typing import Any
 
 from stochipm.engine.mesh import StageMesh
 from stochipm.engine.system import System
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.flowering.plants import is_flowering_plant
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import Panel
@@ -29,7 +29,7 @@ class ResidentByStage:
     """A model, with the arrays of its resident's stage file."""
 
     system: System
-    arrays: Stage
+    arrays: StageContent
 
     @property
     def blocks(self) -> list[StageMesh]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stochipm.engine.mesh import StageMesh
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.terms import logistic
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import Canvas, Panel, scale_of, some_panels
@@ -58,14 +58,14 @@ def _draw_numbers(panel: Panel, resident: ResidentByStage, block: StageMesh, sta
         panel.legend("upper left", ncols=2, columnspacing=1)
 
 
-def size_density(panel: Panel, size_axis: Stage, numbers: Array, label: str, style: int = 0) -> None:
+def size_density(panel: Panel, size_axis: StageContent, numbers: Array, label: str, style: int = 0) -> None:
     """Draw the distribution over size of `numbers` [age, quality, size]."""
     shares, width = summed_by(numbers, "size") / max(numbers.sum(), TINY), size_axis["size"][1] - size_axis["size"][0]
     panel.line(panel.size(size_axis), shares / width, label, style)
     panel.axes.set_ylabel(f"Density (per unit {scale_of(size_axis)})")
 
 
-def flowering_curve(panel: Panel, size_axis: Stage, logit: Array, label: str, style: int) -> None:
+def flowering_curve(panel: Panel, size_axis: StageContent, logit: Array, label: str, style: int) -> None:
     """Draw a smooth probability of flowering, from its logit at each size of the mesh."""
     mesh = size_axis["size"]
     size = np.linspace(mesh[0], mesh[-1], 300)
@@ -73,12 +73,12 @@ def flowering_curve(panel: Panel, size_axis: Stage, logit: Array, label: str, st
     panel.axes.set_ylabel("Probability of flowering")
 
 
-def _draw_census(panel: Panel, size_axis: Stage, histogram: Stage) -> None:
+def _draw_census(panel: Panel, size_axis: StageContent, histogram: StageContent) -> None:
     counts, edges = np.array(histogram["counts"]), np.array(histogram["edges"])
     panel.histogram(panel.size(size_axis, edges), counts / counts.sum() / np.diff(edges), "Census")
 
 
-def sizes_by_age(resident: Stage, histograms: list[Stage]) -> Canvas:
+def sizes_by_age(resident: StageContent, histograms: list[StageContent]) -> Canvas:
     """Draw the model's sizes at each of the first six ages, over a census's."""
     canvas = Canvas(2, 3, 2.1)
     for age, (panel, histogram) in enumerate(zip(canvas.panels, histograms, strict=True)):
@@ -89,7 +89,7 @@ def sizes_by_age(resident: Stage, histograms: list[Stage]) -> Canvas:
     return canvas
 
 
-def flowering_sizes(residents: Mapping[str, Stage], histogram: Stage) -> Canvas:
+def flowering_sizes(residents: Mapping[str, StageContent], histogram: StageContent) -> Canvas:
     """Draw the sizes of each resident's flowering plants, over a census's."""
     canvas, first = Canvas(1, 1, 3), next(iter(residents.values()))
     panel = canvas.panels[0]

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.terms import logistic
 from stochipm.report.figures.canvas import Canvas
 from stochipm.report.replication import claim, ess_values, exact, fitted, step_is_ess, under
 from stochipm.report.rows import total_elasticity
 
 
-def computed_for_2003(stages: Mapping[str, Stage]) -> dict[str, Any]:
+def computed_for_2003(stages: Mapping[str, StageContent]) -> dict[str, Any]:
     """Return our values, by the ids in workflow/published/childs2003.yaml."""
     fit = stages["fit"]
     estimates = {f"{name}_chi2": test["statistic"] for name, test in fit["tests"].items()}
@@ -38,7 +38,7 @@ def computed_for_2003(stages: Mapping[str, Stage]) -> dict[str, Any]:
     return values | under("table1", stages["resident"]["summary"]) | under("table2", searches) | under("text", text)
 
 
-def computed_for_2004(stages: Mapping[str, Stage]) -> dict[str, Any]:
+def computed_for_2004(stages: Mapping[str, StageContent]) -> dict[str, Any]:
     """Return our values, by the ids in workflow/published/childs2004.yaml."""
     tests, resident = stages["fit"]["tests"], stages["resident"]
     values = under("table1", stages["summary"]["summary"])
@@ -71,12 +71,12 @@ def computed_for_2004(stages: Mapping[str, Stage]) -> dict[str, Any]:
     return values | {key: values[key] | {"cause": cause} for key, cause in causes.items()}
 
 
-def _at_intercept_0(grid: Stage) -> float:
+def _at_intercept_0(grid: StageContent) -> float:
     """Return the λs of an invader whose flowering intercept is 0, which flowers very early."""
     return float(np.exp(np.interp(0, grid["invader.intercept"], grid["log_lambda_s"])))
 
 
-def selection_by_year_figure(by_year: Stage, fit: Stage) -> Canvas:
+def selection_by_year_figure(by_year: StageContent, fit: StageContent) -> Canvas:
     years, canvas = by_year["years"], Canvas(1, 2, 2.7)
     sizes, selection = canvas.panels
     year_types = np.array([int(year["year_type"]) for year in years])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.analysis.ess import EssReport
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.report.figures.canvas import MARKERS, Canvas, Panel
 from stochipm.report.tables import Row
 
@@ -18,7 +18,7 @@ TRAITS = {"germination": "ESS germination (share a year)", "flowering_size": "Me
 AXES = {"seed_mortality": "Seed mortality (share a year)", "variation": "Variation between years (1 = as observed)"}
 
 
-def joint_ess_row(search: Stage) -> Row:
+def joint_ess_row(search: StageContent) -> Row:
     """Where germination did not evolve there is no seed bank, and seed mortality is left blank."""
     ess, has_bank = EssReport.from_dict(search), "germination" in search["search"]["free"]
     found = ess.summary | ess.traits()
@@ -34,7 +34,7 @@ def _check(what: str, ours: float, expected: float, tolerance: float) -> Row:
     return {"check": what, "computed": ours, "expected": expected, "tolerance": tolerance, "verdict": verdict}
 
 
-def limit_checks(rows: Sequence[Row], model: str, ess: Stage, published: Mapping[str, Any]) -> list[Row]:
+def limit_checks(rows: Sequence[Row], model: str, ess: StageContent, published: Mapping[str, Any]) -> list[Row]:
     """`ess` is that of `model`, the same plant without a seed bank. `published` is of Rees & Ellner (2009)."""
     least_germination = min(row["germination"] for row in rows if row["variation"] == 0)
     (no_bank,) = (row for row in rows if row["variation"] == 1 and row["seed_mortality"] is None)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.analysis.forecasts.forecast import Forecast
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.model.model import FloweringModel
 from stochipm.model.terms import VARIANCE_TERMS
 from stochipm.report.figures.canvas import Canvas, Panel
@@ -27,7 +27,7 @@ WHY_FITNESS_DIFFERS = (
 )
 
 
-def computed_values(stages: Mapping[str, Stage]) -> dict[str, Any]:
+def computed_values(stages: Mapping[str, StageContent]) -> dict[str, Any]:
     """Return our values, by the ids in workflow/published/ellner2007.yaml."""
     resident, grid, estimate = stages["resident"], stages["grid"], stages["ess"]["estimate"]
     own = -(estimate["intercept"] + 3 * estimate["age"]) / estimate["size"]
@@ -75,13 +75,13 @@ def vital_rate_rows(model: FloweringModel) -> list[Row]:
     return rows + [{"rate": rate, "year": "all", "model": text} for rate, text in others.items()]
 
 
-def assumption_row(label: str, ess: Stage) -> Row:
+def assumption_row(label: str, ess: StageContent) -> Row:
     """Return an ESS as a row, without the size slope, which is held fixed."""
     row = {column: value for column, value in ess_row(label, ess, ["plants"]).items() if not column.startswith("size")}
     return row | with_error("half_flower_at_age_3", {key: by_age[AGE_3] for key, by_age in ess["thresholds"].items()})
 
 
-def resident_figure(resident: Stage, on_fine_mesh: Stage) -> Canvas:
+def resident_figure(resident: StageContent, on_fine_mesh: StageContent) -> Canvas:
     canvas = Canvas(2, 3, 2.2, panels=5)
     sizes, flowering, ages, quality, series = canvas.panels
     plants = resident["plants"] / resident["plants"].sum()
@@ -109,7 +109,7 @@ def resident_figure(resident: Stage, on_fine_mesh: Stage) -> Canvas:
     return canvas
 
 
-def ess_and_landscape_figure(residents: Mapping[str, Stage], ess: Stage, grid: Stage) -> Canvas:
+def ess_and_landscape_figure(residents: Mapping[str, StageContent], ess: StageContent, grid: StageContent) -> Canvas:
     canvas = Canvas(1, 2, 3)
     curves, landscape = canvas.panels
     for style, (label, resident) in enumerate(residents.items()):
@@ -124,7 +124,7 @@ def ess_and_landscape_figure(residents: Mapping[str, Stage], ess: Stage, grid: S
     return canvas
 
 
-def theorems_figure(ergodicity: Stage, forecast: Forecast) -> Canvas:
+def theorems_figure(ergodicity: StageContent, forecast: Forecast) -> Canvas:
     canvas = Canvas(3, 2, 2.3)
     positivity, contraction, starts, lognormal, intervals, risk = canvas.panels
     reached, steps = ergodicity["power_positivity"]["reached"], ergodicity["power_positivity"]["steps"]

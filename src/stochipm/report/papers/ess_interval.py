@@ -5,14 +5,14 @@ from dataclasses import asdict
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.report.tables import Row
 from stochipm.study.summary import search_estimates
 
 FEWEST_REPLICATES = 10
 
 
-def ess_interval_rows(paper: str, ess: Stage, batches: Sequence[Stage]) -> list[Row]:
+def ess_interval_rows(paper: str, ess: StageContent, batches: Sequence[StageContent]) -> list[Row]:
     """Give each quantity a 95% percentile interval, over the bootstrap replicates in which it is defined."""
     replicates = [replicate["values"] for batch in batches for replicate in batch["replicates"]]
     estimates = search_estimates(ess)

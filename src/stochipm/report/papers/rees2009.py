@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.report.replication import claim, ess_values, fitted, step_is_ess, under
 from stochipm.report.rows import parameter_rows, trait_estimates
 from stochipm.report.tables import Row, with_error
@@ -48,7 +48,7 @@ CAUSES = {
 }
 
 
-def computed_values(stages: Mapping[str, Stage]) -> dict[str, Any]:
+def computed_values(stages: Mapping[str, StageContent]) -> dict[str, Any]:
     """Return our values, by the ids in workflow/published/rees2009.yaml."""
     fit, sensitivities = stages["fit"], stages["sensitivities"]
     values = under("fit", {f"growth_{name}": fitted(value) for name, value in fit["growth_years"].items()})
@@ -73,16 +73,16 @@ def computed_values(stages: Mapping[str, Stage]) -> dict[str, Any]:
     return values | {key: values[key] | {"cause": cause} for key, cause in CAUSES.items()}
 
 
-def _best_spline(stages: Mapping[str, Stage], resident: str) -> float:
+def _best_spline(stages: Mapping[str, StageContent], resident: str) -> float:
     """Return the λs of the fittest invader with six or seven splines."""
     return max(np.exp(stages[f"{resident}{count}"]["log_lambda_s"]["value"]) for count in (6, 7))
 
 
-def _correlation(elasticities: Stage, i: int, j: int) -> dict[str, float]:
+def _correlation(elasticities: StageContent, i: int, j: int) -> dict[str, float]:
     return {key: elasticities[f"correlation.{key}"][i, j] for key in ("value", "mc_se")}
 
 
-def _refitted(fit: Stage) -> dict[str, tuple[float, float | None]]:
+def _refitted(fit: StageContent) -> dict[str, tuple[float, float | None]]:
     """Return our estimates and their standard errors, by the keys of the paper's Table 2."""
     regressions, joint = fit["regressions"], fit["joint"]
     values: dict[str, tuple[float, float | None]] = {}
@@ -102,7 +102,7 @@ def _refitted(fit: Stage) -> dict[str, tuple[float, float | None]]:
     }
 
 
-def year_test_rows(fit: Stage) -> list[Row]:
+def year_test_rows(fit: StageContent) -> list[Row]:
     """Return Table 1: whether each coefficient varies between years."""
     rows: list[Row] = []
     for rate, tests in fit["year_tests"].items():
@@ -114,7 +114,7 @@ def year_test_rows(fit: Stage) -> list[Row]:
     return rows
 
 
-def mixed_model_rows(fit: Stage, published: Mapping[str, Any]) -> list[Row]:
+def mixed_model_rows(fit: StageContent, published: Mapping[str, Any]) -> list[Row]:
     """Return Table 2: the mixed models, as published and as refitted."""
     ours = _refitted(fit)
     theirs = {key.removeprefix("table2."): entry[:2] for key, entry in published.items() if key.startswith("table2.")}
@@ -125,7 +125,7 @@ def mixed_model_rows(fit: Stage, published: Mapping[str, Any]) -> list[Row]:
     ]
 
 
-def formula_rows(direct: Stage, formulas: Iterable[Sequence[str]]) -> list[Row]:
+def formula_rows(direct: StageContent, formulas: Iterable[Sequence[str]]) -> list[Row]:
     """Return Table 3: each formula beside a direct perturbation. `formulas` has [target, measure, name, formula]."""
     checks = {(check["target"], check["measure"]): check for check in direct["checks"]}
     rows: list[Row] = []
@@ -147,7 +147,7 @@ def formula_rows(direct: Stage, formulas: Iterable[Sequence[str]]) -> list[Row]:
     return rows
 
 
-def correlation_rows(elasticities: Stage) -> list[Row]:
+def correlation_rows(elasticities: StageContent) -> list[Row]:
     """Return Table 4: the correlations among four kinds of kernel elasticity."""
     names = ["mean_kernel", "stochastic", "to_the_mean", "to_the_sd"]
     rows: list[dict[str, Any]] = [{"elasticity": name} for name in names[:-1]]
@@ -156,12 +156,12 @@ def correlation_rows(elasticities: Stage) -> list[Row]:
     return list(rows)
 
 
-def coefficient_rows(sensitivities: Stage, measures: Sequence[str]) -> list[Row]:
+def coefficient_rows(sensitivities: StageContent, measures: Sequence[str]) -> list[Row]:
     """Return Table 5 or 6: some measures for each coefficient, with its symbol."""
     return [{"symbol": SYMBOLS[row["coefficient"]][1]} | row for row in parameter_rows(sensitivities, measures)]
 
 
-def centring_row(label: str, resident: Stage, ess: Stage) -> Row:
+def centring_row(label: str, resident: StageContent, ess: StageContent) -> Row:
     return (
         {"slopes_vary": label}
         | with_error("flowering_size_as_estimated", resident["summary"]["flowering_size"])
@@ -171,7 +171,7 @@ def centring_row(label: str, resident: Stage, ess: Stage) -> Row:
     )
 
 
-def small_variance_rows(result: Stage) -> list[Row]:
+def small_variance_rows(result: StageContent) -> list[Row]:
     """Return a row for each scale of the variation between years."""
     rows: list[Row] = []
     for terms in result["scales"]:

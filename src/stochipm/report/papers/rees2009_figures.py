@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.files import Stage
+from stochipm.files import StageContent
 from stochipm.report.figures.canvas import GUIDE, Canvas
 from stochipm.report.papers.rees2009 import SYMBOLS
 
@@ -22,7 +22,7 @@ LABEL_OFFSETS = {  # in points, where the usual place is taken
 SPLINE_LOOKS: dict[int, dict[str, Any]] = {6: {"color": "#9ECAE1", "linewidth": 4, "linestyle": "-"}, 7: {}}
 
 
-def variance_against_mean_figure(sensitivities: Stage) -> Canvas:
+def variance_against_mean_figure(sensitivities: StageContent) -> Canvas:
     """Draw each coefficient's sensitivity to its variance against that to its mean."""
     measures = {key.removeprefix("parameters."): own for key, own in sensitivities.items() if "parameters." in key}
     mean, variance, varies = measures["sensitivity"], measures["sensitivity_variance"], measures["sd"] > 0
@@ -48,11 +48,11 @@ def variance_against_mean_figure(sensitivities: Stage) -> Canvas:
     return canvas
 
 
-def _fitness(invader: Stage) -> str:
+def _fitness(invader: StageContent) -> str:
     return f"λₛ = {np.exp(invader['log_lambda_s']['value']):.4f}"
 
 
-def spline_invaders_figure(invaders: Mapping[str, Stage]) -> Canvas:
+def spline_invaders_figure(invaders: Mapping[str, StageContent]) -> Canvas:
     """`invaders` are named by their resident and their number of splines: estimate6, estimate7, ess6 and ess7."""
     canvas, titles = Canvas(1, 2, 3.2), {"estimate": "Against the estimate", "ess": "Against the ESS"}
     for panel, (resident, title) in zip(canvas.panels, titles.items(), strict=True):
