@@ -8,7 +8,7 @@ from contextlib import suppress
 import psutil
 from support import ROOT, Project
 
-TABLE = "ellner2007_table1"
+ONE_JOB = "results/models/onopordum/model.yaml"  # the quickest target
 PATIENCE = 300  # seconds, after which a test fails rather than hangs
 
 
@@ -37,11 +37,11 @@ def customise_python(project, code):
     project.environment = project.environment | {"PYTHONPATH": ":".join(search_path)}
 
 
-def checkout_doing(folder, statement, quiet=False, script="ellner2007/table1.py", **variables):
-    """A checkout in which a script, by default that of TABLE, starts with this statement."""
+def checkout_doing(folder, statement, quiet=False, **variables):
+    """A checkout in which the script of ONE_JOB starts with this statement."""
     project = Project(folder, copy=True, quiet=quiet)
     project.environment = project.environment | variables
-    script, head = project.folder / "scripts" / script, "def main(job: Job) -> None:\n"
+    script, head = project.folder / "scripts/stages/model.py", "def main(job: Job) -> None:\n"
     script.write_text(script.read_text("utf-8").replace(head, f"{head}    {statement}\n"), encoding="utf-8")
     return project
 

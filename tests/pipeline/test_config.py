@@ -1,5 +1,7 @@
 """Mistakes in the config stop the run before any job, and are named."""
 
+import pickle
+
 import pytest
 from support import ROOT, Project
 
@@ -93,3 +95,10 @@ def test_larger_tiles_ask_for_more():
     assert (len(small.tiles("rees2009_pairwise")), len(large.tiles("rees2009_pairwise"))) == (100, 2)
     asks = [plan.tile_resources("rees2009_pairwise", 0) for plan in (small, large)]
     assert all(asks[1][key] > asks[0][key] for key in ("threads", "mem_mb", "runtime"))
+
+
+def test_the_plan_that_a_cluster_job_loads_gives_the_same_params():
+    plan = Plan(ROOT, [{"studies": {"mine": {"model": "milkvetch"}}}])
+    loaded = pickle.loads(pickle.dumps(plan))
+    assert (loaded.study("example"), loaded.recipe("mine")) == (plan.study("example"), plan.recipe("mine"))
+    assert loaded.tile_resources("example_ess", 0) == plan.tile_resources("example_ess", 0)

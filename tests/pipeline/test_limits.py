@@ -113,7 +113,7 @@ FAILURES = {  # a model, what its job does, and what must be said of that
 @pytest.mark.parametrize("quiet", [False, True], ids=["snakemake", "stochipm run"])
 def test_a_failure_of_the_machine_is_not_called_our_fault(tmp_path, quiet):
     statement = f"exec({FAILURES!r}[job.wildcards.model][0])"
-    project = checkout_doing(tmp_path, statement, quiet, script="stages/model.py")
+    project = checkout_doing(tmp_path, statement, quiet)
     output = project.run(*(f"results/models/{model}/model.yaml" for model in FAILURES), "--keep-going", fails=True)
     assert [output.count(message) for _, message in FAILURES.values()] == [1] * len(FAILURES), output
     assert "fault in stochipm" not in output

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from fieldwork import LONG, grow, observed, plant_years
-from processes import TABLE, checkout_doing, clutter, customise_python
+from processes import ONE_JOB, checkout_doing, clutter, customise_python
 from support import ENVIRONMENT, Project
 
 GRID = "results/landscapes/rees2009_pairwise/grid.npz"
@@ -42,15 +42,15 @@ def test_plain_jobs_and_spawned_workers_give_the_same_bytes_beside_a_users_pytho
 def test_an_unknown_snakemake_runs_plain_jobs_with_the_same_result(tmp_path):
     known, unknown = Project(tmp_path / "known"), Project(tmp_path / "unknown")
     customise_python(unknown, NOTE_EACH_PYTHON + "import snakemake; snakemake.__version__ = '9.270.0'")
-    known.run(TABLE), unknown.run(TABLE)
-    assert "pipeline.fork_server" not in pythons(unknown) and "table1.py" in pythons(unknown)
-    assert (known / "ellner2007/table1.csv").read_bytes() == (unknown / "ellner2007/table1.csv").read_bytes()
+    known.run(ONE_JOB), unknown.run(ONE_JOB)
+    assert "pipeline.fork_server" not in pythons(unknown) and "model.py" in pythons(unknown)
+    assert (known.folder / ONE_JOB).read_bytes() == (unknown.folder / ONE_JOB).read_bytes()
 
 
 def test_a_misspelt_switch_is_refused(tmp_path):
     project = Project(tmp_path)
     project.environment = project.environment | {"STOCHIPM_FORK_SERVER": "of"}
-    assert "STOCHIPM_FORK_SERVER is 'of'. Set it to 0" in project.run(TABLE, fails=True)
+    assert "STOCHIPM_FORK_SERVER is 'of'. Set it to 0" in project.run(ONE_JOB, fails=True)
 
 
 @pytest.mark.parametrize("command", [[*COMMAND, "run"], [sys.executable, "-P", "-m", "snakemake"]])
@@ -93,7 +93,7 @@ def test_each_command_works_where_text_is_not_utf8(tmp_path):
 def test_a_warning_in_greek_reaches_the_console_and_snakemakes_log(tmp_path):
     warn = "from stochipm.errors import ResultWarning; job.warn('herb', [ResultWarning('λ is in doubt.')])"
     project = checkout_doing(tmp_path, warn, **ASCII_LOCALE)
-    assert "herb: lambda is in doubt." in project.run(TABLE)
+    assert "herb: lambda is in doubt." in project.run(ONE_JOB)
     (log,) = tmp_path.glob(".snakemake/log/*")
     assert "herb: λ is in doubt." in log.read_text("utf-8")
 
@@ -112,4 +112,4 @@ from stochipm.cli import main
 main(["targets"])
 """
     done = subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0 and TABLE in done.stdout, done.stderr
+    assert done.returncode == 0 and "ellner2007_table1" in done.stdout, done.stderr

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from processes import PATIENCE, TABLE, checkout_doing, customise_python, is_alive, wait_until
+from processes import ONE_JOB, PATIENCE, checkout_doing, customise_python, is_alive, wait_until
 from support import Project
 
 STALL = "import os, time; open(f'stalled.{os.getpid()}', 'w').close(); time.sleep(3600)"
@@ -19,7 +19,7 @@ SPAWN = "import multiprocessing; multiprocessing.set_start_method('spawn')"
 @contextmanager
 def stalled_run(project, count=2):
     """Yield a run, once so many processes have stalled, and those processes. Then wait until none of it is left."""
-    run = project.start(TABLE)
+    run = project.start(ONE_JOB)
     started = [psutil.Process(run.pid)]
     try:
         wait_until(lambda: len(list(project.folder.glob("stalled.*"))) == count, run)
@@ -86,7 +86,7 @@ def stall_at_import(module, only_if="True"):
         ("numpy", "True", True, "1"),
         ("snakemake.cli", "True", True, "1"),
         ("stochipm.pipeline.plan", "True", False, "1"),
-        ("stochipm.pipeline.job", "'table1' in sys.argv[0]", False, "0"),
+        ("stochipm.pipeline.job", "'model.py' in sys.argv[0]", False, "0"),
     ],
     ids=["the command starts", "Snakemake starts", "the rules are read", "a job starts"],
 )

@@ -31,21 +31,8 @@ def ess_of(model, search):
     return [] if search in (None, "estimate") else f"results/models/{model}/ess/{search}.json"
 
 
-def study_stages(wildcards):
-    """Everything computed for a study, which its tables and figures then read."""
-    name = wildcards.study
-    stages = {stage: f"results/models/{name}/{stage}.json" for stage in ("demography", "ltre", "forecast")}
-    stages |= {stage: f"results/models/{name}/{stage}.npz" for stage in ("elasticities", "sensitivities")}
-    return stages | {
-        "resident": f"results/models/{name}/resident/estimate.npz",
-        "summary": f"results/models/{name}/resident/estimate.json",
-        "ess": ess_of(name, plan.search_of(name)),
-        "limited_ess": f"results/{name}/ess_microsites.json" if plan.lacks_microsites(name) else [],
-        "rejections": f"results/{name}/rejections.json" if name in plan.censuses else [],
-    }
-
-
 def figure_files(stem, category=None, label=None):
+    """A figure's three files. With a category, it is also in the page of `snakemake --report`."""
     png = f"{stem}.png"
     if category:
         png = report(png, caption=CAPTION, category=category, labels={"item": label})
@@ -75,4 +62,5 @@ def checksums(files):
 
 
 def bounds(numbers):
+    """A range, as a param."""
     return [numbers.start, numbers.stop]

@@ -8,6 +8,20 @@ def census_files(wildcards):
     return [file if SIMULATED.fullmatch(file) else user_file(file) for file in plan.censuses[wildcards.study].inputs]
 
 
+def study_stages(wildcards):
+    """Everything computed for a study, which its tables and its report then read."""
+    name = wildcards.study
+    stages = {stage: f"results/models/{name}/{stage}.json" for stage in ("demography", "ltre", "forecast")}
+    stages |= {stage: f"results/models/{name}/{stage}.npz" for stage in ("elasticities", "sensitivities")}
+    return stages | {
+        "resident": f"results/models/{name}/resident/estimate.npz",
+        "summary": f"results/models/{name}/resident/estimate.json",
+        "ess": ess_of(name, plan.search_of(name)),
+        "limited_ess": f"results/{name}/ess_microsites.json" if plan.lacks_microsites(name) else [],
+        "rejections": f"results/{name}/rejections.json" if name in plan.censuses else [],
+    }
+
+
 def study_bootstraps(wildcards):
     study = plan.censuses.get(wildcards.study)
     jobs = study.bootstrap.jobs if study else []
