@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stochipm.errors import InputError
+from stochipm.flowering.plants import is_flowering_plant
 from stochipm.model.model import Model
 from stochipm.model.recipes import Recipes
 from stochipm.model.terms import RATES
@@ -33,8 +34,8 @@ class PlannedModel:
     @property
     def has_flowering_traits(self) -> bool:
         """Whether its traits are the terms of a flowering function, of which the default search moves the intercept."""
-        trait = traits_of(self.preview).get("intercept")
-        return trait is not None and trait.variable == INTERCEPT
+        parameters = self.preview.coefficients()
+        return INTERCEPT in parameters and "intercept" not in parameters and is_flowering_plant(self.preview)
 
     def check_traits(self, key: str, traits: Iterable[str]) -> None:
         for trait in traits:
