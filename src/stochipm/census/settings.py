@@ -1,19 +1,17 @@
 """How a user describes a census: its files, its columns, and the regressions that are fitted to it."""
 
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from stochipm.census.formulas.parse import LEDGER_NAMES, RateFormula, formula_of_terms
-from stochipm.errors import InputError, suggest
-from stochipm.expressions.parse import parse
-from stochipm.expressions.tree import names_in
+from stochipm.errors import suggest
 from stochipm.model.scale import Transform
 from stochipm.model.terms import AGE_TERMS, RATES
 from stochipm.schema import Schema
+from stochipm.tables.derive import DerivedColumns
 from stochipm.tables.sheets import YEAR
 
 Layout = Literal["transitions", "plant_years", "wide"]
@@ -145,37 +143,13 @@ class CensusSettings(Schema):
 
     @property
     def layout(self) -> Layout:
-        if self.is_yearly(self.columns.size):
+        if self.derived.is_yearly(self.columns.size):
             return "wide"
         return "transitions" if self.columns.size_next else "plant_years"
 
-    def made_from(self, name: str) -> list[str]:
-        """The columns of the file that a column is, or is derived from."""
-        sources: dict[str, list[str]] = {}
-        for derived, parts in self.derivations().items():
-            sources[derived] = list(dict.fromkeys(source for part in parts for source in sources.get(part, [part])))
-        return sources.get(name, [name])
-
-    def is_yearly(self, name: str) -> bool:
-        return any(YEAR in source for source in (name, *self.made_from(name)))
-
-    def derivations(self) -> dict[str, list[str]]:
-        """The names in each derived column, with each column after those that it uses.
-
-        In its own expression, a name is the file's column.
-        """
-        uses = {}
-        for name, text in self.derive.items():
-            try:
-                uses[name] = names_in(parse(text))
-            except InputError as error:
-                raise ValueError(f"derive.{name}: {error}") from None
-        graph = {name: [part for part in parts if part in uses and part != name] for name, parts in uses.items()}
-        try:
-            return {name: uses[name] for name in TopologicalSorter(graph).static_order()}
-        except CycleError as error:
-            circle = " -> ".join(error.args[1])
-            raise ValueError(f"derive: these are made from one another: {circle}. Rename one.") from None
+    @property
+    def derived(self) -> DerivedColumns:
+        return DerivedColumns(self.derive)
 
     @property
     def has_years(self) -> bool:
@@ -215,18 +189,18 @@ class CensusSettings(Schema):
         for role, columns in named.items():
             if role in lacks:
                 raise ValueError(f"columns: with {description}, '{role}' has no use; remove it.")
-            if any(self.is_yearly(column) != (wide and role not in ("id", "plot")) for column in columns):
+            if any(self.derived.is_yearly(column) != (wide and role not in ("id", "plot")) for column in columns):
                 raise ValueError(
                     f"columns.{role}: either every column but id and plot holds {YEAR}, as in 'size_{YEAR}', "
                     "or none does."
                 )
         for name in self.derive:
-            if self.is_yearly(name) and not wide:
+            if self.derived.is_yearly(name) and not wide:
                 raise ValueError(
                     f"derive.{name}: {YEAR} needs a column per year, and columns.size has none. Remove it."
                 )
         for name in self.where:
-            if self.is_yearly(name):
+            if self.derived.is_yearly(name):
                 raise ValueError(f"where: keeps whole rows, so '{name}' cannot hold {YEAR}. Name one column.")
         return self
 
@@ -240,7 +214,7 @@ class CensusSettings(Schema):
         if len({Path(file).resolve() for file in self.files}) < len(self.files):
             raise ValueError("census: a file is listed twice, which would count its plants twice. Remove one.")
         known = [*self.columns.named(), *self.variables]
-        known += [part for parts in self.derivations().values() for part in parts]
+        known += [part for parts in self.derived.uses.values() for part in parts]
         for key in self.missing:
             if key not in known:
                 raise ValueError(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
-from stochipm.errors import InputError
+from stochipm.errors import InputError, suggest
 from stochipm.montecarlo import Array
 from stochipm.tables.dates import (
     AmbiguousDates,
@@ -25,6 +25,7 @@ from stochipm.tables.spelling import (
     are_answers,
     certain_marks,
     doubtful_mark,
+    label_of,
     loosely,
     marks_thousands,
     number,
@@ -54,7 +55,17 @@ class Cells:
         self._stack, self._decimal, self._usual_decimal = stack, decimal, usual_decimal
         self._codes: dict[str, set[str]] = {}
 
-    def keep(self, rows: Array) -> None:
+    def keep_labels(self, name: str, labels: Sequence[str]) -> None:
+        """Keep only the rows that have one of some labels in a column, as `where` asks."""
+        rows, absent = self.having(name, [label_of(label) for label in labels])
+        source = ", ".join(self.messages.files)
+        if absent:
+            advice = suggest(absent[0], self.known_labels(name)[:50])
+            raise InputError(f"{source}: no row has {name} '{absent[0]}'. {advice}")
+        if not rows.any():
+            raise InputError(f"{source}: no row meets all the conditions of 'where'. Remove one.")
+        unsure = self.blank(name, NO_LABEL) & ~rows
+        self.messages.flag_at(self.places[unsure], f"a row with no {name}, which 'where' chooses by", "left out")
         self.places = self.places[rows]
         self.columns = {name: column.take(rows) for name, column in self.columns.items()}
         self.groupings = {name: column.take(rows) for name, column in self.groupings.items()}

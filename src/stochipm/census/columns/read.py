@@ -7,16 +7,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from stochipm.census.columns.derive import column_of, derive
 from stochipm.census.columns.variables import Covariates, read_covariates, read_variables
 from stochipm.census.settings import CensusSettings, as_list
-from stochipm.errors import InputError, suggest
+from stochipm.errors import InputError
 from stochipm.files import CODES
 from stochipm.montecarlo import Array
 from stochipm.tables.cells import Cells, in_expression
 from stochipm.tables.messages import Messages
 from stochipm.tables.sheets import YEAR, Sheet, text_of
-from stochipm.tables.spelling import NO_LABEL, label_of, loosely, may_be_rounded
+from stochipm.tables.spelling import loosely, may_be_rounded
 from stochipm.tables.stack import read_stack
 
 VALUES = ("size", "size_next", "age", "survived", "alive", "dead", "dormant", "flowered", "seeds", "recruit")
@@ -80,21 +79,22 @@ def _read_cells(
     study: CensusSettings, messages: Messages, also: list[str], sheets: Sequence[Sheet]
 ) -> tuple[Cells, list[int]]:
     """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
-    named, derivations = study.columns.named(), study.derivations()
-    used = [*(name for names in named.values() for name in names), *study.where, *derivations, *also]
-    wanted = [source for name in used for source in study.made_from(name) if source != YEAR or name == YEAR]
+    named, derived = study.columns.named(), study.derived
+    used = [*(name for names in named.values() for name in names), *study.where, *derived.uses, *also]
+    wanted = [source for name in used for source in derived.made_from(name) if source != YEAR or name == YEAR]
     stack = read_stack(list(dict.fromkeys(wanted)), messages, study.sheet, study.encoding, sheets)
     cells = Cells(stack, messages, study.decimal)
-    years = sorted({year for name in study.made_from(study.columns.size) for year in stack.years.get(name, [])})
+    years = sorted({year for name in derived.made_from(study.columns.size) for year in stack.years.get(name, [])})
     for name, found in stack.years.items():
         if extra := sorted(set(found) - set(years)):
             raise InputError(f"{study.source}: '{name}' has a column for {extra[0]}, but size has none. Add it.")
     _set_missing_codes(cells, study, years)
     # The file's own columns choose rows first, so that nothing in the others need make sense.
-    _keep_where(cells, study, [name for name in study.where if name not in derivations])
-    for name in derivations:
-        derive(cells, study, name, years)
-    _keep_where(cells, study, [name for name in study.where if name in derivations])
+    for name in (name for name in study.where if name not in derived.uses):
+        cells.keep_labels(name, as_list(study.where[name]))
+    derived.add_to(cells, years)
+    for name in (name for name in study.where if name in derived.uses):
+        cells.keep_labels(name, as_list(study.where[name]))
     if study.where:
         messages.note(f"'where' keeps {len(cells.places):,} of the file's {len(stack.places):,} rows.")
     return cells, years
@@ -102,31 +102,18 @@ def _read_cells(
 
 def _set_missing_codes(cells: Cells, study: CensusSettings, years: list[int]) -> None:
     """A key of `missing` is a key of `columns`, a column that `derive` uses, or both."""
-    in_expressions = {part for parts in study.derivations().values() for part in parts} | set(study.variables)
+    in_expressions = {part for parts in study.derived.uses.values() for part in parts} | set(study.variables)
     for key, codes in study.missing.items():
         names = study.columns.named().get(key, [])
         if key in in_expressions:
             names.append(key)
         for name, year in product(names, _each(years)):
-            cells.set_missing(column_of(study, name, year), codes)
-
-
-def _keep_where(cells: Cells, study: CensusSettings, names: list[str]) -> None:
-    for name in names:
-        kept, absent = cells.having(name, [label_of(label) for label in as_list(study.where[name])])
-        if absent:
-            advice = suggest(absent[0], cells.known_labels(name)[:50])
-            raise InputError(f"{study.source}: no row has {name} '{absent[0]}'. {advice}")
-        if not kept.any():
-            raise InputError(f"{study.source}: no row meets all the conditions of 'where'. Remove one.")
-        unsure = cells.blank(name, NO_LABEL) & ~kept
-        cells.messages.flag_at(cells.places[unsure], f"a row with no {name}, which 'where' chooses by", "left out")
-        cells.keep(kept)
+            cells.set_missing(study.derived.column_of(name, year), codes)
 
 
 def _values(cells: Cells, study: CensusSettings, year: int | None) -> pd.DataFrame:
     rows = pd.DataFrame({"place": cells.places} | dict.fromkeys(VALUES, np.nan))
-    names = {role: column_of(study, name, year) for role in VALUES if (name := getattr(study.columns, role))}
+    names = {role: study.derived.column_of(name, year) for role in VALUES if (name := getattr(study.columns, role))}
     names = {role: name for role, name in names.items() if name in cells.columns}
     # Words in place of a size. With a row per transition, `survived` tells of deaths.
     words = () if study.layout == "transitions" else ("dead", "dormant")

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stochipm.census.columns.derive import column_of
 from stochipm.census.columns.labels import holds_labels
 from stochipm.census.settings import CensusSettings, as_list
 from stochipm.errors import InputError
@@ -41,7 +40,7 @@ def _kept(cells: Cells, column: str, name: str, as_labels: bool) -> dict[str, Ar
 def read_variables(cells: Cells, study: CensusSettings, names: list[str], years: list[int]) -> pd.DataFrame:
     tables = []
     each: list[int | None] = [*years]
-    columns = {name: {year: column_of(study, name, year) for year in each or [None]} for name in names}
+    columns = {name: {year: study.derived.column_of(name, year) for year in each or [None]} for name in names}
     as_labels = {
         name: holds_labels(
             cells, [column for column in dict.fromkeys(own.values()) if column in cells.columns], name, study

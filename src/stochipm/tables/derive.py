@@ -1,8 +1,10 @@
-"""The columns that a study works out from others."""
+"""The columns that are worked out from the others of a table."""
+
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, suggest
 from stochipm.expressions.functions import COMPARISONS, apply
 from stochipm.expressions.parse import parse
@@ -15,30 +17,55 @@ from stochipm.tables.spelling import NO_LABEL, label_of
 from stochipm.tables.stack import in_year
 
 
-def column_of(study: CensusSettings, name: str, year: int | None) -> str:
-    """A name's column in one year. A derived column may differ by year though its name does not say so."""
-    if YEAR not in name and study.is_yearly(name):
-        return f"{name} ({year})"
-    return in_year(name, year)
+class DerivedColumns:
+    """A table's `derive`: an expression for each new column. In its own expression, a name is the file's column."""
 
+    def __init__(self, expressions: Mapping[str, str]) -> None:
+        self._expressions, uses = expressions, {}
+        for name, text in expressions.items():
+            try:
+                uses[name] = names_in(parse(text))
+            except InputError as error:
+                raise InputError(f"derive.{name}: {error}") from None
+        graph = {name: [part for part in parts if part in uses and part != name] for name, parts in uses.items()}
+        try:
+            # The names in each expression, with each derived column after those that it uses.
+            self.uses = {name: uses[name] for name in TopologicalSorter(graph).static_order()}
+        except CycleError as error:
+            circle = " -> ".join(error.args[1])
+            raise InputError(f"derive: these are made from one another: {circle}. Rename one.") from None
+        self._sources: dict[str, list[str]] = {}
+        for name, parts in self.uses.items():
+            self._sources[name] = list(dict.fromkeys(source for part in parts for source in self.made_from(part)))
 
-def derive(cells: Cells, study: CensusSettings, name: str, years: list[int]) -> None:
-    """Add a column, or one for each of the `years` that has any of the columns that it is made from."""
-    tree = parse(study.derive[name])
-    parts = [part for part in names_in(tree) if part != YEAR]
-    yearly = [part for part in parts if YEAR in part or (part != name and study.is_yearly(part))]
-    absent: list[list[tuple[str, str]]] = []
-    for year in years if study.is_yearly(name) else [None]:
-        sources = {part: column_of(study, part, year) if part in yearly else part for part in parts}
-        if yearly and not any(sources[part] in cells.columns for part in yearly):
-            continue
-        for source in sources.values():
-            if source not in cells.columns:
-                cells.add(source, np.full(len(cells.places), np.nan))
-        evaluation = _Evaluation(cells, f"derive.{name}", study.derive[name], sources, year)
-        cells.add(column_of(study, name, year), evaluation.column())
-        absent.append(evaluation.absent)
-    _report_absent_labels(cells, name, absent)
+    def made_from(self, name: str) -> list[str]:
+        """Return the columns of the file that a column is, or is derived from."""
+        return self._sources.get(name, [name])
+
+    def is_yearly(self, name: str) -> bool:
+        """Whether a name stands for a column for each year, as it does if it or any of its sources holds {year}."""
+        return any(YEAR in source for source in (name, *self.made_from(name)))
+
+    def column_of(self, name: str, year: int | None) -> str:
+        """Return the name of a column in one year."""
+        return f"{name} ({year})" if YEAR not in name and self.is_yearly(name) else in_year(name, year)
+
+    def add_to(self, cells: Cells, years: Sequence[int] = ()) -> None:
+        """Work out every column. A yearly one is added for each of the `years` that has any of its sources."""
+        for name in self.uses:
+            parts = [part for part in self.uses[name] if part != YEAR]
+            yearly = [part for part in parts if YEAR in part or (part != name and self.is_yearly(part))]
+            absent: list[list[tuple[str, str]]] = []
+            for year in years if self.is_yearly(name) else [None]:
+                sources = {part: self.column_of(part, year) if part in yearly else part for part in parts}
+                if yearly and not any(sources[part] in cells.columns for part in yearly):
+                    continue
+                for source in set(sources.values()) - set(cells.columns):
+                    cells.add(source, np.full(len(cells.places), np.nan))
+                evaluation = _Evaluation(cells, f"derive.{name}", self._expressions[name], sources, year)
+                cells.add(self.column_of(name, year), evaluation.column())
+                absent.append(evaluation.absent)
+            _report_absent_labels(cells, name, absent)
 
 
 def _report_absent_labels(cells: Cells, name: str, absent: list[list[tuple[str, str]]]) -> None:
