@@ -32,7 +32,7 @@ class LifeHistory:
 
 
 def generation_time(year: ConstantYear) -> float:
-    """The mean age of the parents of a cohort's offspring."""
+    """Return the mean age of the parents of a cohort's offspring."""
     cohort = year.lifetime(year.generation[1])
     return Lifetime(float(cohort @ year.fecundity), float(cohort @ year.future(year.fecundity))).mean_age
 
@@ -56,8 +56,8 @@ def _measures(lifetimes: Lifetimes) -> dict[str, float]:
     return found
 
 
-def _beyond_belief(lifetimes: Lifetimes) -> list[str]:
-    """The quantities that rest on lives of thousands of years."""
+def _implausible(lifetimes: Lifetimes) -> list[str]:
+    """Return the quantities that rest on lives of thousands of years."""
     found = list(OF_BIRTHS) if lifetimes[NEWBORN, BIRTHS].mean_age > OLDEST_MEAN_AGE else []
     for (start, reward), life in lifetimes.items():
         if reward == YEARS and life.mean_age > OLDEST_MEAN_AGE:
@@ -85,7 +85,7 @@ def life_history(lives: Lives) -> LifeHistory:
     if not lives.mean_year.kernel.births.transitions:
         summary = {name: value for name, value in summary.items() if name not in OF_BIRTHS}
         warnings.append(NO_BIRTHS)
-    if withheld := _beyond_belief(lives.lifetimes):
+    if withheld := _implausible(lives.lifetimes):
         summary |= dict.fromkeys(withheld, Estimate(np.nan, np.nan))
         warnings.append(too_long_lived(withheld))
     return LifeHistory(summary, warnings, mean, _lifespan_variance(mean, by_age))

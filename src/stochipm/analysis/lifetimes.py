@@ -44,7 +44,7 @@ Lifetimes = Mapping[tuple[str, str], Lifetime]  # by where the life starts (NEWB
 
 
 class Lives:
-    """The rewards are YEARS, BIRTHS and any `others`. Without `errors`, estimates have none, and are quicker.
+    """Expected sums over a life of YEARS, BIRTHS and any `others`. Without `errors`, estimates have none.
 
     The mean kernel is over all possible years, which the `seed` helps to integrate; with None, it is over those drawn.
     The results raise Undefined if some individuals never die.
@@ -73,7 +73,7 @@ class Lives:
 
     @cached_property
     def _expected_futures(self) -> Array:
-        """[(total, by age), reward, state]: of an individual in each state, in a year taken at random."""
+        """The rewards to come, as [(total, by age), reward, state], from a year taken at random."""
         if self.years_are_independent:
             return self._mean_futures
         return self._futures_by_batch.sum(axis=0) / np.ptp(self._kernels.system.years.edges)
@@ -84,7 +84,7 @@ class Lives:
 
     @property
     def years_left(self) -> Array:
-        """[(total, by age), state]"""
+        """The years to come, as [(total, by age), state]."""
         return self._expected_futures[:, 0]
 
     def estimates(self, measure: Callable[[Lifetimes], Mapping[str, float]]) -> dict[str, Estimate]:
@@ -101,21 +101,21 @@ class Lives:
             yield self._per_individual(self._mean_arrivals, (sums.sum(axis=0) - own) / (years.sum() - count))
 
     def _yearly_rewards(self, kernel: Kernel, rates: Mapping[str, Array]) -> Array:
-        """[year, reward, state]"""
+        """Return the rewards as [year, reward, state]."""
         everyone = np.ones((1, self._mesh.states))
         rewards = [everyone, kernel.births.backward(everyone)]
         for name, rate in rates.items():
-            rewards.append(self._mesh.only.full(rate * self._others[name].factor).reshape(len(rate), -1))
+            rewards.append(self._mesh.only.flat(rate * self._others[name].factor))
         return np.stack(np.broadcast_arrays(*rewards), axis=1)
 
     def _futures(self, means: Means, year: ConstantYear) -> Array:
-        """[(total, by age), reward, state]. Summing what is still to come in every year weights it by age."""
+        """Return the rewards to come in a constant year. Summing those again over a life weights them by age."""
         (rewards,) = self._yearly_rewards(year.kernel, {name: means["also", name] for name in self._others})
         totals = [year.future(reward) for reward in rewards]
         return np.array([totals, [year.future(total) for total in totals]])
 
     def _arrivals(self, year: ConstantYear) -> Array:
-        """[start, state]: where a cohort is born, and where it comes into each stage, at birth or from another."""
+        """Return [start, state]: where a cohort is born, and where it enters each stage, at birth or from another."""
         mesh = self._mesh
         newborns = year.generation[1] if year.kernel.births.transitions else np.full(mesh.states, 1 / mesh.states)
         arrivals, cohort = np.zeros((len(self._starts), mesh.states)), year.lifetime(newborns)
@@ -130,7 +130,7 @@ class Lives:
 
     @cached_property
     def _futures_by_batch(self) -> Array:
-        """Summed over each batch's years. Lives that outlast the run go on in the mean year."""
+        """The rewards to come, summed over each batch's years. Lives that outlast the run go on in the mean year."""
         kernels, future = self._kernels, self._mean_futures
         edges = kernels.system.years.edges
         sums = np.zeros((len(edges) - 1, *future.shape))

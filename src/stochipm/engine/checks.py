@@ -1,4 +1,4 @@
-"""Whether a model holds up on its mesh, in its years, and at the strategies that are tried."""
+"""Checks that a model's rates are possible and its mesh is fine enough, in its years and at the strategies tried."""
 
 import math
 from collections.abc import Iterator
@@ -14,16 +14,17 @@ from stochipm.expressions.formula import ZERO, Formula, call, number, substitute
 from stochipm.expressions.values import Values
 from stochipm.model.distributions import DENSITY, FAMILIES, SMALLEST_SD_PER_CELL, Destination
 from stochipm.model.equations import TransitionFormula
-from stochipm.model.faults import Fault, check_whatever_the_totals, find_faults
+from stochipm.model.faults import check_whatever_the_totals, find_faults
 from stochipm.model.variables import by_row, extreme_years, year_variables
 from stochipm.montecarlo import Array
 
 LARGEST_MASS_ERROR = 0.015
 FINER = 9  # a user's own density is measured on so many points in each cell
+GIVE_BOUNDS = "If an evolving trait is the cause, give it 'bounds'."
 
 
 def evicted(transition: TransitionFormula) -> Formula:
-    """The share of those who take a transition that its distributions put outside the ranges."""
+    """Return the share of those who take a transition that its distributions put outside the ranges."""
     share = ZERO
     for destination in transition.destinations:
         outside = destination.tails[0] + destination.tails[1]
@@ -32,7 +33,7 @@ def evicted(transition: TransitionFormula) -> Formula:
 
 
 def extremes(system: System, totals: Totals) -> Array:
-    """The years in which anything is at its lowest or highest."""
+    """Return the years in which anything is at its lowest or highest."""
     length = min([len(system.years), *map(len, totals.values())])
     return extreme_years(year_variables(system.years, slice(length)) | dict(totals))
 
@@ -51,7 +52,7 @@ def check_mesh(system: System) -> None:
 
 
 def mesh_doubts(kernels: YearlyKernels) -> list[ResultWarning]:
-    """Where the midpoint rule gains or loses individuals, as it can at a distribution's sharp edge."""
+    """Warn where the midpoint rule gains or loses individuals, as it can at a distribution's sharp edge."""
     system, doubts = kernels.system, []
     values = kernels.values(extremes(system, kernels.totals))
     for transition, destination in _destinations(system):
@@ -67,28 +68,21 @@ def mesh_doubts(kernels: YearlyKernels) -> list[ResultWarning]:
 
 
 def check_resident(kernels: YearlyKernels, every_year: bool = True) -> list[ResultWarning]:
-    """The same, for what depends on the totals or on the strategy."""
+    """As `check_mesh`, for what depends on the totals or the strategy. Return a warning for what is only doubtful."""
     system, doubts = kernels.system, dict[str, ResultWarning]()
     if _always_sound(
         system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.transition.births)
     ):
         return []
-    rare = extremes(system, kernels.totals)
-    for years in (
-        [slice(span.start, min(span.stop, kernels.length)) for span in system.spans(kernels.length)]
-        if every_year
-        else [rare]
-    ):
+    extreme = extremes(system, kernels.totals)
+    spans = [slice(span.start, min(span.stop, kernels.length)) for span in system.spans(kernels.length)]
+    for years in spans if every_year else [extreme]:
         for fault in find_faults(system.equations, kernels.values(years)):
             if not (fault.computable and not fault.names.isdisjoint(kernels.totals)):
                 raise _refusal(system, kernels.strategy, str(fault))
-            doubts.setdefault(fault.key, _as_warning(fault))
-    _check_cells(system, kernels.values(rare), with_totals=True)
+            doubts.setdefault(fault.key, ResultWarning(f"{fault} The results are those of the model as it is written."))
+    _check_cells(system, kernels.values(extreme), with_totals=True)
     return list(doubts.values())
-
-
-def _as_warning(fault: Fault) -> ResultWarning:
-    return ResultWarning(f"{fault} The results are those of the model as it is written.")
 
 
 def check_bounds(system: System, strategies: Array) -> None:
@@ -115,7 +109,7 @@ def check_strategies(system: System, strategies: Array, totals: Totals) -> None:
             values = Values({name: own[name] for name in names}, shared)
             for fault in find_faults(system.equations, values):
                 if not (fault.computable and not fault.names.isdisjoint(totals)):
-                    raise InputError(f"{system.model.name}: {fault} {_BOUNDS}")
+                    raise InputError(f"{system.model.name}: {fault} {GIVE_BOUNDS}")
             _check_cells(system, values, with_totals=True)
 
 
@@ -127,13 +121,10 @@ def is_possible(system: System, strategy: Array, totals: Totals) -> bool:
     return True
 
 
-_BOUNDS = "If an evolving trait is the cause, give it 'bounds'."
-
-
 def _refusal(system: System, strategy: Array, fault: str) -> InputError:
     changed = {name: float(value) for name, value in system.changed(strategy).items()}
     return InputError(
-        f"{system.model.name}: with {changed}, {fault} {_BOUNDS}" if changed else f"{system.model.name}: {fault}"
+        f"{system.model.name}: with {changed}, {fault} {GIVE_BOUNDS}" if changed else f"{system.model.name}: {fault}"
     )
 
 
@@ -158,11 +149,7 @@ def _always_sound(system: System, names: list[str], totals_are_sound: bool) -> b
 
 
 def _destinations(system: System) -> list[tuple[MeshTransition, Destination]]:
-    return [
-        (transition, destination)
-        for transition in system.transitions
-        for destination in transition.formula.destinations
-    ]
+    return [(one, destination) for one in system.transitions for destination in one.formula.destinations]
 
 
 def _setting(transition: MeshTransition, destination: Destination) -> str:
@@ -175,7 +162,7 @@ def _check_cells(system: System, values: Values, with_totals: bool) -> None:
 
 
 def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[str]:
-    """Distributions that are too narrow for the mesh, and densities that are none."""
+    """Describe each distribution that is too narrow for the mesh, and each density that integrates to over 1."""
     unknown = () if with_totals else system.equations.totals
     for transition, destination in _destinations(system):
         if not destination.names.isdisjoint(unknown):
@@ -196,7 +183,7 @@ def cell_faults(system: System, values: Values, with_totals: bool) -> Iterator[s
 
 
 def _spread_and_mass(destination: Destination, values: Values) -> tuple[Array, Array]:
-    """Its sd, or the like, and the true share of it that is within the range."""
+    """Return a distribution's sd, or the like, and the true share of it that is within the range."""
     if destination.family != DENSITY:
         spread = values.rate(destination.equation(FAMILIES[destination.family].spread))
         if destination.family == "normal":

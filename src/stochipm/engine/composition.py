@@ -26,7 +26,7 @@ def _pooled_by_year(resident: Stationary, terms: Sequence[tuple[str, Formula]]) 
 
 
 def _pooled_by_kind(resident: Stationary, terms: Sequence[tuple[str, Formula]]) -> list[Array] | None:
-    """Years of a kind are summed first. None unless each weight is a yearly scale times a profile for each kind."""
+    """Sum the years of each kind first; or return None if a weight is more than a scale times a profile by kind."""
     system, kernels = resident.system, resident.kernels
     outside = [*kernels.totals, *system.years.covariates]
     splits = [scale_and_profile(weight, outside, system.equations.states_of(stage)) for stage, weight in terms]
@@ -47,7 +47,7 @@ def _pooled_by_kind(resident: Stationary, terms: Sequence[tuple[str, Formula]]) 
 
 
 def pooled(resident: Stationary, weights: Mapping[str, Weights]) -> dict[str, Array]:
-    """Numbers times each weight, summed over the years of each batch: [batch, state]."""
+    """Return the numbers times each weight, summed over the years of each batch: [batch, state]."""
     mesh, terms = resident.system.mesh, [term for by_stage in weights.values() for term in by_stage]
     found = iter(_pooled_by_kind(resident, terms) or _pooled_by_year(resident, terms))
     sums = {name: np.zeros((len(resident.batch_years), mesh.states)) for name in weights}
@@ -68,7 +68,7 @@ class Composition:
 
 
 def reproductive_value(resident: Stationary) -> Array:
-    """The mean over years of v_t [state], each scaled so that the year's average individual is worth 1."""
+    """Return the mean over years of v_t [state], each scaled so that the year's average individual is worth 1."""
     total, growth = np.zeros(resident.system.mesh.states), np.exp(np.diff(resident.log_size))
     for vectors in resident.structures_and_values():
         total += growth[vectors.span.years] @ vectors.value
@@ -76,13 +76,13 @@ def reproductive_value(resident: Stationary) -> Array:
 
 
 def share(part: Array, whole: Array) -> Array:
-    """By batch, from two sums [batch, ...]. It is undefined where the whole is 0."""
+    """Return a ratio in each batch, from two sums [batch, ...]. It is undefined where the whole is 0."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return ratio_batches(*(sums.reshape(len(sums), -1).sum(axis=1) for sums in (part, whole)))
 
 
 def mean_states(block: StageMesh, numbers: Array) -> dict[str, Array]:
-    """A stage's mean size, as measured, and its mean age and quality, in each batch."""
+    """Return a stage's mean size, as measured, and its mean age and quality, in each batch."""
     own = block.of(numbers)
     states = {"size": block.measured(), "age": block.age[:, None, None], "quality": block.quality[:, None]}
     return {name: share(own * states[name], own) for name in block.stage.states}
@@ -92,16 +92,10 @@ def composition(resident: Stationary, also: Mapping[str, Weights] | None = None)
     system, years = resident.system, resident.batch_years
     weights: dict[str, Weights] = {"all": [(stage, ONE) for stage in system.mesh.blocks]}
     for kind, births in (("survivors", False), ("recruits", True)):
-        transitions = [
-            transition
-            for transition in system.equations.transitions
-            if transition.births == births and transition.destinations
-        ]
+        transitions = [one for one in system.equations.transitions if one.births == births and one.destinations]
         if transitions:
             weights[kind] = [(transition.source, transition.rate) for transition in transitions]
-            weights[f"{kind}_evicted"] = [
-                (transition.source, transition.rate * evicted(transition)) for transition in transitions
-            ]
+            weights[f"{kind}_evicted"] = [(one.source, one.rate * evicted(one)) for one in transitions]
     sums = pooled(resident, weights | dict(also or {}))
     numbers, batches = sums["all"], {"log_lambda_s": resident.log_lambda_batches}
     if resident.regulated:

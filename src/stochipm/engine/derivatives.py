@@ -1,4 +1,4 @@
-"""Exact first and second derivatives of what a transition brings, with respect to any variable."""
+"""Exact first and second derivatives of a transition's contribution to growth, with respect to any variable."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -21,68 +21,59 @@ NORMAL_COEFFICIENTS = ("-((mean - centre) / sd)^2 / 2 - log(sd)", "(mean - centr
 
 
 class TransitionDerivatives:
-    """Of rate x worth, for each of a route's source states: [row, age, quality, size].
+    """Derivatives of rate x expected value, for each of the source's states: [row, age, quality, size].
 
-    `link` may be the route's own with nudged rates. `value` is next year's, of the target's states.
+    `formula` is the transition's own, or the same with nudged rates. `value` is next year's, of the target's states,
+    and `expected` is what one who takes the transition can expect of that.
     """
 
     def __init__(
-        self,
-        transition: MeshTransition,
-        formula: TransitionFormula,
-        values: Values,
-        value: Array,
-        expected_value: Array,
+        self, on_mesh: MeshTransition, formula: TransitionFormula, values: Values, value: Array, expected: Array
     ) -> None:
-        self._on_mesh, self._formula, self._values, self._value, self._worth = (
-            transition,
-            formula,
-            values,
-            value,
-            expected_value,
-        )
+        self._on_mesh, self._formula, self._values = on_mesh, formula, values
+        self._value, self._expected = value, expected
 
     def first(self, name: str) -> Array:
-        slope = self._values.rate(derivative(self._formula.rate, name)) * self._worth
+        slope = self._values.rate(derivative(self._formula.rate, name)) * self._expected
         if name in self._formula.destination_names:
-            slope = slope + self._values.rate(self._formula.rate) * self._of_worth(name, 1)
+            slope = slope + self._values.rate(self._formula.rate) * self._of_expected(name, 1)
         return slope
 
     def second(self, name: str) -> Array:
         rate = self._formula.rate
-        bend = self._values.rate(_nth(rate, name, 2)) * self._worth
+        curvature = self._values.rate(_nth(rate, name, 2)) * self._expected
         if name in self._formula.destination_names:
-            bend = bend + 2 * self._values.rate(derivative(rate, name)) * self._of_worth(name, 1)
-            bend = bend + self._values.rate(rate) * self._of_worth(name, 2)
-        return bend
+            curvature = curvature + 2 * self._values.rate(derivative(rate, name)) * self._of_expected(name, 1)
+            curvature = curvature + self._values.rate(rate) * self._of_expected(name, 2)
+        return curvature
 
     @cached_property
-    def _move(self) -> TransitionKernel:
+    def _kernel(self) -> TransitionKernel:
         return TransitionKernel.of(self._on_mesh, np.ones((1, 1, 1, 1)), self._values)
 
     @cached_property
-    def _normal(self) -> "_Normal":
-        assert self._formula.size and self._move.size is not None
-        return _Normal(self._formula.size, self._values, self._move.size, self._move.arrival_value(self._value))
+    def _normal(self) -> "_NormalDerivatives":
+        assert self._formula.size and self._kernel.size is not None
+        return _NormalDerivatives(
+            self._formula.size, self._values, self._kernel.size, self._kernel.arrival_value(self._value)
+        )
 
-    def _of_worth(self, name: str, order: int) -> Array:
+    def _of_expected(self, name: str, order: int) -> Array:
         size, quality = self._formula.size, self._formula.quality
         if size and size.is_quadratic and not _depends(quality, name):
             return self._normal.derivative(name, order)
-        # Worth is linear in each destination, so Leibniz's rule applies.
+        # The expected value is linear in each destination, so Leibniz's rule applies.
         total = np.zeros((1, 1, 1, 1))
-        for in_size, ways in enumerate((1, 1) if order == 1 else (1, 2, 1)):
+        for in_size, binomial in enumerate((1, 1) if order == 1 else (1, 2, 1)):
             in_quality = order - in_size
             if (in_size and not _depends(size, name)) or (in_quality and not _depends(quality, name)):
                 continue
-            transition = self._move
+            kernel = self._kernel
             if size and in_size:
-                transition = replace(transition, size=self._values.cells(_nth(size.exact_cells, name, in_size)))
+                kernel = replace(kernel, size=self._values.cells(_nth(size.exact_cells, name, in_size)))
             if quality and in_quality:
-                transition = replace(
-                    transition, quality=self._values.cells(_nth(quality.exact_cells, name, in_quality))
-                )
-            total = total + ways * transition.expected_value(self._value)
+                kernel = replace(kernel, quality=self._values.cells(_nth(quality.exact_cells, name, in_quality)))
+            total = total + binomial * kernel.expected_value(self._value)
         return total
 
 
@@ -90,9 +81,10 @@ def _depends(destination: Destination | None, name: str) -> bool:
     return destination is not None and name in destination.names
 
 
-class _Normal:
-    """With cells g = exp(Σ c_j z^j), g' = g Σ c_j' z^j and g'' = g [(Σ c_j' z^j)² + Σ c_j'' z^j].
+class _NormalDerivatives:
+    """Derivatives of an expected value under a normal distribution of next size.
 
+    With cells g = exp(Σ c_j z^j), g' = g Σ c_j' z^j and g'' = g [(Σ c_j' z^j)² + Σ c_j'' z^j].
     So five moments of the cells serve every variable, and the derivatives of the c_j are small arrays.
     """
 
@@ -115,7 +107,7 @@ class _Normal:
         return self._moments[valued][..., power]
 
     def _sum(self, valued: bool, name: str, order: int) -> Array:
-        """The derivative of Σ g value, or of Σ g, before truncation divides the one by the other."""
+        """Return the derivative of Σ g value, or of Σ g, before truncation divides the one by the other."""
         slopes = [self._values.rate(derivative(part, name)) for part in self._coefficients]
         moving = [power for power, part in enumerate(self._coefficients) if derivative(part, name) is not ZERO]
         total = np.zeros((1, 1, 1, 1))
@@ -141,7 +133,7 @@ def _nth(formula: Formula, name: str, order: int) -> Formula:
 
 
 def natural_unit(kernels: YearlyKernels, name: str) -> float:
-    """A change in a variable that moves some rate by a factor of about e, or some distribution by about its sd."""
+    """Return the change in a variable that moves some rate by a factor of about e, or a distribution by its sd."""
     values = kernels.values(slice(1))
     steepest = 1 / max(abs(values[variable(name)]), 1)
     for transition in kernels.system.equations.transitions:
@@ -156,8 +148,10 @@ def natural_unit(kernels: YearlyKernels, name: str) -> float:
 
 
 def without_derivatives(equations: Equations) -> frozenset[str]:
-    """The variables that move a jump along a range, a total or a random effect. It passes a whole cell or year at a
-    time, or none."""
+    """Return the variables that move a jump in a rate along a state, a total or a random effect.
+
+    A jump passes a whole cell or year at a time, or none, so growth has no derivative in them.
+    """
     ranges = [
         state(name, stage) for stage in equations.stages for name in ("size", "quality", "size_next", "quality_next")
     ]

@@ -22,7 +22,7 @@ def _as_scipy(operator: Operator, states: int) -> object:
 
 
 def _rough_root(operator: Operator, states: int) -> tuple[float, Array]:
-    """The mean growth over a few steps, which is near the dominant eigenvalue even if the steps cycle."""
+    """Return the mean growth over a few steps, which is near the dominant eigenvalue even if the steps cycle."""
     vector, log_growth = np.full((1, states), 1 / states), 0.0
     for _ in range(ROUGH_STEPS):
         vector = operator(vector)
@@ -34,7 +34,7 @@ def _rough_root(operator: Operator, states: int) -> tuple[float, Array]:
 
 
 def _by_squaring(matrix: Array) -> tuple[float, Array]:
-    """For a matrix [from, to]. Nothing is subtracted, so even the vector's tiny parts are accurate."""
+    """Return the dominant eigenpair of a matrix [from, to]. Nothing is subtracted, so tiny elements are accurate."""
     rough, vector = _rough_root(lambda row: row @ matrix, len(matrix))
     if not rough > 0:
         return rough, vector
@@ -69,7 +69,7 @@ def _by_arnoldi(operator: Operator, states: int) -> tuple[float, Array] | None:
 
 
 def dominant(operator: Operator, states: int) -> tuple[float, Array]:
-    """The dominant eigenvalue of a non-negative operator, and its eigenvector, which sums to 1."""
+    """Return the dominant eigenvalue of a non-negative operator, and its eigenvector, which sums to 1."""
     found = _by_arnoldi(operator, states) if states > DENSE_STATES else None
     if found is None and states > MOST_DENSE_STATES:
         raise NumericalError(
@@ -79,7 +79,7 @@ def dominant(operator: Operator, states: int) -> tuple[float, Array]:
 
 
 def spectral_radius(operator: Operator, states: int) -> float:
-    """Of any operator. It is infinite if it cannot be found."""
+    """Return the largest modulus of any operator's eigenvalues, or infinity if it cannot be found."""
     if states <= DENSE_STATES:
         return float(np.abs(np.linalg.eigvals(operator(np.eye(states)))).max())
     from scipy.sparse.linalg import ArpackError, eigs
@@ -91,7 +91,7 @@ def spectral_radius(operator: Operator, states: int) -> float:
 
 
 def summed_powers(operator: Operator, states: int) -> Operator:
-    """x -> x + A x + A² x + ..., which is (I - A)⁻¹ x. It gives NaN if there is no solution.
+    """Return the operator x -> x + A x + A² x + ..., which is (I - A)⁻¹ x. It gives NaN if there is no solution.
 
     Iteration is quick where lives are short. Once it has proved slow, the matrix is inverted, if it is small enough.
     """

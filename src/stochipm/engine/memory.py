@@ -16,7 +16,7 @@ ARRAYS_OF_STATES = 6  # for each of those years: the numbers, the values and som
 
 
 def _shape(stage: Stage, resolution: Resolution) -> tuple[int, int, int]:
-    """The numbers of sizes, ages and qualities."""
+    """Return the numbers of sizes, ages and qualities."""
     qualities = resolution.quality_nodes if "quality" in stage.states else 1
     return resolution.mesh if stage.size else 1, stage.ages, qualities
 
@@ -26,7 +26,7 @@ def count_states(equations: Equations, resolution: Resolution) -> int:
 
 
 def cells_per_year(equations: Equations, resolution: Resolution) -> int:
-    """The size of the largest array that a year needs."""
+    """Return the size of the largest array that a year needs."""
     sizes = [count_states(equations, resolution)]
     for transition in equations.transitions:
         shape = _shape(equations.stages[transition.source], resolution)
@@ -39,7 +39,7 @@ def cells_per_year(equations: Equations, resolution: Resolution) -> int:
 
 @cache
 def machine_bytes() -> float:
-    """The machine's memory, or less if this process or its container is held to less."""
+    """Return the machine's memory, or less if this process or its container is held to less."""
     limits = [math.inf]
     with suppress(ImportError, ValueError, OSError):
         import resource  # not on Windows

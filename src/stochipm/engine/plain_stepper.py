@@ -179,7 +179,8 @@ class Stepper:
         """
         values = np.zeros((len(rows) + 1, len(last)))
         values[-1] = last / growth[-1]
-        latest_first = [(scale / np.append(1, growth[:-1]))[::-1] for scale in scales]
+        growth_before = np.append(1, growth[:-1])
+        latest_first = [(scale / growth_before)[::-1] for scale in scales]
         expected: dict[_Step, list[Array]] = {step: [] for step in self._steps}
         for transitions in self._each_year(rows[::-1], latest_first, values[-2::-1], values[:0:-1]):
             for step, row, scale, before, value in transitions:

@@ -9,7 +9,7 @@ import numpy as np
 from stochipm.engine.gradients import StructureAndValue, scores
 from stochipm.engine.kernel import rows_of
 from stochipm.engine.plain_stepper import EXTREME, to_structures, total_numbers
-from stochipm.engine.system import LONGEST_SPAN, Span, System, whole_of
+from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import Totals, YearlyKernels, founder, totals_of
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
@@ -99,41 +99,34 @@ class Projector:
         """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
         system, supply, kernels = self.system, self.system.supply, YearlyKernels(self.system, strategy)
         assert supply
-        scales = [
-            kernels.series(supply.places if one is supply.transition else one.scale) for one in system.transitions
-        ]
+        scales = [supply.places if one is supply.transition else one.scale for one in system.transitions]
+        by_year = list(map(kernels.series, scales))
         trajectory, competing = Trajectory(kernels, float(start.sum()), np.empty(stop)), np.empty(stop)
         for spans in system.stretches(stop):
-            population, competing[whole_of(spans).years] = self._supplied_numbers(kernels, scales, spans, start)
+            population, competing[whole_of(spans).years] = self._supplied_numbers(kernels, by_year, spans, start)
             start = population[-1].copy()
             growth = to_structures(population, total_numbers(population))
             trajectory.record(spans, population, growth)
-        trajectory.kernels = kernels.with_supply_total(competing * kernels.series(supply.weight)[:stop])
+        total = competing * kernels.series(supply.weight)[:stop]
+        trajectory.kernels = YearlyKernels(system, strategy, {supply.total: total})
         return trajectory
 
-    def structures_and_values(
-        self, trajectory: Trajectory, stop: int | None = None, longest: int = 0
-    ) -> Iterator[StructureAndValue]:
-        """Step reproductive values backwards from the year `stop`, in which every individual is worth the same.
-
-        A shortcut may join the spans of one batch, up to `longest` years.
-        """
+    def structures_and_values(self, trajectory: Trajectory, stop: int | None = None) -> Iterator[StructureAndValue]:
+        """Step reproductive values backwards from the year `stop`, in which every individual is worth the same."""
         later = np.ones(self.system.mesh.states)
         for spans in reversed(self.system.stretches(stop or len(trajectory.growth))):
             if not trajectory.growth[whole_of(spans).years].min() > 1 / EXTREME**2:
                 raise InputError(f"{self.system.model.name}: the population dies out, so it has no sensitivities.")
-            later = yield from self._values(trajectory, spans, later, longest)
+            later = yield from self._values(trajectory, spans, later)
 
     def gradient_along(self, trajectory: Trajectory, traits: Sequence[int]) -> tuple[float, Array]:
         """Return the change in log N over the years that count, and its derivatives for the traits at some places."""
-        system, (first, last) = self.system, self.edges[[0, -1]].tolist()
-        log_size, gradient = trajectory.log_size, np.zeros(len(system.traits))
+        first, last = self.edges[[0, -1]].tolist()
+        log_size, gradient = trajectory.log_size, np.zeros(len(self.system.traits))
         if np.isneginf(log_size[last]):
             return -np.inf, gradient
-        names = {system.variables[trait] for trait in traits}
-        needs_matrices = any(names & transition.formula.destination_names for transition in system.transitions)
         for sign, edge in [(1, last), (-1, first)] if first else [(1, last)]:
-            for vectors in self.structures_and_values(trajectory, edge, 0 if needs_matrices else LONGEST_SPAN):
+            for vectors in self.structures_and_values(trajectory, edge):
                 gradient += sign * scores(vectors, traits)
         return log_size[last] - log_size[first], gradient
 
@@ -226,7 +219,7 @@ class Projector:
             competing.append(np.vecdot(rows_of(rate, rows), numbers[:-1, supplied.source.states]))
         return population, np.concatenate(competing)
 
-    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array, longest: int) -> BackwardPass:
+    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array) -> BackwardPass:
         kernels = trajectory.kernels
         for span in reversed(spans):
             formulas, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]

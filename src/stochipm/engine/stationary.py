@@ -128,11 +128,11 @@ class Stationary:
         """The structure in the first year."""
         return self._vectors.structure[0] if self.system.years.constant else self._trajectory.start
 
-    def structures_and_values(self, longest: int = 0) -> Iterator[StructureAndValue]:
+    def structures_and_values(self) -> Iterator[StructureAndValue]:
         """Yield w_t and v_{t+1} in the years that count, latest first."""
         if self.system.years.constant:
             return iter([self._vectors])
-        in_all_years = choose_projector(self.system).structures_and_values(self._trajectory, longest=longest)
+        in_all_years = choose_projector(self.system).structures_and_values(self._trajectory)
         return (vectors for vectors in in_all_years if vectors.span.batch is not None)
 
     def gradients(self, traits: Sequence[int]) -> Array:

@@ -23,7 +23,6 @@ from stochipm.montecarlo import Array
 
 SPAN_BYTES = 2**22  # kernels are built a few years at a time, so that they stay in the processor's cache
 FEW_KINDS = 32
-LONGEST_SPAN = 1000  # years, when none needs a matrix
 STRETCH_BYTES = 2**22  # of an array of states by year
 CACHE_BYTES = 2**28
 
@@ -54,17 +53,6 @@ class Span:
 
 def whole_of(spans: Sequence[Span]) -> Span:
     return Span(spans[0].start, spans[-1].stop, spans[0].batch if spans[0].batch == spans[-1].batch else None)
-
-
-def joined(spans: Sequence[Span], longest: int) -> list[Span]:
-    """Join neighbouring spans of one batch, up to `longest` years."""
-    found = [spans[0]]
-    for span in spans[1:]:
-        if span.batch == found[-1].batch and span.stop - found[-1].start <= longest:
-            found[-1] = whole_of([found[-1], span])
-        else:
-            found.append(span)
-    return found
 
 
 class System:

@@ -1,9 +1,8 @@
 """One strategy's kernels, year by year, under the totals that a resident sets."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -23,16 +22,8 @@ class YearlyKernels:
     def __init__(self, system: System, strategy: Array, totals: Totals | None = None) -> None:
         self.system, self.strategy, self.totals = system, strategy, totals or {}
         self.length = min([len(system.years), *map(len, self.totals.values())])
-        self.prepared: dict[Hashable, Any] = {}  # what a shortcut has made of the kernels without their scales
         self._changed = system.changed(strategy)
         self._steppers_of_kinds: dict[MeshTransition | None, Stepper] = {}
-
-    def with_supply_total(self, total: Array) -> "YearlyKernels":
-        """Return the kernels with the total of a fixed supply. It changes only a scale, so the rest is shared."""
-        assert self.system.supply
-        kernels = YearlyKernels(self.system, self.strategy, {self.system.supply.total: total})
-        kernels.prepared = self.prepared
-        return kernels
 
     def values(self, years: Span | slice | Array) -> Values:
         """Return the formulas' values, with a row for each of some years."""

@@ -34,7 +34,7 @@ def product(powers: Factors, start: Formula = ONE) -> Formula:
 
 
 def split_factors(formula: Formula, chosen: Callable[[Formula], bool]) -> tuple[Factors, Factors]:
-    """The factors that are `chosen`, and the rest."""
+    """Return the factors that are `chosen`, and the rest."""
     powers = factors(formula)
     first = {factor: power for factor, power in powers.items() if chosen(factor)}
     return first, {factor: power for factor, power in powers.items() if factor not in first}
@@ -56,7 +56,7 @@ def is_linear(formula: Formula, name: str) -> bool:
 
 
 def split_sum(formula: Formula, first: Collection[str], second: Collection[str]) -> tuple[Formula, Formula] | None:
-    """a and b with a + b = formula, where a has none of the names in `second`, and b none of those in `first`."""
+    """Split a formula into a + b, where a has none of the names in `second`, and b none of those in `first`."""
 
     def is_unmixed(part: Formula) -> bool:
         return not (part.depends_on(first) and part.depends_on(second))

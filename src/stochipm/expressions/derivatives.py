@@ -74,7 +74,7 @@ def _chain_rule(part: Formula, slopes: list[Formula]) -> Formula:
 
 
 def _without_a_kink(part: Formula, arguments: list[Formula]) -> Formula:
-    """A switch between branches that meet is no jump. It gives way to something smooth in the same names."""
+    """Replace a switch between branches that meet, which is no jump, by a continuous formula in the same names."""
     if not arguments:
         return part
     first, last = arguments[0], arguments[-1]
@@ -90,7 +90,7 @@ def _without_a_kink(part: Formula, arguments: list[Formula]) -> Formula:
 
 
 def names_in_steps(formula: Formula, beside: Collection[str]) -> frozenset[str]:
-    """The names that decide where a formula jumps as any of those in `beside` changes."""
+    """Return the names that decide where a formula jumps as any of those in `beside` changes."""
     found: frozenset[str] = frozenset()
     for part in parts_of(fold(formula, _without_a_kink, {})):
         switch = part.arguments[0] if part.function == "ifelse" else part

@@ -73,6 +73,7 @@ def call(function: str, *arguments: Formula) -> Formula:
 
 
 def _simpler(function: str, arguments: tuple[Formula, ...]) -> Formula | None:
+    """Return a simpler formula with the same value, if one of a few rules gives one."""
     first, last = arguments[0], arguments[-1]
     if function in ("+", "-") and last is ZERO:
         return first
@@ -110,7 +111,7 @@ def _template(text: str) -> Node:
 
 
 def written(text: str, **parts: Formula) -> Formula:
-    """One of our own equations, with formulas in place of its names."""
+    """Return one of the library's own equations, with formulas in place of its names."""
     return from_tree(_template(text), lambda name: parts[name.name])
 
 
@@ -137,7 +138,7 @@ def fold(
 
 
 def parts_of(*formulas: Formula, is_leaf: Callable[[Formula], bool] | None = None) -> list[Formula]:
-    """Every part, each after its arguments."""
+    """Return every part, each after its arguments."""
     done: dict[Formula, None] = {}
     for formula in formulas:
         fold(formula, lambda part, arguments: None, done, is_leaf)

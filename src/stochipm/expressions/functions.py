@@ -29,7 +29,7 @@ def _not(condition: Array) -> Array:
 
 
 def _and(left: Array, right: Array) -> Array:
-    """One no settles it, even if the other side is unknown."""
+    """The result is no if either side is, even if the other is unknown."""
     return np.where((left == 0) | (right == 0), 0.0, _unknown_stays_unknown(np.logical_and)(left, right))
 
 
@@ -93,6 +93,6 @@ FUNCTIONS = {
 
 
 def apply(function: str, *arguments: Array) -> Array:
-    """An undefined result is NaN or infinite, for the caller to judge: `ifelse` may yet discard it."""
+    """Apply a function. An undefined result is left NaN or infinite, since `ifelse` may yet discard it."""
     with np.errstate(all="ignore"):
         return np.asarray((OPERATORS.get(function) or FUNCTIONS[function]).apply(*arguments), float)

@@ -8,7 +8,7 @@ BLOCK_CELLS = 2**16  # exponents are made a block at a time, so that they never 
 
 
 def normal_cells(mean: Array, sd: Array, midpoints: Array, widths: Array, truncated: float) -> Array:
-    """The midpoint-rule probability of each cell under a normal distribution, on a new last axis.
+    """Return the midpoint-rule probability of each cell under a normal distribution, on a new last axis.
 
     The log of a cell is a quadratic in next size y, so one matrix product builds it for all means at once.
     """

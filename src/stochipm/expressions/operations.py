@@ -15,7 +15,7 @@ from stochipm.montecarlo import Array
 
 
 def spline_basis(size: Array, count: int, limits: tuple[float, float], derivative: int = 0) -> Array:
-    """The cubic B-splines φ_j of Rees & Ellner (2009, eq. 17) at `size`, with even knots; j is the last axis."""
+    """Return the cubic B-splines φ_j of Rees & Ellner (2009, eq. 17), with even knots. j is the last axis."""
     from scipy.interpolate import BSpline  # slow to import, and most models have no spline
 
     knots = np.pad(np.linspace(*limits, count - 2), 3, mode="edge")

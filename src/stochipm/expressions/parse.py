@@ -27,7 +27,7 @@ TOKEN = re.compile(
       | (?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),\[\]])""",
     re.VERBOSE,
 )
-SLIPS = {
+ADVICE_BY_CHARACTER = {
     "=": "Write == to compare.",
     "&": "Write 'and'.",
     "|": "Write 'or'.",
@@ -49,7 +49,7 @@ class Token:
 def parse(text: str, functions: Mapping[str, Function] = FUNCTIONS) -> Node:
     if len(text) > LONGEST:
         raise InputError(f"the expression is over {LONGEST:,} characters long. Split it into named parts.")
-    return _Parser(text, functions).whole()
+    return _ExpressionParser(text, functions).whole()
 
 
 def _tokens(text: str) -> list[Token]:
@@ -57,7 +57,7 @@ def _tokens(text: str) -> list[Token]:
     while place < len(text):
         match = TOKEN.match(text, place)
         if match is None:
-            advice = SLIPS.get(text[place], "Remove it, or put backticks round a header that holds it.")
+            advice = ADVICE_BY_CHARACTER.get(text[place], "Remove it, or put backticks round a header that holds it.")
             raise mistake(text, place, f"{text[place]!r} has no meaning here. {advice}")
         kind, found = str(match.lastgroup), match.group()
         if kind == "symbol" or found in WORDS:
@@ -68,7 +68,7 @@ def _tokens(text: str) -> list[Token]:
     return [*tokens, Token("end", "", len(text))]
 
 
-class _Parser:
+class _ExpressionParser:
     """Precedence climbing. `depth` counts the operations that a part lies within."""
 
     def __init__(self, text: str, functions: Mapping[str, Function]) -> None:
@@ -107,7 +107,7 @@ class _Parser:
             raise self._mistake(token, f"the expression is over {DEEPEST} operations deep. Split it into named parts.")
 
     def _expression(self, looser: int, depth: int) -> Node:
-        """The longest expression whose operators all bind more tightly than `looser`."""
+        """Parse the longest expression whose operators all bind more tightly than `looser`."""
         self._limit(depth, self._next)
         left, compared = self._operand(depth), False
         while self._next.kind == "symbol" and (binding := BINDING.get(self._next.text, 0)) > looser:

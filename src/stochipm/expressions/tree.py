@@ -38,7 +38,7 @@ Node = Number | Text | Name | Call
 
 
 def walk(node: Node) -> Iterator[Node]:
-    """A node and all that lie below it, from left to right."""
+    """Yield a node and all that lie below it, from left to right."""
     waiting = [node]
     while waiting:
         node = waiting.pop()
@@ -52,14 +52,14 @@ def names_in(node: Node) -> list[str]:
 
 
 def with_parts(node: Node, parts: Mapping[str, Node]) -> Node:
-    """With other expressions in place of some names."""
+    """Return the tree with other expressions in place of some names."""
     if isinstance(node, Call):
         return Call(node.function, tuple(with_parts(part, parts) for part in node.arguments))
     return parts.get(node.name, node) if isinstance(node, Name) else node
 
 
 def text_of(node: Node, renamed: Callable[[str], str]) -> str:
-    """An expression of numbers, with other text for each name, that can be used as a factor."""
+    """Write a numeric expression with other text for each name, bracketed so that it can be used as a factor."""
     if isinstance(node, Name):
         return renamed(node.name)
     if not isinstance(node, Call):
@@ -79,7 +79,7 @@ def height(node: Node) -> int:
 
 
 def mistake(text: str, place: int, problem: str) -> InputError:
-    """An error that shows the expression, and points at a place in it."""
+    """Return an error that shows the expression, and points at a place in it."""
     start = max(place - SHOWN, 0)
     shown = "".join(letter if letter.isprintable() else " " for letter in text[start : place + SHOWN])
     return InputError(f"{problem}\n    {shown}\n    {' ' * (place - start)}^")

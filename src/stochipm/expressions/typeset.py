@@ -19,7 +19,7 @@ def operator(text: str) -> str:
 
 
 def bracketed(inside: str) -> str:
-    """Browsers would also stretch the brackets for an underscore."""
+    """Put brackets round some MathML. They stretch only for a fraction, or browsers would stretch them for a _."""
     mark = "<mo>" if "<mfrac>" in inside else "<mo stretchy=false>"
     return f"<mrow>{mark}(</mo>{inside}{mark})</mo></mrow>"
 
@@ -31,12 +31,12 @@ def _binding(node: Node) -> int:
 
 
 def _within(node: Node, loosest: int) -> str:
-    """With brackets, if it binds less tightly than `loosest`."""
+    """Typeset a node, with brackets if it binds less tightly than `loosest`."""
     return bracketed(typeset(node)) if _binding(node) < loosest else typeset(node)
 
 
 def plain_text(node: Node) -> str:
-    """Text that parses to the same tree, with no more brackets than it needs."""
+    """Return text that parses to the same tree, with no more brackets than it needs."""
 
     def within(part: Node, loosest: int) -> str:
         return f"({plain_text(part)})" if _binding(part) < loosest else plain_text(part)
@@ -57,7 +57,7 @@ def plain_text(node: Node) -> str:
 
 
 def typeset(node: Node) -> str:
-    """One element, to go inside <math>."""
+    """Return one MathML element, to go inside <math>."""
     if isinstance(node, Number):
         return name("π") if node.value == math.pi else f"<mn>{node.value:.12g}</mn>".replace("-", "−")
     if not isinstance(node, Call):

@@ -15,20 +15,20 @@ RATE_AXES = 4  # [year, age, quality, size]; a distribution has one more
 class Values:
     """Formulas at some values of their variables. An undefined result is NaN, for the caller to judge.
 
-    Whatever depends on none of `variables` is asked of `wider`, and so is shared with others who ask it.
+    Whatever depends on none of `variables` is asked of `parent`, and so is shared with others who ask it.
     One that is `lasting` remembers only its answers, and not the steps on the way.
     """
 
-    def __init__(self, variables: Mapping[str, Any], wider: "Values | None" = None, lasting: bool = False) -> None:
-        self._variables, self._wider, self._lasting = variables, wider, lasting
+    def __init__(self, variables: Mapping[str, Any], parent: "Values | None" = None, lasting: bool = False) -> None:
+        self._variables, self._parent, self._lasting = variables, parent, lasting
         self._names = frozenset(variables)
         self._known: dict[Formula, Any] = {}
 
     def __getitem__(self, formula: Formula) -> Any:
         if formula in self._known:
             return self._known[formula]
-        if self._wider is not None and formula.names.isdisjoint(self._names):
-            return self._wider[formula]
+        if self._parent is not None and formula.names.isdisjoint(self._names):
+            return self._parent[formula]
         with np.errstate(all="ignore"):
             steps = self._work_out(formula)
         if not self._lasting:
@@ -39,7 +39,7 @@ class Values:
         return steps[formula]
 
     def _work_out(self, formula: Formula) -> dict[Formula, Any]:
-        """It and the parts that it needs. This is `fold` without its calls, as fits spend much of their time here."""
+        """Return the values of a formula and of its parts. This is `fold` written out, since much time goes here."""
         steps: dict[Formula, Any] = {}
         waiting = [formula]
         while waiting:
@@ -50,8 +50,8 @@ class Values:
                 steps[part] = self._known[part]
             elif part.function == "number":
                 steps[part] = part.value
-            elif self._wider is not None and part.names.isdisjoint(self._names):
-                steps[part] = self._wider[part]
+            elif self._parent is not None and part.names.isdisjoint(self._names):
+                steps[part] = self._parent[part]
             elif not part.arguments:
                 steps[part] = self._variables[part.value]
             elif missing := [argument for argument in part.arguments if argument not in steps]:
@@ -61,11 +61,11 @@ class Values:
         return steps
 
     def rate(self, formula: Formula) -> Array:
-        """With the axes [year, age, quality, size], each of length 1 if it makes no difference."""
+        """Return a value with the axes [year, age, quality, size], each of length 1 if it makes no difference."""
         return with_axes(self[formula], RATE_AXES)
 
     def cells(self, formula: Formula) -> Array:
-        """With a last axis more, for the cells of a distribution."""
+        """Return a value with a last axis more, for the cells of a distribution."""
         return with_axes(self[formula], RATE_AXES + 1)
 
 

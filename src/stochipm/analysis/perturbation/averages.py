@@ -11,21 +11,21 @@ from stochipm.engine.kernel import Kernel, TransitionKernel
 from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.shortcuts.factored_kernels import FactoredProjector
 from stochipm.engine.shortcuts.factored_normal import factored_normal
-from stochipm.engine.system import LONGEST_SPAN, Span, joined
-from stochipm.engine.transitions import MeshTransition
+from stochipm.engine.system import Span
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import Formula
+from stochipm.model.distributions import Destination
 from stochipm.model.possible_years import possible_years
 from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array, Estimate, jackknifed
 
-Means = Mapping[tuple[str, str], Array]  # by a route's name, or another's, and what is averaged
+Means = Mapping[tuple[str, str], Array]  # by the name of a transition (or "also"), and by what is averaged
 
 
 def expected_kernels(
     kernels: YearlyKernels, seed: int, points: int | None = None
 ) -> tuple[YearlyKernels, Array | None]:
-    """Kernels, and weights for their years, whose mean is that of the environment itself and not of the years drawn.
+    """Return kernels and weights for their years, whose mean is the environment's and not that of the years drawn.
 
     By default there are about as many `points` as years that count. Totals are known only for the years drawn.
     """
@@ -37,8 +37,10 @@ def expected_kernels(
 
 
 class Averages:
-    """`weights` are of the years, and have a mean of 1. `also` are rates of the only stage to average.
-    Without `errors`, all the years are one batch."""
+    """The sums of the kernels in each batch of years, and of any rates in `also`, which are of a model's only stage.
+
+    `weights` are those of the years, and have a mean of 1. Without `errors`, all the years are one batch.
+    """
 
     def __init__(
         self,
@@ -61,21 +63,20 @@ class Averages:
         return self._kernels.unscaled(Span(0, 1, None))[0].take(slice(1))
 
     def add(self, span: Span, kernel: Kernel, rows: Array) -> None:
-        """A span's unscaled kernel, for a caller that has it at hand."""
+        """Add a span, given its kernel without the scales, and each year's row of that."""
         found: dict[tuple[str, str], Array] = {}
         for transition, scale in zip(kernel.transitions, self._scales, strict=True):
             found |= self._summed(transition, rows, scale[span.years])
         self._keep(span, found)
 
     def _add_factored(self, span: Span) -> bool:
-        """The same without building any year's matrix; or nothing, if that cannot be done."""
+        """Add a span without building its matrices. Return whether that could be done."""
         values, found = self._kernels.values(span), dict[tuple[str, str], Array]()
         for transition, scale in zip(self._kernels.system.transitions, self._scales, strict=True):
             rate = values.rate(transition.profile)
-            if transition.is_rank_one or not self._varies(transition)[0]:
-                found |= self._summed(
-                    TransitionKernel.of(transition, rate, values), np.arange(len(span)), scale[span.years]
-                )
+            if transition.is_rank_one or not self._varies(transition.formula.size):
+                kernel = TransitionKernel.of(transition, rate, values)
+                found |= self._summed(kernel, np.arange(len(span)), scale[span.years])
             elif cells := factored_normal(transition, values):
                 found[transition.name, "size"] = cells.summed(rate[:, 0, 0] * scale[span.years, None])[None, None, None]
             else:
@@ -91,33 +92,27 @@ class Averages:
         sums |= {key: sums.get(key, 0) + values for key, values in found.items()}
 
     def over_all_years(self) -> Self:
-        if not isinstance(choose_projector(self._kernels.system), FactoredProjector):
-            for span in self._spans:
+        is_factored = isinstance(choose_projector(self._kernels.system), FactoredProjector)
+        for span in self._spans:
+            if not (is_factored and self._add_factored(span)):
                 self.add(span, *self._kernels.unscaled(span))
-            return self
-        for long in joined(self._spans, LONGEST_SPAN):
-            if not self._add_factored(long):
-                for span in (span for span in self._spans if long.start <= span.start < long.stop):
-                    self.add(span, *self._kernels.unscaled(span))
         return self
 
-    def _varies(self, transition: MeshTransition) -> tuple[bool, bool]:
-        size, quality = (
-            bool(part and part.names & self._yearly) for part in (transition.formula.size, transition.formula.quality)
-        )
-        return size, quality
+    def _varies(self, destination: Destination | None) -> bool:
+        return destination is not None and not destination.names.isdisjoint(self._yearly)
 
     def _summed(self, transition: TransitionKernel, rows: Array, scale: Array) -> Means:
-        """A destination that varies has the rate folded into it."""
+        """Sum a transition over years. A destination that varies is summed with the rate folded into it."""
         count, name = int(rows.max()) + 1, transition.name
         transition = transition.take(slice(count))
         rate = transition.rate * np.bincount(rows, scale, count).reshape(-1, 1, 1, 1)
-        varies = self._varies(transition.on_mesh)
-        if not any(varies):
+        formula = transition.on_mesh.formula
+        size_varies, quality_varies = self._varies(formula.size), self._varies(formula.quality)
+        if not (size_varies or quality_varies):
             return {(name, "rate"): rate.sum(axis=0, keepdims=True)}
-        if not varies[0]:
+        if not size_varies:
             return {(name, "quality"): _weighted_sum(rate, transition.quality)}
-        if varies[1]:
+        if quality_varies:
             assert transition.quality is not None
             shares = np.moveaxis(transition.quality, 4, 0)
             return {(name, "both"): np.concatenate([_weighted_sum(rate * share, transition.size) for share in shares])}
@@ -145,27 +140,26 @@ class Averages:
                 transitions.append(replace(transition, rate=everyone, quality=means[name, "quality"]))
             elif (name, "both") in means:
                 for cells, quality in zip(means[name, "both"], np.eye(len(means[name, "both"])), strict=True):
-                    transitions.append(
-                        TransitionKernel(transition.on_mesh, everyone, cells[None], quality.reshape(1, 1, 1, 1, -1))
-                    )
-            elif transition.on_mesh.is_rank_one and (landing := _shared_landing(means[name, "size"])) is not None:
-                transitions.append(replace(transition, rate=means[name, "size"].sum(axis=4), size=landing))
+                    next_quality = quality.reshape(1, 1, 1, 1, -1)
+                    transitions.append(replace(transition, rate=everyone, size=cells[None], quality=next_quality))
+            elif transition.on_mesh.is_rank_one and (shared := _shared_destination(means[name, "size"])) is not None:
+                transitions.append(replace(transition, rate=means[name, "size"].sum(axis=4), size=shared))
             else:
                 transitions.append(replace(transition, rate=everyone, size=means[name, "size"]))
         return Kernel(self._example.mesh, transitions)
 
 
-def _shared_landing(cells: Array) -> Array | None:
-    """Where the mean of a channel delivers, if that is still the same from every state. Shortcuts then stay open."""
-    landing = cells.sum(axis=(1, 2, 3), keepdims=True)
-    if not landing.sum() > 0:
+def _shared_destination(cells: Array) -> Array | None:
+    """Return the distribution of next size if it is the same from every state, so that the mean has rank one too."""
+    shared = cells.sum(axis=(1, 2, 3), keepdims=True)
+    if not shared.sum() > 0:
         return None
-    landing = landing / landing.sum()
-    return landing if np.allclose(cells.sum(axis=4, keepdims=True) * landing, cells, rtol=1e-11, atol=0) else None
+    shared = shared / shared.sum()
+    return shared if np.allclose(cells.sum(axis=4, keepdims=True) * shared, cells, rtol=1e-11, atol=0) else None
 
 
 def _weighted_sum(weights: Array, cells: Array | None) -> Array:
-    """Σ_row weights cells, keeping the axis of rows."""
+    """Return Σ_row weights x cells, keeping the axis of rows."""
     assert cells is not None
     if cells.shape[1:4] == (1, 1, 1) and len(cells) == len(weights):
         return np.tensordot(weights, cells[:, 0, 0, 0], (0, 0))[None]

@@ -24,7 +24,7 @@ Growth = Callable[[Array], float]  # log N at the end, after adding so much to a
 
 
 def _differences(growth: Growth, entries: Array, counted: Array, rate: float, unit: float) -> dict[str, float]:
-    """Each measure by central differences. `unit` is a change in the entry that is small but not tiny."""
+    """Return each measure by central differences. `unit` is a change in the entry that is small but not tiny."""
     years, base = counted.sum(), growth(np.zeros(len(entries)))
     mean, sd = entries[counted].mean(), entries[counted].std()
 
@@ -34,14 +34,14 @@ def _differences(growth: Growth, entries: Array, counted: Array, rate: float, un
 
     # To second order, independent noise in all years has the summed effects of noise in each year alone.
     pulses = unit * np.eye(len(entries))[counted]
-    bend = sum(growth(pulse) + growth(-pulse) - 2 * base for pulse in pulses) / (2 * unit**2 * years)
+    curvature = sum(growth(pulse) + growth(-pulse) - 2 * base for pulse in pulses) / (2 * unit**2 * years)
     found = {
         "log_sensitivity": slope(1.0),
-        "log_added_variance": bend,
+        "log_added_variance": curvature,
         "sensitivity": rate * slope(1.0),
         "elasticity": slope(entries),
         "elasticity_mean": slope(mean) if mean else 0.0,
-        "sensitivity_added_variance": rate * bend,
+        "sensitivity_added_variance": rate * curvature,
     }
     if np.ptp(entries[counted]) > 0:
         found["elasticity_sd"] = slope(entries - mean)
@@ -88,7 +88,7 @@ def _parameter(resident: Stationary, name: str) -> Growth:
 
 
 @dataclass(frozen=True)
-class Check:
+class FormulaCheck:
     target: str
     measure: str
     formula: float
@@ -103,7 +103,7 @@ def _compare(
     unit: float,
     table: Table3,
     where: tuple[int, ...],
-) -> list[Check]:
+) -> list[FormulaCheck]:
     years, rate = resident.system.years, float(np.exp(resident.log_lambda))
     counted = np.zeros(len(years), bool)
     counted[years.edges[0] : years.edges[-1]] = True
@@ -111,12 +111,12 @@ def _compare(
     checks = []
     for measure, direct in _differences(growth, entries, counted, rate, unit).items():
         formula = of_logs[measure].value / rate if measure in of_logs else getattr(table, measure).value
-        checks.append(Check(target, measure, float(formula[where]), float(direct)))
+        checks.append(FormulaCheck(target, measure, float(formula[where]), float(direct)))
     return checks
 
 
-def verify(system: System, parameters: list[str]) -> list[Check]:
-    """Check the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
+def verify(system: System, parameters: list[str]) -> list[FormulaCheck]:
+    """FormulaCheck the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
     resident, parts = Stationary(system), usual_parts(system)
     name = KERNEL if KERNEL in parts else next(iter(parts))
     by_cell = elasticities(resident, {name: parts[name]}).parts[name]

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochipm.analysis.perturbation.averages import Averages
 from stochipm.analysis.perturbation.mean_kernel import mean_kernel
-from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors, summed_pairs
+from stochipm.analysis.perturbation.measures import Measure, RunningSums, Table3, logged_vectors, summed_pairs
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.kernel import Kernel, TransitionKernel
@@ -25,8 +25,11 @@ KERNEL = "kernel"
 
 @dataclass(frozen=True)
 class KernelPart:
-    """Cells that can be perturbed one by one: a transition's, summed over next quality; or only its distribution
-    of size; or, where size is the only state, those of all transitions together."""
+    """Cells of the kernel that can be perturbed one by one.
+
+    They are one transition's, summed over next quality; or only its distribution of next size; or, where size is the
+    only state, those of all the transitions together.
+    """
 
     transitions: Sequence[MeshTransition]
     destination_only: bool = False
@@ -41,7 +44,10 @@ class KernelPart:
             return transitions[0].size
         if len(transitions) == 1:
             return _entries(transitions[0])
-        return _summed([_entries(transition, square=True) for transition in transitions])
+        total, *others = (_entries(transition, square=True) for transition in transitions)
+        for other in others:  # in place if it fits, since these arrays are large
+            total = np.add(total, other, out=total if np.broadcast(total, other).shape == total.shape else None)
+        return total
 
     def arrival_value(self, kernel: Kernel, value: Array) -> Array:
         transition = self.within(kernel)[0]
@@ -56,14 +62,6 @@ def _entries(transition: TransitionKernel, square: bool = False) -> Array:
     if transition.size is not None:
         return np.einsum("...x,...xy->...xy", rate[..., 0], transition.size)  # quicker than broadcasting
     return rate * np.eye(len(transition.source.size)) if square else rate
-
-
-def _summed(arrays: list[Array]) -> Array:
-    """In the memory of the largest, if that is large enough."""
-    total, *others = sorted(arrays, key=np.size, reverse=True)
-    for other in others:
-        total = np.add(total, other, out=total if np.broadcast(total, other).shape == total.shape else None)
-    return total
 
 
 def usual_parts(system: System) -> dict[str, KernelPart]:
@@ -97,7 +95,7 @@ class Elasticities:
         return {"growth": cells["survival"], "recruitment": cells["fecundity"]}
 
     def by_size(self, system: System) -> dict[StageMesh, Array]:
-        """For each stage that has a size, the elasticity to all that its individuals of each size do."""
+        """Return, for each stage that has a size, the elasticity to all that its individuals of each size do."""
         cells, sums = self.cells_by_transition(), dict[StageMesh, Array]()
         for transition in system.transitions:
             if transition.source.stage.size:
@@ -127,14 +125,13 @@ class Elasticities:
         return cls(parts, of_mean, {key.partition(".")[2]: Measure.stored(content, key) for key in totals}, correlation)
 
 
-def _add(measures: Measures, part: KernelPart, vectors: StructureAndValue, whole: Kernel) -> None:
-    """`whole` has a row for each year. Where the entries recur, years of a kind are summed first."""
+def _add(measures: RunningSums, part: KernelPart, vectors: StructureAndValue, whole: Kernel) -> None:
+    """Add a span, whose kernel is `whole`, to the sums. Where the entries recur, years of a kind are summed first."""
     source, value = part.transitions[0].source.of(vectors.structure), part.arrival_value(whole, vectors.value)
     if part.destination_only:
         source = source * part.within(whole)[0].rate
-    if vectors.kernels.system.kinds and (
-        part.destination_only or all(transition.scale is ONE for transition in part.transitions)
-    ):
+    is_unscaled = part.destination_only or all(transition.scale is ONE for transition in part.transitions)
+    if vectors.kernels.system.kinds and is_unscaled:
         kernel, rows = vectors.unscaled
         present = np.unique(rows)
         kinds = present[:, None] == rows
@@ -146,19 +143,18 @@ def _add(measures: Measures, part: KernelPart, vectors: StructureAndValue, whole
 
 
 def elasticities(resident: Stationary, parts: Mapping[str, KernelPart] | None = None) -> Elasticities:
-    """All of Table 3 for each part's cells. Without `parts`, only the totals."""
+    """Return all of Table 3 for each part's cells; or, without `parts`, only the totals."""
     system, parts = resident.system, parts or {}
-    measures = {name: Measures(resident, keep_batches=name == KERNEL) for name in parts}
-    by_age = [np.zeros((len(resident.batch_years), on_mesh.source.stage.ages)) for on_mesh in system.transitions]
+    measures = {name: RunningSums(resident, keep_batches=name == KERNEL) for name in parts}
+    by_age = [np.zeros((len(resident.batch_years), transition.source.stage.ages)) for transition in system.transitions]
     averages = Averages(resident.kernels)
     for vectors in logged_vectors(resident):
         if parts:
             averages.add(vectors.span, *vectors.unscaled)
         whole = vectors.kernels.scaled(vectors.span, *vectors.unscaled)
         for sums, transition, expected_value in zip(by_age, whole.transitions, vectors.expected_values, strict=True):
-            sums[vectors.span.batch] += (
-                transition.source.of(vectors.structure) * transition.rate * expected_value
-            ).sum(axis=(0, 2, 3))
+            leaving = transition.source.of(vectors.structure) * transition.rate
+            sums[vectors.span.batch] += (leaving * expected_value).sum(axis=(0, 2, 3))
         for name, part in parts.items():
             _add(measures[name], part, vectors, whole)
     tables, totals = {name: sums.result() for name, sums in measures.items()}, _totals(resident, by_age)
@@ -166,9 +162,8 @@ def elasticities(resident: Stationary, parts: Mapping[str, KernelPart] | None = 
         return Elasticities({}, {}, totals)
     mean = mean_kernel(resident, averages)
     of_mean = {name: _of_mean_kernel(mean, part) for name, part in parts.items() if not part.destination_only}
-    return Elasticities(
-        tables, of_mean, totals, _correlations(measures[KERNEL], of_mean[KERNEL]) if KERNEL in parts else None
-    )
+    correlations = _correlations(measures[KERNEL], of_mean[KERNEL]) if KERNEL in parts else None
+    return Elasticities(tables, of_mean, totals, correlations)
 
 
 def _totals(resident: Stationary, by_age: Sequence[Array]) -> dict[str, Measure]:
@@ -182,10 +177,8 @@ def _totals(resident: Stationary, by_age: Sequence[Array]) -> dict[str, Measure]
                     own += values
             sums[system.mesh.named(f"{kind}_by_age", block.name)] = own
             sums[kind] += own.sum(axis=1)
-    sums |= {
-        f"transition.{transition.name}": values.sum(axis=1)
-        for transition, values in zip(system.transitions, by_age, strict=True)
-    }
+    for transition, values in zip(system.transitions, by_age, strict=True):
+        sums[f"transition.{transition.name}"] = values.sum(axis=1)
     totals = {}
     for name, values in sums.items():
         batches = ratio_batches(values, resident.batch_years if values.ndim == 1 else resident.batch_years[:, None])
@@ -201,8 +194,8 @@ def _of_mean_kernel(mean: ConstantYear, part: KernelPart) -> Array:
     return reduce(np.add, cells)
 
 
-def _correlations(measures: Measures, of_mean_kernel: Array) -> Measure:
-    """Among the cells: the mean kernel's elasticity, the stochastic one, and its parts due to the mean and the sd."""
+def _correlations(measures: RunningSums, of_mean_kernel: Array) -> Measure:
+    """Correlate the mean kernel's elasticity, the stochastic one, and its parts due to the mean and the sd."""
     samples = np.array(measures.elasticities_without_each_batch())
 
     def correlate(surfaces: Array) -> Array:

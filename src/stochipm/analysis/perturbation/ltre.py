@@ -1,7 +1,7 @@
 """Life table response experiments: what makes λ vary between years (Rees & Ellner 2009, eqs 14-16)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +11,8 @@ from stochipm.analysis.perturbation.parameters import NO_DERIVATIVE, Scores
 from stochipm.engine.constant_year import ConstantYear
 from stochipm.engine.derivatives import without_derivatives
 from stochipm.engine.gradients import StructureAndValue
+from stochipm.engine.kernel import Kernel
+from stochipm.engine.projection import YearlyStep
 from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
@@ -36,7 +38,7 @@ def _centred(columns: Array) -> Array:
 
 
 def _smooths(effects: dict[str, Array]) -> dict[str, Array]:
-    """The GAM's columns. Its interaction is a tensor product, made orthogonal to the two main effects."""
+    """Return the GAM's columns. Its interaction is a tensor product, made orthogonal to the two main effects."""
     blocks = {name: _centred(_basis(values, SMOOTH_BASIS)[:, 1:]) for name, values in effects.items()}
     if set(INTERACTION) <= set(effects):
         first, second = (_basis(effects[name], SURFACE_BASIS)[:, 1:] for name in INTERACTION)
@@ -47,7 +49,7 @@ def _smooths(effects: dict[str, Array]) -> dict[str, Array]:
 
 
 def _regress(response: Array, blocks: dict[str, Array]) -> tuple[dict[str, Array], float]:
-    """Each block's fitted contribution, and r²."""
+    """Return each block's fitted contribution, and r²."""
     columns, response = _centred(np.hstack(list(blocks.values()))), response - response.mean()
     slopes = np.linalg.lstsq(columns.T @ columns, columns.T @ response, rcond=1e-12)[0]
     cuts = np.cumsum([block.shape[1] for block in blocks.values()])[:-1]
@@ -67,20 +69,20 @@ def _shares(parts: dict[str, Array], pairs: list[tuple[str, str]]) -> dict[str, 
 
 
 def is_one_share(term: str) -> bool:
-    """Not r², nor a sum of other terms."""
+    """Whether a term is neither r² nor a sum of other terms."""
     return term != "r2" and not term.endswith("all terms")
 
 
 @dataclass(frozen=True)
 class Ltre(Result):
-    """By method and term. `a & b` is twice the covariance of two that are correlated, and `a x b` an interaction."""
+    """Shares by method and term. `a & b` is twice the covariance of two terms, and `a x b` is an interaction."""
 
     shares: dict[str, dict[str, Estimate]]
     notes: list[str]
 
 
 def _sources(system: System) -> tuple[dict[str, Array], list[tuple[str, str]]]:
-    """Each varying parameter and covariate by year, and the pairs that the model correlates."""
+    """Return each varying parameter and covariate by year, and the pairs that the model correlates."""
     names, covariance = year_covariance(system.model)
     series = {name: system.years.effect(name) for name in names}
     pairs = [(names[i], names[j]) for i, j in combinations(range(len(names)), 2) if abs(covariance[i, j]) > 1e-14]
@@ -91,14 +93,18 @@ def _sources(system: System) -> tuple[dict[str, Array], list[tuple[str, str]]]:
     return series, pairs
 
 
-def _growth_rates(step: Callable[[Array], Array], years: int, guess: Array) -> Array:
-    """Each year's own λ, by stepping them all together; NaN for any that is slow to settle."""
-    structure, everyone = np.tile(guess, (years, 1)), np.ones(len(guess))
+def _forward(kernel: Kernel, population: Array, years: slice) -> Array:
+    return kernel.take(years).forward(population)
+
+
+def _growth_rates(step: YearlyStep, years: int, guess: Array) -> Array:
+    """Return each year's own λ by the power method, or NaN for a year that is slow to settle."""
+    structure, ones = np.tile(guess, (years, 1)), np.ones(len(guess))
     for turn in range(POWER_STEPS):
-        following = step(structure)
-        growth = following @ everyone
+        following = step(structure, slice(None))
+        growth = following @ ones
         if turn % STEPS_BETWEEN_TESTS == STEPS_BETWEEN_TESTS - 1 or not growth.all():
-            settled = np.abs(following - growth[:, None] * structure) @ everyone < 1e-13 * growth
+            settled = np.abs(following - growth[:, None] * structure) @ ones < 1e-13 * growth
             if settled.all() or not growth.all():
                 break
         structure *= 0.2  # keeping some damps cycles
@@ -107,36 +113,33 @@ def _growth_rates(step: Callable[[Array], Array], years: int, guess: Array) -> A
 
 
 def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array, Array, Array]:
-    """Each counted year's batch, its own λ, and its scores at the mean kernel's w and v. Years of a kind share a λ."""
+    """Return each counted year's batch, its own λ, and its scores at the mean kernel's w and v."""
     system, kernels, mean = resident.system, resident.kernels, mean_kernel(resident)
-    batches, scores, known = [], [], np.full(kinds.max() + 1, np.nan)
+    batches, scores, growth_of_kind = [], [], np.full(kinds.max() + 1, np.nan)
     first, last = system.years.edges[[0, -1]]
     projector = choose_projector(system)
     for start in range(first, last, YEARS_AT_ONCE):
         years = slice(start, min(start + YEARS_AT_ONCE, last))
         if step := projector.step_without_matrices(kernels, years):
-            known[kinds[years]] = _growth_rates(lambda now: step(now, slice(None)), years.stop - start, mean.structure)
+            growth_of_kind[kinds[years]] = _growth_rates(step, years.stop - start, mean.structure)
     for span in system.counted_spans():
         values, own = kernels.values(span), kinds[span.years]
         kernel = kernels.scaled(span, *kernels.unscaled(span, values))
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
         expected_values = [transition.expected_value(transition.target.of(value)) for transition in kernel.transitions]
-        scores.append(
-            Scores(
-                StructureAndValue(kernels, span, structure, value, expected_values, values), system.equations, values
-            ).by_year(names, 1)
-        )
+        vectors = StructureAndValue(kernels, span, structure, value, expected_values, values)
+        scores.append(Scores(vectors, system.equations, values).by_year(names, 1))
         examples = np.unique(own, return_index=True)[1]
-        if len(new := examples[np.isnan(known[own[examples]])]):
-            known[own[new]] = _growth_rates(kernel.take(new).forward, len(new), mean.structure)
-        for year in new[np.isnan(known[own[new]])]:
-            known[own[year]] = ConstantYear(kernel.take(slice(year, year + 1))).growth_rate
+        if len(new := examples[np.isnan(growth_of_kind[own[examples]])]):
+            growth_of_kind[own[new]] = _growth_rates(partial(_forward, kernel.take(new)), len(new), mean.structure)
+        for year in new[np.isnan(growth_of_kind[own[new]])]:
+            growth_of_kind[own[year]] = ConstantYear(kernel.take(slice(year, year + 1))).growth_rate
         batches += [span.batch] * len(span)
-    return np.array(batches), known[kinds[first:last]], np.vstack(scores)
+    return np.array(batches), growth_of_kind[kinds[first:last]], np.vstack(scores)
 
 
 def ltre(resident: Stationary) -> Ltre:
-    """Shares of the variance in λ, to first order and by regression, and in log λ by a GAM.
+    """Return the shares of the variance in λ, to first order and by regression, and in log λ by a GAM.
 
     The totals should be constant. A method with too few distinct years is left out, with a note.
     """

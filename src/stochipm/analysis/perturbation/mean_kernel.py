@@ -1,37 +1,27 @@
 """The mean kernel, and the small-variance approximation that is built on it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stochipm.analysis.perturbation.averages import Averages, expected_kernels
 from stochipm.engine.constant_year import ConstantYear
-from stochipm.engine.kernel import Kernel
 from stochipm.engine.linear_algebra import DENSE_STATES
 from stochipm.engine.stationary import Stationary
-from stochipm.engine.system import Span
-from stochipm.montecarlo import Array, Estimate, estimate, ratio_batches
+from stochipm.montecarlo import Estimate, estimate, ratio_batches
 from stochipm.results import Result
 
 
 def mean_kernel(resident: Stationary, averages: Averages | None = None) -> ConstantYear:
-    """E[K_t] over the years that count. Its `growth_rate` is λ1."""
+    """Return E[K_t] over the years that count. Its `growth_rate` is λ1."""
     averages = averages or Averages(resident.kernels).over_all_years()
     return ConstantYear(averages.kernel(averages.means))
 
 
 def expected_kernel(resident: Stationary, points: int = 256) -> ConstantYear:
-    """The mean over all the years that the environment can bring. Normal year effects are integrated on `points`."""
+    """Return the mean over all possible years. Normal year effects are integrated on so many `points`."""
     kernels, weights = expected_kernels(resident.kernels, seed=0, points=points)
     return mean_kernel(resident, Averages(kernels, weights, errors=False).over_all_years())
-
-
-def _shocks(resident: Stationary, mean: ConstantYear) -> Iterator[tuple[Span, Kernel, Array]]:
-    """Each span's kernels, and vᵀ M_t / λ1 [year, state], where M_t = K_t - E[K]."""
-    for span in resident.system.counted_spans():
-        kernel = resident.kernels.whole(span)
-        yield span, kernel, kernel.backward(mean.value[None]) / mean.growth_rate - mean.value
 
 
 @dataclass(frozen=True)
@@ -56,7 +46,9 @@ def small_variance(resident: Stationary, mean: ConstantYear) -> SmallVariance:
     fading = None  # Q / λ1 as a matrix, if that is small
     if len(w) <= DENSE_STATES:
         fading = mean.kernel.matrix() / rate - np.outer(w, v)
-    for span, kernel, backward in _shocks(resident, mean):
+    for span in resident.system.counted_spans():
+        kernel = resident.kernels.whole(span)
+        backward = kernel.backward(v[None]) / rate - v  # vᵀ M_t / λ1
         shock = backward @ w
         forward = kernel.forward(w[None]) / rate - w * (1 + shock[:, None])  # (I - w vᵀ) M_t w / λ1
         first[span.batch] += shock.sum()

@@ -32,8 +32,11 @@ class Measure(NamedTuple):
 
 @dataclass(frozen=True)
 class Table3:
-    """The sensitivity to the sd is NaN for an entry that does not vary. For such an entry the sensitivity to
-    the variance is that to adding independent variance, which is also given for all entries."""
+    """Each entry's mean and sd over the years, and the elasticities and sensitivities of λs to it.
+
+    For an entry that does not vary, the sensitivity to the sd is NaN, and the sensitivity to the variance is that to
+    adding independent variance.
+    """
 
     mean: Array
     sd: Array
@@ -46,7 +49,7 @@ class Table3:
     sensitivity_added_variance: Measure
 
     def arrays(self, part: str) -> dict[str, Array]:
-        """Keys `part.measure`, for an NPZ file."""
+        """Return the arrays by the keys `part.measure`, for an NPZ file."""
         content = {f"{part}.mean": self.mean, f"{part}.sd": self.sd}
         for field in fields(self)[2:]:
             content |= getattr(self, field.name).arrays(f"{part}.{field.name}")
@@ -64,19 +67,24 @@ class Table3:
 
 
 def summed_pairs(source: Array, value: Array) -> Array:
-    """Σ_t source_t(x) value_t(x, y)."""
+    """Return Σ_t source_t(x) value_t(x, y)."""
     if value.shape[3] > 1:
         return (source[..., None] * value).sum(axis=0)
     return source.transpose(1, 2, 3, 0) @ value[:, :, :, 0].transpose(1, 2, 0, 3)
 
 
-class Measures:
-    """Running sums over the years. Memory is that of a few dozen arrays of entries, whatever their number."""
+def _summed_years(weights: Array, values: Array) -> Array:
+    """Return Σ_t weights_t values_t."""
+    return weights.dot(values.reshape(len(values), -1)).reshape(values.shape[1:])
+
+
+class RunningSums:
+    """The sums over years from which Table 3 follows. They take the same memory however many the years."""
 
     def __init__(self, resident: Stationary, keep_batches: bool = False) -> None:
         self._resident, self._batch = resident, -1
         self._batches: list[tuple[float, Array]] | None = [] if keep_batches else None
-        self._origin: Array | None = None
+        self._first: Array | None = None
 
     def add(self, batch: int | None, entries: Array, scores: Array, curvature: Array, years: Array) -> None:
         """Add kinds of year (axis 0) with the given `entries`, each standing for so many `years`.
@@ -87,31 +95,32 @@ class Measures:
         departures = self._departures(batch, entries, scores.shape, curvature)
         self._running[0] += scores.sum(axis=0)
         self._running[1] += np.einsum("t...,t...->...", scores, departures)
-        self._spread[0] += np.tensordot(years, departures, 1)
-        self._spread[1] += np.tensordot(years, np.square(departures, out=departures), 1)
+        self._spread[0] += _summed_years(years, departures)
+        self._spread[1] += _summed_years(years, np.square(departures, out=departures))
 
     def add_cells(self, batch: int | None, entries: Array, source: Array, value: Array) -> None:
         """Add years whose score at the cell (x, y) is source[..., x] value[..., x, y], without spelling that out."""
         shape = np.broadcast(source[..., None], value).shape
         departures = self._departures(batch, entries, shape, -summed_pairs(source**2, value**2))
         self._running[0] += summed_pairs(source, value)
-        self._spread[0] += np.tensordot(np.ones(len(source)), departures, 1)
+        self._spread[0] += _summed_years(np.ones(len(source)), departures)
         self._spread[1] += np.einsum("t...,t...->...", departures, departures)
         departures *= value
         years_last = source.transpose(1, 2, 3, 0)[..., None, :]
         self._running[1] += (years_last @ departures.transpose(1, 2, 3, 0, 4))[..., 0, :]
 
     def _departures(self, batch: int | None, entries: Array, shape: tuple[int, ...], curvature: Array) -> Array:
-        """From a first value, which keeps a constant entry's variance exactly 0."""
-        if self._origin is None:
-            self._origin = np.broadcast_to(entries[0], shape[1:]).copy()
-            self._spread, self._running = (np.zeros((2, *self._origin.shape)), np.zeros((4, *self._origin.shape)))
+        """Return the entries less their first values, which keeps a constant entry's variance exactly 0."""
+        if self._first is None:
+            self._first = np.broadcast_to(entries[0], shape[1:]).copy()
+            self._spread = np.zeros((2, *self._first.shape))  # departures, and their squares
+            self._running = np.zeros((4, *self._first.shape))  # this batch's score, x departure, curvature, log λs
             self._sums, self._products = np.zeros_like(self._running), np.zeros((4, *self._running.shape))
         if batch != self._batch:
             self._close_batch()
             self._batch = batch or 0
         self._running[2] += curvature
-        return np.subtract(np.broadcast_to(entries, shape), self._origin)
+        return np.broadcast_to(entries, shape) - self._first
 
     def add_yearly(self, batch: int | None, entries: Array, scores: Array, second: Array | float = 0.0) -> None:
         self.add(batch, entries, scores, (second - scores**2).sum(axis=0), np.ones(len(scores)))
@@ -130,12 +139,18 @@ class Measures:
             self._running[...], self._batch = 0, -1
 
     def elasticities_without_each_batch(self) -> list[Array]:
-        """The elasticity, and its parts due to the mean and to the sd, for a jackknife. Call it after `result`."""
+        """Return the elasticity and its parts due to the mean and the sd, for a jackknife. Call it after `result`."""
         shift, found = self._spread[0] / self._resident.batch_years.sum(), []
         for weight, means in self._batches or ():
             score, product = (self._sums[:2] - weight * means) / (1 - weight) if weight < 1 else means
             found.append(
-                np.array([self._origin * score + product, (self._origin + shift) * score, product - shift * score])
+                np.array(
+                    [
+                        self._first * score + product,
+                        (self._first + shift) * score,
+                        product - shift * score,
+                    ]
+                )
             )
         return found
 
@@ -143,13 +158,13 @@ class Measures:
         self._close_batch()
         years, growth = self._resident.batch_years, np.exp(self._resident.log_lambda)
         shift, square = self._spread / years.sum()
-        mean, variance = self._origin + shift, np.maximum(square - shift**2, 0)
+        mean, variance = self._first + shift, np.maximum(square - shift**2, 0)
         varies = variance > 1e-250
         per_variance = np.where(varies, 1 / np.where(varies, variance, 1), 0)
         per_sd = np.where(varies, np.sqrt(per_variance), np.nan)
         # Each measure weights the mean score, the mean of score x departure, and the mean curvature.
         elasticities = {
-            "elasticity": (self._origin, 1, 0),
+            "elasticity": (self._first, 1, 0),
             "elasticity_mean": (mean, 0, 0),
             "elasticity_sd": (-shift, 1, 0),
         }
@@ -174,9 +189,10 @@ class Measures:
         return Table3(mean, np.sqrt(variance), **measures)
 
 
-def logged_vectors(resident: Stationary, longest: int = 0) -> Iterator[StructureAndValue]:
+def logged_vectors(resident: Stationary) -> Iterator[StructureAndValue]:
+    """Yield the resident's structures and values, and log the progress after each batch of years."""
     batch = None
-    for vectors in resident.structures_and_values(longest):
+    for vectors in resident.structures_and_values():
         if vectors.span.batch != batch:
             batch = vectors.span.batch
             log.info("%d years to go", vectors.span.stop - resident.system.years.burn_in)

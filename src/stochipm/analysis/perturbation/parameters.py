@@ -1,5 +1,7 @@
-"""Perturbations of parameters, and of named rates as functions. The totals are held as the resident set them, so
-these describe a rare invader."""
+"""Perturbations of parameters, and of named rates as functions.
+
+The totals are held as the resident set them, so these describe a rare invader.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -7,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stochipm.analysis.perturbation.measures import Measure, Measures, Table3, logged_vectors
+from stochipm.analysis.perturbation.measures import Measure, RunningSums, Table3, logged_vectors
 from stochipm.engine.derivatives import TransitionDerivatives, without_derivatives
 from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.stationary import Stationary
@@ -58,16 +60,16 @@ class Sensitivities:
 
 
 def _nudged(system: System) -> Equations:
+    """Return the equations with a variable added to each named rate, so that the rate has derivatives."""
     return equations_of(system.model, system.years.names, nudged=True, traits=system.traits)
 
 
 def usual_functions(system: System) -> dict[str, RateFunction]:
-    """Every named rate that a transition uses."""
+    """Return every named rate that a transition uses."""
     equations, functions = system.equations, {}
     for rate in equations.cycle.rates:
-        for stage in dict.fromkeys(
-            transition.source for transition in _nudged(system).transitions if nudge(rate) in transition.names
-        ):
+        using = [transition for transition in _nudged(system).transitions if nudge(rate) in transition.names]
+        for stage in dict.fromkeys(transition.source for transition in using):
             formula = equations.rate(rate, stage)
             if equations.lacking(formula, stage):  # it is a function of next size, inside a density
                 continue
@@ -82,27 +84,21 @@ class Scores:
     """<v, (∂K/∂θ) w> and <v, (∂²K/∂θ²) w> over a span, for any variable θ of the equations."""
 
     def __init__(self, vectors: StructureAndValue, equations: Equations, values: Values) -> None:
-        self._vectors, self._transitions = vectors, vectors.kernels.system.transitions
-        self._slopes = [
-            (
-                formula,
-                transition.source.of(vectors.structure),
-                TransitionDerivatives(transition, formula, values, transition.target.of(vectors.value), expected_value),
-            )
-            for transition, formula, expected_value in zip(
-                self._transitions, equations.transitions, vectors.expected_values, strict=True
-            )
-        ]
+        self._vectors, self._transitions = vectors, []
+        transitions = vectors.kernels.system.transitions
+        for on_mesh, formula, expected in zip(transitions, equations.transitions, vectors.expected_values, strict=True):
+            derivatives = TransitionDerivatives(on_mesh, formula, values, on_mesh.target.of(vectors.value), expected)
+            self._transitions.append((formula, on_mesh.source.of(vectors.structure), derivatives))
 
     def by_state(self, name: str, stage: str, order: int) -> Array:
         total = np.zeros((len(self._vectors.span), *self._vectors.kernels.system.mesh.blocks[stage].shape))
-        for transition, structure, slopes in self._slopes:
+        for transition, structure, derivatives in self._transitions:
             if transition.source == stage and name in transition.names:
-                total += structure * (slopes.first(name) if order == 1 else slopes.second(name))
+                total += structure * (derivatives.first(name) if order == 1 else derivatives.second(name))
         return total
 
     def by_year(self, names: Iterable[str], order: int) -> Array:
-        """[year, name]"""
+        """Return the first or second derivative of each year's growth in each variable: [year, name]."""
         stages, names = self._vectors.kernels.system.mesh.blocks, list(names)
         scores = np.zeros((len(self._vectors.span), len(names)))
         for column, name in enumerate(names):
@@ -111,7 +107,7 @@ class Scores:
 
 
 def yearly_values(system: System, values: Values, years: int) -> Array:
-    """θ(t) [year, parameter]."""
+    """Return the values θ(t) [year, parameter]."""
     found = np.empty((years, len(system.equations.parameters)))
     for column, formula in enumerate(system.equations.parameters.values()):
         found[:, column] = values.rate(formula).ravel()
@@ -121,10 +117,10 @@ def yearly_values(system: System, values: Values, years: int) -> Array:
 def sensitivities(resident: Stationary, functions: Mapping[str, RateFunction]) -> Sensitivities:
     system, nudged = resident.system, _nudged(resident.system)
     names, stages = list(system.equations.parameters), list(system.mesh.blocks)
-    of_parameters, of_functions = Measures(resident), {key: Measures(resident) for key in functions}
+    of_parameters, of_functions = RunningSums(resident), {key: RunningSums(resident) for key in functions}
     moments = np.zeros((len(resident.batch_years), 3, len(names)))
     no_nudges = {nudge(rate): np.float64(0) for rate in system.equations.cycle.rates}
-    for vectors in logged_vectors(resident, 4 * system.span_years):
+    for vectors in logged_vectors(resident):
         batch, values = vectors.span.batch, vectors.values
         scores = Scores(vectors, system.equations, values)
         first, second = scores.by_year(names, 1), scores.by_year(names, 2)
@@ -132,10 +128,8 @@ def sensitivities(resident: Stationary, functions: Mapping[str, RateFunction]) -
         moments[batch] += np.sum([first, first**2, second], axis=1)
         scores = Scores(vectors, nudged, Values(no_nudges, values))
         for key, function in functions.items():
-            entries, name = (
-                values.rate(system.equations.rate(function.rate, function.stage or stages[0])),
-                nudge(function.rate),
-            )
+            entries = values.rate(system.equations.rate(function.rate, function.stage or stages[0]))
+            name = nudge(function.rate)
             if function.stage:
                 first, second = (scores.by_state(name, function.stage, order) for order in (1, 2))
             else:
@@ -167,7 +161,7 @@ def _blanked(table: Table3, undefined: Array) -> Table3:
 
 
 def _partition(moments: Array, years: Sequence[int] | Array) -> dict[str, Measure]:
-    """From each batch's sums of the score, its square, and the second derivative's."""
+    """Return the terms of eq. 13, from each batch's sums of the score, its square and the second derivative."""
 
     def terms(means: Array) -> Array:
         return np.array([means[2], means[0] ** 2 - means[1], -(means[0] ** 2)])

@@ -4,9 +4,8 @@ It needs every transition to be of rank one, or a normal distribution that can b
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Self
 
 import numpy as np
 
@@ -15,13 +14,12 @@ from stochipm.engine.kernel import TransitionKernel, rows_of
 from stochipm.engine.projection import BackwardPass, Projector, Trajectory, YearlyStep
 from stochipm.engine.shortcuts.factored_normal import FactoredNormal, can_be_factored, factored_normal
 from stochipm.engine.shortcuts.segments import FEWEST_YEARS, step_in_segments
-from stochipm.engine.system import Span, System, joined, whole_of
+from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import YearlyKernels
+from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array
 
 EVERY_YEAR = slice(None)
-RATES_AT_ONCE = 15_000  # states times years, so that the steps towards a rate stay in the processor's cache
-KEPT_STRETCHES = 3  # for the backward pass; each takes about 30 MB
 
 
 def has_factored_kernels(system: System) -> bool:
@@ -38,9 +36,6 @@ class _RankOneTransition:
     rate: Array
     destination: Array
     scale: Array  # [year]
-
-    def scaled(self, scale: Array) -> Self:
-        return replace(self, scale=scale)
 
     def leaving(self, now: Array, years: slice) -> Array:
         return np.vecdot(rows_of(self.rate, years), now[:, self.source])
@@ -59,11 +54,8 @@ class _RankOneTransition:
 class _NormalTransition:
     source: slice
     target: slice
-    rate: Array  # times the factor `before` of the cells
+    rate: Array  # times its scale, and the factor `before` of the cells
     cells: FactoredNormal
-
-    def scaled(self, scale: Array) -> Self:
-        return self if (scale == 1).all() else replace(self, rate=self.rate * scale[:, None])
 
     def arrivals(self, now: Array, years: slice) -> Array:
         arriving = self.cells.spread(rows_of(self.rate, years) * now[:, self.source], years)
@@ -92,42 +84,24 @@ def _forward(transitions: Factored, now: Array, years: slice) -> Array:
     return following
 
 
-def _profiles(kernels: YearlyKernels, years: slice) -> list[Array]:
-    """Return each transition's rate without its scale, as [year, state]."""
-    transitions, length = kernels.system.transitions, max(1, RATES_AT_ONCE // kernels.system.mesh.states)
-    profiles = [np.empty((years.stop - years.start, *transition.source.shape)) for transition in transitions]
-    for first in range(years.start, years.stop, length):
-        values = kernels.values(slice(first, min(first + length, years.stop)))
-        for transition, profile in zip(transitions, profiles, strict=True):
-            profile[first - years.start :][:length] = values.rate(transition.profile)
-    return [profile.reshape(len(profile), -1) for profile in profiles]
-
-
-def _unscaled(kernels: YearlyKernels, years: slice) -> Factored | None:
+def _factored(kernels: YearlyKernels, years: slice, scales: Sequence[Array]) -> Factored | None:
+    """Return the transitions in some years; or None if the years are too few to gain from it, or too extreme."""
+    if years.stop - years.start < FEWEST_YEARS:
+        return None
     values, found = kernels.values(years), Factored()
-    for transition, rate in zip(kernels.system.transitions, _profiles(kernels, years), strict=True):
+    for transition, scale in zip(kernels.system.transitions, scales, strict=True):
         source, target = transition.source.states, transition.target.states
+        rate = transition.source.flat(values.rate(transition.profile))
         if transition.is_rank_one:
-            destination = TransitionKernel.of(transition, np.ones((1, 1, 1, 1)), values).destination()
+            destination = TransitionKernel.of(transition, rate, values).destination()
             first_age = slice(target.start, target.start + destination.shape[1])
-            found.append(_RankOneTransition(source, first_age, rate, destination, np.ones(len(rate))))
+            found.append(_RankOneTransition(source, first_age, rate, destination, scale[years]))
         elif cells := factored_normal(transition, values):
-            rate *= cells.before
+            rate = rate * cells.before if transition.scale is ONE else rate * cells.before * scale[years, None]
             found.append(_NormalTransition(source, target, rate, cells))
         else:
             return None
     return found
-
-
-def _factored(kernels: YearlyKernels, years: slice, scales: Sequence[Array], keep: bool = False) -> Factored | None:
-    """Return the transitions in some years; or None if the years are too few to gain from it, or too extreme."""
-    if years.stop - years.start < FEWEST_YEARS:
-        return None
-    key = years.start, years.stop
-    unscaled = kernels.prepared.get(key) or _unscaled(kernels, years)
-    if keep and len(kernels.prepared) < KEPT_STRETCHES:
-        kernels.prepared[key] = unscaled
-    return unscaled and [one.scaled(scale[years]) for one, scale in zip(unscaled, scales, strict=True)]
 
 
 class FactoredProjector(Projector):
@@ -138,9 +112,8 @@ class FactoredProjector(Projector):
         return partial(_forward, transitions) if transitions else None
 
     def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
-        whole = whole_of(spans)
-        transitions = _factored(kernels, whole.years, kernels.scales, keep=True)
-        found = step_in_segments(partial(_forward, transitions), start, len(whole)) if transitions else None
+        step = self.step_without_matrices(kernels, whole_of(spans).years)
+        found = step_in_segments(step, start, len(whole_of(spans))) if step else None
         return found or super()._structures(kernels, spans, start)
 
     def _supplied_numbers(
@@ -148,7 +121,7 @@ class FactoredProjector(Projector):
     ) -> tuple[Array, Array]:
         assert self.system.supply
         whole = whole_of(spans)
-        if others := _factored(kernels, whole.years, scales, keep=True):
+        if others := _factored(kernels, whole.years, scales):
             supply = others.pop(self.system.transitions.index(self.system.supply.transition))
             assert isinstance(supply, _RankOneTransition)
 
@@ -161,21 +134,19 @@ class FactoredProjector(Projector):
                 return found[0], supply.leaving(found[0][:-1], EVERY_YEAR)
         return super()._supplied_numbers(kernels, scales, spans, start)
 
-    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array, longest: int) -> BackwardPass:
+    def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array) -> BackwardPass:
         kernels = trajectory.kernels
         if transitions := _factored(kernels, whole_of(spans).years, kernels.scales):
             structure = np.concatenate([trajectory.structures(span) for span in spans])
             if found := _values_in_segments(transitions, later, structure):
                 first, value = found
                 expected = [transition.expected_value(value, EVERY_YEAR)[:, None, None] for transition in transitions]
-                for span in reversed(joined(spans, longest)):
-                    own = span.within(spans)
+                for span in reversed(spans):
+                    own, formulas = span.within(spans), kernels.values(span)
                     own_expected = [values[own] for values in expected]
-                    yield StructureAndValue(
-                        kernels, span, structure[own], value[own], own_expected, kernels.values(span)
-                    )
+                    yield StructureAndValue(kernels, span, structure[own], value[own], own_expected, formulas)
                 return first
-        return (yield from super()._values(trajectory, spans, later, longest))
+        return (yield from super()._values(trajectory, spans, later))
 
 
 def _values_in_segments(transitions: Factored, last: Array, structure: Array) -> tuple[Array, Array] | None:

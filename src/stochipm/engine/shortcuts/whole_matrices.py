@@ -35,15 +35,17 @@ class _WholeMatrices:
 
     def __init__(self, kernels: YearlyKernels) -> None:
         assert kernels.system.kinds
-        examples, self.kinds = kernels.system.kinds
+        self.kernels, (examples, self.kinds) = kernels, kernels.system.kinds
         states = kernels.system.mesh.states
         self.matrices = np.zeros((len(examples), states, states))
         self.scaled: int | None = None  # that transition's place, and below are its rate and its destination
         self.rate, self.destination = np.zeros((2, len(examples), states))
         for place, transition in enumerate(kernels.of_kinds.transitions):
             rate, source = transition.source.flat(transition.rate), transition.source.states
-            is_matrix = transition.size is not None and not transition.on_mesh.is_rank_one
-            cells = transition.size[:, 0, 0] if is_matrix else transition.destination()[:, None]  # type: ignore[index]
+            if transition.is_rank_one or transition.size is None:
+                cells = transition.destination()[:, None]
+            else:
+                cells = transition.size[:, 0, 0]
             target = slice(transition.target.first, transition.target.first + cells.shape[2])
             if transition.on_mesh.scale is ONE:
                 self.matrices[:, source, target] += rate[..., None] * cells
@@ -53,31 +55,30 @@ class _WholeMatrices:
         counting = self.matrices if self.scaled is None else np.concatenate([self.matrices, self.rate[..., None]], 2)
         self._counting, self.width = list(counting), counting.shape[2]
 
-    def advance(
-        self, nows: Iterable[Array], followings: Iterable[Array], years: slice, scales: Sequence[Array]
-    ) -> None:
+    def advance(self, nows: Iterable[Array], followings: Iterable[Array], years: slice) -> None:
         """In each year, set `following`, which has `width` elements, to the numbers that follow from `now`."""
         kinds, states = self.kinds[years].tolist(), self.matrices.shape[1]
         products = map(np.ndarray.dot, nows, map(self._counting.__getitem__, kinds), followings)
         if self.scaled is None:
             deque(products, maxlen=0)  # a loop in Python would take as long again as the products
             return
-        destinations = list(self.destination)
-        for following, kind, scale in zip(products, kinds, scales[self.scaled][years].tolist(), strict=True):
+        destinations, scales = list(self.destination), self.kernels.scales[self.scaled][years].tolist()
+        for following, kind, scale in zip(products, kinds, scales, strict=True):
             daxpy(destinations[kind], following, states, scale * following.item(states))  # following += a * destination
-
-
-def _matrices_of(kernels: YearlyKernels) -> _WholeMatrices:
-    if _WholeMatrices not in kernels.prepared:
-        kernels.prepared[_WholeMatrices] = _WholeMatrices(kernels)
-    return kernels.prepared[_WholeMatrices]
 
 
 class MatrixProjector(Projector):
     """It leaves the work to the plain stepper if numbers run to extremes between rescalings."""
 
+    _latest: _WholeMatrices | None = None
+
+    def _matrices(self, kernels: YearlyKernels) -> _WholeMatrices:
+        if self._latest is None or self._latest.kernels is not kernels:
+            self._latest = _WholeMatrices(kernels)
+        return self._latest
+
     def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
-        matrices, years = _matrices_of(kernels), whole_of(spans)
+        matrices, years = self._matrices(kernels), whole_of(spans)
         table, growth = np.empty((len(years) + 1, matrices.width)), []
         population = table[:, : len(start)]
         population[0] = start
@@ -85,7 +86,7 @@ class MatrixProjector(Projector):
             numbers = population[first : first + YEARS_BETWEEN_RESCALINGS + 1]
             own_years = slice(years.start + first, years.start + first + len(numbers) - 1)
             with np.errstate(all="ignore"):
-                matrices.advance(numbers, table[first + 1 :], own_years, kernels.scales)
+                matrices.advance(numbers, table[first + 1 :], own_years)
                 sizes = total_numbers(numbers)
             if not are_moderate(sizes):
                 return super()._structures(kernels, spans, start)
@@ -94,14 +95,14 @@ class MatrixProjector(Projector):
 
     def _log_sizes(self, kernels: YearlyKernels) -> Array:
         """No structure is kept, so two rows take turns as this year's and the next."""
-        matrices, start, edges = _matrices_of(kernels), self.founder, self.edges
+        matrices, start, edges = self._matrices(kernels), self.founder, self.edges
         rows = np.empty((2, matrices.width))
         numbers = rows[:, : len(start)]
         numbers[0], sizes = start / start.sum(), [start.sum()]
         stops = sorted({*range(0, edges[-1], YEARS_BETWEEN_RESCALINGS), *edges.tolist()})
         with np.errstate(all="ignore"):
             for first, last in pairwise(stops):
-                matrices.advance(cycle(numbers), cycle(rows[::-1]), slice(first, last), kernels.scales)
+                matrices.advance(cycle(numbers), cycle(rows[::-1]), slice(first, last))
                 reached = numbers[(last - first) % 2]
                 sizes.append(reached.sum())
                 numbers[0] = reached / sizes[-1]
@@ -113,7 +114,7 @@ class MatrixProjector(Projector):
         self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array
     ) -> tuple[Array, Array]:
         """The year's places are one more state, and one more row of the matrix delivers them."""
-        matrices, years = _matrices_of(kernels), whole_of(spans).years
+        matrices, years = self._matrices(kernels), whole_of(spans).years
         assert matrices.scaled is not None
         kinds, table = matrices.kinds[years], np.empty((years.stop - years.start + 1, len(start) + 1))
         population = table[:, :-1]
