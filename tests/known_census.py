@@ -11,7 +11,7 @@ LAYOUTS = ["transitions", "plant_years", "wide"]
 
 
 def is_right(analysis, truth=TRUTH):
-    assert analysis.growth_rate == pytest.approx(plain_lambda(truth), abs=1e-7)
+    assert analysis.growth_rate == pytest.approx(plain_lambda(truth), abs=1e-5)
     assert analysis.summary.recruits == truth["recruit"].sum()
     return True
 

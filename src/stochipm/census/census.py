@@ -14,7 +14,7 @@ STORED_NAMES = {"offspring_counted": "sown", "alive_next": "stayed"}
 
 @dataclass(frozen=True)
 class Census:
-    """In every table, `year` is the one that a transition starts in.
+    """The tables that a study's rates are fitted to. In each, `year` is the one that a transition starts in.
 
     `transitions` has a row for each living plant and year. `use_<rate>` marks those that a rate is fitted to, and
     `offspring_counted` those whose seeds count because next year's recruits were counted. `alive_next` is whether it
@@ -47,16 +47,16 @@ class Census:
         return self.years["year"].tolist()
 
     def recruit_counts(self) -> "pd.Series[int]":
-        """By year, including years of none."""
+        """Return the recruits that were counted after each year, including years of none."""
         return self.recruits.groupby("year")["counted"].sum().reindex(self.recruit_years, fill_value=0)
 
     def recruits_of_all_plots(self) -> "pd.Series[float]":
-        """By year, scaled up for the plots in which they were not counted."""
+        """Return the recruits after each year, scaled up for the plots in which they were not counted."""
         coverage = self.years.set_index("year")["coverage"]
         return (self.recruit_counts() / coverage)[coverage > 0]
 
     def rows(self, rate: str) -> pd.DataFrame:
-        """Those that a rate is fitted to, with its `response`."""
+        """Return the rows that a rate is fitted to, with its `response`."""
         if rate == "recruit_size":
             measured = self.recruits[self.recruits.get("use_recruit_size", self.recruits["size"].notna())]
             return measured.assign(response=measured["size"])
@@ -68,7 +68,7 @@ class Census:
 
     @property
     def followed_years(self) -> list[int]:
-        """Those in which some plants' fates or growth are known."""
+        """The years in which some plants' fates or growth are known."""
         return np.unique(
             self.transitions["year"][self.transitions["use_survival"] | self.transitions["use_growth"]]
         ).tolist()

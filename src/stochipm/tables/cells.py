@@ -71,7 +71,7 @@ class Cells:
         self.groupings = {name: column.take(rows) for name, column in self.groupings.items()}
 
     def add(self, name: str, values: Array) -> None:
-        """A new column, of numbers or of cells."""
+        """Add a column of numbers or of cells."""
         import pandas as pd  # slow to import, and a model's covariates are read without it
 
         files = self.places // FILE_STRIDE
@@ -84,7 +84,7 @@ class Cells:
         self._codes.setdefault(name, set()).update(map(tidy, codes))
 
     def error(self, name: str, rows: Array, problem: str) -> InputError:
-        """An error about the first of some rows."""
+        """Return an error that quotes the first of some rows."""
         column, first = self.columns[name], rows.argmax()
         file, line = self.messages.file_and_line(self.places[first])
         more = f" ({rows.sum():,} rows are like this.)" if rows.sum() > 1 else ""
@@ -96,7 +96,7 @@ class Cells:
             raise self.error(name, rows, problem)
 
     def blank(self, name: str, words: Collection[str] = NO_VALUE) -> Array:
-        """The rows that hold one of the `words` for nothing, or a code that the study lists as missing."""
+        """Mark the rows that hold one of the `words` for nothing, or a code that is listed as missing."""
         return self._blank_cells(name, words)[self.columns[name].codes]
 
     def _blank_cells(self, name: str, words: Collection[str]) -> Array:
@@ -109,7 +109,7 @@ class Cells:
         return np.array([text in words for text in texts])
 
     def _convert(self, name: str, convert: Callable[[int], float], problem: str | None) -> Array:
-        """`convert` takes a cell's code. A cell that it cannot read is refused, or with no `problem` is NaN."""
+        """Convert each distinct cell, by its code. One that fails is refused or, with no `problem`, is NaN."""
         column = self.columns[name]
         values, wrong = np.full(len(column.cells), np.nan), np.zeros(len(column.cells), bool)
         for code in np.flatnonzero(~self._blank_cells(name, NO_VALUE)).tolist():
@@ -134,7 +134,7 @@ class Cells:
         return in_expression(self.columns[name].header)
 
     def numbers(self, name: str, or_flags: bool = False, strict: bool = True) -> Array:
-        """With `or_flags`, yes is 1 and no is 0. Unless `strict`, a word is NaN."""
+        """Read a column as numbers. With `or_flags`, yes is 1 and no is 0. Unless `strict`, a word is NaN."""
         column, marks = self.columns[name], self._decimal_marks(name)
 
         def convert(code: int) -> float:
@@ -182,7 +182,7 @@ class Cells:
         return "," if marks == {","} else "."
 
     def years(self, names: Sequence[str]) -> list[Array]:
-        """Columns of years or of dates. They are read together, so that they agree about the censuses."""
+        """Read columns of years or of dates. They are read together, so that they agree about the censuses."""
         found = {name: years for name in names if (years := self._seasons(name)) is not None}
         if dated := [name for name in names if name not in found and self._holds_dates(name)]:
             found |= self._years_of_dates(dated)
@@ -251,13 +251,13 @@ class Cells:
         return np.where(self._blank_cells(name, NO_LABEL), "", np.array(column.labels, object))[column.codes]
 
     def marked(self, name: str, word: str) -> Array:
-        """The rows that hold a word, which from then on counts as missing."""
+        """Mark the rows that hold a word, which from then on counts as missing."""
         column = self.columns[name]
         self.set_missing(name, [word])
         return np.array([text == word for text in column.texts])[column.codes]
 
     def known_labels(self, name: str) -> list[str]:
-        """A column's labels, even those of rows that are no longer kept."""
+        """Return a column's labels, even those of rows that are no longer kept."""
         return list(
             dict.fromkeys([*self._stack.columns.get(name, self.columns[name]).labels, *self.columns[name].labels])
         )
@@ -293,7 +293,7 @@ class Cells:
         return np.array([label in matched for label in column.labels])[column.codes], absent
 
     def equal_to(self, name: str, value: float) -> Array:
-        """The rows that hold a number, even one that the study lists as missing."""
+        """Mark the rows that hold a number, even one that is listed as missing."""
         listed_codes = self._codes.pop(name, set())
         try:
             return self.numbers(name, or_flags=True, strict=False) == value
@@ -316,7 +316,7 @@ class Cells:
 
 
 def _as_code(text: str) -> float | str:
-    """So that 999 also stands for 999.0, and 0.5 for 0,50."""
+    """Return a code as a number if it is one, so that 999 also stands for 999.0, and 0.5 for 0,50."""
     try:
         return float(text.replace(",", ".").replace(" ", ""))
     except ValueError:
@@ -324,6 +324,6 @@ def _as_code(text: str) -> float | str:
 
 
 def _written_in(column: StackedColumn, file: int) -> dict[int, str]:
-    """By code, the cells of one file that are text."""
+    """Return, by their codes, the cells of one file that are text."""
     codes = np.flatnonzero(column.files == file).tolist()
     return {code: column.texts[code] for code in codes if isinstance(column.cells[code], str)}

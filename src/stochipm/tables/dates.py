@@ -25,7 +25,7 @@ class AmbiguousDates(ValueError):
 
 
 def full_years(written: Collection[int]) -> dict[int, int]:
-    """Years of two digits in full, if others have four or if they pass from 99 to 00. Otherwise as they are."""
+    """Map years of two digits to four, if others have four or if they pass from 99 to 00."""
     short, long = sorted(year for year in written if 0 <= year < 100), [year for year in written if year >= 1000]
     years = {year: year for year in written}
     if long:
@@ -47,7 +47,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _date(text: str, order: str) -> datetime.date | None:
-    """A year of four digits, or a month in words, is known whatever the order. A month alone means its 15th."""
+    """Read a date in an order such as "dmy", unless the text shows its own. A month alone means its 15th."""
     parts = _parts(text)
     if len(parts) == 2 and "." not in text:
         parts = [*parts, "15"] if len(parts[0]) == 4 and parts[0].isdigit() else ["15", *parts]
@@ -84,7 +84,7 @@ def are_eastern_midnights(times: Collection[datetime.datetime]) -> bool:
 
 
 def days_begun_in_the_east(texts: Sequence[str]) -> list[str] | None:
-    """If these are eastern midnights written in UTC, and that puts some in the year before, the days themselves."""
+    """Return the local days of eastern midnights that were written in UTC, if that moves any to another year."""
     matches = [match for text in texts if (match := IN_UTC.fullmatch(text))]
     try:
         times = [datetime.datetime.fromisoformat(f"{match[1]} {match[2]}") for match in matches]
@@ -119,7 +119,7 @@ def _seasons(dates: Sequence[datetime.date]) -> tuple[int, Array, bool]:
 
 
 def _raggedness(dates: Sequence[datetime.date], years: Array) -> tuple[int, int]:
-    """The months that the longest census takes, and the years without one."""
+    """Return the months that the longest census takes, and the number of years without one."""
     days, censuses = np.array([date.toordinal() for date in dates]), np.unique(years)
     return max(int(np.ptp(days[years == year])) for year in censuses) // 30, int(np.ptp(censuses)) + 1 - len(censuses)
 
@@ -133,7 +133,7 @@ def year_of_season(text: str) -> int | None:
 
 
 def census_years(texts: Sequence[str]) -> tuple[Array, bool]:
-    """The census of each date, and whether censuses run over New Year."""
+    """Return the census of each date, and whether censuses run over New Year."""
     readings: list[tuple[int, Array, bool]] = []
     for order in ORDERS:
         # With slashes or dots, a year of two digits comes first only if nothing else fits.

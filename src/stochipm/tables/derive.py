@@ -69,7 +69,7 @@ class DerivedColumns:
 
 
 def _report_absent_labels(cells: Cells, name: str, absent: list[list[tuple[str, str]]]) -> None:
-    """A label that is in no year's column may be a slip."""
+    """Warn of a label that is in no year's column, as it may be a slip."""
     for label, column in absent[0] if absent else ():
         if all(label in dict(others) for others in absent):
             cells.messages.warn(
@@ -139,7 +139,7 @@ class _Evaluation:
         return apply(node.function, *(self._as_numbers(part, node.function in COMPARISONS) for part in node.arguments))
 
     def _read(self, name: str, compared: bool) -> Array:
-        """A code such as -999 must not pass into a sum unnoticed."""
+        """Read a column as numbers. A code such as -999 must not pass into a sum unnoticed."""
         source = self._sources[name]
         values = self._cells.numbers(source, or_flags=True)
         coded = np.isin(values, CODES) & ~np.isin(values, self._literals)

@@ -20,15 +20,15 @@ class Header:
 
     @property
     def merit(self) -> tuple[int, int]:
-        """The most wanted names; failing any, the most cells."""
+        """How likely it is to be the header: by its wanted names or, if it has none, by its cells."""
         return self.found, 0 if self.found else sum(map(bool, self.names))
 
     def within(self, source: object) -> str:
-        """Where it is, for a message. A data frame's header is on no line."""
+        """Say where it is, for a message. A data frame's header is on no line."""
         return f"{source}, line {self.line}" if self.line else str(source)
 
     def positions(self, name: str, source: object) -> dict[int | None, int]:
-        """Where a column is. One that holds {year} has a place for each year, and any other for None."""
+        """Return a column's position, under the key None or, if its name holds {year}, under each year."""
         matches = _matches(name, self.names)
         if len(matches) > 1:
             matches = _matches(name, self.names, exactly=True) if _repeats(matches) else matches
@@ -46,7 +46,7 @@ def best_header(rows: NumberedRows, wanted: Sequence[str]) -> Header:
 
 
 def _normalised(text: str) -> str:
-    """Headers match whatever their case, spaces, hyphens and underscores."""
+    """Drop what makes no difference to a header: case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", text)).casefold().strip("\"'")
 
 

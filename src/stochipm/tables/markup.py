@@ -49,7 +49,7 @@ def survey_sheet(archive: ZipFile, name: str) -> SheetMarkup:
 
 
 def _bare(name: str) -> str:
-    """Without its namespace, which differs among programs."""
+    """Drop a name's namespace, which differs among programs."""
     return name.rpartition("}")[2]
 
 
@@ -71,7 +71,7 @@ def _xlsx_member(archive: ZipFile, name: str) -> str:
 
 
 def _xlsx_cells(file: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Element]]:
-    """The cells that hold anything. One that does not state its place follows the one before."""
+    """Yield the cells that hold anything. One that does not state its place follows the one before."""
     line = 0
     for _, row in ElementTree.iterparse(file):
         if _bare(row.tag) != "row":

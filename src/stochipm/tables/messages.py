@@ -25,7 +25,7 @@ class Finding:
 
 @dataclass
 class Messages:
-    """Findings are about rows, and warnings about the whole census. Notes say how it was read."""
+    """Collects what reading a table has to say: findings about rows, warnings about the whole, and notes."""
 
     files: list[str]
     findings: list[Finding] = field(default_factory=list)
@@ -56,7 +56,7 @@ class Messages:
         return self.files[place // FILE_STRIDE], place % FILE_STRIDE
 
     def lines(self, places: "pd.Series[int] | Sequence[int] | Array", most: int = 10) -> str:
-        """Rows in words, as in 'lines 3, 8 and 12 more'. If there are several files, they are named."""
+        """Name rows in words, as in 'lines 3, 8 and 12 more'. If there are several files, they are named too."""
         files, lines = np.divmod(np.unique(places), FILE_STRIDE)
         if len(self.files) == 1:
             return name_lines(lines, most)

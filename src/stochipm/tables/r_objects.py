@@ -111,7 +111,7 @@ class RFile:
 
 
 def parse_r_file(content: bytes) -> RFile:
-    """Damage may surface as any error."""
+    """Parse an unpacked .rda or .rds file. Damage may surface as any error."""
     start = R_START.match(content)
     if not start:
         raise ValueError("not an R file")

@@ -22,7 +22,7 @@ Key = tuple[str, int | None]  # a name and, if it holds {year}, the year
 
 @dataclass(frozen=True)
 class Column:
-    """Each distinct cell once, so that each is converted once."""
+    """Row i holds `cells[codes[i]]`. Each distinct cell is kept once, so that it is converted once."""
 
     codes: Array
     cells: list[Cell]
@@ -126,7 +126,7 @@ def _choose_sheet(path: Path, sheets: list[Sheet], wanted: Sequence[str], name: 
 
 
 def _body(path: Path, sheet: Sheet, header: Header, notes: list[str], whole_rows: bool = False) -> NumberedRows:
-    """The rows below the header that hold anything, each as long as the header."""
+    """Yield the rows below the header that hold anything, each as long as the header."""
     short, repeated = [], []
     width = max(position for position, name in enumerate(header.names) if name) + 1
     last = header.names[width - 1]
@@ -159,7 +159,7 @@ def _body(path: Path, sheet: Sheet, header: Header, notes: list[str], whole_rows
 def _collect(
     rows: Iterator[tuple[int, list[Cell]]], header: Header, needed: set[int]
 ) -> tuple[Array, dict[int, Column]]:
-    """The columns by position. One that is not needed is given up once it has many labels."""
+    """Return the lines, and the columns by position. One that is not needed is given up once it has many labels."""
     lines: list[int] = []
     positions = [position for position, name in enumerate(header.names) if name]
     codes: dict[int, list[int]] = {position: [] for position in positions}

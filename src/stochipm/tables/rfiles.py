@@ -106,7 +106,7 @@ class _Converter:
         )
 
     def _names(self, names: RObject | None, count: int) -> list[str]:
-        """What has no name goes by its number."""
+        """Return the names of some members. One that has no name goes by its number."""
         cells = self._plain_cells(names) if names and len(names.values) == count else [""] * count
         return [text_of(cell) or str(number) for number, cell in enumerate(cells, 1)]
 
@@ -192,7 +192,7 @@ class _Converter:
 
 
 def _numbers(vector: RObject) -> list[float]:
-    """With NaN for NA."""
+    """Return a vector's numbers, with NaN for NA."""
     numbers = np.array(vector.values, float)
     if vector.type != Type.DOUBLE:
         numbers[numbers == NA_INTEGER] = np.nan
@@ -200,7 +200,7 @@ def _numbers(vector: RObject) -> list[float]:
 
 
 def _time(seconds: float) -> datetime.datetime | None:
-    """R gives an infinite time as the earliest or latest of none."""
+    """Return the time at some seconds from 1970, or None for NA and for R's infinite times."""
     return EPOCH + datetime.timedelta(seconds=round(seconds, 3)) if math.isfinite(seconds) else None
 
 
@@ -209,7 +209,7 @@ def _day(time: datetime.datetime | None) -> str:
 
 
 def _zone(column: RObject) -> datetime.tzinfo | None:
-    """None if the times were in the zone of the computer that made them, which R does not save."""
+    """Return the times' zone, or None if it was that of the computer that made them, which R does not save."""
     try:
         return ZoneInfo(column.keywords("tzone")[0])
     except (LookupError, ValueError, OSError):

@@ -26,12 +26,12 @@ def tidy(cell: Cell) -> str:
 
 
 def label_of(cell: Cell) -> str:
-    """Accents may be stored in two ways, and a space may be a non-breaking one."""
+    """Return a cell as a label, with one form for each accent and for a space."""
     return unicodedata.normalize("NFC", text_of(cell)).replace("\xa0", " ")
 
 
 def loosely(label: str) -> str:
-    """Without its case and spaces."""
+    """Return a label without its case and spaces."""
     return "".join(label.split()).casefold()
 
 

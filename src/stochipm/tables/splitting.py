@@ -18,7 +18,7 @@ class StrayQuote(Unreadable):
 
 
 def split_rows(source: str, text: str, delimiter: str, strict: bool) -> NumberedRows:
-    """Unless `strict`, the rows end in silence where the text stops making sense."""
+    """Yield each row with its line. Unless `strict`, the rows end in silence where the text stops making sense."""
     if delimiter == " ":
         text = re.sub(r"(?<! ) +(?=[\r\n]|\Z)", "", text)
     lines = io.StringIO(text, newline="").readlines()

@@ -67,7 +67,7 @@ def read_stack(
     encoding: str | None = None,
     sheets: Sequence[Sheet] = (),
 ) -> StackedTable:
-    """`sheets` are those of a single file, if they are in memory already."""
+    """Read some columns of the files in `messages`. `sheets` are those of a single file that is in memory already."""
     tables = [
         read_table(path, sheets or sheets_in(path, encoding), wanted, sheet) for path in map(Path, messages.files)
     ]

@@ -19,7 +19,7 @@ ESCAPED_QUOTE = re.compile(r'\\"(?:[^,;\t|"\r\n]|"(?!"))')
 
 
 def text_sheets(source: str, name: str, content: bytes, encoding: str | None) -> list[Sheet]:
-    """The text as split at each delimiter. The header then shows which is right."""
+    """Return the text as split at each delimiter. The header then shows which is right."""
     notes: list[str] = []
     warnings: list[ResultWarning] = []
     text = _unpadded(source, _decoded(source, content, encoding, notes), notes, warnings)
@@ -62,7 +62,7 @@ def _decoded(source: str, content: bytes, encoding: str | None, notes: list[str]
 
 
 def _unpadded(source: str, padded: str, notes: list[str], warnings: list[ResultWarning]) -> str:
-    """A crash can also leave NUL bytes in place of the end of a file, and then they seldom start at a line's end."""
+    """Drop the NUL bytes that end a file. If they start within a line, a crash may have cut the file short."""
     text = padded.rstrip(PADDING + "\r\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -20,7 +20,7 @@ PROGRAM = "from stochipm.tables.workbook_process import answer; answer()"
 
 
 def workbook_sheets(source: str, content: bytes) -> list[Sheet]:
-    """Each sheet is read when it is first asked for."""
+    """Return a workbook's sheets. Each is read when it is first asked for."""
     return [_sheet(source, content, name) for name in _ask(source, content, None)]
 
 
@@ -45,7 +45,7 @@ def _sheet(source: str, content: bytes, name: str) -> Sheet:
 
 
 def _ask(source: str, content: bytes, sheet: str | None) -> Any:
-    """The cells of a sheet or, for None, the names of the sheets."""
+    """Ask the reading process for the cells of a sheet or, for None, for the names of the sheets."""
     # It finds libraries where we do, but never in the working folder, where a user's file may be named like one.
     folders = [folder for folder in map(str, sys.path) if Path(folder).resolve() != Path.cwd().resolve()]
     search_path = os.pathsep.join([*folders, str(Path(__file__).parents[2])])

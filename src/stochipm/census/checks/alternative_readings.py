@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stochipm.census.checks.plot_patterns import FEWEST
 from stochipm.census.checks.readings import AlternativeReading, Guess
-from stochipm.census.checks.suspect_patterns import FEWEST, SuspectPatterns
+from stochipm.census.checks.suspect_patterns import SuspectPatterns
 from stochipm.census.columns.blanks import fill_advice, with_no
 from stochipm.census.columns.read import CensusRows
 from stochipm.census.fitted_rows import census_of
 from stochipm.census.ledger.entries import Ledger, Overruled, make_ledger
 from stochipm.census.ledger.head_counts import Turnover
 from stochipm.census.ledger.identity import identify
-from stochipm.census.ledger.row_filters import flowers_fatally
+from stochipm.census.ledger.row_filters import Mask, by_census, flowers_fatally
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError, first_sentence, not_checked
@@ -22,23 +23,26 @@ from stochipm.model.terms import RATES
 from stochipm.montecarlo import Array
 from stochipm.tables.messages import Messages, listed
 
+Readings = Iterator[AlternativeReading]
 
-class GuessFinder:
-    """`rows` are as they were read, and `filled` marks their blanks for flowering that were taken as no."""
+
+class AlternativeReader:
+    """Finds the guesses in a ledger. `filled` marks the blanks for flowering in `rows` that were taken as no."""
 
     def __init__(
         self,
         rows: CensusRows,
-        filled: "pd.Series[bool]",
+        filled: Mask,
         ledger: Ledger,
         patterns: SuspectPatterns,
         study: CensusSettings,
     ) -> None:
         self._rows, self._filled, self._ledger, self._patterns, self._study = rows, filled, ledger, patterns, study
         self._entries = ledger.entries
+        self._unreported = Messages(study.files)  # the user has heard these from the first reading
 
-    def other_ways(self, messages: Messages) -> Iterator[AlternativeReading]:
-        """A way in which the census cannot be read is warned of, as the guess then goes unchecked."""
+    def readings(self, messages: Messages) -> Readings:
+        """Yield a reading for each guess. If the census cannot be read that way, warn that it went unchecked."""
         for subject, guesses in {
             "the plants that vanish": self._vanished,
             "deaths that are recorded late": self._dead_later,
@@ -65,23 +69,20 @@ class GuessFinder:
                 warning = not_checked(f"whether λ depends on a guess about {subject}", first_sentence(error))
                 messages.warn(warning.cause, warning.advice)
 
-    def _scratch(self) -> Messages:
-        return Messages(self._study.files)
-
     def _reading(self, guess: Guess, ledger: Ledger, study: CensusSettings | None = None) -> AlternativeReading:
         study = study or self._study
-        census, _ = census_of(ledger, self._rows, study, self._scratch())
+        census, _ = census_of(ledger, self._rows, study, self._unreported)
         return AlternativeReading(guess, census, study.size_transform)
 
     def _edited(self, guess: Guess, **columns: pd.Series) -> AlternativeReading:
         return self._reading(guess, replace(self._ledger, entries=self._entries.assign(**columns)))
 
     def _reread(self, guess: Guess, study: CensusSettings, table: pd.DataFrame | None = None) -> AlternativeReading:
-        plants = self._ledger.plants if table is None else identify(table, study, self._scratch())
-        return self._reading(guess, make_ledger(plants, study, self._scratch()), study)
+        plants = self._ledger.plants if table is None else identify(table, study, self._unreported)
+        return self._reading(guess, make_ledger(plants, study, self._unreported), study)
 
     def _remade(self, overruled: Overruled) -> Ledger:
-        return make_ledger(self._ledger.plants, self._study, self._scratch(), overruled)
+        return make_ledger(self._ledger.plants, self._study, self._unreported, overruled)
 
     def _table(self, **columns: "pd.Series | Array") -> pd.DataFrame:
         return with_no(self._rows.table, self._filled).assign(**columns)
@@ -89,7 +90,7 @@ class GuessFinder:
     def _labels(self, grouping: str) -> Array:
         return self._rows.groupings[grouping][self._rows.table["place"]].to_numpy()
 
-    def _vanished(self) -> Iterator[AlternativeReading]:
+    def _vanished(self) -> Readings:
         if self._study.vanished != "dead" and Turnover.of(self._ledger).is_balanced:
             return
         vanished, died = self._entries["vanished"], self._entries["survived"] == 0
@@ -103,7 +104,7 @@ class GuessFinder:
             guess = Guess(f"{taken} count as dead", "their fate is unknown", advice)
             yield self._reread(guess, self._study.model_copy(update={"vanished": "unknown"}))
 
-    def _dead_later(self) -> Iterator[AlternativeReading]:
+    def _dead_later(self) -> Readings:
         late = self._entries["dead_later"]
         if late.any():
             guess = Guess(
@@ -113,7 +114,7 @@ class GuessFinder:
             )
             yield self._edited(guess, survived=self._entries["survived"].mask(late))
 
-    def _measured_dead(self) -> Iterator[AlternativeReading]:
+    def _measured_dead(self) -> Readings:
         measured = (self._entries["survived"] == 0) & (self._entries["size_next"] > 0)
         if (measured := measured & ~flowers_fatally(self._entries, self._study)).any():
             guess = Guess(
@@ -123,7 +124,7 @@ class GuessFinder:
             )
             yield self._edited(guess, survived=self._entries["survived"].mask(measured, 1))
 
-    def _last_fates(self) -> Iterator[AlternativeReading]:
+    def _last_fates(self) -> Readings:
         if count := self._ledger.placeholder_fates:
             guess = Guess(
                 f"The {count:,} fates of the last census, which are all alike, are taken as unknown",
@@ -132,20 +133,17 @@ class GuessFinder:
             )
             yield self._reading(guess, self._remade(Overruled(last_fates=True)))
 
-    def _missed_at_the_end(self) -> Iterator[AlternativeReading]:
+    def _missed_at_the_end(self) -> Readings:
         """A plant that is missed at its plot's last census has no chance to be found again."""
-        entries, censused = self._entries, self._ledger.visits.censused
-        to_come = censused[:, ::-1].cumsum(axis=1)[:, ::-1][self._ledger.visits.calendar.cells(entries)] - 1
-        came_back = entries["own"] & (entries["status"].shift(-1) == Status.MISSED)
+        entries, visits = self._entries, self._ledger.visits
+        later_censuses = visits.censused[:, ::-1].cumsum(axis=1)[:, ::-1][visits.calendar.cells(entries)] - 1
+        came_back = entries["has_row"] & (entries["status"].shift(-1) == Status.MISSED)
         assumed_dead = entries["vanished"] & (entries["survived"] == 0)
-        earlier, last = (came_back | assumed_dead) & (to_come > 1), assumed_dead & (to_come == 1)
+        earlier, last = (came_back | assumed_dead) & (later_censuses > 1), assumed_dead & (later_censuses == 1)
         if (came_back & earlier).any() and last.any():
-            in_order = entries.assign(came_back=came_back).sort_values("size")
-            outcomes = in_order["came_back"][earlier].to_numpy(float)
-            # Plants of like size come back in the same share, to the nearest plant.
-            steps = np.linspace(0, len(outcomes), last.sum() + 1)
-            expected = np.interp(steps, np.arange(len(outcomes) + 1), np.cumsum([0, *outcomes])) / steps[1]
-            revived = pd.Series(np.diff(np.floor(expected + 0.5)), in_order.index[last[in_order.index]])
+            by_size = entries["size"].sort_values().index
+            outcomes = came_back[by_size][earlier[by_size]].to_numpy(float)
+            revived = pd.Series(_like_outcomes(outcomes, last.sum()), by_size[last[by_size]])
             guess = Guess(
                 f"The {last.sum():,} plants that vanish at the last census count as dead, though "
                 f"{outcomes.mean():.0%} of those that vanished earlier were found again",
@@ -154,7 +152,7 @@ class GuessFinder:
             )
             yield self._edited(guess, survived=revived.reindex(entries.index).fillna(entries["survived"]))
 
-    def _empty_plots(self) -> Iterator[AlternativeReading]:
+    def _empty_plots(self) -> Readings:
         visits = self._ledger.visits
         if (visits.censused == visits.censused.any(axis=0)).all():
             return
@@ -168,7 +166,7 @@ class GuessFinder:
             )
             yield self._reading(guess, other)
 
-    def _unnamed_plots(self) -> Iterator[AlternativeReading]:
+    def _unnamed_plots(self) -> Readings:
         for name in self._patterns.possible_plots:
             guess = Guess(
                 "All plants are taken to be in one plot",
@@ -178,7 +176,7 @@ class GuessFinder:
             study = self._study.model_copy(update={"columns": self._study.columns.model_copy(update={"plot": name})})
             yield self._reread(guess, study, self._table(plot=self._labels(name)))
 
-    def _mass_deaths(self) -> Iterator[AlternativeReading]:
+    def _mass_deaths(self) -> Readings:
         doomed = self._patterns.mass_deaths
         if doomed.any():
             guess = Guess(
@@ -192,7 +190,7 @@ class GuessFinder:
             unvisited = replace(visits, recruits_counted=visits.recruits_counted & ~skipped)
             yield self._reading(guess, replace(self._ledger, entries=entries, visits=unvisited))
 
-    def _shared_tags(self) -> Iterator[AlternativeReading]:
+    def _shared_tags(self) -> Readings:
         if self._study.layout != "plant_years":
             return
         table = self._rows.table
@@ -212,7 +210,7 @@ class GuessFinder:
                 yield self._reread(guess, self._study, self._table(id=ids))
                 return
 
-    def _rows_without_a_size(self) -> Iterator[AlternativeReading]:
+    def _rows_without_a_size(self) -> Readings:
         presence = self._ledger.presence
         column = "columns.recruit" if self._study.layout == "transitions" else "columns.alive"
         advice = f"To settle it, name {column}."
@@ -232,7 +230,7 @@ class GuessFinder:
             )
             yield self._reading(guess, self._remade(Overruled(rows_without_a_size="plants")))
 
-    def _blank_flowering(self) -> Iterator[AlternativeReading]:
+    def _blank_flowering(self) -> Readings:
         entries, advice = self._entries, fill_advice(self._study, "flowered")
         if self._filled.any():
             guess = Guess(
@@ -240,15 +238,15 @@ class GuessFinder:
             )
             yield self._reread(guess, self._study, self._rows.table)
         # Where flowering was not recorded at all, blanks cannot stand for no.
-        recorded = entries["flowered"].notna().groupby([entries["plot"], entries["year"]]).transform("any")
-        blank = entries["own"] & (entries["status"] == Status.MEASURED) & entries["flowered"].isna() & recorded
+        recorded = by_census(entries["flowered"].notna(), entries, "any")
+        blank = entries["has_row"] & (entries["status"] == Status.MEASURED) & entries["flowered"].isna() & recorded
         if self._study.mortality == "before_flowering":  # a plant that died had no chance to flower
             blank &= entries["survived"] != 0
         if blank.any():
             guess = Guess(f"{blank.sum():,} blanks for flowering are left out as unknown", "they mean no", advice)
             yield self._edited(guess, flowered=entries["flowered"].mask(blank, 0))
 
-    def _adult_recruits(self) -> Iterator[AlternativeReading]:
+    def _adult_recruits(self) -> Readings:
         adult = self._patterns.adult_recruits
         if adult.any():
             guess = Guess(
@@ -258,8 +256,7 @@ class GuessFinder:
             )
             yield self._edited(guess, recruit=self._entries["recruit"] & ~adult)
 
-    def _other_newcomers(self) -> Iterator[AlternativeReading]:
-        entries = self._entries
+    def _other_newcomers(self) -> Readings:
         others = self._ledger.other_newcomers & self._ledger.recruits_counted
         if others.any() and not Turnover.of(self._ledger).is_balanced:
             guess = Guess(
@@ -267,9 +264,9 @@ class GuessFinder:
                 "they are recruits that were overlooked at first",
                 "The first is right if they are of a plot that was added, and the second if they were born here.",
             )
-            yield self._edited(guess, recruit=entries["recruit"] | others)
+            yield self._edited(guess, recruit=self._entries["recruit"] | others)
 
-    def _no_recruits(self) -> Iterator[AlternativeReading]:
+    def _no_recruits(self) -> Readings:
         visits = self._ledger.visits
         parents = visits.calendar.year_before(self._ledger.count(self._ledger.seeds_count))
         none = _unlikely_zeros(self._ledger.count(self._entries["recruit"]) * visits.recruits_counted, parents)
@@ -282,10 +279,10 @@ class GuessFinder:
             unsearched = replace(visits, recruits_counted=visits.recruits_counted & ~none)
             yield self._reading(guess, replace(self._ledger, visits=unsearched))
 
-    def _no_reproduction(self) -> Iterator[AlternativeReading]:
+    def _no_reproduction(self) -> Readings:
         entries, cells = self._entries, self._ledger.visits.calendar.cells(self._entries)
         for name, scored, nothing, unscored in (
-            ("flowered", entries["own"], "No plant flowers", "flowering was not scored"),
+            ("flowered", entries["has_row"], "No plant flowers", "flowering was not scored"),
             ("seeds", entries["flowered"] == 1, "No flowering plant has seeds", "they were not counted"),
         ):
             values = entries[name].where(scored)
@@ -301,7 +298,7 @@ class GuessFinder:
             return years
         return f"{years} (plots {listed(self._ledger.plants.plots[where.any(axis=1)], 5)})"
 
-    def _zero_sizes(self) -> Iterator[AlternativeReading]:
+    def _zero_sizes(self) -> Readings:
         study, zeros = self._study, (self._entries["size"] == 0).sum()
         given = any(getattr(study.given, rate) for rate in RATES)
         if study.size_transform == "log" and zeros and not given:  # given rates hold for one scale only
@@ -312,8 +309,8 @@ class GuessFinder:
             )
             yield self._reread(guess, study.model_copy(update={"size_transform": "log1p"}))
 
-    def _unmeasured(self) -> Iterator[AlternativeReading]:
-        if not self._patterns.informative_gaps:
+    def _unmeasured(self) -> Readings:
+        if not self._patterns.missing_sizes_are_biased:
             return
         entries = self._entries
         seen = entries[self._ledger.seen]
@@ -335,7 +332,7 @@ class GuessFinder:
             seeds=entries["seeds"].mask(borrowed),
         )
 
-    def _dormant(self) -> Iterator[AlternativeReading]:
+    def _dormant(self) -> Readings:
         is_sample = Turnover.of(self._ledger).is_balanced  # then a plant without a row was merely left out
         unseen = self._entries["status"].isin([Status.DORMANT] if is_sample else UNSEEN)
         if unseen.any():
@@ -349,7 +346,7 @@ class GuessFinder:
 
 
 def _unlikely_zeros(events: Array, plants: Array) -> Array:
-    """[plot, year]: where a year, a plot, or a plot in one year has none, though the rest would lead to many."""
+    """Mark where a year, a plot, or a plot in one year has no events, though the rest would lead to many."""
     unlikely = np.zeros(events.shape, bool)
     for together, compared_with in ((0, None), (1, None), ((), 0)):
         found, at_risk = (counts.sum(axis=together, keepdims=True) for counts in (events, plants))
@@ -359,6 +356,13 @@ def _unlikely_zeros(events: Array, plants: Array) -> Array:
     return unlikely & (plants > 0)
 
 
+def _like_outcomes(outcomes: Array, count: int) -> Array:
+    """Return `count` zeros and ones that follow the share of ones along some ordered outcomes."""
+    steps = np.linspace(0, len(outcomes), count + 1)
+    ones_so_far = np.interp(steps, np.arange(len(outcomes) + 1), np.cumsum([0, *outcomes])) / steps[1]
+    return np.diff(np.floor(ones_so_far + 0.5))
+
+
 def _spread(values: Array, count: int) -> Array:
-    """So many of some values, evenly spaced along them. It stands in for a random draw."""
+    """Return `count` of some values, evenly spaced along them, in place of a random draw."""
     return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from stochipm.census.census import RESPONSE
-from stochipm.census.checks.suspect_patterns import FEWEST, UNLIKELY
+from stochipm.census.checks.plot_patterns import FEWEST, UNLIKELY
 from stochipm.census.columns.blanks import fill_advice
+from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
@@ -23,12 +24,12 @@ OUTCOMES = {"survival": ("die", "survive"), "flowering": ("do not flower", "flow
 def warn_of_blank_terms(
     rate: str,
     rows: pd.DataFrame,
-    reasons: Mapping[str, "pd.Series[bool]"],
+    reasons: Mapping[str, Mask],
     covariates: Sequence[str],
     study: CensusSettings,
     messages: Messages,
 ) -> None:
-    """`reasons` mark the rows that the rate leaves out, and `covariates` name the columns of that file."""
+    """Warn if blanks cost a rate many rows, or bias it. `reasons` mark the rows that it leaves out."""
     blanks = {name: reasons[f"{name} unknown"] for name in study.names_of(rate) if f"{name} unknown" in reasons}
     others = {reason: where for reason, where in reasons.items() if reason.removesuffix(" unknown") not in blanks}
     if rate == "survival" and rate in study.fits and "flowering unknown" in others:
@@ -66,7 +67,7 @@ def warn_of_blank_terms(
 
 
 def _expected_by(rate: str, rows: pd.DataFrame) -> Array:
-    """Columns for the year and a curve in size. Blanks that follow only these do not bias a regression on them."""
+    """Return columns for the year and a curve in size. Blanks that follow only these bias no regression on them."""
     years = rows["year"].to_numpy()[:, None] == np.unique(rows["year"])
     if rate == "recruit_size" or rows["size"].nunique() < 2:
         return years.astype(float)
@@ -74,7 +75,7 @@ def _expected_by(rate: str, rows: pd.DataFrame) -> Array:
     return np.column_stack([years, size, size**2, size**3])
 
 
-def _excess_in_blanks(blank: "pd.Series[bool]", response: pd.Series, expected_by: Array) -> float:
+def _excess_in_blanks(blank: Mask, response: pd.Series, expected_by: Array) -> float:
     """By how much the response of the blank rows exceeds that of like rows, in all.
 
     It is 0 unless a score test rules out chance, and the rows that are left differ enough from the whole to matter.
@@ -92,7 +93,7 @@ def _excess_in_blanks(blank: "pd.Series[bool]", response: pd.Series, expected_by
     return excess if 2 * ndtr(-abs(excess) / np.sqrt(max(if_even, by_row))) < UNLIKELY else 0
 
 
-def _pattern(rate: str, name: str, blank: "pd.Series[bool]", response: pd.Series, excess: float) -> str:
+def _pattern(rate: str, name: str, blank: Mask, response: pd.Series, excess: float) -> str:
     if not response.isin((0, 1)).all():
         direction = "higher" if excess > 0 else "lower"
         return f"the blanks in {name} follow the outcome, which is {direction} there than for like plants."

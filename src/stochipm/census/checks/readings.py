@@ -12,7 +12,7 @@ from stochipm.model.scale import Transform
 
 @dataclass(frozen=True)
 class Guess:
-    """In words: '`taken`. λ is ... that way, and ... if `otherwise`. `advice`'"""
+    """A guess in words, for the sentence: '`taken`. λ is ... that way, and ... if `otherwise`. `advice`'"""
 
     taken: str
     otherwise: str

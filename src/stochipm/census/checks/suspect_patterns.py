@@ -1,28 +1,28 @@
 """Patterns in the ledger that suggest a fault in the census. Each is warned of, and its entries are returned."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, chdtrc, ndtr
 
+from stochipm.census.checks.plot_patterns import (
+    FEWEST,
+    UNLIKELY,
+    find_mass_deaths,
+    plot_like_columns,
+    plots_begin,
+    plots_end,
+)
 from stochipm.census.columns.blanks import fill_advice
 from stochipm.census.ledger.entries import Ledger
 from stochipm.census.ledger.head_counts import Turnover
-from stochipm.census.ledger.row_filters import among, flowers_fatally
+from stochipm.census.ledger.row_filters import Mask, flowers_fatally
 from stochipm.census.ledger.status import Status
 from stochipm.census.settings import CensusSettings
 from stochipm.tables.messages import Messages, listed
-from stochipm.tables.spelling import NO_LABEL, tidy
 
-FEWEST = 5  # plants, for any pattern
-UNLIKELY = 0.001
 STANDS_OUT = 0.2  # by how much a share must exceed that of other years or plots
-NEARLY_ALL = 0.9
-PLOT_WORDS = ("plot", "bed", "site", "quadrat", "transect", "block", "population", "patch")
-
-Mask: TypeAlias = "pd.Series[bool]"
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SuspectPatterns:
     adult_recruits: Mask
     mass_deaths: Mask  # of plants whose plot, as the study names it, dies at once
     possible_plots: list[str]  # columns that look like plots, not all of which are censused in every year
-    informative_gaps: bool  # whether missing sizes depend on flowering or fate
+    missing_sizes_are_biased: bool  # whether missing sizes depend on flowering or fate
 
 
 def find_suspect_patterns(
@@ -38,43 +38,29 @@ def find_suspect_patterns(
 ) -> SuspectPatterns:
     entries = ledger.entries
     plots = pd.Series(ledger.plants.plots[entries["plot"]], entries.index)
-    others = {} if study.columns.plot else _plot_like(ledger, groupings)
+    others = {} if study.columns.plot else plot_like_columns(ledger, groupings)
     groups = {"year": entries["year"]}
     if study.columns.plot:
         groups["plot"] = plots
-    elif entries["plant"][entries["own"]].duplicated().any():  # so the other columns are known to stay with a plant
+    elif entries["plant"][entries["has_row"]].duplicated().any():  # so the other columns are known to stay with a plant
         groups |= others
-    _uneven_blanks(ledger, groups, study, messages)
-    _zero_sizes(ledger, study, messages)
-    _returning_plants(ledger, study, messages)
-    _rows_that_stop(ledger, messages)
-    _ignored_newcomers(ledger, study, messages)
-    ended = [name for name, labels in others.items() if _plots_end(ledger, name, labels, study, messages)]
+    _warn_of_uneven_blanks(ledger, groups, study, messages)
+    _warn_of_zero_sizes(ledger, study, messages)
+    _warn_of_returning_plants(ledger, study, messages)
+    _warn_of_rows_that_stop(ledger, messages)
+    _warn_of_ignored_newcomers(ledger, study, messages)
+    ended = [name for name, labels in others.items() if plots_end(ledger, name, labels, study, messages)]
+    begun = [name for name, labels in others.items() if name not in ended and plots_begin(ledger, name, labels)]
     return SuspectPatterns(
-        adult_recruits=_adult_recruits(ledger, plots, study, messages),
-        mass_deaths=_mass_deaths(ledger, plots, study, messages),
-        possible_plots=ended
-        + [name for name in others if name not in ended and _plots_begin(ledger, name, others[name])],
-        informative_gaps=_informative_gaps(ledger, study, messages),
+        adult_recruits=_find_adult_recruits(ledger, plots, study, messages),
+        mass_deaths=find_mass_deaths(ledger, plots, study, messages),
+        possible_plots=ended + begun,
+        missing_sizes_are_biased=_missing_sizes_are_biased(ledger, study, messages),
     )
 
 
-def _plot_like(ledger: Ledger, groupings: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """By entry, the labels of each other column that sorts the plants into a few lasting groups."""
-    entries, found = ledger.entries, {}
-    for name, by_place in groupings.items():
-        codes, labels = pd.factorize(by_place)
-        if not 2 <= len(labels) <= len(ledger.plants.ids) / FEWEST or any(tidy(label) in NO_LABEL for label in labels):
-            continue
-        group = pd.Series(codes[by_place.index.get_indexer(entries["place"])], entries.index)
-        changes = (group != group.groupby(entries["plant"]).transform("first"))[ledger.alive]
-        if changes.mean() < 0.01:
-            found[name] = pd.Series(labels[group], entries.index)
-    return found
-
-
 def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
-    """The groups in which something is far commoner than in the fifth of the rows where it is rarest."""
+    """Return the groups in which an event is far commoner than in the fifth of the rows where it is rarest."""
     counts = events.groupby(groups[events.index]).agg(["sum", "size", "mean"]).sort_values("mean")
     overall = events.mean()
     if len(counts) < 2 or overall in (0, 1):
@@ -87,37 +73,37 @@ def _standing_out(events: Mask, groups: pd.Series) -> list[str]:
     return counts.index[(counts["sum"] >= FEWEST) & (counts["mean"] > usual + STANDS_OUT)].sort_values().tolist()
 
 
-def _uneven_blanks(ledger: Ledger, groups: dict[str, pd.Series], study: CensusSettings, messages: Messages) -> None:
-    entries = ledger.entries
-    seen = ledger.seen
-    due = {"size": seen, "flowered": seen & (entries["status"] == Status.MEASURED)}
+def _warn_of_uneven_blanks(
+    ledger: Ledger, groups: dict[str, pd.Series], study: CensusSettings, messages: Messages
+) -> None:
+    entries, seen = ledger.entries, ledger.seen
+    expected = {"size": seen, "flowered": seen & (entries["status"] == Status.MEASURED)}
     if study.columns.seeds:
-        due["seeds"] = seen & (entries["flowered"] == 1)
+        expected["seeds"] = seen & (entries["flowered"] == 1)
     if study.layout == "transitions":
-        due["size_next"] = seen & (entries["survived"] == 1) & (entries["status"].shift(-1) != Status.DORMANT)
+        expected["size_next"] = seen & (entries["survived"] == 1) & (entries["status"].shift(-1) != Status.DORMANT)
     if study.uses_age:
-        due["age"] = seen
-    for role, where in due.items():
+        expected["age"] = seen
+    for role, where in expected.items():
         blank = entries[role][where].isna()
         for name, labels in groups.items():
             if odd := _standing_out(blank, labels):
                 inside = labels[where].isin(odd)
                 # If nothing at all is written there, a blank cannot stand for no.
                 may_mean_no = role in ("flowered", "seeds") and (entries[role][where][inside] > 0).any()
-                advice = fill_advice(study, role) if may_mean_no else ""
                 messages.warn(
                     f"The column '{getattr(study.columns, role)}' is blank for {blank[inside].mean():.0%} of plants in "
                     f"{name} {listed(odd, 30)}, and {blank[~inside].mean():.0%} elsewhere. "
                     f"Those {blank[inside].sum():,} are left out of its regression as unknown.",
-                    advice,
+                    fill_advice(study, role) if may_mean_no else "",
                 )
                 break
 
 
-def _zero_sizes(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
+def _warn_of_zero_sizes(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     entries = ledger.entries
     seedlings = entries["plant"][entries["status"] == Status.TOO_SMALL].nunique()
-    others = (ledger.alive & entries["own"] & (entries["size"] == 0)).sum()
+    others = (ledger.alive & entries["has_row"] & (entries["size"] == 0)).sum()
     if study.size_transform != "log" or not (seedlings or others >= FEWEST):
         return
     parts = ["A size of 0 has no log."]
@@ -128,12 +114,12 @@ def _zero_sizes(ledger: Ledger, study: CensusSettings, messages: Messages) -> No
     messages.warn(" ".join(parts), "To keep them all, by log(size + 1), set size_transform: log1p.")
 
 
-def _returning_plants(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
+def _warn_of_returning_plants(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     """Without ids, a plant that comes back after a year without a size looks just like a recruit."""
     entries = ledger.entries
-    told = ~entries["own"] & ledger.alive & ~entries["linked"]
-    unsized = (told & entries["size"].isna() & entries["followed"]).sum()
-    recruits = (told & entries["recruit"]).sum()
+    reported = ~entries["has_row"] & ledger.alive & ~entries["linked"]
+    unsized = (reported & entries["size"].isna() & entries["followed"]).sum()
+    recruits = (reported & entries["recruit"]).sum()
     if not study.columns.recruit and recruits and unsized >= max(FEWEST, 0.05 * recruits):
         messages.warn(
             f"{unsized:,} survivors have no next size. If they are measured again, nothing tells them from the "
@@ -142,12 +128,12 @@ def _returning_plants(ledger: Ledger, study: CensusSettings, messages: Messages)
         )
 
 
-def _rows_that_stop(ledger: Ledger, messages: Messages) -> None:
+def _warn_of_rows_that_stop(ledger: Ledger, messages: Messages) -> None:
     """Without ids, survivors that get no further row show only in the totals."""
     entries = ledger.entries
     unlinked = ledger.alive & ~entries["linked"]
-    arriving, leaving = ledger.count(unlinked & ~entries["own"]), ledger.count(ledger.alive & entries["own"])
-    joined = ledger.count(ledger.alive & entries["linked"] & entries["own"] & ~entries["newcomer"])
+    arriving, leaving = ledger.count(unlinked & ~entries["has_row"]), ledger.count(ledger.alive & entries["has_row"])
+    joined = ledger.count(ledger.alive & entries["linked"] & entries["has_row"] & ~entries["newcomer"])
     short = np.maximum(arriving - (leaving - joined), 0) * (leaving > 0)
     if short.sum() >= max(FEWEST, 0.03 * leaving.sum()):
         messages.warn(
@@ -157,7 +143,7 @@ def _rows_that_stop(ledger: Ledger, messages: Messages) -> None:
         )
 
 
-def _ignored_newcomers(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
+def _warn_of_ignored_newcomers(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
     """Where establishment comes from the census's own recruits, an alternative reading shows their effect instead."""
     if ledger.visits.recruits_counted.any() and not (study.given.recruits or study.given.establishment_probability):
         return
@@ -172,8 +158,8 @@ def _ignored_newcomers(ledger: Ledger, study: CensusSettings, messages: Messages
         )
 
 
-def _adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
-    """A plant is of adult size if it is above both the median older plant and a quarter of those that flower."""
+def _find_adult_recruits(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
+    """Mark recruits above both the median older plant and a quarter of flowering plants, if there are many."""
     entries = ledger.entries
     sizes = entries["size"].where(entries["counted"] | entries["recruit"])
     older = sizes[~entries["recruit"] & entries["counted"]]
@@ -204,71 +190,14 @@ def _heavy_tailed(sizes: pd.Series, adult_size: float) -> bool:
     return bool(found > 0.05 * len(sizes) and bdtrc(found - 1, len(sizes), expected) < UNLIKELY)
 
 
-def _fisher_chance(table: list[list[int]]) -> float:
+def _fisher_p_value(table: list[list[int]]) -> float:
     from scipy.stats import fisher_exact  # slow to import, and seldom needed
 
     return float(fisher_exact(table).pvalue)
 
 
-def _die_offs(ledger: Ledger, plots: pd.Series, study: CensusSettings) -> pd.DataFrame:
-    """By plot and year, the older plants and how many are gone. It is `sudden` if nearly all are, against the odds."""
-    entries = ledger.entries
-    fatal = flowers_fatally(entries, study)
-    at_risk = entries["tracked"] & entries["followed"] & ~entries["recruit"] & ~fatal
-    gone = ((entries["survived"] == 0) | entries["vanished"])[at_risk]
-    counts = gone.groupby([plots[at_risk].rename("plot"), entries["year"][at_risk]]).agg(gone="sum", plants="size")
-    elsewhere = (gone.sum() - counts["gone"] + 1) / (len(gone) - counts["plants"] + 2)
-    chance = bdtrc(counts["gone"].to_numpy(int) - 1, counts["plants"].to_numpy(int), elsewhere.to_numpy(float))
-    sudden = (counts["plants"] >= FEWEST) & (counts["gone"] >= NEARLY_ALL * counts["plants"]) & (chance < UNLIKELY)
-    return counts.assign(sudden=sudden & (len(counts) > 1)).reset_index()
-
-
-def _mass_deaths(ledger: Ledger, plots: pd.Series, study: CensusSettings, messages: Messages) -> Mask:
-    counts = _die_offs(ledger, plots, study)
-    sudden = counts[counts["sudden"]]
-    if len(sudden):
-        cases = [
-            f"{row.gone} of {row.plants} older plants{f' in plot {row.plot}' if row.plot else ''} after {row.year}"
-            for row in sudden.itertuples()
-        ]
-        messages.warn(
-            f"A whole plot dies or vanishes at once: {listed(cases, 5)}.", "Check that it was censused the year after."
-        )
-    return among(ledger.entries[["year"]].assign(plot=plots), sudden, ["plot", "year"])
-
-
-def _plots_end(ledger: Ledger, name: str, labels: pd.Series, study: CensusSettings, messages: Messages) -> bool:
-    """Whether a group goes all at once, as a plot does when it is given up.
-
-    So does a group such as a year of death. Unless its name tells, it must earlier have had survivors and deaths.
-    """
-    counts = _die_offs(ledger, labels, study)
-    earlier = counts.groupby("plot")[["gone", "plants"]].cumsum() - counts[["gone", "plants"]]
-    ordinary = (earlier["gone"] >= FEWEST) & (earlier["plants"] - earlier["gone"] >= FEWEST)
-    ended = counts[counts["sudden"] & (counts["gone"] == counts["plants"]) & (ordinary | _named_like_plots(name))]
-    if len(ended):
-        cases = [f"all {row.plants} older plants with {name} {row.plot} after {row.year}" for row in ended.itertuples()]
-        messages.warn(
-            f"A whole plot dies or vanishes at once: {listed(cases, 5)}.",
-            f"If '{name}' names plots, and that one was no longer censused, set columns.plot: {name}.",
-        )
-    return bool(len(ended))
-
-
-def _named_like_plots(name: str) -> bool:
-    return any(word in name.casefold() for word in PLOT_WORDS)
-
-
-def _plots_begin(ledger: Ledger, name: str, labels: pd.Series) -> bool:
-    """Whether recruits come with the first plants of some plots."""
-    entries = ledger.entries[ledger.alive]
-    opening = entries["year"] == entries["year"].groupby(labels).transform("min")
-    return _named_like_plots(name) and (opening & entries["recruit"] & (entries["year"] > entries["year"].min())).any()
-
-
-def _informative_gaps(ledger: Ledger, study: CensusSettings, messages: Messages) -> bool:
-    entries = ledger.entries
-    seen = entries[ledger.seen]
+def _missing_sizes_are_biased(ledger: Ledger, study: CensusSettings, messages: Messages) -> bool:
+    seen = ledger.entries[ledger.seen]
     fatal = flowers_fatally(seen, study)
     outcomes = {
         ("flowering plants", "plants that do not flower"): seen["flowered"],
@@ -281,7 +210,7 @@ def _informative_gaps(ledger: Ledger, study: CensusSettings, messages: Messages)
             continue
         (rarer, few), (commoner, many) = sorted(zip(kinds, missing, strict=True), key=lambda pair: pair[1].mean())
         table = [[part.sum(), (~part).sum()] for part in missing]
-        if many.sum() >= FEWEST and many.mean() > few.mean() + 0.05 and _fisher_chance(table) < 10 * UNLIKELY:
+        if many.sum() >= FEWEST and many.mean() > few.mean() + 0.05 and _fisher_p_value(table) < 10 * UNLIKELY:
             found = True
             messages.warn(
                 f"Sizes are missing more often for {commoner} ({many.mean():.0%}, {many.sum():,} rows) than for "

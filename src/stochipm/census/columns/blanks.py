@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from stochipm.census.ledger.row_filters import Mask, by_census
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.messages import Messages, listed
@@ -10,7 +11,7 @@ FEWEST_BLANKS = 10
 
 
 def fill_advice(study: CensusSettings, role: str) -> str:
-    """The config lines that make a blank mean no."""
+    """Return the advice, with its lines of config, that makes a blank mean no."""
     column = getattr(study.columns, role)
     meaning = "none" if role == "seeds" else "no"
     name = f"{role}_filled"
@@ -39,8 +40,8 @@ def refuse_columns_without_no(table: pd.DataFrame, study: CensusSettings) -> Non
         )
 
 
-def blanks_for_no(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
-    """The blanks for flowering in any year or plot where only yes is ever written.
+def blanks_for_no(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> Mask:
+    """Mark the blanks for flowering in any year or plot where only yes is ever written.
 
     To leave them out as unknown would leave a sample in which every plant flowers.
     """
@@ -65,7 +66,7 @@ def blanks_for_no(table: pd.DataFrame, study: CensusSettings, messages: Messages
     return hidden
 
 
-def blanks_for_no_by_fate(entries: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
+def blanks_for_no_by_fate(entries: pd.DataFrame, study: CensusSettings, messages: Messages) -> Mask:
     """Find the ledger's blanks for flowering among the dead, or among survivors, where no is never written.
 
     To leave them out would take from the regressions only plants of one fate.
@@ -73,8 +74,8 @@ def blanks_for_no_by_fate(entries: pd.DataFrame, study: CensusSettings, messages
     hidden = pd.Series(False, entries.index)
     if study.mortality == "before_flowering":  # flowering is then asked only of survivors
         return hidden
-    measured = entries["own"] & entries["size"].notna()
-    scored = entries["flowered"].notna().groupby([entries["plot"], entries["year"]]).transform("any")
+    measured = entries["has_row"] & entries["size"].notna()
+    scored = by_census(entries["flowered"].notna(), entries, "any")
     blank = measured & scored & entries["flowered"].isna() & ~(entries["seeds"] > 0)
     for fate, plants in ((0, "died"), (1, "survived")):
         of_fate = entries["survived"] == fate
@@ -92,5 +93,5 @@ def blanks_for_no_by_fate(entries: pd.DataFrame, study: CensusSettings, messages
     return hidden
 
 
-def with_no(table: pd.DataFrame, blanks: "pd.Series[bool]") -> pd.DataFrame:
+def with_no(table: pd.DataFrame, blanks: Mask) -> pd.DataFrame:
     return table.assign(flowered=table["flowered"].mask(blanks, 0))

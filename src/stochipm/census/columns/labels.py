@@ -75,7 +75,7 @@ def _needs_every_label(formula: RateFormula, name: str) -> bool:
 
 
 def _read(cells: Cells, column: str, has_answers: bool) -> pd.DataFrame:
-    """The rows that have a label. One such as None is a label, but as a number it `is_blank`."""
+    """Return the rows that have a label. A word such as None is a label, but as a number it `is_blank`."""
     stacked = cells.columns[column]
     read = {
         "column": column,

@@ -71,14 +71,14 @@ def read_rows(study: CensusSettings, messages: Messages, sheets: Sequence[Sheet]
 
 
 def _each(years: list[int]) -> list[int | None]:
-    """The years of the wide layout. The other layouts are read once."""
+    """Return the years to read in turn: those of a file with a column per year, or else None, once."""
     return [*years] or [None]
 
 
 def _read_cells(
     study: CensusSettings, messages: Messages, also: list[str], sheets: Sequence[Sheet]
 ) -> tuple[Cells, list[int]]:
-    """The rows that `where` keeps, with the derived columns; and the years of the wide layout."""
+    """Return the rows that `where` keeps, with the derived columns, and the years that have columns of their own."""
     named, derived = study.columns.named(), study.derived
     used = [*(name for names in named.values() for name in names), *study.where, *derived.uses, *also]
     wanted = [source for name in used for source in derived.made_from(name) if source != YEAR or name == YEAR]
@@ -133,7 +133,7 @@ def _values(cells: Cells, study: CensusSettings, year: int | None) -> pd.DataFra
 
 
 def _flowering(cells: Cells, name: str) -> Array:
-    """Yes or no, or a count, which is yes above 0."""
+    """Read flowering from yes and no, or from a count, which is yes above 0."""
     counts = cells.numbers(name, or_flags=True)
     cells.refuse(name, counts < 0, "is a negative count. Correct it or, if it means unknown, list it under 'missing'.")
     _refuse_nines(cells, name, counts)
@@ -161,7 +161,7 @@ def _measurements(cells: Cells, name: str, role: str) -> Array:
 
 
 def _ages(cells: Cells, name: str, measured: Array, recruit_age: int) -> Array:
-    """Ages that count recruits as 1. An age below a recruit's is a code, and is returned as a negative number."""
+    """Read ages, counting recruits as 1. An age below a recruit's is a code, and is returned as a negative number."""
     ages = cells.numbers(name)
     cells.refuse(name, ages % 1 > 0, "is not a whole number of years. Correct it.")
     implausible = (ages > OLDEST) | ((ages < 0) & measured)
@@ -181,7 +181,7 @@ def _ages(cells: Cells, name: str, measured: Array, recruit_age: int) -> Array:
 
 
 def _labels(cells: Cells, names: list[str], role: str) -> Array:
-    """One label from several columns. It is unknown where the column with the most labels, the tag, is blank."""
+    """Join several columns into one label. An id is unknown where its tag, the column with most labels, is blank."""
     if not names:
         return np.full(len(cells.places), "", object)
     parts = [cells.labels(name) for name in names]
@@ -219,7 +219,7 @@ def _warn_of_rounded_labels(cells: Cells, name: str) -> None:
 
 
 def _years(cells: Cells, study: CensusSettings) -> tuple[Array, Array]:
-    """This census and the next. A recruit's row may give only the next."""
+    """Return the year of this census and of the next. A recruit's row may give only the next."""
     unknown = np.full(len(cells.places), np.nan)
     if not study.columns.year:
         return np.zeros(len(cells.places)), unknown

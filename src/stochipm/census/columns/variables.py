@@ -101,7 +101,7 @@ def read_covariates(study: CensusSettings, messages: Messages) -> Covariates:
 def with_variables(
     entries: pd.DataFrame, variables: pd.DataFrame, covariates: Covariates, start: pd.Series
 ) -> pd.DataFrame:
-    """The variables of some entries of the ledger. Covariates are those of the year `start`."""
+    """Return the variables of some entries of the ledger. Covariates are those of the year `start`."""
     keys = [key for key in ("place", "year") if key in variables]
     found = entries[keys].merge(variables, "left", on=keys).drop(columns=keys).set_axis(entries.index)
     if covariates.names:

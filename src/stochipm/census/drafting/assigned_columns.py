@@ -31,7 +31,7 @@ def repeats(*labels: Array) -> float:
 
 
 class ColumnGuesses(dict[str, ColumnGuess]):
-    """By key of a study's `columns`."""
+    """The guess for each key of a study's `columns`."""
 
     def __init__(self, survey: Survey) -> None:
         self.is_wide, self.columns = survey.years is not None, list(survey.columns)
@@ -51,7 +51,7 @@ class ColumnGuesses(dict[str, ColumnGuess]):
         return np.nan_to_num(self.numbers("size")) != 0
 
     def unused(self, lasting: bool = False) -> list[SurveyedColumn]:
-        """With a column per year, ids and plots are `lasting`, and all else holds a year."""
+        """Return the columns with no role yet. With a column per year, `lasting` asks for those without a year."""
         used = [column for guess in self.values() for column in guess.columns]
         unused = [column for column in self.columns if column not in used and column.distinct]
         if not self.is_wide:
@@ -68,7 +68,7 @@ class ColumnGuesses(dict[str, ColumnGuess]):
         return [column for column in columns if self.varies_within(column, self.years, *self.labels("plot"))]
 
     def varies_within(self, column: SurveyedColumn, *groups: Array) -> bool:
-        """A column that only ever marks some rows, and leaves the rest blank, does."""
+        """Whether a column differs within groups of rows. One that marks some rows, and leaves the rest blank, does."""
         rows = np.full(len(column.labels), True) if column.is_flag else ~np.isnan(column.numbers)
         groups = tuple(group[rows] for group in groups)
         return repeats(*groups) == 0 or repeats(*groups, column.numbers[rows]) < repeats(*groups)
@@ -76,7 +76,7 @@ class ColumnGuesses(dict[str, ColumnGuess]):
     def choose(
         self, role: str, among: Iterable[SurveyedColumn], merit: Callable[[SurveyedColumn], float], why: str
     ) -> SurveyedColumn | None:
-        """The first column of the greatest merit above 0. `why` says what its contents showed."""
+        """Give a role to the first column of the greatest merit above 0. `why` says what its contents showed."""
         merits = {column: merit(column) for column in among}
         ranked = sorted((column for column in merits if merits[column] > 0), key=lambda column: -merits[column])
         if not ranked:

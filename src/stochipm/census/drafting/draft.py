@@ -56,14 +56,14 @@ class StudyDraft:
         return sections
 
     def keys(self) -> dict[str, Any]:
-        """As a config holds them."""
+        """Return the settings as a config holds them."""
         return {
             key: part.value if isinstance(part, Setting) else {name: one.value for name, one in part.items()}
             for key, part in self.sections().items()
         }
 
     def text(self, name: str) -> str:
-        """The study's lines, to go under `studies:`."""
+        """Return the study's lines, to go under `studies:`."""
         lines = [f"  {_scalar(name)}:"]
         for key, part in self.sections().items():
             if isinstance(part, Setting):
@@ -74,7 +74,7 @@ class StudyDraft:
 
 
 def _scalar(value: Any) -> str:
-    """On one line, and quoted where YAML would take it for something else."""
+    """Write a value on one line, quoted where YAML would take it for something else."""
     text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10**6, sort_keys=False)
     return text.strip()[1:-1] if text.count("\n") == 1 else json.dumps(value)
 
@@ -91,7 +91,7 @@ def _lines(key: str, setting: Setting, indent: int) -> list[str]:
 
 
 def draft_reading(source: str, sheets: Sequence[Sheet]) -> tuple[StudyDraft, ColumnGuesses]:
-    """The keys that say how to read the file that `source` names, and the guesses behind them."""
+    """Draft the keys that say how to read a file. Return them, and the guesses behind them."""
     found, draft = survey(source, sheets), StudyDraft()
     guesses = guess_roles(found)
     draft.add("census", source)

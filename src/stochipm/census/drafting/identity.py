@@ -38,7 +38,7 @@ def guess_years(guesses: ColumnGuesses) -> None:
 
 
 def _places(guesses: ColumnGuesses) -> list[SurveyedColumn]:
-    """Plots first. A count or a measure of a plot is no place."""
+    """Return the columns that name places, plots first. A count or a measure of a plot is no place."""
     places = []
     for column in guesses.columns:
         name = column.name

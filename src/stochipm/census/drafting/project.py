@@ -17,7 +17,7 @@ studies:
 
 
 def study_name(census: Path, taken: Collection[str]) -> str:
-    """The file's stem in lower case, as far as that can name a target."""
+    """Return the file's stem in lower case, changed as far as is needed to name a target."""
     stem = Path(census.stem).stem if census.suffix.lower() in PACKED else census.stem
     stem = unicodedata.normalize("NFKD", stem.lower()).encode("ascii", "ignore").decode()
     name = re.sub(r"[^a-z0-9_-]+", "_", stem).strip("_-")[:50] or "my_census"
@@ -25,7 +25,7 @@ def study_name(census: Path, taken: Collection[str]) -> str:
 
 
 def write_config(config: Path, content: bytes, template: bytes) -> bool:
-    """False if there is one already that is more than the template."""
+    """Write a config, and return True, unless there is one already that differs from the template."""
     try:
         config.parent.mkdir(parents=True, exist_ok=True)
         if config.exists() and (content == template or config.read_bytes() != template):

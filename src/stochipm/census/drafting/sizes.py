@@ -9,8 +9,10 @@ from stochipm.census.drafting.vocabulary import OF_LOGS, HeaderWords
 
 
 def _next_of(size: SurveyedColumn, guesses: ColumnGuesses) -> SurveyedColumn | None:
-    """The first that is named as this is, but later. Two diameters of one census differ only in a number too, but
-    are never missing for those that died."""
+    """Return the column that is named as this size is, but for a later time.
+
+    A second diameter of the same census also differs only in a number, but is never missing for those that died.
+    """
     own, present, later = size.name, np.nan_to_num(size.numbers) != 0, []
     for other in [] if guesses.is_wide else guesses.unused():
         name = other.name
@@ -23,7 +25,7 @@ def _next_of(size: SurveyedColumn, guesses: ColumnGuesses) -> SurveyedColumn | N
 
 
 def _varies_among_plants(column: SurveyedColumn, guesses: ColumnGuesses) -> bool:
-    """Unlike the weather, or a running number."""
+    """Whether a column differs from plant to plant, as neither the weather nor a running number does."""
     in_a_year = pd.Series(column.numbers).groupby(guesses.years).nunique().max()
     steps = np.diff(column.numbers)
     return bool(in_a_year > 5 and np.mean((steps == 0) | (steps == 1)) < 0.5)
@@ -36,7 +38,7 @@ def _starts_a_transition(column: SurveyedColumn, guesses: ColumnGuesses) -> bool
 
 
 def _preference(name: HeaderWords, step_of_year: int) -> float:
-    """Among columns that are all named as sizes."""
+    """Return a small bonus or penalty, to choose among columns that are all named as sizes."""
     preference = 0.0
     if name.has("total"):
         preference += 0.05

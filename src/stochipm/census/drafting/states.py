@@ -33,7 +33,7 @@ def derived(header: str, like: SurveyedColumn, meaning: str, numbers: Array, exp
 
 
 def _labels_for(state: str, column: SurveyedColumn, returns: Array) -> list[str]:
-    """`returns` marks the rows of plants that are measured in a later year, which tells a D for dormant."""
+    """Return the labels that mean a state. A D means dormant if its rows often are of plants that `returns` marks."""
     if column.name.means_only(state) and {tidy(label) for label in column.distinct} <= {*YES, *NO}:
         return [label for label in column.distinct if tidy(label) in YES]
     labels = []

@@ -66,7 +66,7 @@ class SurveyedColumn:
 
 @dataclass(frozen=True)
 class Survey:
-    """If the file has a column per year, there is a row here for each of its rows and years."""
+    """A file's columns. With a column per year, they have a row for each of the file's rows and years."""
 
     columns: list[SurveyedColumn]
     sheet: str | None  # if it has several
@@ -84,7 +84,7 @@ def survey(source: str, sheets: Sequence[Sheet]) -> Survey:
 
 
 def _find_header(source: str, sheets: Sequence[Sheet]) -> tuple[Sheet, list[str]]:
-    """The line with the most words of a census, and then with the most cells of text; the first such."""
+    """Find the first line with the most words of a census or, among such lines, the most cells of text."""
     lines = []
     for sheet in sheets:
         rows = [[text_of(cell) for cell in row] for _, row in islice(sheet.top(), HEADER_LINES)]
@@ -117,14 +117,14 @@ def _column(header: str, cells: Cells, with_points: Cells) -> SurveyedColumn:
 
 
 def _nines(name: HeaderWords, numbers: Array) -> list[int]:
-    """A 99 or a 999 is a code if it recurs, and stands well above all else."""
+    """Return a 99 or a 999 that is a code: it recurs, and stands well above all else."""
     largest = np.nanmax(numbers, initial=0)
     is_apart = np.max(numbers[numbers < largest], initial=0) < 0.6 * largest and (numbers == largest).sum() > 2
     return [int(largest)] if largest in (99, 999, 9999) and (is_apart or (name.means("age") and largest > 99)) else []
 
 
 def _years(header: str, name: HeaderWords, texts: set[str], cells: Cells) -> Array | None:
-    """Without a name for it, a column must hold dates, or years in full."""
+    """Read a column as years, if it is named so, or holds dates or years in full."""
     some = sorted(texts)[:20]
     if not (
         name.means("year")
@@ -142,7 +142,7 @@ def _years(header: str, name: HeaderWords, texts: set[str], cells: Cells) -> Arr
 
 
 def _by_year(columns: Sequence[SurveyedColumn], sheet: str | None) -> Survey | None:
-    """The layout with a column per year: None unless some amount has headers that differ only in a year."""
+    """Return the survey of a file with a column per year, or None if no headers differ only in a year."""
     families: dict[str, dict[int, SurveyedColumn]] = defaultdict(dict)
     for column in columns:
         for number in re.finditer(r"(?<!\d)(\d{4}|\d\d?)(?!\d)", column.header):

@@ -88,7 +88,7 @@ class HeaderWords:
         return any(re.fullmatch(pattern, word) for word in self.words)
 
     def means(self, *meanings: str) -> float:
-        """0 if it has no word for any of these; otherwise up to 1, for the likeliest words."""
+        """Score from 0, if it has no word for any of these meanings, to 1, for the likeliest words."""
         ranks = [rank for meaning in meanings for rank, words in enumerate(MEANINGS[meaning]) if self.has(words)]
         return 1 - min(ranks) / 10 if ranks else 0
 

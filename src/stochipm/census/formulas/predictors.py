@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.expressions.formula import from_tree, variable
@@ -41,7 +42,7 @@ def values_of(rows: pd.DataFrame, tree: Node) -> Array:
     return values[from_tree(tree, lambda name: variable(name.name))] * np.ones(len(rows))
 
 
-def is_unknown(rows: pd.DataFrame, name: str) -> "pd.Series[bool]":
+def is_unknown(rows: pd.DataFrame, name: str) -> Mask:
     return pd.Series(
         np.isnan(numbers_of(rows, name)) if holds_numbers(rows, name) else labels_of(rows, name) == "", rows.index
     )
@@ -51,7 +52,7 @@ def meanings_of(rows: pd.DataFrame, study: CensusSettings) -> dict[str, str]:
     """The variables that are the ledger's own size, age, flowering or year under another name, or that tell years."""
     found = {}
     for name in study.variables:
-        known = rows[rows["own"] & ~is_unknown(rows, name)]  # any other row has the labels of an earlier year
+        known = rows[rows["has_row"] & ~is_unknown(rows, name)]  # any other row has the labels of an earlier year
         meaning = "year" if name == study.columns.year else None
         if not meaning and holds_numbers(rows, name):
             meaning = _same_as(numbers_of(known, name), known, study)

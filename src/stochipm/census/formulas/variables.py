@@ -9,6 +9,7 @@ from stochipm.census.columns.read import CensusRows
 from stochipm.census.columns.variables import with_variables
 from stochipm.census.formulas.predictors import is_unknown, values_of
 from stochipm.census.ledger.entries import Ledger
+from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.ledger.status import UNSEEN, Status
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
@@ -32,10 +33,10 @@ class FormulaColumns:
     def _dormant_next(self, rows: pd.DataFrame) -> pd.Series:
         """At a plot's last census it may be only the measured plants whose state is known, and none is then used."""
         entries, place = self._ledger.entries, [rows["plot"], rows["year"]]
-        following = entries[["status", "own"]].groupby(entries["plant"]).shift(-1).loc[rows.index]
+        following = entries[["status", "has_row"]].groupby(entries["plant"]).shift(-1).loc[rows.index]
         dormant, survived = following["status"].isin(UNSEEN), rows["alive_next"] == 1
         is_last = rows["year"] == rows["year"].where(survived).groupby(rows["plot"]).transform("max")
-        scored = dormant | (following["own"].eq(True) & bool(self._study.columns.dormant))
+        scored = dormant | (following["has_row"].eq(True) & bool(self._study.columns.dormant))
         is_known = (dormant | (following["status"] == Status.MEASURED)) & (
             ~is_last | scored.groupby(place).transform("any")
         )
@@ -56,7 +57,9 @@ class FormulaColumns:
     def of_plants(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = with_variables(rows, self._read.variables, self._read.covariates, rows["year"])
         for name in (name for name in self._read.variables if name.startswith("number.")):
-            found[name] = found[name].where(rows["own"])  # without a row of this year, it would be an earlier year's
+            found[name] = found[name].where(
+                rows["has_row"]
+            )  # without a row of this year, it would be an earlier year's
         rows = self._labelled(rows, found)
         if self._study.further_rates:
             rows["dormant_next"] = self._dormant_next(rows)
@@ -83,7 +86,7 @@ class FormulaColumns:
                 found[column] = (recruits["year"] - 1).map(yearly.first())
         return self._labelled(recruits, found)
 
-    def lacking(self, rate: str, rows: pd.DataFrame, meanings: Mapping[str, str]) -> dict[str, "pd.Series[bool]"]:
+    def lacking(self, rate: str, rows: pd.DataFrame, meanings: Mapping[str, str]) -> dict[str, Mask]:
         """Reasons to leave rows out of a rate."""
         names = self._study.names_of(rate)
         if rate in self._study.further_rates:

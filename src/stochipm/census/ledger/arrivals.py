@@ -6,7 +6,7 @@ Such a row is no plant. It must be told from the row of an older plant that was 
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.row_filters import among, next_in_plant
+from stochipm.census.ledger.row_filters import Mask, among, next_in_plant
 from stochipm.census.settings import CensusSettings
 from stochipm.tables.messages import Messages
 
@@ -63,7 +63,7 @@ def drop_arrival_rows(rows: pd.DataFrame, study: CensusSettings, messages: Messa
     return rows[~(arrivals | padding)]
 
 
-def _arrivals_without_a_code(rows: pd.DataFrame) -> "pd.Series[bool]":
+def _arrivals_without_a_code(rows: pd.DataFrame) -> Mask:
     """The rows before a first size that are marked as a recruit's or, failing that, as surviving.
 
     Were they seedlings that nobody measured, some would die, and not every new plant would start with one.
@@ -116,7 +116,7 @@ def mark_recruits(rows: pd.DataFrame, study: CensusSettings, messages: Messages)
     return rows.assign(mark=np.nan, mark_next=mark.mask(~unsized & mark.notna(), 0), **reproduction), True
 
 
-def _marks(rows: pd.DataFrame, coded: "pd.Series[bool]", study: CensusSettings) -> pd.Series:
+def _marks(rows: pd.DataFrame, coded: Mask, study: CensusSettings) -> pd.Series:
     """Return 1 where a row is called a recruit's, 0 where it is not, and NaN where the file does not say."""
     if not study.columns.recruit:
         return (rows["age"] == 1).astype(float).where(rows["age"].notna()).mask(coded, 1)

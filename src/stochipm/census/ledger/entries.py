@@ -8,18 +8,19 @@ import pandas as pd
 from stochipm.census.columns.blanks import blanks_for_no_by_fate, with_no
 from stochipm.census.ledger.fates import settle_fates
 from stochipm.census.ledger.identity import Plants
-from stochipm.census.ledger.presence import Doubtful, Presence, settle_presence
+from stochipm.census.ledger.presence import Presence, UnsizedRows, settle_presence
 from stochipm.census.ledger.recording_conventions import apply_conventions, placeholder_fates
+from stochipm.census.ledger.recruits import find_recruit_counts, find_recruits
+from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.ledger.sightings import sightings_of
 from stochipm.census.ledger.status import ALIVE, SEEN, Status
-from stochipm.census.ledger.visits import Calendar, Visits, find_censuses, find_recruit_counts, possibly_empty
+from stochipm.census.ledger.visits import Calendar, Visits, find_censuses, possibly_empty
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 from stochipm.tables.messages import Messages, listed
 
 MOST_ENTRIES = 50_000_000
-NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -27,75 +28,79 @@ class Ledger:
     """`entries` runs, for each plant, from the census before it was first seen to the one after it was last seen.
 
     | Column | Meaning |
-    | plant, plot, year, place | Which, and the row that tells of it |
+    | plant, plot, year | Which plant and census it is |
+    | place | The file and line that tell of it |
     | status | A `Status` |
-    | size, age, flowered, seeds | As measured |
-    | own, linked | It has a row of this year; and its id joins its rows |
+    | size, age, flowered, seeds | As they were measured |
+    | has_row | The file has a row for the plant in this year |
+    | linked | Its id joins its rows of different years |
     | tracked | It is alive, and starts a transition |
-    | counted | It counts among the plants of this year; an unlinked survivor does so under its next row instead |
-    | newcomer, recruit | It is seen for the first time; and it is in its first year |
+    | counted | It counts among the plants of this year. An unlinked survivor does so under its next row instead |
+    | newcomer | It is seen for the first time |
+    | recruit | It is in its first year |
     | followed | Its plot was censused a year later |
-    | survived, size_next | What was found then; NaN if unknown |
-    | vanished, dead_later | It was not found then or later; and no death is recorded, or only a later one |
+    | survived, size_next | What was found then, or NaN if that is unknown |
+    | vanished | It was not found then or later, and no death is recorded |
+    | dead_later | It was not found then, and its death is recorded at a later census |
     """
 
     entries: pd.DataFrame
     visits: Visits
     plants: Plants
     presence: Presence
-    announced: bool  # recruits are the rows that have only a next size
+    has_arrival_rows: bool  # recruits are known by a row in the year before them
     placeholder_fates: int
 
     @property
-    def alive(self) -> "pd.Series[bool]":
+    def alive(self) -> Mask:
         return self.entries["status"].isin(ALIVE)
 
     @property
-    def seen(self) -> "pd.Series[bool]":
-        """The entries that should have a size: above ground, and with a row of that year."""
-        return self.entries["own"] & self.entries["status"].isin(SEEN)
+    def seen(self) -> Mask:
+        """Marks the entries that should have a size: they are above ground, and have a row of that year."""
+        return self.entries["has_row"] & self.entries["status"].isin(SEEN)
 
     @property
     def recruits_counted(self) -> Array:
-        """By entry: whether the recruits of its plot were counted at this census."""
+        """Marks the entries at a census where the recruits of their plot were counted."""
         return self.visits.recruits_counted[self.visits.calendar.cells(self.entries)]
 
     @property
-    def after_a_gap(self) -> "pd.Series[bool]":
-        """By entry: whether it may have arrived in any of several years in which its plot was not censused."""
+    def after_a_gap(self) -> Mask:
+        """Marks the newcomers that may have arrived in any of several years in which their plot was not censused."""
         censused, calendar = self.visits.censused, self.visits.calendar
         resumed = (censused.cumsum(axis=1) > 1) & ~calendar.year_before(censused)
         return self.entries["newcomer"] & (self.entries["age"] != 1) & resumed[calendar.cells(self.entries)]
 
     @property
-    def other_newcomers(self) -> "pd.Series[bool]":
-        """By entry: whether it appears in a plot that was censused the year before, and yet is no recruit."""
+    def other_newcomers(self) -> Mask:
+        """Marks the plants that appear in a plot that was censused the year before, and yet are no recruits."""
         entries, visits = self.entries, self.visits
         cells, plot_and_year = visits.calendar.cells(entries), [entries["plot"], entries["year"]]
-        own, linked = entries["own"], entries["linked"]
+        has_row, linked = entries["has_row"], entries["linked"]
         new = entries["newcomer"] & ~entries["recruit"] & (entries["status"] != Status.DORMANT)
         if not visits.recruits_counted.any():
-            return new & ~own & visits.calendar.year_before(visits.censused)[cells]
-        new &= self.recruits_counted & (linked | ~own)  # any other row is new only for want of an id
+            return new & ~has_row & visits.calendar.year_before(visits.censused)[cells]
+        new &= self.recruits_counted & (linked | ~has_row)  # any other row is new only for want of an id
         # Without an id, a plant that arrives on one row is not new again when it gets a tag, or a recruit's mark.
-        untagged = self.count(self.alive & ~linked & ~own) - self.count(self.alive & ~linked & own)
-        marked = self.count(entries["recruit"] & ~linked & own)
-        tagged_now = own & ((new & own).groupby(plot_and_year).cumsum() <= untagged[cells])
-        size_rank = entries["size"].where(new & ~own).groupby(plot_and_year).rank(method="first")
+        untagged = self.count(self.alive & ~linked & ~has_row) - self.count(self.alive & ~linked & has_row)
+        marked = self.count(entries["recruit"] & ~linked & has_row)
+        tagged_now = has_row & ((new & has_row).groupby(plot_and_year).cumsum() <= untagged[cells])
+        size_rank = entries["size"].where(new & ~has_row).groupby(plot_and_year).rank(method="first")
         return new & ~tagged_now & ~(size_rank <= marked[cells])
 
     @property
-    def seeds_count(self) -> "pd.Series[bool]":
-        """By entry: whether they were counted at the next, so that its seeds can be set against them.
+    def seeds_count(self) -> Mask:
+        """Marks the entries whose seeds can be set against the recruits that were counted at the next census.
 
         A plant whose rows just stop may be in a plot that was given up, so its seeds do not.
         """
         entries, calendar = self.entries, self.visits.calendar
-        recorded = entries["tracked"] & (entries["own"] | entries["survived"].notna() | (entries["flowered"] == 0))
+        recorded = entries["tracked"] & (entries["has_row"] | entries["survived"].notna() | (entries["flowered"] == 0))
         return recorded & calendar.year_after(self.visits.recruits_counted)[calendar.cells(entries)]
 
-    def count(self, where: "pd.Series[bool] | Array") -> Array:
-        """Some entries, by plot and year."""
+    def count(self, where: "Mask | Array") -> Array:
+        """Count some entries, as an array [plot, year]."""
         return self.visits.calendar.count(self.entries, where)
 
 
@@ -103,7 +108,7 @@ class Ledger:
 class Overruled:
     """Guesses that are to go the other way, to show how much rests on them."""
 
-    rows_without_a_size: Doubtful | None = None
+    rows_without_a_size: UnsizedRows | None = None
     empty_plots: bool = False  # a small plot without rows was censused
     last_fates: bool = False  # they are real, though all alike
 
@@ -125,13 +130,12 @@ def make_ledger(
     censused = find_censuses(table, calendar, study)
     emptied = possibly_empty(table, calendar, censused) if overruled.empty_plots else np.zeros_like(censused)
     censused = censused | emptied
-    marker = _marker(study, sightings.announced)
-    counted = find_recruit_counts(table, calendar, censused, sightings.announced, marker, messages)
+    counted = find_recruit_counts(table, calendar, censused, sightings.has_arrival_rows, study, messages)
+    table = find_recruits(table, counted[calendar.cells(table)], sightings.has_arrival_rows, study, messages)
     visits = Visits(calendar, censused, counted)
-    table = _find_recruits(table, visits, study, sightings.announced, messages)
     entries = settle_fates(_every_census(table, visits, study), visits, emptied, study, messages)
     entries = with_no(entries, blanks_for_no_by_fate(entries, study, messages))
-    ledger = Ledger(entries, visits, plants, presence, sightings.announced, int(placeholders.sum()))
+    ledger = Ledger(entries, visits, plants, presence, sightings.has_arrival_rows, int(placeholders.sum()))
     _note_missing_censuses(ledger, messages)
     _note_recruits(ledger, study, messages)
     return ledger
@@ -141,70 +145,33 @@ def _no_plants(study: CensusSettings) -> InputError:
     return InputError(f"{study.source}: no row holds a living plant. Check 'columns', 'where' and 'missing'.")
 
 
-def _marker(study: CensusSettings, announced: bool) -> str | None:
-    """The key of the column that says who is a recruit, if one does."""
-    if study.columns.recruit:
-        return "recruit"
-    return "age" if study.columns.age and not announced else None
-
-
 def _from_first_seen(table: pd.DataFrame) -> pd.DataFrame:
-    """Some files call a plant dead before it is born."""
+    """Drop the sightings before a plant is first alive, as some files call it dead before it is born."""
     return table[(table["alive"] == 1).groupby(table["plant"]).cummax()].reset_index(drop=True)
 
 
-def _find_recruits(
-    table: pd.DataFrame, visits: Visits, study: CensusSettings, announced: bool, messages: Messages
-) -> pd.DataFrame:
-    """Only a plant's first sighting can be as a recruit. Without marks, it is one wherever recruits were counted."""
-    first, counted = ~table["plant"].duplicated(), visits.recruits_counted[visits.calendar.cells(table)]
-    if _marker(study, announced):
-        recruit = first & (table["mark"] == 1)
-        again = ~first & table["own"] & (table["mark"] == 1) & (table["alive"] == 1)
-        if study.columns.recruit and not announced:
-            messages.flag(table, again, "a recruit that had been seen before", "not counted as a recruit again")
-        # Marked recruits of a plot's first census give sizes, unless the mark is on nearly all and so only means new.
-        share = recruit[table["alive"] == 1].groupby([table["plot"], table["year"]]).transform("mean")
-        if (recruit & counted).any():
-            recruit &= counted | (share.reindex(table.index) < NEARLY_ALL)
-    elif announced:
-        recruit = first & counted & (table["mark"] == 1)
-    else:
-        recruit = first & counted & ~table["dormant"]
-    table = table.assign(newcomer=first, recruit=recruit, too_small=False)
-    if study.size_transform != "log":
-        return table
-    # A size of 0 has no log, so such a seedling joins the population when it first has a size above 0.
-    seedling = recruit | (first & table["mark"].isna() & (not study.columns.recruit))
-    waits = (seedling & (table["size"] <= 0) & (table["flowered"] != 1)).groupby(table["plant"]).transform("any")
-    sizes_so_far = (table["size"] > 0).groupby(table["plant"]).cumsum()
-    joins = (sizes_so_far == 1) & (table["size"] > 0)
-    too_small = waits & (sizes_so_far == 0) & (table["alive"] == 1)
-    action = "a seedling that does not count until it is larger"
-    messages.flag(table, too_small & (table["size"] <= 0), "a size of zero or less, which has no log", action)
-    return table.assign(newcomer=first.mask(waits, joins), recruit=recruit.mask(waits, joins), too_small=too_small)
-
-
 def _every_census(table: pd.DataFrame, visits: Visits, study: CensusSettings) -> pd.DataFrame:
-    """The sightings, with an entry added for each census in a plant's span that has none."""
+    """Return the sightings, with an entry added for each census in a plant's span that has none."""
     calendar = visits.calendar
     table = table.assign(census=calendar.cells(table)[1])
     first = table.drop_duplicates("plant").set_index("plant")
-    last = table[table["alive"] == 1].drop_duplicates("plant", keep="last").set_index("plant")
-    deaths = table[table["census"].to_numpy() > last["census"].reindex(table["plant"]).to_numpy()]
-    death = deaths.groupby("plant")["census"].min().reindex(first.index)
+    last_alive = table[table["alive"] == 1].drop_duplicates("plant", keep="last").set_index("plant")
+    is_later = table["census"] > table["plant"].map(last_alive["census"])
+    death = table[is_later].groupby("plant")["census"].min().reindex(first.index)
+
+    # A span runs from the census before the first sighting to the one after the last.
     start = (first["census"] - (first["linked"] | first["recruit"])).clip(lower=0)
-    end = np.fmin(_next_visit(visits)[last["plot"], last["census"]], death).astype(int)
-    end = end.where(last["linked"] | last["own"], last["census"])  # an unlinked survivor goes on in another row
-    lengths = (end - start + 1).to_numpy()
+    end = np.fmin(_next_visit(visits)[last_alive["plot"], last_alive["census"]], death).astype(int)
+    goes_on_in_another_row = ~last_alive["linked"] & ~last_alive["has_row"]
+    lengths = end.mask(goes_on_in_another_row, last_alive["census"]) - start + 1
     if lengths.sum() > MOST_ENTRIES:
         raise InputError(f"{study.source}: its plants span {len(calendar.years):,} years. Check the column of years.")
-    within = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
-    grid = first[["plot", "linked"]].assign(census=start, last_seen=last["census"], dies=death.notna())
-    grid = grid.iloc[np.repeat(np.arange(len(grid)), lengths)].reset_index()
-    grid["census"] += within
+    spans = first[["plot", "linked"]].assign(census=start, last_seen=last_alive["census"], death_recorded=death.notna())
+    grid = spans.loc[spans.index.repeat(lengths)].reset_index()
+    grid["census"] += grid.groupby("plant").cumcount()
+
     entries = grid.merge(table.drop(columns=["plot", "linked", "year"]), "left", on=["plant", "census"])
-    for name in ("own", "long_step", "dormant", "newcomer", "recruit", "too_small"):
+    for name in ("has_row", "long_step", "dormant", "newcomer", "recruit", "too_small"):
         entries[name] = entries[name].eq(True)
     entries["year"] = calendar.years[entries["census"]]
     entries["place"] = entries["place"].groupby(entries["plant"]).ffill().bfill().astype(int)
@@ -212,7 +179,7 @@ def _every_census(table: pd.DataFrame, visits: Visits, study: CensusSettings) ->
 
 
 def _next_visit(visits: Visits) -> Array:
-    """[plot, year]: the index of the plot's next census or, if it has none, of the next year."""
+    """Return, for each plot and year, the index of the plot's next census or, if it has none, of the next year."""
     years = visits.censused.shape[1]
     following = np.full(visits.censused.shape, years)
     for year in reversed(range(years - 1)):
@@ -229,15 +196,9 @@ def _note_missing_censuses(ledger: Ledger, messages: Messages) -> None:
         )
     if not held.all():
         messages.note(f"There is no census in {listed(years[~held])}, so no survival or growth is taken up to then.")
-    skipped = [
-        f"{plot} in {listed(years[held & ~own], 4)}"
-        for plot, own in zip(ledger.plants.plots, censused, strict=True)
-        if (held & ~own).any()
-    ]
-    if skipped:
-        messages.note(
-            f"These plots were not censused, so nothing is taken of their plants then: {'; '.join(skipped[:10])}."
-        )
+    gaps = zip(ledger.plants.plots, held & ~censused, strict=True)
+    if skipped := [f"{plot} in {listed(years[gap], 4)}" for plot, gap in gaps if gap.any()][:10]:
+        messages.note(f"These plots were not censused, so nothing is taken of their plants then: {'; '.join(skipped)}.")
 
 
 def _note_recruits(ledger: Ledger, study: CensusSettings, messages: Messages) -> None:
@@ -246,7 +207,7 @@ def _note_recruits(ledger: Ledger, study: CensusSettings, messages: Messages) ->
         return
     if study.columns.recruit:
         rule = "the plants marked as such"
-    elif ledger.announced:
+    elif ledger.has_arrival_rows:
         rule = "the rows with only a next size"
     else:
         rule = "the plants of the youngest age" if study.columns.age else "the plants first seen a year after a census"

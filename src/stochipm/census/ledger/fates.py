@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.ledger.remains import ALIVE_AFTER_DEATH
-from stochipm.census.ledger.row_filters import flowers_fatally, next_in_plant
+from stochipm.census.ledger.row_filters import Mask, flowers_fatally, next_in_plant
 from stochipm.census.ledger.status import ALIVE, UNSEEN, Status
 from stochipm.census.ledger.visits import Visits
 from stochipm.census.settings import CensusSettings
@@ -13,40 +13,20 @@ from stochipm.montecarlo import Array
 from stochipm.tables.messages import Messages, listed
 
 EXPECTED_DEATHS = 5  # where so many are expected, it is no chance that none is recorded
-COLUMNS = [
-    "plant",
-    "plot",
-    "year",
-    "place",
-    "status",
-    "size",
-    "age",
-    "flowered",
-    "seeds",
-    "own",
-    "linked",
-    "tracked",
-    "counted",
-    "newcomer",
-    "recruit",
-    "followed",
-    "survived",
-    "size_next",
-    "vanished",
-    "dead_later",
-]
+WORKING_COLUMNS = ["census", "last_seen", "death_recorded", "censused", "plot_has_rows", "long_step", "fatal"]
+SIGHTING_COLUMNS = ["alive", "not_dead", "dormant", "mark", "too_small"]  # which the status replaces
 
 
 def settle_fates(
     entries: pd.DataFrame, visits: Visits, emptied: Array, study: CensusSettings, messages: Messages
 ) -> pd.DataFrame:
-    """`emptied` marks the plots and years in which all plants are known to be gone."""
+    """Give each entry its status and fate. `emptied` marks the plots and years in which all plants are gone."""
     calendar = visits.calendar
     cells = calendar.cells(entries)
     entries = entries.assign(
         censused=visits.censused[cells],
-        plot_has_rows=calendar.count(entries, entries["own"])[cells] > 0,
-        dies=entries["dies"] | emptied[cells],
+        plot_has_rows=calendar.count(entries, entries["has_row"])[cells] > 0,
+        death_recorded=entries["death_recorded"] | emptied[cells],
         followed=calendar.year_after(visits.censused)[cells] & ~entries["long_step"],
         fatal=(entries["alive"] == 1) & flowers_fatally(entries, study),
     )
@@ -64,36 +44,35 @@ def settle_fates(
         entries["status"] = entries["status"].mask(lost, Status.DEAD)
         entries = _fates(entries)
     else:
-        entries = _fates(entries)
-        entries["survived"] = entries["survived"].mask(_deaths_unrecorded(entries, at_risk, died, visits, messages))
+        unrecorded = _deaths_unrecorded(entries, at_risk, died, visits, messages)
+        entries = _fates(entries).assign(survived=lambda fates: fates["survived"].mask(unrecorded))
     unseen = entries["status"].isin(UNSEEN)
     entries["flowered"] = entries["flowered"].mask(unseen & entries["flowered"].isna(), 0)
     entries.loc[~entries["status"].isin(ALIVE), ["age", "flowered", "seeds"]] = np.nan
-    goes_on_in_another_row = ~entries["own"] & ~entries["linked"] & entries["plot_has_rows"]
+    goes_on_in_another_row = ~entries["has_row"] & ~entries["linked"] & entries["plot_has_rows"]
     entries["counted"] = entries["status"].isin(ALIVE) & ~goes_on_in_another_row
-    return entries[COLUMNS]
+    return entries.drop(columns=[*WORKING_COLUMNS, *SIGHTING_COLUMNS])
 
 
-def _tracked(entries: pd.DataFrame) -> "pd.Series[bool]":
-    """The living whose fate the file should tell. One may lack a row of its own, where the others have theirs."""
+def _tracked(entries: pd.DataFrame) -> Mask:
+    """Mark the living plants whose fate the file should tell. One may lack a row, where the others have theirs."""
     rows_stop = entries["linked"] & entries["plot_has_rows"] & (entries["census"] == entries["last_seen"])
-    return entries["status"].isin(ALIVE) & (entries["own"] | rows_stop | (entries["status"] == Status.MISSED))
+    return entries["status"].isin(ALIVE) & (entries["has_row"] | rows_stop | (entries["status"] == Status.MISSED))
 
 
 def _status(entries: pd.DataFrame) -> pd.Categorical:
     alive, gone = entries["alive"] == 1, entries["census"] > entries["last_seen"]
     early = ~alive.groupby(entries["plant"]).cummax()
     arrives = (entries["recruit"] | entries["too_small"]).shift(-1, fill_value=False)
-    flowered_to_death = (
-        (entries["fatal"] & (entries["census"] == entries["last_seen"])).groupby(entries["plant"]).cummax()
-    )
-    # The first that applies.
+    flowered_last = entries["fatal"] & (entries["census"] == entries["last_seen"])
+    known_to_die = entries["death_recorded"] | flowered_last.groupby(entries["plant"]).cummax()
+    # An entry has the first status that applies.
     rules = {
         Status.TOO_SMALL: entries["too_small"],
         Status.DORMANT: alive & entries["dormant"],
         Status.MEASURED: alive & entries["size"].notna(),
         Status.UNMEASURED: alive,
-        Status.DEAD: gone & ((entries["alive"] == 0) | (entries["censused"] & (entries["dies"] | flowered_to_death))),
+        Status.DEAD: gone & ((entries["alive"] == 0) | (entries["censused"] & known_to_die)),
         Status.NOT_LOOKED_FOR: ~entries["censused"],
         Status.LOST: gone,
         Status.UNBORN: early & arrives,
@@ -104,7 +83,7 @@ def _status(entries: pd.DataFrame) -> pd.Categorical:
 
 
 def _fates(entries: pd.DataFrame) -> pd.DataFrame:
-    """`survived` and `size_next`. A dead plant keeps the size of its remains, which no rate uses."""
+    """Fill in `survived` and `size_next` from the next entry. The dead keep any size of their remains."""
     status = next_in_plant(entries, "status")
     known = entries["tracked"] & entries["followed"]
     survived = pd.Series(np.select([status.isin(ALIVE), status == Status.DEAD], [1.0, 0.0], np.nan), entries.index)
@@ -113,7 +92,7 @@ def _fates(entries: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_irregular_records(entries: pd.DataFrame, messages: Messages) -> None:
-    before_a_gap = entries["own"] & (entries["alive"] == 1) & (next_in_plant(entries, "status") == Status.MISSED)
+    before_a_gap = entries["has_row"] & (entries["alive"] == 1) & (next_in_plant(entries, "status") == Status.MISSED)
     recorded_dead = next_in_plant(entries, "alive") == 0
     messages.flag(
         entries, before_a_gap & ~recorded_dead, "a gap in a plant's record", "counted as surviving, with no next size"
@@ -125,7 +104,7 @@ def _find_irregular_records(entries: pd.DataFrame, messages: Messages) -> None:
 
 
 def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusSettings, messages: Messages) -> bool:
-    """They are if the file records no other deaths, unless the study says otherwise."""
+    """Whether plants that vanish count as dead. By default they do if the file records no other deaths."""
     vanished = entries["vanished"]
     if study.vanished is None and study.layout != "transitions" and 0 < deaths < vanished.sum():
         raise InputError(
@@ -141,18 +120,14 @@ def _vanished_are_dead(entries: pd.DataFrame, deaths: int, study: CensusSettings
     return True
 
 
-def _deaths_unrecorded(
-    entries: pd.DataFrame, at_risk: "pd.Series[bool]", died: "pd.Series[bool]", visits: Visits, messages: Messages
-) -> "pd.Series[bool]":
-    """Where plants vanish and no death is recorded, the only fates known are survivals, which would bias the rate."""
+def _deaths_unrecorded(entries: pd.DataFrame, at_risk: Mask, died: Mask, visits: Visits, messages: Messages) -> Mask:
+    """Mark the plots and years in which plants vanish and no death is recorded. Only survivals are known there."""
     calendar = visits.calendar
     plants, deaths, lost = (calendar.count(entries, where) for where in (at_risk, died, entries["vanished"]))
     mortality = deaths.sum() / max(plants[deaths > 0].sum(), 1)
     unrecorded = np.zeros(plants.shape, bool)
     for axis in ((), 0, 1):  # by plot and year, by year, and by plot
-        expected, found, missing = (
-            counts.sum(axis=axis, keepdims=True) for counts in (mortality * plants, deaths, lost)
-        )
+        expected, found, missing = (n.sum(axis=axis, keepdims=True) for n in (mortality * plants, deaths, lost))
         unrecorded |= (expected >= EXPECTED_DEATHS) & (found == 0) & (missing >= expected / 2) & (plants > 0)
     if unrecorded.any():
         messages.warn(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.ledger.entries import Ledger
+from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.ledger.status import Status
 from stochipm.montecarlo import Array
 
@@ -17,7 +18,7 @@ FEWEST_RETURNS = 5  # of plants whose rows stop and then resume, to show that th
 CHANCE = 3  # standard deviations
 
 
-def head_counts(ledger: Ledger) -> tuple["pd.Series[bool]", pd.DataFrame]:
+def head_counts(ledger: Ledger) -> tuple[Mask, pd.DataFrame]:
     """Return the entries that are counted at the first census of a pair, and by `year` the `plants` at the second.
 
     The table's `variance` is what sampling adds to that number.
@@ -26,7 +27,7 @@ def head_counts(ledger: Ledger) -> tuple["pd.Series[bool]", pd.DataFrame]:
     cells = calendar.cells(entries)
     # The plots whose recruits were counted serve. In a year with none, any plot that was censused twice running does.
     with_recruits = ledger.visits.recruits_counted
-    listed = entries["tracked"] & entries["own"]
+    listed = entries["tracked"] & entries["has_row"]
     others = ledger.visits.censused & calendar.year_before(ledger.count(listed) > 0) & ~with_recruits.any(axis=0)
     before = ledger.seeds_count | (listed & calendar.year_after(others)[cells])
     before &= entries["status"] != Status.MISSED
@@ -58,8 +59,8 @@ class Turnover:
         entries = ledger.entries
         linked = entries["linked"] & ledger.alive & ledger.recruits_counted
         joins = linked & entries["newcomer"] & ~entries["recruit"]
-        others_have_rows = ledger.count(entries["own"])[ledger.visits.calendar.cells(entries)] > 0
-        has_no_row = linked & ~entries["own"] & others_have_rows & (entries["status"] != Status.MISSED)
+        others_have_rows = ledger.count(entries["has_row"])[ledger.visits.calendar.cells(entries)] > 0
+        has_no_row = linked & ~entries["has_row"] & others_have_rows & (entries["status"] != Status.MISSED)
         leaves, returns = has_no_row & entries["tracked"], has_no_row & ~entries["tracked"]
         joining, leaving = (ledger.count(where).sum(axis=0) for where in (joins, leaves))
         return cls(joining, leaving, bool(returns.sum() >= FEWEST_RETURNS))

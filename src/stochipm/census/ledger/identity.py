@@ -8,7 +8,7 @@ import pandas as pd
 from stochipm.census.columns.read import VALUES
 from stochipm.census.ledger.arrivals import drop_arrival_rows, read_age_codes, redate_arrivals
 from stochipm.census.ledger.remains import settle_remains
-from stochipm.census.ledger.row_filters import among
+from stochipm.census.ledger.row_filters import Mask, among
 from stochipm.census.settings import CensusSettings
 from stochipm.montecarlo import Array
 from stochipm.tables.messages import FILE_STRIDE, Messages
@@ -53,7 +53,7 @@ def identify(table: pd.DataFrame, study: CensusSettings, messages: Messages) -> 
     return Plants(rows.drop(columns="id").reset_index(drop=True), ids, plots)
 
 
-def _apart(rows: pd.DataFrame, where: "pd.Series[bool]") -> pd.DataFrame:
+def _apart(rows: pd.DataFrame, where: Mask) -> pd.DataFrame:
     """Make each of some lines a plant of its own."""
     return rows.assign(plant=rows["plant"].mask(where, BEYOND_ALL_IDS + rows["place"]))
 
@@ -68,8 +68,8 @@ def _within_plots(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     return rows.assign(plot=first)
 
 
-def _join(rows: pd.DataFrame, where: "pd.Series[bool]") -> tuple[pd.DataFrame, "pd.Series[int]"]:
-    """Make one row of some that tell of one plant and year without disagreeing. Also give their places."""
+def _join(rows: pd.DataFrame, where: Mask) -> tuple[pd.DataFrame, "pd.Series[int]"]:
+    """Join those of some rows that agree about one plant and year. Return all rows, and the places of the joined."""
     some = rows[where]
     agreed = (some.groupby(["plant", "year"])[list(VALUES)].transform("nunique") <= 1).all(axis=1)
     single = some[agreed].groupby(["plant", "year"], as_index=False).first()
@@ -87,7 +87,7 @@ def _join_files(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
 
 
 def _warn_of_copies(rows: pd.DataFrame, messages: Messages) -> None:
-    """Without ids, one file may still be an extract of another."""
+    """Warn if one file seems to be an extract of another, which no id would show."""
     key = ["plot", "year", "size", "size_next"]
     sized = rows[rows["size"].notna() | rows["size_next"].notna()].sort_values("place")
     for file, own in sized.groupby(sized["place"] // FILE_STRIDE):
@@ -102,7 +102,7 @@ def _warn_of_copies(rows: pd.DataFrame, messages: Messages) -> None:
 
 
 def _unlink_doubtful_ids(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
-    """A row per transition is whole without its id, so an id is used only where it clearly follows one plant."""
+    """Stop using ids that do not clearly follow one plant. A row per transition is whole without its id."""
     repeated = rows.duplicated(["plant", "year"], keep=False)
     messages.flag(rows, repeated, REPEATED, "kept, as different plants")
     doubtful = rows["plant"].isin(rows["plant"][repeated])
@@ -118,7 +118,7 @@ def _unlink_doubtful_ids(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame
 
 
 def _part_repeated_lines(rows: pd.DataFrame, messages: Messages) -> pd.DataFrame:
-    """With a column per year, each line of a file is a plant."""
+    """Make each line with a repeated id a plant of its own, as it must be with a column per year."""
     repeated = rows.groupby([rows["plant"], rows["place"] // FILE_STRIDE])["place"].transform("nunique") > 1
     messages.flag(rows, repeated, "an id that is on more than one line", "kept, as different plants")
     return _apart(rows, repeated)
@@ -145,7 +145,7 @@ def _part_reused_tags(rows: pd.DataFrame, study: CensusSettings, messages: Messa
     arriving = rows["size"].isna() & rows["size_next"].notna()
 
     def latest(values: pd.Series) -> pd.Series:
-        """The last known value in the plant's earlier rows."""
+        """Return the last known value in the plant's earlier rows."""
         return values.groupby(rows["plant"]).ffill().groupby(rows["plant"]).shift()
 
     last_seen = latest(rows["year"].where(living))

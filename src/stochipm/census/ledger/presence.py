@@ -1,6 +1,6 @@
 """Whether a row without a size is a plant that was not measured, or padding.
 
-A 0 for flowering may be written only for living plants, or in every cell of a grid. The file's habit tells which.
+A 0 for flowering may be written only for living plants, or in every cell of a grid. The rest of the file shows which.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.row_filters import among, flowers_fatally
+from stochipm.census.ledger.row_filters import Mask, among, by_census, flowers_fatally
 from stochipm.census.ledger.sightings import Sightings
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
@@ -18,22 +18,22 @@ from stochipm.tables.messages import Messages
 PADDED_BEFORE = 0.8  # of the censuses before plants first appear
 PADDED_AFTER = 0.5  # of the censuses just after plants are last seen
 
-Doubtful = Literal["plants", "padding"]
+UnsizedRows = Literal["plants", "padding"]
 
 
 @dataclass(frozen=True)
 class Presence:
-    """`table` keeps only the sightings in which a plant is alive or dead."""
+    """The sightings in which a plant is known to be alive or dead, and how many of them were guessed."""
 
     table: pd.DataFrame
     taken_as_plants: int  # doubtful rows at either end of a plant's life
     taken_as_padding: int  # doubtful rows after it
 
 
-class _Padding:
-    """Where the file writes something, in relation to the sightings that are `certain`."""
+class _PaddingStyle:
+    """Tells whether a file writes values before plants appear or after they go. `certain` marks the living."""
 
-    def __init__(self, table: pd.DataFrame, certain: "pd.Series[bool]", study: CensusSettings) -> None:
+    def __init__(self, table: pd.DataFrame, certain: Mask, study: CensusSettings) -> None:
         self._table, self._transitions = table, study.layout == "transitions"
         self._census = table.groupby("plot")["year"].rank(method="dense")
         seen = self._census.where(certain).groupby(table["plant"])
@@ -48,17 +48,17 @@ class _Padding:
         self._leaving = final & followed & ~self._fatal
 
     @property
-    def after_death(self) -> "pd.Series[bool]":
+    def after_death(self) -> Mask:
         died = self._fatal | ((self._table["alive"] == 0) & self.after)
         return self.after & died.groupby(self._table["plant"]).cummax()
 
     @property
-    def before_birth(self) -> "pd.Series[bool]":
+    def before_birth(self) -> Mask:
         born = (self._table["mark"] == 1) & (self._census == self._first)
         return self.before & born.groupby(self._table["plant"]).transform("any")
 
-    def pads_before(self, written: "pd.Series[bool]", announced: bool = False) -> bool:
-        def fills(rows: "pd.Series[bool]", chances: float) -> bool:
+    def pads_before(self, written: Mask, has_arrival_rows: bool = False) -> bool:
+        def fills(rows: Mask, chances: float) -> bool:
             return bool(chances and (written & rows).sum() >= PADDED_BEFORE * chances)
 
         earlier_censuses = self._first[(self._census == self._first) & self._table["linked"]] - 1
@@ -66,34 +66,34 @@ class _Padding:
             return fills(self.before, earlier_censuses.sum())
         # The row just before a plant's first size may be written one way, and any before that another.
         just_before = self._census == self._first - 1
-        marked_later = 0 if announced else (self._table["own"] & (self._table["mark"] == 1)).sum()
+        marked_later = 0 if has_arrival_rows else (self._table["has_row"] & (self._table["mark"] == 1)).sum()
         return fills(just_before, just_before.sum() + marked_later) or fills(
             self.before & ~just_before, (earlier_censuses - 1).clip(lower=0).sum()
         )
 
-    def pads_after(self, written: "pd.Series[bool]") -> bool:
+    def pads_after(self, written: Mask) -> bool:
         rows = self._leaving.shift(fill_value=False) & (self._census == self._last + 1)
         return bool((written & rows).sum() > PADDED_AFTER * self._leaving.sum())
 
 
 def settle_presence(
-    sightings: Sightings, study: CensusSettings, messages: Messages, force: Doubtful | None
+    sightings: Sightings, study: CensusSettings, messages: Messages, force: UnsizedRows | None
 ) -> Presence:
-    """`force` overrules the habit, to show how much rests on it."""
+    """Decide which rows without a size are plants. `force` overrules that, to show how much rests on it."""
     table = sightings.table
     if study.layout != "transitions":
         _refuse_zero_for_absent(table, study)
-    padding_style = _Padding(table, table["alive"] == 1, study)
-    sign = _signs_of_life(sightings, padding_style, study)
-    trailing = sign & (padding_style.after | (padding_style.never & (sign.groupby(table["plant"]).cumsum() > 1)))
-    at_an_end = sign & (padding_style.before | padding_style.after | padding_style.never)
+    style = _PaddingStyle(table, table["alive"] == 1, study)
+    sign = _signs_of_life(sightings, style, study)
+    trailing = sign & (style.after | (style.never & (sign.groupby(table["plant"]).cumsum() > 1)))
+    at_an_end = sign & (style.before | style.after | style.never)
     padding = pd.Series(False, table.index)
     if force == "padding":
         padding = at_an_end
     elif force is None:
         # Where nothing is certain, the rows may just have been made ready for a census still to come.
-        unvisited = ~(table["alive"].notna().groupby([table["plot"], table["year"]]).transform("any"))
-        padding = trailing & (padding_style.pads_after(sign) | unvisited)
+        unvisited = ~(by_census(table["alive"].notna(), table, "any"))
+        padding = trailing & (style.pads_after(sign) | unvisited)
     if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
         survivor = table["alive"].isna() & (table["survived"] == 1) & table["size_next"].isna()
         sign |= survivor & (table["mark"].shift(-1) != 1)
@@ -110,33 +110,33 @@ def settle_presence(
     return Presence(table[table["alive"].notna()], int((plants & at_an_end).sum()), int(padding.sum()))
 
 
-def _signs_of_life(sightings: Sightings, padding_style: _Padding, study: CensusSettings) -> "pd.Series[bool]":
-    """The doubtful rows that hold something which the file does not also write before plants appear."""
+def _signs_of_life(sightings: Sightings, style: _PaddingStyle, study: CensusSettings) -> Mask:
+    """Mark the doubtful rows that hold something which the file does not also write before plants appear."""
     table = sightings.table
     records = [table["flowered"].notna(), table["seeds"].notna(), table["survived"] == 1]
     if study.layout != "wide":  # there, these are often worked out for every cell of a line
         # A recruit's row for the year before it may give the age that it arrives at.
-        records += [table["not_dead"], table["age"] > 1 if sightings.announced else table["age"].notna()]
+        records += [table["not_dead"], table["age"] > 1 if sightings.has_arrival_rows else table["age"].notna()]
     doubtful, sign = table["alive"].isna(), pd.Series(False, table.index)
     for written in records:
-        if not padding_style.pads_before(written & doubtful, sightings.announced):
+        if not style.pads_before(written & doubtful, sightings.has_arrival_rows):
             sign |= written & doubtful
     if study.columns.recruit:
-        sign &= ~padding_style.before_birth
-    return sign & ~padding_style.after_death
+        sign &= ~style.before_birth
+    return sign & ~style.after_death
 
 
 def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusSettings) -> None:
     zero = table["size"] == 0
     if study.columns.alive or zero.sum() < 3:
         return
-    padding_style = _Padding(table, (table["alive"] == 1) & ~zero, study)
+    style = _PaddingStyle(table, (table["alive"] == 1) & ~zero, study)
     unborn = zero & (table["mark"] != 1)
     # Under a log, a plant is not counted until its size is above 0, so zeros before that do no harm.
     harmful = study.size_transform != "log"
     if np.unique(table["year"]).size == 2:  # last year's seedlings look just the same, unless there are this year's too
-        harmful &= not (zero & padding_style.never).any()
-    if padding_style.pads_after(zero) or (harmful and padding_style.pads_before(unborn)):
+        harmful &= not (zero & style.never).any()
+    if style.pads_after(zero) or (harmful and style.pads_before(unborn)):
         raise InputError(
             f"{study.source}: many sizes are 0 where a plant is about to appear or has just gone. If that means "
             "absent, set missing: {size: [0]}; if not, name a column that says who is alive as columns.alive."

@@ -1,9 +1,9 @@
-"""Habits of record-keeping that would be misread if each column were taken at its word."""
+"""Conventions of record-keeping that would be misread if each column were taken at its word."""
 
 import numpy as np
 import pandas as pd
 
-from stochipm.census.ledger.row_filters import among, flowers_fatally
+from stochipm.census.ledger.row_filters import Mask, among, by_census, flowers_fatally
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
 from stochipm.tables.messages import Messages, listed
@@ -13,7 +13,7 @@ MANY = 10  # plants, too many to share one fate by chance
 
 
 def apply_conventions(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> pd.DataFrame:
-    """The rows with `dead`, `not_dead`, `dormant` and `dormant_next` as plain yes or no."""
+    """Return the rows with `dead`, `not_dead`, `dormant` and `dormant_next` as plain yes or no."""
     rows = rows.assign(dormant_next=False)
     if study.layout == "transitions":
         _refuse_zero_for_unborn(rows, study)
@@ -52,7 +52,7 @@ def _refuse_survived_for_alive(rows: pd.DataFrame, study: CensusSettings) -> Non
 
 
 def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusSettings) -> None:
-    """Were they plants of size 0, some would die, and some would have ended the year before at that size."""
+    """Refuse a size of 0 that means no plant yet. Of real plants of that size, some would die."""
     zero = rows["size"] == 0
     arrived_so = ((rows["size_next"] == 0) & (rows["survived"] != 0)).any()
     if zero.sum() >= MANY and (rows["size_next"][zero] > 0).all() and not arrived_so:
@@ -62,14 +62,13 @@ def _refuse_zero_for_unborn(rows: pd.DataFrame, study: CensusSettings) -> None:
         )
 
 
-def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> "pd.Series[bool]":
-    """A formula for `survived` often runs on into the last year, where it gives every plant the same fate."""
+def placeholder_fates(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> Mask:
+    """Mark the fates of the last year if all are alike, as when a spreadsheet's formula runs on into it."""
     fatal = flowers_fatally(rows, study)
     fates = rows["survived"].where(rows["size"].notna() & ~fatal)
-    place = [rows["plot"], rows["year"]]
     last = rows["year"] == rows["year"].where(rows["size"].notna()).groupby(rows["plot"]).transform("max")
-    unconfirmed = last & (rows["size_next"].groupby(place).transform("count") == 0)
-    all_live = (fates.groupby(place).transform("min") == 1) & (fates.groupby(place).transform("count") >= MANY)
+    unconfirmed = last & (by_census(rows["size_next"], rows, "count") == 0)
+    all_live = (by_census(fates, rows, "min") == 1) & (by_census(fates, rows, "count") >= MANY)
     # One plot may well die out, but hardly all of them in the year that the study ends.
     final = rows["year"] == rows["year"][rows["size"].notna()].max()
     all_die = final & (fates[final].max() == 0) & (fates[final].count() >= MANY)
@@ -111,13 +110,13 @@ def _steps_over_missing_years(rows: pd.DataFrame, messages: Messages) -> pd.Data
     held = rows.loc[rows["size"].notna(), ["plot", "year"]].drop_duplicates().sort_values("year")
     held["later"] = held.groupby("plot")["year"].shift(-1)
     later = rows[["plot", "year"]].merge(held, "left")["later"].set_axis(rows.index)
-    unclear = (later > rows["year"] + 1) & rows["year_next"].isna()
-    survivor = unclear & (rows["survived"] == 1) & (rows["flowered"] != 1)
+    before_a_gap = (later > rows["year"] + 1) & rows["year_next"].isna()
+    survivor = before_a_gap & (rows["survived"] == 1) & (rows["flowered"] != 1)
     if not survivor.any():
         return rows
     living = rows[rows["size"].notna() | rows["dormant"]]
     found = among(rows[["plant"]].assign(year=later), living, ["plant", "year"])
-    long_step = unclear & (found.where(survivor).groupby([rows["plot"], rows["year"]]).transform("mean") >= NEARLY_ALL)
+    long_step = before_a_gap & (by_census(found.where(survivor), rows, "mean") >= NEARLY_ALL)
     if (unclear := survivor & ~long_step).any():
         messages.warn(
             f"The fates recorded in {listed(sorted(set(rows['year'][unclear])))} are taken to be one year on, "

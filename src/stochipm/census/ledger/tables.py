@@ -9,7 +9,7 @@ from stochipm.tables.messages import FILE_STRIDE, Messages
 
 
 def ledger_table(ledger: Ledger, files: list[str]) -> pd.DataFrame:
-    """A row for each plant and census. `plant` is our number, as an id may be missing or used twice."""
+    """Return a row for each plant and census. `plant` is our own number, as an id may be missing or used twice."""
     entries = ledger.entries
     file, line = np.divmod(entries["place"], FILE_STRIDE)
     table = pd.DataFrame(
@@ -40,7 +40,7 @@ def problems_table(messages: Messages) -> pd.DataFrame:
 
 
 def plots_table(ledger: Ledger) -> pd.DataFrame:
-    """By plot and year. Deaths, losses and recruits are those since the census before; a blank is unknown."""
+    """Return counts by plot and year. Deaths and recruits are those since the census before; a blank is unknown."""
     entries, visits = ledger.entries, ledger.visits
     calendar, status = visits.calendar, entries["status"]
     fates = visits.censused & calendar.year_before(visits.censused)
