@@ -1,7 +1,6 @@
 """Projections through a whole run of years, by the plain stepper. The shortcuts are subclasses of `Projector`."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,27 +19,24 @@ YearlyStep = Callable[[Array, slice], Array]  # takes each row of a population [
 BackwardPass = Generator[StructureAndValue, None, Array]  # returns the values before its first year
 
 
-@dataclass
 class Trajectory:
     """One population's course through the years. Its structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
 
-    kernels: YearlyKernels
-    first_size: float  # N(0)
-    growth: Array  # [year]: N(t + 1) / N(t)
-    _kept: dict[int, Array] = field(default_factory=dict)  # by the first year of a span
+    def __init__(self, kernels: YearlyKernels, start: Array, years: int) -> None:
+        self.kernels, self.first_size = kernels, float(start.sum())
+        self.start = start / self.first_size  # the structure in the first year
+        self.growth = np.empty(years)  # N(t + 1) / N(t)
+        # One large array costs far less time to obtain than many small ones.
+        self._structures = np.empty((years, len(start))) if years * start.nbytes < KEPT_BYTES else None
+        self._first_of_span: dict[int, Array] = {}  # by the span's first year, if the others are not kept
 
     def record(self, spans: Sequence[Span], structures: Array, growth: Array) -> None:
-        """Add some consecutive spans, given the structure and the growth in each of their years."""
+        """Add some consecutive spans, given the structure in each of their years and in the next, and the growth."""
         self.growth[whole_of(spans).years] = growth
-        keeps_all = len(self.growth) * structures[0].nbytes < KEPT_BYTES
-        for span in spans:
-            own = structures[span.within(spans)]
-            self._kept[span.start] = own if keeps_all else own[:1].copy()
-
-    @property
-    def start(self) -> Array:
-        """The structure in the first year."""
-        return self._kept[0][0]
+        if self._structures is None:
+            self._first_of_span |= {span.start: structures[span.within(spans)][0].copy() for span in spans}
+        else:
+            self._structures[whole_of(spans).years] = structures[:-1]
 
     @property
     def log_size(self) -> Array:
@@ -50,8 +46,9 @@ class Trajectory:
 
     def structures(self, span: Span) -> Array:
         """Return w_t in each year of a span."""
-        kept = self._kept[span.start]
-        return kept if len(kept) == len(span) else _plain_structures(self.kernels, [span], kept[0])[0][:-1]
+        if self._structures is None:
+            return _plain_structures(self.kernels, [span], self._first_of_span[span.start])[0][:-1]
+        return self._structures[span.years]
 
 
 def population_table(start: Array, years: int) -> Array:
@@ -88,7 +85,8 @@ class Projector:
     def project(self, kernels: YearlyKernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
         """Project a population that does not affect the totals: a rare invader, or a density-independent one."""
         start, stop = self.founder if start is None else start, stop or kernels.length
-        trajectory, now = Trajectory(kernels, float(start.sum()), np.empty(stop)), start / start.sum()
+        trajectory = Trajectory(kernels, start, stop)
+        now = trajectory.start
         for spans in self.system.stretches(stop):
             structures, growth = self._structures(kernels, spans, now)
             trajectory.record(spans, structures, growth)
@@ -101,7 +99,7 @@ class Projector:
         assert supply
         scales = [supply.places if one is supply.transition else one.scale for one in system.transitions]
         by_year = list(map(kernels.series, scales))
-        trajectory, competing = Trajectory(kernels, float(start.sum()), np.empty(stop)), np.empty(stop)
+        trajectory, competing = Trajectory(kernels, start, stop), np.empty(stop)
         for spans in system.stretches(stop):
             population, competing[whole_of(spans).years] = self._supplied_numbers(kernels, by_year, spans, start)
             start = population[-1].copy()
