@@ -1,5 +1,7 @@
 """Random life cycles: every fast path against a dense reference, and every derivative against the complex step."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -87,26 +89,26 @@ def totals_by_year(kernels):
 def test_fitness_equals_the_dense_reference(number):
     case = Case(number)
     system, residents = case.system, [{}, case.moved(a=0.08, b=-0.05)]
+    courses, others = [case.resident(one) for one in residents], np.array([system.strategy(one) for one in residents])
+    backgrounds = []
+    for invasion, chosen in itertools.product(case.invasions(), ([0, 1], [1])):
+        found = invasion.residents(others[chosen])
+        backgrounds.append((invasion, chosen, found))
+        for column, index in enumerate(chosen):
+            for name, totals in found.totals.items():
+                assert totals[:, column] == pytest.approx([year[name] for year in courses[index][0][: case.last]])
+            if found.log_size[:, column].any():
+                assert found.log_size[:, column] == pytest.approx(courses[index][1][case.years.edges])
     for invaders in (
         [case.moved(a=-0.1), case.moved(a=0.05, b=0.07)],
         [case.moved(m=0.06), case.moved(m=-0.04, a=0.1)],
     ):
-        courses = [case.resident(resident) for resident in residents]
         growth = np.real([[case.growth(invader, totals) for totals, _ in courses] for invader in invaders])
-        strategies, others = (np.array([system.strategy(one) for one in many]) for many in (invaders, residents))
-        for invasion in case.invasions():
-            for chosen in ([0, 1], [1]):
-                found = invasion.residents(others[chosen])
-                for column, index in enumerate(chosen):
-                    for name, totals in found.totals.items():
-                        assert totals[:, column] == pytest.approx(
-                            [year[name] for year in courses[index][0][: case.last]]
-                        )
-                    if found.log_size[:, column].any():
-                        assert found.log_size[:, column] == pytest.approx(courses[index][1][case.years.edges])
-                expected = growth[:, chosen] - (found.log_size[-1] - found.log_size[0]) / YEARS
-                assert invasion.fitness(strategies, found).log_lambda == pytest.approx(expected, abs=1e-11)
-                assert invasion.fitness(strategies[1], found).log_lambda[0] == pytest.approx(expected[1], abs=1e-11)
+        strategies = np.array([system.strategy(invader) for invader in invaders])
+        for invasion, chosen, found in backgrounds:
+            expected = growth[:, chosen] - (found.log_size[-1] - found.log_size[0]) / YEARS
+            assert invasion.fitness(strategies, found).log_lambda == pytest.approx(expected, abs=1e-11)
+            assert invasion.fitness(strategies[1], found).log_lambda[0] == pytest.approx(expected[1], abs=1e-11)
 
 
 @FEWER
