@@ -22,12 +22,12 @@ BackwardPass = Generator[StructureAndValue, None, Array]  # returns the values b
 class Trajectory:
     """One population's course through the years. Its structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
 
-    def __init__(self, kernels: YearlyKernels, start: Array, years: int) -> None:
+    def __init__(self, kernels: YearlyKernels, start: Array, years: int, keep: bool = True) -> None:
         self.kernels, self.first_size = kernels, float(start.sum())
         self.start = start / self.first_size  # the structure in the first year
         self.growth = np.empty(years)  # N(t + 1) / N(t)
         # One large array costs far less time to obtain than many small ones.
-        self._structures = np.empty((years, len(start))) if years * start.nbytes < KEPT_BYTES else None
+        self._structures = np.empty((years, len(start))) if keep and years * start.nbytes < KEPT_BYTES else None
         self._first_of_span: dict[int, Array] = {}  # by the span's first year, if the others are not kept
 
     def record(self, spans: Sequence[Span], structures: Array, growth: Array) -> None:
@@ -82,10 +82,15 @@ class Projector:
 
     # One population.
 
-    def project(self, kernels: YearlyKernels, start: Array | None = None, stop: int | None = None) -> Trajectory:
-        """Project a population that does not affect the totals: a rare invader, or a density-independent one."""
+    def project(
+        self, kernels: YearlyKernels, start: Array | None = None, stop: int | None = None, keep: bool = True
+    ) -> Trajectory:
+        """Project a population that does not affect the totals: a rare invader, or a density-independent one.
+
+        Unless it is to `keep` its structures, they are recomputed if they are asked for.
+        """
         start, stop = self.founder if start is None else start, stop or kernels.length
-        trajectory = Trajectory(kernels, start, stop)
+        trajectory = Trajectory(kernels, start, stop, keep)
         now = trajectory.start
         for spans in self.system.stretches(stop):
             structures, growth = self._structures(kernels, spans, now)
@@ -229,4 +234,4 @@ class Projector:
 
     def _log_sizes(self, kernels: YearlyKernels) -> Array:
         """Return log N at the edges of the batches, for a population that starts as the founder."""
-        return self.project(kernels, stop=int(self.edges[-1])).log_size[self.edges]
+        return self.project(kernels, stop=int(self.edges[-1]), keep=False).log_size[self.edges]
