@@ -58,7 +58,8 @@ def test_an_age_code_marks_an_arrival(tmp_path_factory, layout, code, filled, ma
         del columns["id"]
     checked = read_census(study_of(tmp_path_factory.mktemp("census"), rows, columns, recruit_age=code[1]))
     assert is_read_as(checked, truth)
-    assert unmeasured or not checked.warnings
+    marked_twice = marked == "both" and "id" not in columns  # nothing then shows that they are the same plants
+    assert unmeasured or marked_twice or not checked.warnings
 
 
 @pytest.mark.parametrize("roles", [["age"], ["age", "recruit"]])

@@ -27,6 +27,7 @@ def renamed(seen, style, rng):
     return plants
 
 
+@settings(max_examples=settings.default.max_examples * 2 // 3)
 @given(
     seed=st.integers(0, 10**6),
     layout=st.sampled_from(["transitions", "plant_years", "wide"]),

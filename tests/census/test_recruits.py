@@ -70,10 +70,9 @@ def test_a_plot_in_which_only_the_first_plants_were_followed(analyse):
     assert re.search(r"no recruits in .*\(plots B\).* if they were not looked for", analyse(rows, columns).warnings())
     told = analyse(rows.assign(recruit=rows["recruit"].where(rows["plot"] == "A")), columns | {"recruit": "recruit"})
     searched = TRUTH[TRUTH["plot"] == "A"]
-    assert (
-        told.model.establishment.probability
-        == searched["recruit"].sum() / searched["seeds"][searched["followed"]].sum()
-    )
+    parents = told.census.transitions.query("offspring_counted")
+    assert told.summary.recruits == searched["recruit"].sum()
+    assert parents["seeds"].sum() == searched["seeds"][searched["followed"]].sum()
 
 
 def test_recruits_marked_in_their_first_year_are_not_also_strangers(analyse):

@@ -60,7 +60,9 @@ def test_a_stage_in_words(analyse):
 def test_a_year_in_which_flowering_was_not_scored(analyse):
     rows = CLEAN.copy()
     rows.loc[rows["year"] == 2015, ["flowered", "seeds"]] = 0
-    assert f"{plain_lambda(AS_PAIRS):.3f} if flowering was not scored" in analyse(rows).warnings()
+    (guess,) = analyse(rows).guesses()
+    assert guess.otherwise == "flowering was not scored"
+    assert guess.lambda_otherwise == pytest.approx(plain_lambda(AS_PAIRS), abs=5e-4)
 
 
 def test_codes_are_not_counts(analyse):

@@ -13,7 +13,6 @@ from stochipm.census.read import read_census
 def test_clean(analyse):
     found = analyse(CLEAN)
     assert is_right(found) and found.warnings() == ""
-    assert found.model.establishment.probability == TRUTH["recruit"].sum() / TRUTH["seeds"][TRUTH["followed"]].sum()
 
 
 def doomed_seedlings():

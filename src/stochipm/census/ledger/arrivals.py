@@ -106,6 +106,11 @@ def mark_recruits(rows: pd.DataFrame, study: CensusSettings, messages: Messages)
     problem = "a recruit marked on a row with a size, where others have only a next size"
     action = "not counted as a recruit again"
     messages.flag(rows, without_arrival if many_coded else sized_recruits & ~seen_before, problem, action)
+    return _with_marked_arrivals(rows, mark, unsized, messages), True
+
+
+def _with_marked_arrivals(rows: pd.DataFrame, mark: pd.Series, unsized: Mask, messages: Messages) -> pd.DataFrame:
+    """Move the marks to the next census, in a file whose recruit column marks arrival rows."""
     arrivals = (mark == 1) & unsized
     problem = "a recruit that flowered before it arrived"
     messages.flag(rows, arrivals & (rows["flowered"] == 1), problem, "it sets no seed")
@@ -113,7 +118,7 @@ def mark_recruits(rows: pd.DataFrame, study: CensusSettings, messages: Messages)
     if not (rows["survived"][arrivals] == 1).any():  # so only a plant that was there is said to survive
         rows = rows.assign(alive=rows["alive"].mask(unsized & (mark == 0) & (rows["survived"] == 1), 1))
     # Any other mark still shows that recruits were looked for that year.
-    return rows.assign(mark=np.nan, mark_next=mark.mask(~unsized & mark.notna(), 0), **reproduction), True
+    return rows.assign(mark=np.nan, mark_next=mark.mask(~unsized & mark.notna(), 0), **reproduction)
 
 
 def _marks(rows: pd.DataFrame, coded: Mask, study: CensusSettings) -> pd.Series:
@@ -122,8 +127,9 @@ def _marks(rows: pd.DataFrame, coded: Mask, study: CensusSettings) -> pd.Series:
         return (rows["age"] == 1).astype(float).where(rows["age"].notna()).mask(coded, 1)
     mark = rows["recruit"]
     # The column may mark recruits in their first year, and the code the same plants a year earlier.
-    marked_later = (mark == 1) & (rows["year"] > rows["year"].min())
-    coded_earlier = coded & (rows["year"] < rows["year"].max())
-    if coded.any() and not (mark[coded] == 1).any() and marked_later.sum() >= NEARLY_ALL * coded_earlier.sum():
-        mark = mark.mask(mark == 1, 0).mask(coded, 1) if coded.sum() >= marked_later.sum() else mark
+    marked_later = ((mark == 1) & (rows["year"] > rows["year"].min())).sum()
+    coded_earlier = (coded & (rows["year"] < rows["year"].max())).sum()
+    are_the_same_plants = NEARLY_ALL * coded_earlier <= marked_later <= coded.sum()
+    if coded.any() and are_the_same_plants and not (mark[coded] == 1).any():
+        return mark.mask(mark == 1, 0).mask(coded, 1)
     return mark.mask(coded & mark.isna(), 1)

@@ -40,24 +40,20 @@ class _PaddingStyle:
         self._first, self._last = seen.transform("min"), seen.transform("max")
         self.before, self.after = self._census < self._first, self._census > self._last
         self.never = self._first.isna()
-        final = self._census == self._last
-        self._fatal = final & flowers_fatally(table, study)
+        last_sighting = self._census == self._last
+        fatal = last_sighting & flowers_fatally(table, study)
         # A census at which nothing is certain says nothing of what is written for the dead.
         censuses = table[["plot"]].assign(census=self._census)
         followed = among(censuses.assign(census=self._census + 1), censuses[certain], ["plot", "census"])
-        self._leaving = final & followed & ~self._fatal
-
-    @property
-    def after_death(self) -> Mask:
-        died = self._fatal | ((self._table["alive"] == 0) & self.after)
-        return self.after & died.groupby(self._table["plant"]).cummax()
-
-    @property
-    def before_birth(self) -> Mask:
-        born = (self._table["mark"] == 1) & (self._census == self._first)
-        return self.before & born.groupby(self._table["plant"]).transform("any")
+        self._leaving = last_sighting & followed & ~fatal
+        died = fatal | ((table["alive"] == 0) & self.after)
+        self.after_death = self.after & died.groupby(table["plant"]).cummax()
+        born = (table["mark"] == 1) & (self._census == self._first)
+        self.before_birth = self.before & born.groupby(table["plant"]).transform("any")
 
     def pads_before(self, written: Mask, has_arrival_rows: bool = False) -> bool:
+        """Whether something is written at most of the censuses before plants appear."""
+
         def fills(rows: Mask, chances: float) -> bool:
             return bool(chances and (written & rows).sum() >= PADDED_BEFORE * chances)
 
@@ -67,11 +63,11 @@ class _PaddingStyle:
         # The row just before a plant's first size may be written one way, and any before that another.
         just_before = self._census == self._first - 1
         marked_later = 0 if has_arrival_rows else (self._table["has_row"] & (self._table["mark"] == 1)).sum()
-        return fills(just_before, just_before.sum() + marked_later) or fills(
-            self.before & ~just_before, (earlier_censuses - 1).clip(lower=0).sum()
-        )
+        pads_earlier = fills(self.before & ~just_before, (earlier_censuses - 1).clip(lower=0).sum())
+        return pads_earlier or fills(just_before, just_before.sum() + marked_later)
 
     def pads_after(self, written: Mask) -> bool:
+        """Whether something is written for most plants at the census after they were last seen."""
         rows = self._leaving.shift(fill_value=False) & (self._census == self._last + 1)
         return bool((written & rows).sum() > PADDED_AFTER * self._leaving.sum())
 
@@ -84,20 +80,20 @@ def settle_presence(
     if study.layout != "transitions":
         _refuse_zero_for_absent(table, study)
     style = _PaddingStyle(table, table["alive"] == 1, study)
-    sign = _signs_of_life(sightings, style, study)
-    trailing = sign & (style.after | (style.never & (sign.groupby(table["plant"]).cumsum() > 1)))
-    at_an_end = sign & (style.before | style.after | style.never)
+    shows_life = _signs_of_life(sightings, style, study)
+    trailing = shows_life & (style.after | (style.never & (shows_life.groupby(table["plant"]).cumsum() > 1)))
+    at_an_end = shows_life & (style.before | style.after | style.never)
     padding = pd.Series(False, table.index)
     if force == "padding":
         padding = at_an_end
     elif force is None:
         # Where nothing is certain, the rows may just have been made ready for a census still to come.
         unvisited = ~(by_census(table["alive"].notna(), table, "any"))
-        padding = trailing & (style.pads_after(sign) | unvisited)
+        padding = trailing & (style.pads_after(shows_life) | unvisited)
     if study.layout == "transitions":  # it lived through a year in which it was measured at neither end
         survivor = table["alive"].isna() & (table["survived"] == 1) & table["size_next"].isna()
-        sign |= survivor & (table["mark"].shift(-1) != 1)
-    plants = sign & ~padding
+        shows_life |= survivor & (table["mark"].shift(-1) != 1)
+    plants = shows_life & ~padding
     messages.flag(
         table,
         plants & at_an_end,
@@ -117,13 +113,13 @@ def _signs_of_life(sightings: Sightings, style: _PaddingStyle, study: CensusSett
     if study.layout != "wide":  # there, these are often worked out for every cell of a line
         # A recruit's row for the year before it may give the age that it arrives at.
         records += [table["not_dead"], table["age"] > 1 if sightings.has_arrival_rows else table["age"].notna()]
-    doubtful, sign = table["alive"].isna(), pd.Series(False, table.index)
+    doubtful, shows_life = table["alive"].isna(), pd.Series(False, table.index)
     for written in records:
         if not style.pads_before(written & doubtful, sightings.has_arrival_rows):
-            sign |= written & doubtful
+            shows_life |= written & doubtful
     if study.columns.recruit:
-        sign &= ~style.before_birth
-    return sign & ~style.after_death
+        shows_life &= ~style.before_birth
+    return shows_life & ~style.after_death
 
 
 def _refuse_zero_for_absent(table: pd.DataFrame, study: CensusSettings) -> None:
