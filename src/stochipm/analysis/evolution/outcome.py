@@ -11,10 +11,10 @@ from stochipm.errors import ResultWarning
 from stochipm.montecarlo import Array, estimate
 
 STATUS = {
-    "converged": "The selection gradient vanishes at this strategy.",
+    "converged": "At this strategy, selection pushes no trait up or down.",
     "bound": "Selection presses {} against a bound.",
     "branching": "This is a branching point: selection leads to it, but there it is disruptive.",
-    "repellor": "This is a repellor: the selection gradient vanishes, but selection leads away from it.",
+    "repellor": "This is a repellor: selection is in balance exactly here, but leads away after any small change.",
     "unbounded": "The search found no finite ESS: selection leads on, to the edge of the search or until the traits "
     "make no difference. It stopped at {}.",
     "extinction": "There is no ESS: selection leads to extinction. The population cannot persist beyond {}.",

@@ -23,6 +23,7 @@ from stochipm.results import Result
 
 QUANTILES = (0.025, 0.5, 0.975)
 FEWEST_EFFECTIVE_REPLICATES = 20
+ONLY_SIMULATED = "The forecast is by simulation alone. The formula for its range and risk needs a population {}."
 
 
 def first_passage(drift: float, variance: float, distance: float, time: Array) -> Array:
@@ -163,11 +164,9 @@ def forecast(
     theory = drift * time + np.outer(ndtri(QUANTILES), np.sqrt(variance.value * time))
     theory_risk = first_passage(drift, variance.value, -np.log(threshold), time)
     if system.limited:
-        notes.append(
-            "The lognormal theory is left out: it needs a population whose growth does not depend on its size."
-        )
+        notes.append(ONLY_SIMULATED.format("whose growth does not depend on its size"))
     elif start is not None or through is not None or system.years.period > 1:
-        notes.append("The lognormal theory is left out: it starts from the stable structure, in years drawn at random.")
+        notes.append(ONLY_SIMULATED.format("that starts from its stable structure, in years drawn at random"))
     with np.errstate(over="ignore", invalid="ignore"):
         if has_expected_numbers(resident):
             mean, warnings = expected_numbers(resident, population, len(time), seed, through), list[ResultWarning]()
