@@ -15,7 +15,7 @@ from stochipm.cli import main
 from stochipm.report.replication import compare
 
 LAYERS = (
-    "version errors yaml_limits schema files montecarlo results expressions tables model census fit engine "
+    "version errors schema files montecarlo results expressions tables model census fit engine "
     "flowering analysis study padrino report pipeline api cli __init__"
 )
 PACKAGE = ROOT / "src/stochipm"

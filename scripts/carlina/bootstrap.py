@@ -3,7 +3,7 @@
 from stochipm.analysis.uncertainty import attempt, ess_quantities
 from stochipm.engine.system import System
 from stochipm.fit.resample import within_years
-from stochipm.flowering.field_tables import childs_regressions, read_tables
+from stochipm.flowering.field_fit import childs_regressions, read_tables
 from stochipm.model.recipes import build_model
 from stochipm.montecarlo import stream
 from stochipm.pipeline.job import Job, script

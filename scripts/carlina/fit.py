@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from stochipm.files import digest
-from stochipm.flowering.field_fit import fit_field_census
-from stochipm.flowering.field_tables import COLUMNS, read_tables
+from stochipm.flowering.field_fit import COLUMNS, fit_field_census, read_tables
 from stochipm.pipeline.job import Job, script
 
 CREDIT = (

@@ -5,7 +5,7 @@ from functools import partial
 from stochipm.analysis.forecasts.forecast import forecast
 from stochipm.analysis.stage_files.regulated import forecast_content, forecast_warnings
 from stochipm.engine.stationary import Stationary
-from stochipm.errors import InputError
+from stochipm.errors import errors_from
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.settings import ForecastSettings
@@ -15,9 +15,7 @@ from stochipm.pipeline.settings import ForecastSettings
 def main(job: Job) -> None:
     resident, seed = Stationary(load_system(job)), job.seed or 0
     as_asked = partial(forecast, **dict(ForecastSettings(**job.params.forecast)), seed=seed)
-    try:
+    with errors_from(f"{job.wildcards.model}: forecast"):
         content = forecast_content(resident, seed, as_asked, job.params.is_study)
-    except InputError as error:
-        raise InputError(f"{job.wildcards.model}: forecast: {error}") from None
     job.warn(job.wildcards.model, forecast_warnings(content))
     job.write(content)

@@ -1,6 +1,6 @@
 """Gather tiles into arrays with an axis for each trait of the invaders, then of the residents."""
 
-from stochipm.analysis.landscape import gather_tiles
+from stochipm.analysis.evolution.landscape import gather_tiles
 from stochipm.pipeline.job import Job, script
 
 

@@ -2,8 +2,7 @@
 
 from functools import partial
 
-from stochipm.analysis.evolution.landscape import evaluate
-from stochipm.analysis.landscape import landscape_grids, tile_of
+from stochipm.analysis.evolution.landscape import evaluate, landscape_grids, tile_of
 from stochipm.pipeline.inputs import load_strategy, load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out

@@ -1,7 +1,8 @@
 """The errors and warnings that users are meant to see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 EVERY_QUANTITY = ("all",)
@@ -78,6 +79,15 @@ def not_checked(what: str, reason: object, quantities: tuple[str, ...] = EVERY_Q
     """The warning for a check that could not be made. `what` follows 'It could not be checked', as 'whether …' does."""
     cause = f"{NOT_CHECKED} {what}: {str(reason).rstrip('.')}."
     return ResultWarning(cause, "Do not take this check as passed.", quantities)
+
+
+@contextmanager
+def errors_from(source: object) -> Iterator[None]:
+    """Put the file, model or key that is being worked on before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def first_sentence(error: Exception) -> str:

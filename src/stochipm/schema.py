@@ -1,7 +1,7 @@
 """Strict reading of the YAML files that people write by hand."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -9,12 +9,14 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from stochipm.errors import InputError, suggest
-from stochipm.yaml_limits import check_size
 
 VERBATIM = ("where", "missing")  # the sections whose values are cells of a census
 SPLIT = "inside {{ }}, a comma split an expression at '{}'. Put quotes round it."
 WITH_EXPONENT = re.compile(r"\d+\.?\d*[eE][-+]?\d+")  # YAML reads 1e4 as text
 LONGEST_SHOWN = 200  # characters of a wrong value
+DEEPEST = 100  # of lists and mappings inside one another
+MOST_REPEATED = 200_000  # values that aliases stand for; a long text counts as several
+CHARACTERS_A_VALUE = 100
 
 
 class Schema(BaseModel):
@@ -126,7 +128,7 @@ def _as_written(node: yaml.Node, depth: int = 2) -> yaml.Node:
 def read_yaml(path: str | Path) -> dict[str, Any]:
     try:
         content = Path(path).read_bytes()
-        check_size(yaml.parse(content, _Loader))
+        _check_size(yaml.parse(content, _Loader))
         data = yaml.load(content, _Loader)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -152,3 +154,40 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = merge(merged[key], value) if nested else value
     return merged
+
+
+def _check_size(events: Iterable[yaml.Event]) -> None:
+    """Refuse YAML whose aliases loop or multiply. It is a few lines long, and endless once read."""
+    anchored: dict[str | None, tuple[int, int]] = {}  # by anchor: its number of values, and their depth
+    unfinished: list[tuple[str | None, int, int]] = []  # each open list or mapping: its anchor, and those so far
+    repeated = 0
+    for event in events:
+        if isinstance(event, yaml.CollectionStartEvent):
+            unfinished.append((event.anchor, 1, 1))
+            anchor, values, depth = None, 0, 0
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, values, depth = unfinished.pop()
+        elif isinstance(event, yaml.ScalarEvent):
+            anchor, values, depth = event.anchor, 1 + len(event.value) // CHARACTERS_A_VALUE, 0
+        elif isinstance(event, yaml.AliasEvent):
+            if any(event.anchor == inside for inside, _, _ in unfinished):
+                raise _refusal(event, f"the alias *{event.anchor} is inside its own anchor, so it loops for ever")
+            anchor, (values, depth) = None, anchored.get(event.anchor, (1, 0))
+            repeated += values
+            if repeated > MOST_REPEATED:
+                problem = (
+                    f"with *{event.anchor}, aliases multiply to {repeated:,} values; the most is {MOST_REPEATED:,}"
+                )
+                raise _refusal(event, problem)
+        else:
+            continue
+        if len(unfinished) + depth > DEEPEST:
+            raise _refusal(event, f"lists or mappings are nested more than {DEEPEST} deep")
+        anchored[anchor] = values, depth
+        if unfinished:
+            outer, before, deepest = unfinished[-1]
+            unfinished[-1] = outer, before + values, max(deepest, depth + 1)
+
+
+def _refusal(event: yaml.Event, problem: str) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(None, None, problem, event.start_mark)  # type: ignore[arg-type]

@@ -7,8 +7,8 @@ from scipy.special import expit
 from support import bundled, plain_model, random_model, system_of, without_shortcuts
 
 from stochipm import InputError
+from stochipm.analysis.invaders import leslie_log_lambda
 from stochipm.analysis.resident import summarise
-from stochipm.analysis.stochastic_leslie import leslie_log_lambda
 from stochipm.engine import projection
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.constant_year import ConstantYear

@@ -14,8 +14,8 @@ from two_spellings import spelt_out
 from stochipm import InputError
 from stochipm.analysis.demography import demographies, demography
 from stochipm.analysis.ess import describe_ess, search_ess
+from stochipm.analysis.evolution.landscape import axis
 from stochipm.analysis.forecasts.forecast import forecast
-from stochipm.analysis.landscape import axis
 from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.resident import ResidentSummary, summarise
 from stochipm.analysis.stage_files.regulated import (

@@ -49,10 +49,8 @@ def _open(values: Any, so_far: Any) -> Any:
 
 def _unlike_states(kernel: Kernel, block: StageMesh) -> list[int]:
     """Sizes of one age and quality mostly have the same descendants, so one of each kind is enough."""
-    transitions, sizes = (
-        [transition for transition in kernel.transitions if transition.source is block],
-        len(block.size),
-    )
+    transitions = [transition for transition in kernel.transitions if transition.source is block]
+    sizes = len(block.size)
     parts = [np.arange(sizes)[:, None] * any(transition.size is None for transition in transitions)]
     for transition in transitions:
         parts += [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.analysis.evolution.ess import find_ess
-from stochipm.analysis.evolution.flowering_search import find_flowering_ess, without_cost
+from stochipm.analysis.evolution.flowering_search import OUTCOMES, find_flowering_ess
 from stochipm.analysis.evolution.outcome import Ess, OtherPoint, with_stability
 from stochipm.analysis.headlines import OF_MEANS, Headline, of_population
 from stochipm.analysis.resident import summarise
@@ -36,21 +36,18 @@ def search_ess(
 
     Without `verdicts`, a strategy that selection leads to is not tested for stability, which saves time.
     """
-    found = _search(system, free, fixed, method, step)
-    return with_stability(found) if verdicts else found
-
-
-def _search(system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool) -> Ess:
     free = [system.traits[system.trait_index(name)] for name in free]
     is_of_flowering, start = are_flowering_terms(system, free), system.strategy(fixed)
     if step and not is_of_flowering:
         raise InputError("step: is for the flowering terms of a flowering plant, where they have no bounds. Remove it.")
     is_of_intercept = free == [INTERCEPT] and system.definitions[INTERCEPT].upper == np.inf
     if (is_of_flowering or is_of_intercept) and flowering_is_free(system, start):
-        return without_cost(start)
+        return Ess("no_cost", OUTCOMES["no_cost"], False, start)
     if is_of_flowering:
-        return find_flowering_ess(system, free, fixed, method, step)
-    return find_ess(system, free, fixed, method)
+        found = find_flowering_ess(system, start, free, method, step)
+    else:
+        found = find_ess(system, start, free, method)
+    return with_stability(found) if verdicts else found
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from stochipm.engine.composition import Composition, composition, reproductive_v
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.errors import ResultWarning
-from stochipm.flowering.composition import flowering_composition
-from stochipm.flowering.plants import has_flowering, is_flowering_plant, plant_block
+from stochipm.flowering.plants import flowering_composition, has_flowering, is_flowering_plant, plant_block
 from stochipm.model.variants import with_constant_establishment, with_totals_held
 from stochipm.montecarlo import Estimate
 from stochipm.results import Result

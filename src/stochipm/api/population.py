@@ -10,9 +10,9 @@ import pandas as pd
 
 from stochipm.analysis.demography import demography, variance_of_log_size
 from stochipm.analysis.ess import describe_ess, search_ess
+from stochipm.analysis.evolution.landscape import axis
 from stochipm.analysis.forecasts.forecast import forecast
 from stochipm.analysis.headlines import of_model
-from stochipm.analysis.landscape import axis
 from stochipm.analysis.perturbation.kernel import elasticities
 from stochipm.analysis.perturbation.parameters import sensitivities
 from stochipm.analysis.resident import summarise

@@ -79,7 +79,6 @@ class FloweringCoordinates(SearchSpace):
         return (self._start + self._basis @ point) / self._divisor(point)
 
     def jacobian(self, point: Array) -> Array:
-        """d strategy / d point: [trait, coordinate]."""
         jacobian = self._basis / self._divisor(point)[:, None]
         if self.width is not None:
             jacobian[:, self.width] = -self.strategy(point) * self._sharpened / point[self.width]

@@ -5,6 +5,9 @@ import math
 from stochipm.errors import InputError
 from stochipm.model.model import FloweringModel
 
+# The only terms that the approximation allows.
+SIMPLE = {"survival": ["intercept"], "growth": ["intercept", "size", "variance"], "seeds": ["intercept", "size"]}
+
 
 def switch_size(model: FloweringModel, threshold_variance: float = 0.0) -> float:
     """The size at which flowering now and flowering next year yield the same seeds, at mean coefficients.
@@ -12,22 +15,12 @@ def switch_size(model: FloweringModel, threshold_variance: float = 0.0) -> float
     L_s = (a_g + B σ² / 2 - d_0 / B) / (1 - b_g) - σ_f² B (1 + b_g) / 2, with s = exp(-d_0). This is eq. 3.4
     of Childs et al. (2003), with its last term as their eq. 3.3 gives it. It ignores growth after next year.
     """
-    used = {
-        name
-        for name, value in model.coefficients().items()
-        if value and name.split(".")[0] in ("survival", "growth", "seeds")
-    }
-    simple = {
-        "survival.intercept",
-        "growth.intercept",
-        "growth.size",
-        "growth.variance",
-        "seeds.intercept",
-        "seeds.size",
-    }
+    too_complex = any(
+        value for rate, terms in SIMPLE.items() for term, value in model.means(rate).items() if term not in terms
+    )
     growth, gain = model.means("growth"), model.means("seeds").get("size", 0.0)
     slope = growth.get("size", 0.0)
-    if used - simple or gain <= 0 or slope >= 1:
+    if too_complex or gain <= 0 or slope >= 1:
         raise InputError(
             f"{model.name}: the look-ahead approximation needs constant survival, linear growth with a slope "
             "below 1, and log seed output that rises linearly with size. Use an ESS search instead."

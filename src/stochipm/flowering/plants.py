@@ -1,12 +1,15 @@
-"""Whether a model has flowering, and its rates on the mesh. Arrays are [year, age, quality, size]."""
+"""Whether a model has flowering, its rates on the mesh [year, age, quality, size], and the means that it adds."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any, get_args
 
 import numpy as np
 
+from stochipm.engine.composition import Composition, composition, mean_states, share
 from stochipm.engine.mesh import StageMesh
+from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.algebra import factors
@@ -19,6 +22,11 @@ from stochipm.montecarlo import Array
 
 CERTAIN = 40.0  # a logit at which a chance is 1, to within rounding
 FITTED_RATES = {"survival", "flowering_logit", "flowering", "seeds", "establishment"}
+# The means of a flowering plant, in the order in which tables give them. Any others follow.
+ORDER = (
+    "log_lambda_s size flowering_size flowering_share establishment survivors_evicted recruits_evicted plants age "
+    "flowering_age quality"
+)
 
 
 def is_flowering_plant(model: Model) -> bool:
@@ -107,3 +115,26 @@ def thresholds(system: System, strategy: Array) -> Array:
             cells = slice(crossings[0], crossings[0] + 2)
             found[age] = np.interp(0, logit[cells], block.size[cells])
     return found
+
+
+def flowering_composition(resident: Stationary) -> Composition:
+    """Any life cycle with flowering has a mean size at flowering, and the flowering plant has more.
+
+    Its mean age counts from 0 and its age at flowering from 1, as in Childs et al. (2003, Table 1).
+    """
+    system, block = resident.system, plant_block(resident.system)
+    is_plant = is_flowering_plant(system.model)
+    weights = {"flowering": [(block.name, named(system, "seen_flowering"))]}
+    if is_plant:
+        weights["seeds"] = [(block.name, named(system, "seed_output"))]
+    found = composition(resident, weights)
+    sums = found.weighted
+    of_flowering = mean_states(block, sums["flowering"])
+    batches = found.batches | {"flowering_size": of_flowering["size"]}
+    if is_plant:
+        batches["flowering_share"] = share(sums["flowering"], sums["all"])
+        batches["establishment"] = share(sums["recruits"], sums["seeds"])
+        if "age" in of_flowering:
+            batches["flowering_age"] = of_flowering["age"] + 1
+        batches = {name: batches[name] for name in ORDER.split() if name in batches} | batches
+    return replace(found, batches=batches)

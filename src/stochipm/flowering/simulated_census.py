@@ -8,24 +8,12 @@ from scipy.special import ndtr, ndtri
 
 from stochipm.errors import InputError
 from stochipm.model.model import FloweringModel
-from stochipm.model.terms import RATES, design, logistic, normal_variance, predictor
+from stochipm.model.terms import RATES, design, logistic, predictor
 from stochipm.model.years import RECRUITS, Years
 from stochipm.montecarlo import Array
 
 MOST_PLANTS = 5_000_000
 SETTLING_YEARS = 20
-
-
-def _sizes(
-    model: FloweringModel, mean: Array, variance: Array | float, truncated: bool, rng: np.random.Generator
-) -> Array:
-    """Normal sizes, cut to the size range or else NaN where they fall outside it."""
-    sd, (lower, upper) = np.sqrt(variance), model.size.limits
-    if truncated:
-        quantile = rng.uniform(ndtr((lower - mean) / sd), ndtr((upper - mean) / sd))
-        return np.clip(mean + sd * ndtri(quantile), lower, upper)
-    sizes = rng.normal(mean, sd)
-    return np.where((sizes >= lower) & (sizes <= upper), sizes, np.nan)
 
 
 def simulate_plants(
@@ -43,10 +31,20 @@ def simulate_plants(
     corrected, means = model.eviction == "corrected", {rate: model.means(rate) for rate in RATES}
     plants = {"id": np.empty(0, int), "age": np.empty(0, int), "size": np.empty(0), "quality": np.empty(0)}
     births, born, log_weight = founders, 0, 0.0
+    recruits_truncated = corrected or model.truncate_recruits
 
     def coefficients(rate: str, year: int) -> dict[str, float]:
         effects = dict(zip(years.names, years.effects[years.row[year % len(years)]], strict=True))
         return {term: mean + effects.get(f"{rate}.{term}", 0.0) for term, mean in means[rate].items()}
+
+    def draw_sizes(mean: Array, variance: Array | float, truncated: bool) -> Array:
+        """Normal sizes, cut to the size range or else NaN where they fall outside it."""
+        sd, (lower, upper) = np.sqrt(variance), model.size.limits
+        if truncated:
+            quantile = rng.uniform(ndtr((lower - mean) / sd), ndtr((upper - mean) / sd))
+            return np.clip(mean + sd * ndtri(quantile), lower, upper)
+        sizes = rng.normal(mean, sd)
+        return np.where((sizes >= lower) & (sizes <= upper), sizes, np.nan)
 
     for year in range(length):
         if births > MOST_PLANTS:
@@ -55,13 +53,7 @@ def simulate_plants(
         arrivals = {
             "id": born + 1 + np.arange(births),
             "age": np.ones(births, int),
-            "size": _sizes(
-                model,
-                np.full(births, recruit["intercept"]),
-                recruit["variance"],
-                corrected or model.truncate_recruits,
-                rng,
-            ),
+            "size": draw_sizes(np.full(births, recruit["intercept"]), recruit["variance"], recruits_truncated),
             "quality": rng.normal(0, model.quality_sd or 0, births),
         }
         plants, born = {key: np.concatenate([plants[key], arrivals[key]]) for key in arrivals}, born + births
@@ -82,8 +74,9 @@ def simulate_plants(
         if model.max_age is not None:
             lives &= plants["age"] <= model.max_age
         seeds = np.where(flowers, rng.poisson(np.exp(linear["seeds"] * flowers)), np.nan)
-        variance = normal_variance(coefficients("growth", year), linear["growth"])
-        size_next = np.where(lives, _sizes(model, linear["growth"], variance, corrected, rng), np.nan)
+        growth = coefficients("growth", year)
+        variance = growth["variance"] * np.exp(growth.get("variance_exponent", 0) * linear["growth"])
+        size_next = np.where(lives, draw_sizes(linear["growth"], variance, corrected), np.nan)
         yield (
             plants | {"survived": ~np.isnan(size_next), "flowered": flowers, "seeds": seeds, "size_next": size_next},
             log_weight,

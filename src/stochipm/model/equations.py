@@ -4,13 +4,12 @@ The variables are the parameters' means, their `effect`s in a year, the covariat
 stage's `state`s.
 """
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 
-from stochipm.errors import InputError, suggest
+from stochipm.errors import InputError, errors_from, suggest
 from stochipm.expressions.formula import Formula, from_tree, number, substitute, variable
 from stochipm.expressions.functions import Function
 from stochipm.expressions.operations import FOR_MODELS
@@ -19,7 +18,7 @@ from stochipm.expressions.tree import Call, Name, Node, Number, Text, mistake, n
 from stochipm.model.base import ModelKeys
 from stochipm.model.distributions import DENSITY, FAMILIES, Destination
 from stochipm.model.format1 import FloweringRegressions
-from stochipm.model.life_cycle import NEXT_STATES, STATES, LifeCycle, Transition
+from stochipm.model.life_cycle import NEXT_STATES, STATES, Transition
 from stochipm.model.traits import INTERCEPT_SD, traits_of
 from stochipm.model.translate import WORDING, life_cycle_of
 
@@ -84,9 +83,6 @@ class Equations:
         self.wording = WORDING if isinstance(model, FloweringRegressions) else {}
         self.parameters = _parameters(model, varying, traits)
         self._rates = {stage: dict[str, Formula]() for stage in self.stages}
-        self._build(cycle, nudged)
-
-    def _build(self, cycle: LifeCycle, nudged: bool) -> None:
         self._known = [*self.parameters, *cycle.covariate_values(), *cycle.rates, *cycle.totals, *STATES, *NEXT_STATES]
         rates = {name: self._tree(f"rates.{name}", text) for name, text in cycle.rates.items()}
         weights = {
@@ -103,7 +99,7 @@ class Equations:
             for stage in self.stages:
                 formula = self._expand(rates[name], stage)
                 self._rates[stage][name] = formula + variable(nudge(name)) if nudged else formula
-        self.transitions = [self._transition(name, written, cycle) for name, written in cycle.transitions.items()]
+        self.transitions = [self._transition(name, written) for name, written in cycle.transitions.items()]
         used = frozenset().union(*(transition.names for transition in self.transitions))
         for name in reversed(totals):
             if name in used:
@@ -132,7 +128,7 @@ class Equations:
         return self.wording.get(key, key)
 
     def _tree(self, key: str, text: str, distribution: bool = False) -> Node:
-        with _at(key):
+        with errors_from(key):
             tree = parse(text, CALLABLE)
             if distribution and not (isinstance(tree, Call) and tree.function in ARGUMENTS):
                 choices = ", ".join(f"{name}({', '.join(arguments)})" for name, arguments in ARGUMENTS.items())
@@ -173,16 +169,15 @@ class Equations:
                 raise InputError(f"{key}: '{name}' has a meaning only inside that state's density(). Remove it.")
         return formula
 
-    def _transition(self, name: str, transition: Transition, cycle: LifeCycle) -> TransitionFormula:
+    def _transition(self, name: str, transition: Transition) -> TransitionFormula:
         births = transition.births is not None
         key = f"transitions.{name}.{'births' if births else 'rate'}"
         rate = self._formula(key, self._tree(key, transition.births or transition.rate or ""), transition.source)
-        size, quality = (
-            self._destination(f"transitions.{name}.{part}", part, transition, cycle) for part in ("size", "quality")
-        )
+        size = self._destination(f"transitions.{name}.size", "size", transition)
+        quality = self._destination(f"transitions.{name}.quality", "quality", transition)
         return TransitionFormula(name, transition.source, transition.to, births, rate, size, quality)
 
-    def _destination(self, key: str, part: str, transition: Transition, cycle: LifeCycle) -> Destination | None:
+    def _destination(self, key: str, part: str, transition: Transition) -> Destination | None:
         text = getattr(transition, part)
         if text is None:
             return None
@@ -198,7 +193,7 @@ class Equations:
             tuple(substitute(argument, {written_as: midpoints}) for argument in arguments),
             midpoints,
             getattr(self.stages[transition.to], part).limits,
-            transition.eviction or cycle.eviction,
+            transition.eviction or self.cycle.eviction,
             is_cumulative=any(state(part, transition.source) in argument.names for argument in arguments),
         )
 
@@ -233,14 +228,6 @@ def _is_spline(node: Call) -> bool:
         return False
     j, count, lower, upper = numbers
     return j % 1 == count % 1 == 0 and 1 <= j <= count and 4 <= count <= MOST_SPLINES and lower < upper
-
-
-@contextmanager
-def _at(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 @dataclass(frozen=True)

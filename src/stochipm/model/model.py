@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import yaml
 
-from stochipm.errors import InputError, Undefined
+from stochipm.errors import InputError, Undefined, errors_from
 from stochipm.files import write_text
 from stochipm.model.base import ModelKeys
-from stochipm.model.covariates import with_covariates
 from stochipm.model.faults import check_on_loading
 from stochipm.model.format1 import FloweringRegressions
 from stochipm.model.life_cycle import LifeCycle
+from stochipm.model.outline import undefined_names, words_of
 from stochipm.schema import merge, read_yaml
 from stochipm.version import FORMAT, __version__
 
@@ -130,7 +130,7 @@ class Model(ModelKeys):
         >>> later.flowering["intercept"]
         -14.0
         """
-        return self.parse(with_covariates(merge(self.model_dump(by_alias=True), changes), Path()), self.name)
+        return self.parse(_with_covariates(merge(self.model_dump(by_alias=True), changes), Path()), self.name)
 
     def replaced(self, **sections: Any) -> Self:
         """Make a copy with whole sections replaced, without trying its rates."""
@@ -145,10 +145,8 @@ class LifeCycleModel(LifeCycle, Model):
     """A model of format 2."""
 
     def check(self, source: object) -> None:
-        try:
+        with errors_from(source):
             check_on_loading(self)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
 
 
 class _LaterFormat(InputError):
@@ -167,7 +165,22 @@ def _class_of(content: Any) -> type[Model]:
 
 def read_model_file(path: str | Path, supplied: Collection[str] = ()) -> dict[str, Any]:
     """The file's keys, with any table of covariates read into them. A census will define the `supplied` names."""
-    return with_covariates(read_yaml(path), Path(path).parent, supplied)
+    return _with_covariates(read_yaml(path), Path(path).parent, supplied)
+
+
+def _with_covariates(content: dict[str, Any], folder: Path, supplied: Collection[str] = ()) -> dict[str, Any]:
+    """The keys of a model file, with its table of covariates in place of the table's path.
+
+    Columns that the model never names may hold anything. `supplied` are the names that a census will define.
+    """
+    environment = content.get("environment")
+    if not isinstance(environment, dict) or not isinstance(environment.get("covariates"), str):
+        return content
+    from stochipm.model.covariate_file import read_covariate_file  # few models need the readers of tables
+
+    path = folder / environment["covariates"]
+    table = read_covariate_file(path, words_of(content), undefined_names(content) - set(supplied))
+    return content | {"environment": environment | {"covariates": table}}
 
 
 def as_regressions(model: Model) -> FloweringModel:

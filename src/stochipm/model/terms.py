@@ -67,18 +67,6 @@ def predictor(coefficients: Mapping[str, Any], columns: Mapping[str, Array]) -> 
     return reduce(np.add, (coefficients[term] * column for term, column in columns.items()))
 
 
-def odds(logit: Array) -> Array:
-    """exp(logit), capped where the probability is 1 to far beyond rounding, so that products stay finite."""
-    return np.exp(np.minimum(logit, 300.0))
-
-
 def logistic(logit: Array) -> Array:
-    ratio = odds(logit)
-    return ratio / (1 + ratio)
-
-
-def normal_variance(coefficients: Mapping[str, Any], mean: Array) -> Array:
-    """Variance of next size: `variance` x exp(`variance_exponent` x mean)."""
-    if "variance_exponent" not in coefficients:
-        return coefficients["variance"]
-    return coefficients["variance"] * np.exp(coefficients["variance_exponent"] * mean)
+    odds = np.exp(np.minimum(logit, 300.0))  # capped where the chance is 1 to far beyond rounding, to stay finite
+    return odds / (1 + odds)

@@ -21,13 +21,9 @@ WORDING = {
 
 def life_cycle_of(model: ModelKeys) -> LifeCycle:
     """The stages, rates and transitions of a model of either format."""
-    if isinstance(model, FloweringRegressions):
-        return _translate(model)
-    assert isinstance(model, LifeCycle)
-    return model
-
-
-def _translate(model: FloweringRegressions) -> LifeCycle:
+    if isinstance(model, LifeCycle):
+        return model
+    assert isinstance(model, FloweringRegressions)
     stage = {"size": model.size.model_dump(), "max_age": model.max_age, "quality_sd": model.quality_sd}
     probability = model.establishment.probability
     content = flowering_life_cycle(model.life_cycle, model.mortality, stage, microsites=probability is None)

@@ -1,14 +1,16 @@
-"""Models derived from a model: fewer sources of variation, one year held constant, fixed establishment."""
+"""Models derived from a model: in the other format, with fewer sources of variation, or with some parts held fixed."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from stochipm.errors import InputError, suggest
-from stochipm.model.covariates import words_of
-from stochipm.model.flowering_plant import STAGE, SURVIVAL_WITHOUT_FLOWERING
+from stochipm.model.flowering_plant import STAGE, SURVIVAL_WITHOUT_FLOWERING, Lifespan, Mortality
+from stochipm.model.life_cycle import LifeCycle
 from stochipm.model.model import FloweringModel, LifeCycleModel, Model
+from stochipm.model.outline import words_of
 from stochipm.model.ranges import Range
 from stochipm.model.terms import RATES, is_spline
 from stochipm.model.translate import life_cycle_of
@@ -22,6 +24,41 @@ def as_life_cycle(model: Model) -> LifeCycleModel:
         content["parameters"]["establishment.probability"] = model.establishment.probability
         content["rates"]["establishment"] = "establishment.probability"
     return LifeCycleModel.unchecked(content, model.name)
+
+
+def as_format_1(
+    cycle: LifeCycle, life_cycle: Lifespan, mortality: Mortality, establishment_probability: float | None, source: str
+) -> FloweringModel:
+    """A flowering plant in format 1. It must have only the terms that format 1 has, as parameters named `rate.term`.
+
+    An `establishment_probability` that was given is written as it was, and not from its log. Errors name `source`.
+    """
+    stage = cycle.stages[STAGE]
+    assert stage.size
+    content: dict[str, Any] = {rate: {} for rate in RATES}
+    for name, value in cycle.parameters.items():
+        rate, _, term = name.partition(".")
+        if rate in RATES:
+            content[rate][term] = value
+
+    if "recruits" in cycle.parameters:
+        content["establishment"] = {"recruits": cycle.parameters["recruits"], "paired": True}
+    elif "recruits" in cycle.environment.covariates:
+        content["establishment"] = {"recruits": cycle.environment.covariates["recruits"]}
+    else:
+        estimate = math.exp(cycle.coefficients()["establishment.intercept"])
+        content["establishment"] = {"probability": establishment_probability or estimate}
+
+    content |= {
+        "name": cycle.name,
+        "size": stage.size.model_dump(),
+        "max_age": stage.max_age,
+        "life_cycle": life_cycle,
+        "mortality": mortality,
+        "eviction": cycle.eviction,
+        "environment": cycle.environment.model_dump(exclude={"covariates", "sequence"}),
+    }
+    return FloweringModel.parse(content, source)
 
 
 def vary_only(model: FloweringModel, sources: Collection[str]) -> FloweringModel:

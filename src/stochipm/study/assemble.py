@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from stochipm.census.census import Census
 from stochipm.errors import ResultWarning
 from stochipm.fit.regression import Regression
-from stochipm.model.format1_writer import as_format_1
 from stochipm.model.model import LifeCycleModel, Model
 from stochipm.model.ranges import Size
+from stochipm.model.variants import as_format_1
 from stochipm.study.establishment import estimate_establishment
 from stochipm.study.fits import fit_rates
 from stochipm.study.life_cycle import ESTABLISHMENT, FittedLifeCycle

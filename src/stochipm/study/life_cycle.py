@@ -15,10 +15,10 @@ from stochipm.expressions.tree import Name, Node, names_in
 from stochipm.expressions.typeset import plain_text
 from stochipm.fit.correlations import year_correlations
 from stochipm.fit.regression import Regression
-from stochipm.model.covariates import words_of
 from stochipm.model.equations import equations_of
 from stochipm.model.flowering_plant import flowering_life_cycle
 from stochipm.model.model import LifeCycleModel
+from stochipm.model.outline import words_of
 from stochipm.model.terms import RATES
 from stochipm.study.fits import last_age, size_range, year_types
 from stochipm.study.rate_expressions import NamedRates, RateExpressions

@@ -8,7 +8,7 @@ from stochipm.census.formulas.parse import LEDGER_NAMES
 from stochipm.census.settings import FitSettings
 from stochipm.flowering.preset import FloweringPreset
 from stochipm.model.model import read_model_file
-from stochipm.model.outline import check_outline, left_to_the_census, uses_rate
+from stochipm.model.outline import check_outline, undefined_names, uses_rate
 from stochipm.model.terms import RATES
 
 
@@ -58,11 +58,11 @@ class StudySettings(FloweringPreset):
 
     @property
     def uses_flowering(self) -> bool:
-        return self.own_model is None or "flowering" in left_to_the_census(self.own_model)
+        return self.own_model is None or "flowering" in undefined_names(self.own_model)
 
     @property
     def estimates_establishment(self) -> bool:
-        return self.own_model is None or "establishment" in left_to_the_census(self.own_model)
+        return self.own_model is None or "establishment" in undefined_names(self.own_model)
 
     @property
     def file_format(self) -> int:

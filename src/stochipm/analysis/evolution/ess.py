@@ -1,14 +1,13 @@
 """The search for an ESS in any life cycle, and the kind of strategy that it ends at."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
-from stochipm.analysis.evolution.outcome import STATUS, Ess, OtherPoint, singular_status, traits_as_text, with_stability
-from stochipm.analysis.evolution.persistence import loss_of_regulation, without_search
+from stochipm.analysis.evolution.outcome import STATUS, Ess, OtherPoint, singular_status, with_stability
 from stochipm.analysis.evolution.search import NEUTRAL, EssSearch
 from stochipm.analysis.evolution.space import REACH, NaturalCoordinates
 from stochipm.analysis.evolution.stability import FLAT, Neighbourhood
@@ -24,6 +23,11 @@ MOST_LEGS = 8
 STRETCH = 4  # how much longer the strides of a leg are, if the one before did not arrive
 TOLERANCE = 1e-5
 SURVEY_POINTS = 12
+POINTS_ON_THE_WAY = 6
+HALVINGS = 12
+NO_SEARCH = "No ESS was sought: with {}, the population {}, so there is no steady resident to invade."
+OUTGROWS = "There is no ESS: selection frees the population from regulation. It grows without bound beyond {}."
+STATUS_OF_FATE = {Fate.CANNOT_PERSIST: "extinction", Fate.UNBOUNDED: "unbounded"}
 
 
 def _classify(search: EssSearch, space: NaturalCoordinates, point: Array, converged: bool) -> tuple[Ess, Array | None]:
@@ -38,7 +42,7 @@ def _classify(search: EssSearch, space: NaturalCoordinates, point: Array, conver
     else:
         status = "unbounded" if (is_flat or at_edge) and gain <= NEUTRAL else "not_converged"
         strategy = space.strategy(point)
-        place = traits_as_text({name: strategy[trait] for name, trait in zip(space.free, space.traits, strict=True)})
+        place = _free_traits(search, strategy)
         ess = Ess(status, STATUS[status].format(place), False, strategy, search.path, search.papers_stop)
     is_in_doubt = ess.response is not None and ess.uninvadable is None
     stays = gain <= NEUTRAL or is_in_doubt or ess.status in ("repellor", "branching")
@@ -70,9 +74,8 @@ def _other_points(search: EssSearch, space: NaturalCoordinates, found: Array) ->
     for (left, before), (right, after) in pairwise(zip(places, map(slope, places), strict=True)):
         if before * after < -(FLAT**2) and not left <= found[0] <= right:
             point = np.array([brentq(slope, left, right, xtol=1e-4, disp=False)])
-            points.append(
-                OtherPoint(_kind_of(search, point), {space.free[0]: float(space.strategy(point)[space.traits[0]])})
-            )
+            value = float(space.strategy(point)[space.traits[0]])
+            points.append(OtherPoint(_kind_of(search, point), {space.free[0]: value}))
     return points
 
 
@@ -97,28 +100,27 @@ def _leg(search: EssSearch, space: NaturalCoordinates) -> tuple[Ess, Array]:
     return ess, point
 
 
-def find_ess(
-    system: System, free: Sequence[str], fixed: Mapping[str, float] | None = None, method: str = "gradient"
-) -> Ess:
-    """Let the traits in `free` evolve; the others keep the model's values, or those in `fixed`.
+def find_ess(system: System, start: Array, free: Sequence[str], method: str) -> Ess:
+    """Let the traits in `free` evolve from the strategy `start`. The others keep their values.
 
     `gradient` follows the selection gradient to its root. `nelder_mead` lets the best invader replace the resident
     again and again, and uses no derivative to search. Without density dependence the ESS simply maximises λs.
     """
-    resident = Stationary(system, system.strategy(fixed))
+    resident = Stationary(system, start)
     space = NaturalCoordinates(resident, free)
-    search, start = EssSearch(system, space, method), resident.strategy
+    search = EssSearch(system, space, method)
     if resident.fate is not None and not resident.regulated:
-        return without_search(search, start, resident.fate)
+        outcome = NO_SEARCH.format(_free_traits(search, start), resident.fate.value)
+        return Ess(STATUS_OF_FATE[resident.fate], outcome, False, start)
     try:
         ess = _all_legs(search, space)
     except InputError:
         # Selection may have led to where nothing can live.
         latest = system.strategy({name: search.path[-1][name] for name in system.traits}) if search.path else start
-        if lost := loss_of_regulation(search, start, latest):
+        if lost := _loss_of_regulation(search, start, latest):
             return lost
         raise
-    return loss_of_regulation(search, start, ess.strategy) or ess
+    return _loss_of_regulation(search, start, ess.strategy) or ess
 
 
 def _all_legs(search: EssSearch, space: NaturalCoordinates) -> Ess:
@@ -142,3 +144,46 @@ def _all_legs(search: EssSearch, space: NaturalCoordinates) -> Ess:
     if len(free) == 1 and space.bounded.all():
         ess = replace(ess, other_points=_other_points(search, space, point))
     return ess
+
+
+def _fate(search: EssSearch, strategy: Array) -> Fate | None:
+    try:
+        return search.invasion.residents(strategy).fate
+    except InputError:  # no population is possible there
+        return Fate.CANNOT_PERSIST
+
+
+def _free_traits(search: EssSearch, strategy: Array) -> str:
+    return ", ".join(f"{search.system.traits[trait]} = {strategy[trait]:.4g}" for trait in search.space.traits)
+
+
+def _loss_of_regulation(search: EssSearch, start: Array, end: Array) -> Ess | None:
+    """The last regulated strategy on the way from `start` to `end`, if there is an unregulated one beyond it.
+
+    In small steps, a single trait passes every value between. Several may go round, so only their end is tested.
+    """
+    if not search.system.limited:
+        return None
+    count = POINTS_ON_THE_WAY if len(search.space.traits) == 1 and not search.system.has_only_supply else 1
+    regulated = start
+    for beyond in np.linspace(start, end, count + 1)[1:]:
+        fate = _fate(search, beyond)
+        if fate in STATUS_OF_FATE:
+            break
+        regulated = beyond
+    else:
+        return None
+    for _ in range(HALVINGS):
+        middle = (regulated + beyond) / 2
+        if (own := _fate(search, middle)) in STATUS_OF_FATE:
+            beyond, fate = middle, own
+        else:
+            regulated = middle
+    assert fate
+    _, gradient = search.invasion.gradient(regulated, search.invasion.residents(regulated), search.space.traits)
+    if gradient @ (end - start) <= 0:  # selection leads back from here, so the search leapt, as a distant invader may
+        if _fate(search, end) not in STATUS_OF_FATE:
+            return None
+        return Ess("not_converged", STATUS["not_converged"], False, regulated, search.path)
+    outcome = STATUS["extinction"] if fate is Fate.CANNOT_PERSIST else OUTGROWS
+    return Ess(STATUS_OF_FATE[fate], outcome.format(_free_traits(search, regulated)), False, regulated, search.path)

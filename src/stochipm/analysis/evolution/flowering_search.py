@@ -1,6 +1,6 @@
 """The evolutionarily stable flowering strategy, by repeated invasion (Childs et al. 2004, section 2d)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,10 +26,6 @@ OUTCOMES = STATUS | {
 
 def _without_ess(search: EssSearch, point: Array, status: str) -> Ess:
     return Ess(status, OUTCOMES[status], False, search.space.strategy(point), search.path, search.papers_stop)
-
-
-def without_cost(strategy: Array) -> Ess:
-    return Ess("no_cost", OUTCOMES["no_cost"], False, strategy)
 
 
 def _runaway(search: EssSearch, point: Array) -> Ess | None:
@@ -79,15 +75,12 @@ def _from_pilot_run(search: EssSearch, space: FloweringCoordinates, step: bool) 
     return ess if ess.finite and ess.near and (step or (ess.near.convergence_rates < 0).all()) else None
 
 
-def find_flowering_ess(
-    system: System, free: Sequence[str], fixed: Mapping[str, float] | None, method: str, step: bool
-) -> Ess:
-    """Let the terms of flowering in `free` evolve. With `step`, search among step functions only.
+def find_flowering_ess(system: System, start: Array, free: Sequence[str], method: str, step: bool) -> Ess:
+    """Let the terms of flowering in `free` evolve from `start`. With `step`, search among step functions only.
 
     The method `gradient` finds each best invader by L-BFGS on exact gradients, and `nelder_mead` (Ellner & Rees 2007)
     without them.
     """
-    start = system.strategy(fixed)
     space = FloweringCoordinates(system, start, free, step)
     if found := _from_pilot_run(EssSearch(system, space, method), space, step):
         return found

@@ -1,6 +1,5 @@
 """The result of an ESS search, and what it says in words."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -107,10 +106,6 @@ def _on_stability(uninvadable: bool | None, convergence_stable: bool | None) -> 
         None: "but the search cannot tell whether it is convergence stable.",
     }
     return f"{invasion[uninvadable]} {convergence[convergence_stable]}"
-
-
-def traits_as_text(traits: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in traits.items())
 
 
 def singular_status(near: Neighbourhood, repels: bool, disrupts: bool) -> tuple[str, str]:

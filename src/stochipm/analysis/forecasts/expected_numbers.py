@@ -5,12 +5,12 @@ kept apart by the type of the year, and passed on by the chain.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from stochipm.analysis.forecasts.scenario import given_order, in_order, with_values
 from stochipm.analysis.perturbation.averages import Averages
+from stochipm.analysis.perturbation.measures import Measure
 from stochipm.engine.kernel import Kernel
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.yearly_kernels import YearlyKernels
@@ -21,22 +21,12 @@ from stochipm.montecarlo import Array, jackknife_error
 POINTS_FOR_GIVEN_YEARS = 256  # as each year then needs its own mean kernel
 
 
-@dataclass(frozen=True)
-class MeanNumbers:
-    """Mean numbers and their errors: [time, stage], from time 0."""
-
-    value: Array
-    mc_se: Array
-
-
 def has_expected_numbers(resident: Stationary) -> bool:
     return not (resident.system.limited or resident.system.model.environment.autocorrelation)
 
 
-def expected_numbers(
-    resident: Stationary, start: Array, horizon: int, seed: int, through: Through | None
-) -> MeanNumbers:
-    """The mean number in each stage, by year. Its only error is the small one of integrating normal year effects."""
+def expected_numbers(resident: Stationary, start: Array, horizon: int, seed: int, through: Through | None) -> Measure:
+    """Mean numbers [time, stage], from time 0. Their only error is the small one of integrating normal year effects."""
     system, environment = resident.system, resident.system.model.environment
     order = given_order(system.model, horizon, through)
     is_chain = order is None and not environment.independent
@@ -58,7 +48,7 @@ def expected_numbers(
         course.append(population.sum(axis=1))
     by_stage = np.add.reduceat(np.array(course), [block.first for block in system.mesh.blocks.values()], axis=2)
     whole, others = by_stage[:, 0], by_stage[:, 1:].swapaxes(0, 1)
-    return MeanNumbers(whole, jackknife_error(others) if len(others) else np.zeros_like(whole))
+    return Measure(whole, jackknife_error(others) if len(others) else np.zeros_like(whole))
 
 
 class _MeanKernels:

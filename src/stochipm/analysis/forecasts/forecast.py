@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from stochipm.analysis.forecasts.expected_numbers import MeanNumbers, expected_numbers, has_expected_numbers
+from stochipm.analysis.forecasts.expected_numbers import expected_numbers, has_expected_numbers
 from stochipm.analysis.forecasts.scenario import futures, starting_population
 from stochipm.analysis.forecasts.variance import lognormal_variance
+from stochipm.analysis.perturbation.measures import Measure
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.composition import composition
 from stochipm.engine.residents import project_resident
@@ -117,7 +118,7 @@ def _trajectories_together(resident: Stationary, start: Array, runs: list[Years]
         return np.cumsum(np.log(np.concatenate(growths)), axis=1), np.concatenate(shares)
 
 
-def _simulated_mean(numbers: Array) -> tuple[MeanNumbers, list[ResultWarning]]:
+def _simulated_mean(numbers: Array) -> tuple[Measure, list[ResultWarning]]:
     """The mean of numbers [replicate, time, stage], with a warning if it rests on a few booms."""
     last = numbers[:, -1].sum(axis=1)
     effective, warnings = 1 / np.square(last / last.sum()).sum(), []
@@ -127,7 +128,7 @@ def _simulated_mean(numbers: Array) -> tuple[MeanNumbers, list[ResultWarning]]:
             "So the later means are likely to be too low, and their errors too small."
         )
         warnings.append(ResultWarning(cause, "Quote the median, or raise 'replicates'.", ("mean_numbers",)))
-    return MeanNumbers(numbers.mean(axis=0), standard_error(numbers)), warnings
+    return Measure(numbers.mean(axis=0), standard_error(numbers)), warnings
 
 
 def _error_of_risk(risk: Array, paths: Array) -> Array:
