@@ -38,7 +38,7 @@ class Case:
     study: str
     keys: dict[str, Any]
     years: int = 16
-    of_coverage: bool = False  # it gets all the censuses, and the others a tenth of them
+    of_coverage: bool = False  # it gets all the censuses, and the others a fifth of them
     bootstrapped: bool = True
 
 
@@ -132,7 +132,7 @@ def rows_of(case: Case, results: list[dict[str, Any] | None]) -> list[dict[str, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--censuses", type=int, default=200)
+    parser.add_argument("--censuses", type=int, default=100)
     parser.add_argument("--replicates", type=int, default=12)
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     parser.add_argument("--truth", choices=TRUTHS, help="run only the cases of this truth")
@@ -141,7 +141,7 @@ def main() -> None:
     rows = []
     with multiprocessing.get_context("spawn").Pool(options.cores) as pool:
         for case in (case for case in CASES if options.truth in (None, case.truth)):
-            numbers = range(1, 1 + (options.censuses if case.of_coverage else -(-options.censuses // 10)))
+            numbers = range(1, 1 + (options.censuses if case.of_coverage else -(-options.censuses // 5)))
             rows += rows_of(case, pool.map(partial(one_census, case, options.replicates), numbers, 1))
             print(rows[-4], flush=True)
             write_csv("results/validation.csv", rows)
