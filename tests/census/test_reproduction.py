@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from fieldwork import LONG, PAIRS, grow, observed, plain_lambda, plant_years, study_of, transitions
+from fieldwork import LONG, PAIRS, Analysis, grow, observed, plain_lambda, plant_years, study_of, transitions
 from known_census import AS_PAIRS, CLEAN, LAYOUTS, TRUTH, is_right, laid_out
 
 from stochipm import InputError
@@ -125,9 +125,21 @@ def test_blanks_that_hide_the_only_deaths_are_named(tmp_path):
         read_census(study_of(tmp_path, rows, columns, life_cycle="monocarpic"))
 
 
-def test_seeds_without_flowering_cost_only_the_rates_that_need_flowering(tmp_path):
-    stray = (TRUTH["survived"] == 0) & (TRUTH["flowered"] == 0)
-    rows = plant_years(TRUTH.assign(seeds=TRUTH["seeds"].mask(stray, 2)))
-    census = read_census(study_of(tmp_path, rows, formulas={"growth": "size + flowered"})).census
-    assert sorted(census.rows("survival")["response"]) == sorted(TRUTH["survived"].dropna())
-    assert len(census.rows("flowering")) == (~stray).sum()
+@pytest.mark.parametrize("has_stage", [False, True])
+def test_dormancy_lowers_the_growth_rate_the_other_way_unless_the_model_has_a_stage_for_it(has_stage, tmp_path):
+    moves = {
+        "growth": {"from": "plant", "to": "plant", "rate": "0.8 * survival", "size": "growth"},
+        "retreat": {"from": "plant", "to": "dormant", "rate": "0.2 * survival"},
+        "waking": {"from": "dormant", "to": "plant", "rate": "1", "size": "normal(2.5, 0.5)"},
+        "birth": {
+            "from": "plant",
+            "to": "plant",
+            "births": "flowering * seeds * establishment",
+            "size": "recruit_size",
+        },
+    }
+    model = {"stages": {"plant": {"size": {}}, "dormant": {}}, "transitions": moves} if has_stage else None
+    rows = plant_years(observed(grow(dormancy=0.2)))
+    found = Analysis(study_of(tmp_path, rows, LONG | {"dormant": "dormant"}, model=model))
+    losses = [guess.lambda_as_taken - guess.lambda_otherwise for guess in found.guesses() if "dormant" in guess.taken]
+    assert [loss > 0.01 for loss in losses] == ([] if has_stage else [True])

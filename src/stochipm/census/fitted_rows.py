@@ -47,7 +47,7 @@ def census_of(
     if study.layout == "transitions":  # in the file's order
         entries = entries.sort_values("place", kind="stable")
     rows, recruits = entries[entries["tracked"]], entries[entries["recruit"]].copy()
-    contradictions = find_contradictions(rows, study, messages)
+    contradictory = find_contradictions(rows, study, messages)
     rows = _without_remains(rows, messages)
     for table, column in ((rows, "size"), (rows, "size_next"), (recruits, "size")):
         table[column] = _on_model_scale(table, column, study, messages)
@@ -69,8 +69,7 @@ def census_of(
 
     exclusions = _exclusions(rows, study)
     for rate, reasons in exclusions.items():
-        unsound = contradictions.touching(rate, study, meanings)
-        choose_rows(rate, rows, {"contradicts itself or the life cycle": unsound} | reasons)
+        choose_rows(rate, rows, {"contradicts itself or the life cycle": contradictory} | reasons)
     choose_rows("recruit_size", recruits, _recruit_exclusions(recruits, study, messages))
 
     transitions = rows[

@@ -160,6 +160,11 @@ class CensusSettings(Schema):
         """Whether the model's years are of types that the user gives."""
         return False
 
+    @property
+    def has_dormant_stage(self) -> bool:
+        """Whether the model lets individuals move from the censused stage to one that is not seen."""
+        return False
+
     def names_of(self, rate: str) -> list[str]:
         """All that a rate's rows must have. A rate that is not fitted needs nothing."""
         return self.fits[rate].names if rate in self.fits else []

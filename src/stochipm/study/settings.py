@@ -52,6 +52,16 @@ class StudySettings(FloweringPreset):
         return bool(self.own_model and self.own_model.get("environment", {}).get("year_types"))
 
     @property
+    def has_dormant_stage(self) -> bool:
+        if self.own_model is None:
+            return False
+        sized = [
+            name for name, stage in self.own_model["stages"].items() if isinstance(stage, dict) and "size" in stage
+        ]
+        moves = [keys for keys in self.own_model["transitions"].values() if "rate" in keys]
+        return any(keys.get("from") in sized and keys.get("to") not in sized for keys in moves)
+
+    @property
     def rates(self) -> list[str]:
         """Those that are fitted or given."""
         return [*self._usual_rates, *self.further_rates]

@@ -335,14 +335,16 @@ class AlternativeReader:
     def _dormant(self) -> Readings:
         is_sample = Turnover.of(self._ledger).is_balanced  # then a plant without a row was merely left out
         unseen = self._entries["status"].isin([Status.DORMANT] if is_sample else UNSEEN)
-        if unseen.any():
+        if unseen.any() and not self._study.has_dormant_stage:
             guess = Guess(
                 f"In {unseen.sum():,} cases a plant is dormant or unseen for a year, but the model has no such stage, "
                 "and lets every survivor flower",
                 "seed output is lowered by their share",
                 "The lower value allows for those lost years.",
             )
-            yield self._edited(guess, flowered=self._entries["flowered"].mask(unseen))
+            # As unmeasured plants they count among the parents, so establishment falls.
+            status = self._entries["status"].mask(unseen, Status.UNMEASURED)
+            yield self._edited(guess, status=status, flowered=self._entries["flowered"].mask(unseen))
 
 
 def _unlikely_zeros(events: Array, plants: Array) -> Array:

@@ -1,11 +1,7 @@
-"""Rows that contradict themselves or the life cycle, and the rates that cannot use them."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
+"""Rows that contradict themselves or the life cycle."""
 
 import pandas as pd
 
-from stochipm.census.census import RESPONSE
 from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.settings import CensusSettings
 from stochipm.tables.messages import Messages
@@ -14,25 +10,11 @@ from stochipm.tables.messages import Messages
 MANY_MISFITS = {"monocarpic": 0.5, "iteroparous": 0.05}
 
 
-@dataclass(frozen=True)
-class Contradictions:
-    stray_seeds: Mask  # on a plant that did not flower
-    lived_on: Mask  # a monocarp that flowered
-
-    def touching(self, rate: str, study: CensusSettings, meanings: Mapping[str, str]) -> Mask:
-        """Mark the rows that a rate cannot use. Each usual rate of a monocarp depends on who flowered."""
-        needs = {RESPONSE.get(rate), *(meanings.get(name, name) for name in study.names_of(rate))}
-        reproduction = {"flowered", "seeds", study.columns.flowered, study.columns.seeds} - {None}
-        if needs & reproduction or (study.life_cycle == "monocarpic" and rate in RESPONSE):
-            return self.lived_on | self.stray_seeds
-        return self.lived_on
-
-
-def find_contradictions(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> Contradictions:
+def find_contradictions(rows: pd.DataFrame, study: CensusSettings, messages: Messages) -> Mask:
+    """Flag them all, and mark those that no regression can use."""
     flowered, survived = rows["flowered"] == 1, rows["survived"]
     stray_seeds = (rows["flowered"] == 0) & (rows["seeds"] > 0)
-    action = "left out of the regressions that need its flowering or seeds"
-    messages.flag(rows, stray_seeds, "seeds from a plant that did not flower", action)
+    messages.flag(rows, stray_seeds, "seeds from a plant that did not flower", "left out of every regression")
     if study.life_cycle == "monocarpic":
         misfit = flowered & (survived == 1)
         problem = "a plant that flowered and lived on, though life_cycle is monocarpic"
@@ -52,4 +34,4 @@ def find_contradictions(rows: pd.DataFrame, study: CensusSettings, messages: Mes
             f"allow. {effect}",
             remedy,
         )
-    return Contradictions(stray_seeds, lived_on=misfit & (study.life_cycle == "monocarpic"))
+    return stray_seeds | (misfit & (study.life_cycle == "monocarpic"))
