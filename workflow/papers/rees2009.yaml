@@ -25,9 +25,9 @@ items:
     kind: table
     title: "Table 3: the perturbation formulas"
     caption: >-
-      Each formula, what computes it (in stochipm.perturbation), and its value beside a direct perturbation of the same
-      40 years. w is this year's structure and v next year's reproductive value, scaled so that ⟨v, K w⟩ = 1; primes
-      are derivatives in a coefficient θ.
+      Each formula, what computes it (in stochipm.analysis.perturbation), and its value beside a direct perturbation of
+      the same 40 years. w is this year's structure and v next year's reproductive value, scaled so that ⟨v, K w⟩ = 1;
+      primes are derivatives in a coefficient θ.
     inputs: {direct: models/carlina_mixed/direct_perturbation.json}
   table4:
     kind: table

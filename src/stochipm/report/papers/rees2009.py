@@ -38,6 +38,7 @@ PUBLISHED_COLUMNS = {
     "table6.mean": "elasticity_mean",
     "table6.sd": "elasticity_sd",
 }
+OF_LOG_LAMBDA = {"log_sensitivity": "sensitivity / λs", "log_added_variance": "sensitivity_added_variance / λs"}
 CAUSES = {
     "table5.variance.bg": "Ours is the exact derivative. The paper used 5% finite differences, which give −1.63, and a "
     "run a tenth as long, in which the estimate has an sd of 0.12. Its value is 1.7 of those sds away.",
@@ -131,13 +132,12 @@ def formula_rows(direct: StageContent, formulas: Iterable[Sequence[str]]) -> lis
     rows: list[Row] = []
     for target, measure, name, formula in formulas:
         check = checks[target, measure]
-        source = "KernelPerturbations" if target == "kernel" else "ParameterPerturbations"
-        of_log = {"log_sensitivity": "sensitivity / λs", "log_added_variance": "sensitivity_added_variance / λs"}
+        source = "kernel.elasticities" if target == "kernel" else "parameters.sensitivities"
         rows.append(
             {
                 "measure": name,
                 "formula": formula,
-                "computed_by": f"{source}: {of_log.get(measure, measure)}",
+                "computed_by": f"{source}: {OF_LOG_LAMBDA.get(measure, measure)}",
                 "checked_on": "the most elastic kernel value" if target == "kernel" else target,
                 "exact": check["formula"],
                 "direct": check["direct"],
