@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochipm.errors import InputError
+from stochipm.expressions.build import ONE, ZERO
 from stochipm.expressions.functions import apply
 from stochipm.expressions.tree import Call, Name, Node, Number, names_in
 from stochipm.model.distributions import FAMILIES
@@ -34,13 +35,8 @@ class FormulaReader:
         self._numbers = _by_name((row["parameter_name"], row) for row in rows["ParameterValues"])
         self._indices, self.random = indices_of(parameter_set.entry), read_random_variables(parameter_set.entry)
         self._defined = {*self._formulas, *self._numbers, *self.random.means, *self.random.samples, *self.random.rates}
-        self._fixed_names: dict[str, Node] = {
-            f"{state}_1": SIZE,
-            f"{state}_2": NEXT,
-            "TRUE": Number(1),
-            "FALSE": Number(0),
-        }
-        self._fixed_names[f"d_{state}"] = Number(1) if has_one_state else WIDTH
+        self._fixed_names = {f"{state}_1": SIZE, f"{state}_2": NEXT, "TRUE": ONE, "FALSE": ZERO}
+        self._fixed_names[f"d_{state}"] = ONE if has_one_state else WIDTH
         self.parameters: dict[str, Any] = self.random.means | {WIDTH.name: extent.width(mesh)}
         self.rates: dict[str, Node] = dict(self.random.rates)
         self.topics: dict[str, str] = {}  # what the database says that each name is about
@@ -134,7 +130,7 @@ class FormulaReader:
         if (function, count) == ("pnorm", 3):
             return equation("pnorm((x - mean) / sd)", x=first, mean=parts[1], sd=parts[2])
         if (function, count) == ("is.na", 1):  # a rate that is undefined will be reported as such
-            return Number(0)
+            return ZERO
         if function == "ifelse" and isinstance(first, Number):
             return parts[1] if first.value else parts[2]
         if (function, count) == ("matrix", 1):

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from stochipm.errors import InputError
-from stochipm.expressions.tree import Call, Name, Node, Number
+from stochipm.expressions.build import ONE, ZERO
+from stochipm.expressions.tree import Call, Name, Node
 from stochipm.model.distributions import FAMILIES
 from stochipm.padrino.formulas import NEXT, FormulaReader
 from stochipm.padrino.r_notation import equation
 
-ZERO, ONE = Number(0), Number(1)
 MOST_TERMS = 20
 
 

@@ -1,4 +1,4 @@
-"""The database's R notation, read by our own_point parser. Nothing in it is run."""
+"""The database's R notation, read by our own parser. Nothing in it is run."""
 
 import re
 from collections.abc import Collection
@@ -64,12 +64,12 @@ def read_values(text: str) -> list[str]:
 
 
 def equation(text: str, **parts: Node) -> Node:
-    """Parse one of our own_point expressions, and put `parts` in place of its names."""
+    """Parse one of our own expressions, and put `parts` in place of its names."""
     return with_parts(parse(text, FOR_DISTRIBUTIONS), parts)
 
 
 def family_equation(density: Call, text: str, point: Node | None = None) -> Node:
-    """Fill in an equation of a density's family with the density's arguments, at `point` or at its own_point."""
+    """Fill in an equation of a density's family with the density's arguments, at `point` or at its own."""
     own_point, *arguments = density.arguments
     by_name = dict(zip(FAMILIES[density.function].arguments, arguments, strict=True))
     return equation(text, x=point or own_point, **by_name)
