@@ -1,7 +1,7 @@
 """The ESS with the uncertainty that it inherits from the census."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.papers.ess_interval import ess_interval_rows
+from stochipm.report.papers.childs import ess_interval_rows
 from stochipm.report.tables import write_table
 
 

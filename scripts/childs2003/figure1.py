@@ -1,7 +1,7 @@
 """Observed and predicted sizes at each age."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.structure import sizes_by_age
+from stochipm.report.papers.childs_figures import sizes_by_age
 
 
 @script

@@ -1,7 +1,7 @@
 """Elasticities by age and size."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.perturbations import elasticities_by_age
+from stochipm.report.papers.childs_figures import elasticities_by_age
 
 
 @script

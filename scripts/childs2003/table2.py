@@ -1,14 +1,11 @@
 """The ESS against the estimate."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.rows import ess_against_estimate
+from stochipm.report.papers.childs import ess_against_estimate
 from stochipm.report.tables import write_table
 
 
 @script
 def main(job: Job) -> None:
-    fit = job.read("fit")
     searches = {"Unconstrained ESS": job.read("step"), "Constrained ESS": job.read("constrained")}
-    write_table(
-        job.output, ess_against_estimate(searches, fit["regressions"]["flowering"], fit["field"]), job.params.caption
-    )
+    write_table(job.output, ess_against_estimate(searches, job.read("fit")), job.params.caption)

@@ -1,7 +1,7 @@
 """Selection, year by year."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.papers.childs import selection_by_year_figure
+from stochipm.report.papers.childs_figures import selection_by_year_figure
 
 
 @script

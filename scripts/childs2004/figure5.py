@@ -23,6 +23,6 @@ def main(job: Job) -> None:
         fitness_curves(sources, job.read(name), label, style)
     sources.label(title="Five environments, each at its own ESS")
     for panel in canvas.panels:
-        panel.legend("lower center", ncols=2, columnspacing=1)
+        panel.axes.legend(loc="lower center", ncols=2, columnspacing=1)
         panel.axes.set_ylim(bottom=0)
     canvas.save(job.output)

@@ -14,8 +14,8 @@ from stochipm.padrino.tables import SOURCES
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.workers import share_out
 from stochipm.report.figures.canvas import GUIDE, Canvas, notice
-from stochipm.report.html import render
-from stochipm.report.tables import show, write_csv
+from stochipm.report.html import write_page
+from stochipm.report.tables import write_csv
 
 COLUMNS = ("ipm_id", "parameter_set", "lambda", "published", "status", "note")
 
@@ -79,10 +79,10 @@ def main(job: Job) -> None:
     if ids["failed"] or ids["faulty"]:
         counts = f"{len(ids['failed'])} could not be run, and {len(ids['faulty'])} have faults"
         job.warn("padrino", [ResultWarning(f"of its models {counts}.", f"See 'note' in {job.output.table}.")])
-    page = render(
+    write_page(
+        job.output.page,
         job.shipped("template"),
         "The models of PADRINO",
-        job.shipped("stylesheet"),
         species=dict(sorted(species.items())),
         rows=rows,
         models=len({row["ipm_id"] for row in rows}),
@@ -90,6 +90,4 @@ def main(job: Job) -> None:
         gaps=[abs(row["lambda"] - row["published"]) for row in compared],
         figure=job.output.png,
         warnings=job.all_warnings(),
-        show=show,
     )
-    write_text(job.output.page, page)

@@ -1,17 +1,9 @@
 """Elasticities to the vital-rate functions."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.canvas import Canvas
-from stochipm.report.figures.perturbations import FUNCTIONS, function_curve
+from stochipm.report.papers.rees2009_figures import vital_rates_figure
 
 
 @script
 def main(job: Job) -> None:
-    result, canvas = job.read("sensitivities"), Canvas(3, 3, 2)
-    panels = iter(canvas.panels)
-    for function in FUNCTIONS:
-        spread = "elasticity_sd" if result[f"{function}.sd"].any() else "sensitivity_variance"
-        for measure in ("elasticity", "elasticity_mean", spread):
-            function_curve(next(panels), result, function, measure)
-    canvas.legend()
-    canvas.save(job.output)
+    vital_rates_figure(job.read("sensitivities"), ("elasticity", "elasticity_mean", "elasticity_sd")).save(job.output)

@@ -1,16 +1,9 @@
 """Sensitivities to the vital-rate functions."""
 
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.canvas import Canvas
-from stochipm.report.figures.perturbations import FUNCTIONS, function_curve
+from stochipm.report.papers.rees2009_figures import vital_rates_figure
 
 
 @script
 def main(job: Job) -> None:
-    result, canvas = job.read("sensitivities"), Canvas(3, 2, 2)
-    panels = iter(canvas.panels)
-    for function in FUNCTIONS:
-        for measure in ("sensitivity", "sensitivity_variance"):
-            function_curve(next(panels), result, function, measure)
-    canvas.legend()
-    canvas.save(job.output)
+    vital_rates_figure(job.read("sensitivities"), ("sensitivity", "sensitivity_variance")).save(job.output)

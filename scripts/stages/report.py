@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from stochipm.files import write_text
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.provenance import write_provenance
-from stochipm.report.html import render
+from stochipm.report.html import write_page
 from stochipm.report.replication_page import replication_page
 from stochipm.report.tables import read_csv
 
@@ -16,11 +15,10 @@ TITLE = "Flowering strategies in a variable world: four papers, recomputed"
 def main(job: Job) -> None:
     params = job.params
     content = replication_page(read_csv(job.input.replication), params.papers, params.stored, write_provenance(job))
-    page = render(
+    write_page(
+        job.output.page,
         job.shipped("template"),
         TITLE,
-        job.shipped("stylesheet"),
-        title=TITLE,
         replication=job.input.replication,
         results=Path(job.output.page).parent,
         fit=job.read("fit"),
@@ -30,4 +28,3 @@ def main(job: Job) -> None:
         provenance_file=job.output.provenance,
         **content,
     )
-    write_text(job.output.page, page)

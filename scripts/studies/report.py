@@ -1,11 +1,10 @@
 """A study's report. The page itself is workflow/report/study.html."""
 
 from stochipm.errors import ResultWarning
-from stochipm.files import write_text
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
 from stochipm.pipeline.provenance import write_provenance
-from stochipm.report.html import render
+from stochipm.report.html import write_page
 from stochipm.report.study_page import study_page
 from stochipm.report.study_results import StudyResults
 from stochipm.report.tables import read_csv
@@ -23,14 +22,13 @@ def main(job: Job) -> None:
             job.warn(name, map(ResultWarning, warnings))
     content = study_page(results, [(one.subject, one.warning) for one in job.all_warnings()], write_provenance(job))
 
-    page = render(
+    write_page(
+        job.output.page,
         job.shipped("template"),
         f"Study: {name}",
-        job.shipped("stylesheet"),
         files=job.input,
         figures=params.figures,
         simulated=params.simulated,
         provenance_file=job.output.provenance,
         **content,
     )
-    write_text(job.output.page, page)

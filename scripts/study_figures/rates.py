@@ -3,8 +3,7 @@
 from stochipm.analysis.perturbation.parameters import Sensitivities
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.rates import rates_figure
-from stochipm.report.figures.stages import ResidentByStage
+from stochipm.report.figures.structure import ResidentByStage, rates_figure
 
 
 @script

@@ -2,8 +2,7 @@
 
 from stochipm.pipeline.inputs import load_system
 from stochipm.pipeline.job import Job, script
-from stochipm.report.figures.stages import ResidentByStage
-from stochipm.report.figures.structure import structure_figure
+from stochipm.report.figures.structure import ResidentByStage, structure_figure
 
 
 @script

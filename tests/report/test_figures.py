@@ -23,8 +23,7 @@ from stochipm.report.figures import fonts
 from stochipm.report.figures.canvas import Canvas
 from stochipm.report.figures.elasticities import elasticities_figure
 from stochipm.report.figures.graph import graph_figure
-from stochipm.report.figures.stages import ResidentByStage
-from stochipm.report.figures.structure import structure_figure
+from stochipm.report.figures.structure import ResidentByStage, structure_figure
 from stochipm.schema import read_yaml
 
 

@@ -14,8 +14,7 @@ from stochipm.report.figures.canvas import Canvas
 from stochipm.report.figures.fonts import NO_FONT, choose_fonts
 from stochipm.report.figures.graph import graph_figure
 from stochipm.report.figures.kernels import kernel_figure
-from stochipm.report.figures.stages import ResidentByStage
-from stochipm.report.figures.structure import structure_figure
+from stochipm.report.figures.structure import ResidentByStage, structure_figure
 
 
 def _structure(resident: Stationary) -> Canvas:

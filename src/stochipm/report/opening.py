@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from stochipm.engine.mesh import StageMesh
 from stochipm.engine.regulation import Fate
 from stochipm.montecarlo import Array
 from stochipm.report.methods import assumed_values
-from stochipm.report.study_results import StudyResults, Summary
+from stochipm.report.study_results import StudyResults
 from stochipm.report.wording import in_words, percent, rounded, with_unit
 from stochipm.study.bootstrap import RISK
 from stochipm.study.summary import SummaryEntry
@@ -151,8 +150,7 @@ def _risk_sentences(results: StudyResults) -> list[str]:
 
 def importance_paragraph(results: StudyResults) -> list[str]:
     """Say which transitions and sizes matter most to the growth rate, and which rates make it vary."""
-    growth_rate = f"{results.symbol} when crowding is held fixed" if results.is_regulated else results.symbol
-    sentences = _elasticity_sentences(results.elasticities.by_transition(), results.summary, growth_rate)
+    sentences = _elasticity_sentences(results)
     by_size = results.elasticities.by_size(results.system)
     block = max(by_size, key=lambda block: by_size[block].sum(), default=None)
     if block and by_size[block].sum() > 0.2:
@@ -162,8 +160,9 @@ def importance_paragraph(results: StudyResults) -> list[str]:
     return sentences + variation_sentences(results.ltre)
 
 
-def _elasticity_sentences(by_transition: Mapping[str, float], summary: Summary, growth_rate: str) -> list[str]:
-    survival, fecundity = summary["survival_elasticity"].value, summary["fecundity_elasticity"].value
+def _elasticity_sentences(results: StudyResults) -> list[str]:
+    growth_rate = f"{results.symbol} when crowding is held fixed" if results.is_regulated else results.symbol
+    survival, fecundity = results.summary["survival_elasticity"].value, results.summary["fecundity_elasticity"].value
     if abs(survival - fecundity) < 0.1:
         verdict = "Survival and reproduction matter about equally"
     elif survival > fecundity:
@@ -171,6 +170,7 @@ def _elasticity_sentences(by_transition: Mapping[str, float], summary: Summary, 
     else:
         verdict = "Reproduction matters more than survival"
     sentences = [f"{verdict}: survival and growth account for {percent(survival)} of the elasticity of {growth_rate}."]
+    by_transition = results.elasticities.by_transition()
     if len(by_transition) > 2:
         name = max(by_transition, key=by_transition.__getitem__)
         sentences.append(f"The transition with the largest share is '{name}', with {by_transition[name]:.0%}.")

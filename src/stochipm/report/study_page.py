@@ -4,13 +4,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from markupsafe import Markup
+
 from stochipm.errors import NOT_CHECKED, ResultWarning
+from stochipm.expressions.parse import parse
+from stochipm.expressions.typeset import bracketed, name, operator, typeset
 from stochipm.flowering.plants import is_flowering_plant
-from stochipm.report.equations import typeset_equations
+from stochipm.model.equations import CALLABLE
+from stochipm.model.life_cycle import LifeCycle, Transition
 from stochipm.report.meanings import meaning
 from stochipm.report.methods import methods_paragraph
 from stochipm.report.opening import evolution_paragraph, growth_paragraph, importance_paragraph
-from stochipm.report.study_results import Rows, StudyResults
+from stochipm.report.study_results import StudyResults
+from stochipm.report.tables import Rows
 from stochipm.schema import as_lines
 from stochipm.study.bootstrap import RISK
 
@@ -68,6 +74,31 @@ def _guess_table(guesses: Rows) -> Rows:
     ]
 
 
+def _typeset(text: str) -> str:
+    return typeset(parse(text, CALLABLE))
+
+
+def _math(*parts: str) -> Markup:
+    return Markup(f"<math>{''.join(parts)}</math>")
+
+
+def _destinations(transition: Transition) -> list[Markup]:
+    """Typeset a transition's distributions of next size and next quality."""
+    given = {"size_next": transition.size, "quality_next": transition.quality}
+    return [_math(name(state), operator("∼"), _typeset(text)) for state, text in given.items() if text]
+
+
+def _definitions(cycle: LifeCycle) -> list[Markup]:
+    """Typeset the equations of the rates and the totals."""
+    equations = [_math(name(rate), operator("="), _typeset(text)) for rate, text in cycle.rates.items()]
+    for total, weights in cycle.totals.items():
+        sums = [
+            f"<munder><mo>∑</mo>{name(stage)}</munder>{bracketed(_typeset(text))}" for stage, text in weights.items()
+        ]
+        equations.append(_math(name(total), operator("="), operator("+").join(sums)))
+    return equations
+
+
 def study_page(
     results: StudyResults, warnings: Iterable[tuple[str, ResultWarning]], provenance: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -81,17 +112,19 @@ def study_page(
         "results": results,
         "study": results.settings,
         "census": results.census,
-        "citation": system.equations.cycle.citation,
+        "cycle": system.equations.cycle,
         "growth": growth_paragraph(results),
         "importance": importance_paragraph(results),
         "evolution": evolution_paragraph(results),
         "methods": methods_paragraph(results),
         "warnings": sort_warnings(results.name, warnings, _rejection_warnings(results)),
-        "equations": typeset_equations(system.equations.cycle),
+        "typeset": lambda text: _math(_typeset(text)),
+        "destinations": _destinations,
+        "definitions": _definitions(system.equations.cycle),
         "explained_rows": explained_rows,
-        "parameters": [{"parameter": name, "mean": value} for name, value in system.coefficients.items()],
+        "parameters": [{"parameter": key, "mean": value} for key, value in system.coefficients.items()],
         "has_mc_errors": any(row.mc_se > 1e-9 for row in summary.values()),
-        "share_evicted": max((row.value for name, row in summary.items() if name.endswith("_evicted")), default=0),
+        "share_evicted": max((row.value for key, row in summary.items() if key.endswith("_evicted")), default=0),
         "provenance": provenance,
         "as_lines": as_lines,
         "guess_table": _guess_table,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from stochipm.analysis.ess import EssReport
@@ -14,15 +13,12 @@ from stochipm.census.summary import CensusSummary
 from stochipm.engine.system import System
 from stochipm.files import StageContent
 from stochipm.flowering.plants import has_flowering
-from stochipm.report.tables import number
+from stochipm.report.tables import Rows, number
 from stochipm.study.bootstrap import RISK
 from stochipm.study.forecast_caveats import coverage_doubt, why_withheld
 from stochipm.study.rejections import Rejections
 from stochipm.study.settings import StudySettings
 from stochipm.study.summary import BLANK, BootstrapSummary, SummaryEntry
-
-Rows = list[dict[str, str]]
-Summary = Mapping[str, SummaryEntry]
 
 
 def _parse_entry(row: Mapping[str, str]) -> SummaryEntry:
@@ -75,18 +71,27 @@ class StudyResults:
         census_settings: StudySettings | None,
     ) -> None:
         self.name, self.settings, self.system = name, settings, system
-        self._stages, self._summary_rows = stages, summary_rows
+        self.symbol = "λ" if system.years.constant else "λs"  # the name of the long-run growth rate
+        self.has_flowering = has_flowering(system)
+        self.was_simulated = len(stages["resident_stage"]["log_size"]) > 2  # or else its structure was solved for
         self.seed: int = stages["forecast_stage"]["seed"]
         self.resident = ResidentSummary.from_dict(stages["summary_stage"])
         self.demography = read_demographies(stages["demography_stage"])[0]
+        self.is_regulated = self.demography.limited_by_microsites
+        self.is_limited_by_microsites = self.is_regulated and "all_seeds" in system.equations.totals
         self.elasticities = Elasticities.from_dict(stages["elasticities_stage"])
         self.sensitivities = Sensitivities.from_dict(stages["sensitivities_stage"])
         self.ltre = read_ltre(stages["ltre_stage"])
         self.forecast = read_forecast(stages["forecast_stage"])
         self.why_no_forecast = why_withheld(stages.get("rejections_stage"))
         self.ess = EssReport.from_dict(stages["ess_stage"]) if "ess_stage" in stages else None
+        # Where flowering costs nothing there is no ESS to search for.
+        self.search = stages["ess_stage"]["search"] if self.ess and self.ess.status != "no_cost" else None
         self.ess_with_microsites = stages.get("limited_ess_stage")
         self.bootstrap = BootstrapSummary.from_dict(stages["bootstrap"])
+        self.doubt_about_intervals = None
+        if self.bootstrap.intervals:
+            self.doubt_about_intervals = coverage_doubt(self.bootstrap.sampled_years, stages.get("rejections_stage"))
         self.groups = stages.get("groups")
         self.census = None
         if census_settings:
@@ -94,51 +99,10 @@ class StudyResults:
             rejections = Rejections.from_dict(stages["rejections_stage"])
             self.census = CensusResults(census_settings, summary, stages["fit"], stages["audit"], rejections)
 
-    @property
-    def symbol(self) -> str:
-        """The name of the long-run growth rate."""
-        return "λ" if self.system.years.constant else "λs"
-
-    @property
-    def has_flowering(self) -> bool:
-        return has_flowering(self.system)
-
-    @property
-    def is_regulated(self) -> bool:
-        return self.demography.limited_by_microsites
-
-    @property
-    def is_limited_by_microsites(self) -> bool:
-        return self.is_regulated and "all_seeds" in self.system.equations.totals
-
-    @property
-    def was_simulated(self) -> bool:
-        """False if the stable structure was solved for, as in a constant environment."""
-        return len(self._stages["resident_stage"]["log_size"]) > 2
-
-    @property
-    def search(self) -> Mapping[str, Any] | None:
-        """The settings of the ESS search. None if there was none, or if flowering costs nothing and so has no ESS."""
-        return self._stages["ess_stage"]["search"] if self.ess and self.ess.status != "no_cost" else None
-
-    @cached_property
-    def shown_rows(self) -> Rows:
-        """The rows of summary.csv, but for any risk that should not be quoted.
-
-        The risk with density dependence held fixed is not that of the real population.
-        """
-        rows = [row for row in self._summary_rows if not row["quantity"].startswith(f"{RISK}_fixed")]
-        return [row for row in rows if row["quantity"] != RISK] if self.why_no_forecast else rows
-
-    @cached_property
-    def summary(self) -> Summary:
-        return {row["quantity"]: _parse_entry(row) for row in self.shown_rows}
-
-    @property
-    def doubt_about_intervals(self) -> str | None:
-        if not self.bootstrap.intervals:
-            return None
-        return coverage_doubt(self.bootstrap.sampled_years, self._stages.get("rejections_stage"))
+        # The risk with density dependence held fixed is not that of the real population, and should not be quoted.
+        rows = [row for row in summary_rows if not row["quantity"].startswith(f"{RISK}_fixed")]
+        self.shown_rows = [row for row in rows if row["quantity"] != RISK] if self.why_no_forecast else rows
+        self.summary = {row["quantity"]: _parse_entry(row) for row in self.shown_rows}
 
     def stored_warnings(self) -> dict[str, list[str]]:
         """The warnings that stage files hold as text, by the name of the report's input."""

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Row = Mapping[str, Any]
+Rows = list[dict[str, str]]  # as a CSV file is read
 ERROR = "mc_se"
 
 
@@ -50,7 +51,7 @@ def write_frame(path: str | Path, frame: "DataFrame") -> None:
         frame.to_csv(scratch, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def read_csv(path: str | Path) -> list[dict[str, str]]:
+def read_csv(path: str | Path) -> Rows:
     with Path(path).open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 

@@ -35,23 +35,17 @@ def audit_figure(projection: Projection, size: Size, growth_rate: float, symbol:
     for panel in (survivors, recruits):
         panel.axes.set_ylim(bottom=0)
 
-    for panel, name, title in (
-        (survivor_size, "survivor_size", "survivors"),
-        (recruit_size, "recruit_size", "recruits"),
-    ):
-        ranges = _ranges([getattr(check, name) for check in checks], floor=-np.inf)
+    mean_size = f"{MEANS[size.transform]} ({size.unit})" if size.unit else MEANS[size.transform]
+    for panel, who in ((survivor_size, "survivor"), (recruit_size, "recruit")):
+        ranges = _ranges([getattr(check, f"{who}_size") for check in checks], floor=-np.inf)
         _compare(panel, years, *map(size.measured, ranges))
-        label = MEANS[size.transform]
-        unit = f" ({size.unit})" if size.unit else ""
-        panel.label(y=f"{label}{unit}", title=f"Size of {title}")
+        panel.label(y=mean_size, title=f"Size of {who}s")
 
     scale = size.labels() | {"size": projection.sizes}
     sizes.histogram(sizes.size(scale, projection.edges), projection.observed_density, "Observed sizes")
     sizes.line(sizes.size(scale), projection.predicted_density, "Predicted sizes", 1)
-    sizes.label(
-        y="Density" if size.transform == "none" else "Density (per unit ln size)",
-        title="Next year's sizes, over all years",
-    )
+    density = "Density" if size.transform == "none" else "Density (per unit ln size)"
+    sizes.label(y=density, title="Next year's sizes, over all years")
     canvas.legend(3)
     return canvas
 

@@ -1,8 +1,7 @@
 """The one style of all figures. Whatever a panel draws it also records, so the CSV is the figure's numbers."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from io import BytesIO
 from string import ascii_lowercase
 from typing import Any
@@ -52,19 +51,6 @@ STYLE: dict[Any, Any] = {
 def _rounded(value: Any) -> Any:
     """Seven figures are plenty to redraw a plot, and halve the size of the report that embeds them."""
     return float(f"{value:.7g}") if isinstance(value, float) else value
-
-
-@contextmanager
-def _without_layout_tables() -> Iterator[None]:
-    """A PDF places each glyph itself, yet trimming a font's tables for that takes a third of the time to save it."""
-    from fontTools.subset import Options  # matplotlib's, and slow to import
-
-    dropped, added = getattr(Options, "_drop_tables_default", []), ["GDEF", "GPOS", "GSUB", "MATH"]
-    dropped += added
-    try:
-        yield
-    finally:
-        del dropped[-len(added) :]
 
 
 def scale_of(size_axis: Mapping[str, Any]) -> str:
@@ -215,18 +201,9 @@ class Panel:
         bar.ax.set_yticklabels([f"{level:.4g}".replace("-", "−") for level in levels])
         bar.outline.set_linewidth(0.4)
 
-    def contour(self, x: Array, y: Array, z: Array, level: float, label: str, style: int, **options: Any) -> None:
-        """One contour of z[x, y]."""
-        self.record(label, x[:, None], y, z)
-        look: dict[str, Any] = {"color": COLOURS[style], "linestyle": DASHES[style]} | options
-        if z.min() < level < z.max():
-            self.axes.contour(
-                x, y, z.T, [level], colors=[look["color"]], linestyles=[look["linestyle"]], linewidths=1.1
-            )
-        self.axes.plot([], [], label=label, **look)
-
-    def legend(self, where: Any = "best", **options: Any) -> None:
-        self.axes.legend(loc=where, **options)
+    def size_to_size(self, size_axis: Mapping[str, Any], z: Array, label: str) -> None:
+        """Shade z[size, next size]."""
+        self.surface(self.size(size_axis, when=" this year"), self.size(size_axis, None, "y", " next year"), z, label)
 
 
 class Canvas:
@@ -258,7 +235,7 @@ class Canvas:
             with atomic(output["png"]) as path:
                 self.figure.savefig(path, dpi=200)
             self.figure.set_layout_engine("none")
-            with atomic(output["pdf"]) as path, _without_layout_tables():
+            with atomic(output["pdf"]) as path:
                 self.figure.savefig(path, metadata={"CreationDate": None})
         write_csv(output["csv"], self.rows)
 

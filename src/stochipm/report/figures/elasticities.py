@@ -12,9 +12,9 @@ from stochipm.engine.system import System
 from stochipm.flowering.plants import has_flowering, plant_block
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import Canvas, Panel, scale_of, some_panels
-from stochipm.report.figures.perturbations import FUNCTIONS, transition_surface
-from stochipm.report.figures.rates import rate_table
-from stochipm.report.figures.stages import stage_title, summed_by
+from stochipm.report.figures.structure import rate_table, stage_title, summed_by
+
+FUNCTIONS = {"survival": "Survival", "flowering": "Flowering", "seeds": "Seeds"}
 
 
 def elasticities_figure(system: System, elasticities: Elasticities, sensitivities: Sensitivities) -> Canvas:
@@ -37,7 +37,7 @@ def elasticities_figure(system: System, elasticities: Elasticities, sensitivitie
         _draw_by_size(panel, block, curves, stage_title(system, "By size", block))
     for (block, surface), panel in zip(size_to_size.items(), panels, strict=False):
         axis = block.size_axis()
-        transition_surface(panel, axis, surface, f"Elasticity (per unit {scale_of(axis)}²)")
+        panel.size_to_size(axis, surface.sum(axis=(0, 1)) / block.width**2, f"Elasticity (per unit {scale_of(axis)}²)")
         panel.label(title=stage_title(system, "Size to size", block))
     for panel in panels:  # one is left only if there are vital rates to show
         _draw_by_size(panel, plant_block(system), by_rate, "Vital rates")
@@ -62,4 +62,4 @@ def _draw_by_size(panel: Panel, block: StageMesh, curves: Mapping[str, Array], t
     columns = 2 if max(map(len, curves)) < 12 else 1
     room_for_legend = 0.14 * math.ceil(len(curves) / columns)
     panel.axes.set_ylim(top=panel.axes.get_ylim()[1] * (1 + room_for_legend))
-    panel.legend("upper left", ncols=columns)
+    panel.axes.legend(loc="upper left", ncols=columns)

@@ -7,16 +7,10 @@ import numpy as np
 
 from stochipm.files import StageContent
 from stochipm.model.ranges import Size
+from stochipm.model.terms import USUAL_FAMILY
 from stochipm.montecarlo import Array
 from stochipm.report.figures.canvas import FILLS, GUIDE, Canvas, Panel
 
-TITLES = {
-    "survival": "Survival",
-    "flowering": "Flowering",
-    "growth": "Growth",
-    "seeds": "Seeds",
-    "recruit_size": "Recruit size",
-}
 RESPONSES = {"survival": "Probability", "flowering": "Probability", "seeds": "Seeds per flowering plant"}
 CLOUD: dict[str, Any] = {"color": FILLS[0], "markersize": 2, "markeredgewidth": 0, "zorder": 1}
 
@@ -25,7 +19,7 @@ class RateDiagnostics:
     """One rate's entry under `diagnostics` in fit.json."""
 
     def __init__(self, rate: str, entry: StageContent) -> None:
-        self.rate, self.title = rate, TITLES.get(rate, rate)
+        self.rate, self.title = rate, rate.replace("_", " ").capitalize() if rate in USUAL_FAMILY else rate
         self.points, self.bins = _as_arrays(entry["points"]), _as_arrays(entry["bins"])
         self.x = np.array(entry["size"])
         self.curves = np.array([entry["curve"], *entry["years"]])  # over all years, and then in each

@@ -20,7 +20,7 @@ def forecast_intervals(panel: Panel, forecast: Forecast) -> None:
     bottom, top = panel.axes.get_ylim()
     panel.axes.set_ylim(min(bottom, 0.1), max(top, 10))  # or a steady population's rounding errors would fill it
     panel.label("Years ahead", "Population size, N(t) / N(0)", "Forecast")
-    panel.legend("lower left" if simulated[1, -1] < 1 else "upper left")
+    panel.axes.legend(loc="lower left" if simulated[1, -1] < 1 else "upper left")
 
 
 def extinction_risk(panel: Panel, forecast: Forecast) -> None:
@@ -29,7 +29,7 @@ def extinction_risk(panel: Panel, forecast: Forecast) -> None:
     panel.line(forecast.time, forecast.simulated_risk, "Simulated", 1)
     panel.axes.set_ylim(-0.02, 1.02)
     panel.label("Years ahead", f"Chance of a fall to {forecast.threshold:g} N(0)", "Quasi-extinction")
-    panel.legend("upper left" if forecast.simulated_risk[len(forecast.time) // 2] < 0.6 else "lower right")
+    panel.axes.legend(loc="upper left" if forecast.simulated_risk[len(forecast.time) // 2] < 0.6 else "lower right")
 
 
 def forecast_figure(forecast: Forecast, withheld: str | None = None) -> Canvas:

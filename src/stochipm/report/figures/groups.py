@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.report.figures.canvas import COLOURS, GUIDE, MOST_PANELS, Canvas
+from stochipm.report.figures.canvas import COLOURS, GUIDE, MOST_PANELS, Canvas, some_panels
 
 
 def groups_figure(by: str, rows: Sequence[Mapping[str, Any]], shares: Sequence[Mapping[str, Any]]) -> Canvas:
     growth = [row for row in rows if row["quantity"] == "lambda_s"]
     compared = list(dict.fromkeys(row["level"] for row in shares))[: MOST_PANELS - 1]
-    canvas = Canvas(len(compared) // 2 + 1, min(len(compared) + 1, 2), max(2.3, 0.16 * len(growth)), len(compared) + 1)
+    canvas = some_panels(len(compared) + 1, height=max(2.3, 0.16 * len(growth)))
     first, places, names = canvas.panels[0], np.arange(len(growth)), [row["level"] for row in growth]
     for key in ("value", "lower", "upper"):
         first.record(f"λs: {key}", names, [row.get(key, np.nan) for row in growth])

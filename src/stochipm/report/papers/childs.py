@@ -1,15 +1,26 @@
-"""Childs et al. (2003, 2004): our value for each published one, and the figure of selection year by year."""
+"""Childs et al. (2003, 2004): our value for each published one, and the papers' tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from stochipm.files import StageContent
 from stochipm.model.terms import logistic
-from stochipm.report.figures.canvas import Canvas
 from stochipm.report.replication import claim, ess_values, exact, fitted, step_is_ess, under
-from stochipm.report.rows import total_elasticity
+from stochipm.report.rows import ess_row
+from stochipm.report.tables import Row, with_error
+from stochipm.study.summary import search_estimates
+
+FEWEST_REPLICATES = 10
+SUMMARIES = {
+    "plants": "Plants per year",
+    "size": "Mean size (mm)",
+    "age": "Mean age (years, from 0)",
+    "flowering_size": "Mean size at flowering (mm)",
+    "flowering_age": "Mean age at flowering (years, from 1)",
+}
 
 
 def computed_for_2003(stages: Mapping[str, StageContent]) -> dict[str, Any]:
@@ -32,7 +43,7 @@ def computed_for_2003(stages: Mapping[str, StageContent]) -> dict[str, Any]:
         "look_ahead": exact(stages["average_year"]["look_ahead"]),
         "ess_advantage": stages["advantage"]["lambda_s"],
         "fine_tuning": stages["fine_tuning"]["lambda_s"],
-        "fecundity_elasticity": total_elasticity(stages["elasticities"], "fecundity"),
+        "fecundity_elasticity": _of_fecundity(stages["elasticities"]),
     }
     values = under("fit", {name: fitted(value) for name, value in estimates.items()})
     return values | under("table1", stages["resident"]["summary"]) | under("table2", searches) | under("text", text)
@@ -49,8 +60,8 @@ def computed_for_2004(stages: Mapping[str, StageContent]) -> dict[str, Any]:
         "fit.survival_year_chi2": fitted(tests["survival_year"]["statistic"]),
         "text.ess_advantage": stages["advantage"]["lambda_s"],
         "text.step_is_ess": step_is_ess(stages["step"]),
-        "text.fecundity_elasticity_constant": total_elasticity(stages["constant_elasticities"], "fecundity"),
-        "text.fecundity_elasticity_stochastic": total_elasticity(stages["stochastic_elasticities"], "fecundity"),
+        "text.fecundity_elasticity_constant": _of_fecundity(stages["constant_elasticities"]),
+        "text.fecundity_elasticity_stochastic": _of_fecundity(stages["stochastic_elasticities"]),
         "figure2.years_selecting_larger": exact(sum(year["sensitivity"] < 0 for year in stages["years"]["years"])),
     }
     constant, recruits, survival = (_at_intercept_0(stages[name]) for name in ("constant", "recruits", "survival"))
@@ -71,25 +82,53 @@ def computed_for_2004(stages: Mapping[str, StageContent]) -> dict[str, Any]:
     return values | {key: values[key] | {"cause": cause} for key, cause in causes.items()}
 
 
+def _of_fecundity(elasticities: StageContent) -> dict[str, float]:
+    return {"value": elasticities["total.fecundity"], "mc_se": elasticities["total.fecundity_mc_se"]}
+
+
 def _at_intercept_0(grid: StageContent) -> float:
     """Return the λs of an invader whose flowering intercept is 0, which flowers very early."""
     return float(np.exp(np.interp(0, grid["invader.intercept"], grid["log_lambda_s"])))
 
 
-def selection_by_year_figure(by_year: StageContent, fit: StageContent) -> Canvas:
-    years, canvas = by_year["years"], Canvas(1, 2, 2.7)
-    sizes, selection = canvas.panels
-    year_types = np.array([int(year["year_type"]) for year in years])
-    ess_sizes = np.array([year["ess_flowering_size"] for year in years])
-    has_ess = np.array([year["ess_intercept"] is not None for year in years])
-    sizes.bars(year_types[~has_ess], ess_sizes[~has_ess], "No finite ESS: all flower")
-    sizes.bars(year_types[has_ess], ess_sizes[has_ess], "Finite ESS", 1)
-    sizes.line([0.4, len(years) + 0.6], [fit["field"]["flowering_size"][0]] * 2, "Census mean", 1, color="black")
-    sizes.label("Year type", "Mean size at flowering (mm)", "Each year's own ESS")
-    selection.points(year_types, [year["sensitivity"] for year in years], "Selection on the estimate")
-    selection.guide()
-    selection.label("Year type", "∂λ / ∂β₀ (above 0 favours flowering smaller)", "Selection on the intercept")
-    for panel in canvas.panels:
-        panel.axes.set_xticks(range(1, len(years) + 1))
-    canvas.legend()
-    return canvas
+def census_against_model(fit: StageContent, resident: StageContent) -> list[dict[str, Any]]:
+    field, summary = fit["field"], resident["summary"]
+    rows = [
+        {"quantity": label}
+        | dict(zip(("census", "census_lower", "census_upper"), field[name], strict=True))
+        | with_error("model", summary[name])
+        for name, label in SUMMARIES.items()
+    ]
+    evicted = {"survivors_evicted": "Share of survivors", "recruits_evicted": "Share of recruits"}
+    return rows + [
+        {"quantity": f"{label} outside the size range"} | with_error("model", summary[name])
+        for name, label in evicted.items()
+    ]
+
+
+def ess_against_estimate(searches: Mapping[str, StageContent], fit: StageContent) -> list[dict[str, Any]]:
+    """The last of `searches` is also shown where the papers' stopping rule would have left it."""
+    rows = [ess_row(label, ess) for label, ess in searches.items()]
+    last_search, flowering = list(searches.values())[-1], fit["regressions"]["flowering"]
+    rows.append({"strategy": "The same, by the papers' stopping rule"} | (last_search["papers_stop"] or {}))
+    observed = {term: [value, *flowering["interval"][term]] for term, value in flowering["estimate"].items()}
+    observed |= {name: fit["field"][name] for name in ("flowering_size", "flowering_age")}
+    for place, label in enumerate(("Estimated from the census", "Lower 95% limit", "Upper 95% limit")):
+        rows.append({"strategy": label} | {name: values[place] for name, values in observed.items()})
+    return rows
+
+
+def ess_interval_rows(paper: str, ess: StageContent, batches: Sequence[StageContent]) -> list[Row]:
+    """Give each quantity a 95% percentile interval, over the bootstrap replicates in which it is defined."""
+    replicates = [replicate["values"] for batch in batches for replicate in batch["replicates"]]
+    estimates = search_estimates(ess)
+    del estimates["finite_ess"]
+    rows: list[Row] = []
+    for name, estimate in estimates.items():
+        row = {"paper": paper, "quantity": name} | asdict(estimate)
+        values = [replicate[name] for replicate in replicates if replicate.get(name) is not None]
+        if len(values) >= FEWEST_REPLICATES:
+            lower, upper = np.quantile(values, [0.025, 0.975], method="median_unbiased")
+            row |= {"lower": lower, "upper": upper, "replicates": len(values)}
+        rows.append(row | {"of": len(replicates)})
+    return rows

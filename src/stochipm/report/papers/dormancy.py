@@ -68,5 +68,5 @@ def joint_ess_figure(rows: pd.DataFrame) -> Canvas:
         panel.label(AXES[x], TRAITS[y])
         if y == "germination":
             panel.axes.set(ylim=(0, 1.04), yticks=np.linspace(0, 1, 6))
-            panel.legend("lower center", title=name, ncols=3, bbox_to_anchor=(0.53, 1.06))
+            panel.axes.legend(loc="lower center", title=name, ncols=3, bbox_to_anchor=(0.53, 1.06))
     return canvas

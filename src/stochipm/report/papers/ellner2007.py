@@ -97,7 +97,7 @@ def resident_figure(resident: StageContent, on_fine_mesh: StageContent) -> Canva
     quality.line(nodes, on_fine_mesh["quality_weight"] / np.gradient(nodes), "Recruits", 1)
     quality.label("Quality (logit of survival)", "Density", "Quality")
     quality.axes.set_ylim(0, 1.4 * quality.axes.get_ylim()[1])
-    quality.legend("upper left")
+    quality.axes.legend(loc="upper left")
 
     counts = np.exp(resident["log_size"][resident["burn_in"] :][:100])
     series.axes.set_subplotspec(series.axes.get_gridspec()[1, 1:])  # type: ignore[index]
@@ -105,7 +105,7 @@ def resident_figure(resident: StageContent, on_fine_mesh: StageContent) -> Canva
     series.line([0, len(counts) - 1], [resident["plants"].sum()] * 2, "Long-run mean", 1)
     series.axes.set_ylim(0, 1.25 * counts.max())
     series.label("Year", "Plants", "Population size")
-    series.legend("lower center", ncols=2)
+    series.axes.legend(loc="lower center", ncols=2)
     return canvas
 
 
@@ -116,11 +116,11 @@ def ess_and_landscape_figure(residents: Mapping[str, StageContent], ess: StageCo
         flowering_curve(curves, resident, resident["quality_weight"] @ resident["logit_flowering"][AGE_3], label, style)
     curves.axes.set_xlim(left=5)
     curves.label(title="Flowering at age 3")
-    curves.legend("upper left")
+    curves.axes.legend(loc="upper left")
     fitness_contours(landscape, grid, levels=(0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99))
     estimate_and_ess(landscape, ess["estimate"], ess["strategy"])
     landscape.label(title="Invaders of the stochastic ESS")
-    landscape.legend("upper right", frameon=True, framealpha=1, edgecolor="none")
+    landscape.axes.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="none")
     return canvas
 
 
@@ -131,7 +131,7 @@ def theorems_figure(ergodicity: StageContent, forecast: Forecast) -> Canvas:
     positivity.bars(np.arange(len(reached)) + 1, reached, "From the worst starting state")
     title = f"Power positive after {steps} years" if steps else "Not power positive"
     positivity.label("Years", "Share of states reached", title)
-    positivity.legend("upper left")
+    positivity.axes.legend(loc="upper left")
 
     distance, rate = np.array(ergodicity["distance"], float), ergodicity["rate"]
     years = np.flatnonzero(distance > 1e-12)
@@ -140,14 +140,14 @@ def theorems_figure(ergodicity: StageContent, forecast: Forecast) -> Canvas:
         contraction.line(years, ergodicity["scale"] * rate**years, f"Shrinking by × {rate:.2f} a year", 1)
     contraction.log_scale("y")
     contraction.label("Years", "Hilbert's projective distance", "Contraction")
-    contraction.legend("upper right")
+    contraction.axes.legend(loc="upper right")
 
     for style, (name, means) in enumerate(ergodicity["running_mean"].items()):
         starts.line(ergodicity["times"], means, f"From {name}", style)
     starts.log_scale("x")
     title = f"One ln λₛ from any start: {forecast.log_lambda_s.value:.3f}".replace("-", "−")
     starts.label("Years, t", "ln(N(t) / N(0)) / t", title)
-    starts.legend("lower right")
+    starts.axes.legend(loc="lower right")
 
     _draw_final_sizes(lognormal, forecast)
     forecast_intervals(intervals, forecast)
@@ -164,4 +164,4 @@ def _draw_final_sizes(panel: Panel, forecast: Forecast) -> None:
     x = np.linspace(edges[0], edges[-1], 200)
     panel.line(x, np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance), "Theory")
     panel.label(f"ln(N({horizon}) / N(0))", "Density", f"Lognormal size: σ² = {yearly.value:.3f} ± {yearly.mc_se:.3f}")
-    panel.legend("upper right")
+    panel.axes.legend(loc="upper right")
