@@ -116,7 +116,7 @@ def _compare(
 
 
 def verify(system: System, parameters: list[str]) -> list[FormulaCheck]:
-    """FormulaCheck the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
+    """Check the kernel value of largest elasticity, and some parameters. Use a run of a few dozen years."""
     resident, parts = Stationary(system), usual_parts(system)
     name = KERNEL if KERNEL in parts else next(iter(parts))
     by_cell = elasticities(resident, {name: parts[name]}).parts[name]
