@@ -24,6 +24,9 @@ EXAMPLES = """examples:
   stochipm run --full-output       show all that Snakemake says
   stochipm run -n                  show what would run; any Snakemake argument works
 """
+FULL_OUTPUT = "--full-output"
+# With any of these, the user has asked Snakemake itself to say more or less.
+OWN_OUTPUT = "--logger --verbose --quiet -q --printshellcmds -p --debug-dag --dry-run --dryrun -n --show-failed-logs"
 
 
 def init(folder: Path, census: Path | None) -> str:
@@ -46,8 +49,9 @@ def check_config_files(arguments: list[str]) -> None:
 
 def run(arguments: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
+    from stochipm.pipeline import console
+    from stochipm.pipeline.snakemake_internals import run_snakemake
     from stochipm.pipeline.sources import workflow_root
-    from stochipm.pipeline.start import start_snakemake
 
     root = workflow_root()
     check_config_files(arguments)
@@ -55,7 +59,11 @@ def run(arguments: list[str]) -> None:
         profile = arguments[place + 1]
         if argument in ("--workflow-profile", "--profile") and not Path(profile).exists() and (root / profile).is_dir():
             arguments[place + 1] = str(root / profile)
-    start_snakemake(["--snakefile", str(root / "Snakefile"), *arguments])
+    if FULL_OUTPUT in arguments:
+        arguments = ["--quiet=host", *(argument for argument in arguments if argument != FULL_OUTPUT)]
+    elif not any(argument.partition("=")[0] in OWN_OUTPUT.split() for argument in arguments):
+        arguments = ["--logger=stochipm", *arguments]  # our quiet console
+    run_snakemake(["--snakefile", str(root / "Snakefile"), *arguments], console)
 
 
 def dispatch(arguments: list[str]) -> None:

@@ -1,5 +1,6 @@
-"""A rule's checksum covers every file of the project that its script imports, in whatever form."""
+"""A rule's checksum covers every file of the library that its script imports, in whatever form."""
 
+import re
 import subprocess
 import sys
 
@@ -7,8 +8,6 @@ import pytest
 from support import ROOT
 
 from stochipm.pipeline.code_checksum import PACKAGE, dependencies
-
-FILES = ["first.py", "second.py", "tools/__init__.py", "tools/inner.py", "tools/other.py", "tools/deep/__init__.py"]
 
 
 def loaded_by_python(script):
@@ -22,26 +21,29 @@ def loaded_by_python(script):
 @pytest.mark.parametrize(
     "text",
     [
-        "import os, first as one, second",
-        "import tools.inner",
-        "from tools import (\n    inner,\n\n\n    deep as down,\n)",
-        "x = 1; from first import *",
-        "from \\\n  second import value",
-        "def late():\n    try:\n        import absent\n    except ImportError:\n        import first\n\n\nlate()",
-        "class A:\n    match 1:\n        case 1:\n            from tools.deep import value",
-        'import second\n"""\nfrom first import value\n\n\n"""\n# import tools',
+        "import os, stochipm.errors as one, stochipm.schema",
+        "import stochipm.model.terms",
+        "from stochipm import (\n    errors,\n\n\n    files as other,\n)",
+        "x = 1; from stochipm.files import *",
+        "from \\\n  stochipm.files import digest",
+        "def f():\n    try:\n        import absent\n    except ImportError:\n        import stochipm.files\n\n\nf()",
+        "class A:\n    match 1:\n        case 1:\n            from stochipm.errors import suggest",
+        'import stochipm.errors\n"""\nfrom stochipm.files import digest\n\n\n"""\n# import stochipm.schema',
     ],
 )
 def test_the_files_found_are_those_that_python_loads(tmp_path, text):
-    for name in FILES:
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text("value = 1\n")
-    (tmp_path / "tools/inner.py").write_text("from . import other\n")
-    (tmp_path / "tools/deep/__init__.py").write_text("from ..other import value\n")
     script = tmp_path / "script.py"
     script.write_text(text)
-    expected = {file for file in loaded_by_python(script) if file.startswith(str(tmp_path))}
-    assert set(map(str, dependencies(script) - {script})) == expected
+    expected = {file for file in loaded_by_python(script) if file.startswith(str(PACKAGE))}
+    always_loaded = {str(PACKAGE / "__init__.py"), str(PACKAGE / "version.py")}
+    assert set(map(str, dependencies(script) - {script})) | always_loaded == expected
+
+
+def test_scripts_import_no_file_beside_them():
+    """The checksum would miss it."""
+    for script in ROOT.glob("scripts/*/*.py"):
+        siblings = "|".join(path.stem for path in script.parent.glob("*.py"))
+        assert not re.search(rf"^\s*(from|import) (\.|({siblings})\b)", script.read_text("utf-8"), re.MULTILINE)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, Project
 
 from stochipm import InputError
+from stochipm.cli import main
 from stochipm.pipeline.plan import Plan
 from stochipm.schema import read_yaml
 
@@ -102,3 +103,10 @@ def test_the_plan_that_a_cluster_job_loads_gives_the_same_params():
     loaded = pickle.loads(pickle.dumps(plan))
     assert (loaded.study("example"), loaded.recipe("mine")) == (plan.study("example"), plan.recipe("mine"))
     assert loaded.tile_resources("example_ess", 0) == plan.tile_resources("example_ess", 0)
+
+
+def test_check_takes_a_config_that_changes_the_settings_of_dormancy(tmp_path, monkeypatch, capsys):
+    Project(tmp_path, {"landscapes": {"dormancy_half": {"points": 5}}, "studies": {"mine": {"model": "milkvetch"}}})
+    monkeypatch.chdir(tmp_path)
+    main(["check"])
+    assert "Its model file is sound" in capsys.readouterr().out

@@ -31,17 +31,18 @@ def ess_of(model, search):
     return [] if search in (None, "estimate") else f"results/models/{model}/ess/{search}.json"
 
 
+def in_report(path, category, label):
+    """Show a file in the page of `snakemake --report`."""
+    return report(path, caption=CAPTION, category=category, labels={"item": label})
+
+
 def figure_files(stem, category=None, label=None):
-    """A figure's three files. With a category, it is also in the page of `snakemake --report`."""
-    png = f"{stem}.png"
-    if category:
-        png = report(png, caption=CAPTION, category=category, labels={"item": label})
+    png = in_report(f"{stem}.png", category, label) if category else f"{stem}.png"
     return {"png": png, "pdf": f"{stem}.pdf", "csv": f"{stem}.csv"}
 
 
 def table_files(stem, category, label):
-    csv = report(f"{stem}.csv", caption=CAPTION, category=category, labels={"item": label})
-    return {"csv": csv, "md": f"{stem}.md"}
+    return {"csv": in_report(f"{stem}.csv", category, label), "md": f"{stem}.md"}
 
 
 def page(template, *included):
@@ -58,7 +59,7 @@ def user_file(path):
 @stopping_at_bad_input()
 def checksums(files):
     """The param `contents`, by which a job is redone if one of the user's files changes."""
-    return plan.files.checksums(file for file in files if not SIMULATED.fullmatch(str(file)))
+    return plan.files.checksums(files)
 
 
 def bounds(numbers):

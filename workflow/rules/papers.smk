@@ -55,9 +55,7 @@ rule replication:
     input:
         papers=expand("results/{paper}/replication.csv", paper=PAPERS),
     output:
-        report(
-            "results/replication.csv", caption=CAPTION, category="Replication", labels={"item": "All published values"}
-        ),
+        in_report("results/replication.csv", "Replication", "All published values"),
     log:
         "results/logs/replication.log",
     conda:

@@ -16,12 +16,11 @@ prepare_process(this_workflow, ROOT)  # before the slow imports, so that Ctrl-C 
 
 from stochipm.model.recipes import uses_fit
 from stochipm.padrino.tables import table_files as padrino_files
-from stochipm.pipeline.dormancy import DORMANCY_FILE, dormancy_searches
 from stochipm.pipeline.failures import stop, stopping_at_bad_input
-from stochipm.pipeline.names import SIMULATED
-from stochipm.pipeline.provenance_params import papers_provenance, study_provenance
+from stochipm.pipeline.provenance import papers_provenance, study_provenance
+from stochipm.pipeline.settings import SIMULATED
 from stochipm.pipeline.setup import Setup
-from stochipm.pipeline.sources import STORED_FIT, read_papers
+from stochipm.pipeline.sources import DORMANCY_FILE, STORED_FIT, dormancy_searches, read_papers
 from stochipm.pipeline.user_files import PADRINO_MODELS
 from stochipm.schema import read_yaml
 

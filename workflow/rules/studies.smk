@@ -206,7 +206,7 @@ rule study_report:
         **rules.study_tables.output,
         **system("{study}"),
     output:
-        page=report("results/{study}/report.html", caption=CAPTION, category="Studies", labels={"item": "{study}"}),
+        page=in_report("results/{study}/report.html", "Studies", "{study}"),
         provenance="results/{study}/provenance.json",
     log:
         "results/logs/study_report/{study}.log",

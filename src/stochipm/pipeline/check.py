@@ -12,9 +12,9 @@ from stochipm.census.settings import LAYOUTS
 from stochipm.engine.checks import check_mesh
 from stochipm.engine.system import System
 from stochipm.errors import InputError, suggest
-from stochipm.model.model import Model
-from stochipm.pipeline.names import SIMULATED
 from stochipm.pipeline.plan import Plan
+from stochipm.pipeline.planned_models import PlannedModel
+from stochipm.pipeline.settings import SIMULATED
 from stochipm.pipeline.sources import workflow_root
 from stochipm.schema import read_yaml
 from stochipm.study.settings import StudySettings
@@ -36,7 +36,8 @@ def check(name: str | None) -> Iterator[str]:
         raise InputError(f"{CONFIG} has no study. Draft one with: stochipm init --census FILE")
     for name in names:
         yield f"Study {name}"
-        yield from _describe_census(plan.censuses[name]) if name in plan.censuses else _describe_model(plan, name)
+        model, seed = plan.models[name], plan.settings.seed
+        yield from _describe_model(model, seed) if isinstance(model, PlannedModel) else _describe_census(model.settings)
         yield f"\nFor the results, and any warnings about the model: stochipm run {name}\n"
 
 
@@ -50,15 +51,12 @@ def _without_other_studies(name: str | None, config: Mapping[str, Any]) -> Mappi
     return {**config, "studies": kept, "landscapes": None}
 
 
-def _describe_model(plan: Plan, name: str) -> Iterator[str]:
-    model, run = Model.parse(plan.recipe(name)[-1], name), plan.run(name)
-    system = System.drawn(model, run, 100, 0, plan.settings.seed)
+def _describe_model(model: PlannedModel, seed: int) -> Iterator[str]:
+    system = System.drawn(model.preview, model.settings, 100, 0, seed)
     check_mesh(system)
-    yield f"Its model file is sound, and a mesh of {run.mesh} is fine enough to run it."
-    yield from (
-        f"  {transition.name}: {transition.source.name} -> {transition.target.name}"
-        for transition in system.transitions
-    )
+    yield f"Its model file is sound, and a mesh of {model.settings.mesh} is fine enough to run it."
+    for transition in system.transitions:
+        yield f"  {transition.name}: {transition.source.name} -> {transition.target.name}"
 
 
 def _describe_census(study: StudySettings) -> Iterator[str]:

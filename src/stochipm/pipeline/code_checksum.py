@@ -1,17 +1,16 @@
-"""The checksum of the code that a rule runs: its script, and every file of the project that the script imports."""
+"""The checksum of the code that a rule runs: its script, and every file of the library that the script imports."""
 
 import ast
 import hashlib
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from stochipm.files import digest
+from stochipm.pipeline.sources import PACKAGE
 
-PACKAGE = Path(__file__).resolve().parents[1]
-_cached_digest, _is_file = cache(digest), cache(os.path.isfile)
+_cached_digest = cache(digest)
 
 
 @cache
@@ -22,28 +21,19 @@ def code_checksum(script: Path, shipped: tuple[Path, ...]) -> str:
 
 
 def dependencies(script: Path) -> set[Path]:
-    """Return a script and all the project's files that it imports, directly or not."""
+    """Return a script and all the library's files that it imports, directly or not."""
     seen, waiting = set(), [script]
     while waiting:
         if (path := waiting.pop()) not in seen:
             seen.add(path)
-            waiting += imported(path)
+            waiting += [file for name in _library_imports(path) for file in _files_of(name)]
     return seen
 
 
 @cache
-def imported(path: Path) -> list[Path]:
-    """Return the project's files that a file imports directly: those of the library, and those beside it."""
-    modules = []
-    for statement in _import_statements(_parse_head(path.read_bytes())):
-        names = [alias.name for alias in statement.names]
-        if isinstance(statement, ast.Import):
-            modules += names
-        else:  # each name may be a module of that package
-            package = "." * statement.level + (f"{statement.module}." if statement.module else "")
-            modules += [package + name for name in names]
-    folder = str(path.parent)
-    return [Path(file) for file in dict.fromkeys(file for module in modules for file in _files_of(module, folder))]
+def _library_imports(path: Path) -> list[str]:
+    """Return the dotted names that a file imports from the library. Each is a module, or a name within one."""
+    return [name for name in _imports(_parse_head(path.read_bytes())) if name.partition(".")[0] == PACKAGE.name]
 
 
 def _parse_head(source: bytes) -> ast.Module:
@@ -55,29 +45,23 @@ def _parse_head(source: bytes) -> ast.Module:
     return ast.Module([], [])  # the job that runs this file will report its fault
 
 
-def _import_statements(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
+def _imports(node: ast.AST) -> Iterator[str]:
     """Yield the imports at any depth. Expressions hold none, and `ast.walk` would spend most of its time on them."""
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        yield node
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
     for block in ("body", "orelse", "finalbody", "handlers", "cases"):
         for child in getattr(node, block, ()):
-            yield from _import_statements(child)
+            yield from _imports(child)
 
 
-def _files_of(module: str, folder: str) -> list[str]:
-    """Return the files that Python loads for a dotted name, in an import by a file in `folder`."""
-    names = module.lstrip(".").split(".")
-    if dots := len(module) - len(module.lstrip(".")):
-        folder = os.path.normpath(folder + "/.." * (dots - 1))
-    elif names[0] == PACKAGE.name:
-        folder, names = str(PACKAGE), names[1:]
-    else:
-        return list(_files_along(names, folder))
+@cache
+def _files_of(dotted_name: str) -> list[Path]:
+    files: list[Path] = []
+    place = PACKAGE
+    for name in dotted_name.split(".")[1:]:
+        files += filter(Path.is_file, [place / f"{name}.py", place / name / "__init__.py"])
+        place /= name
     # The library's own __init__.py names every public class but loads none, so it counts only if one is asked for.
-    return list(_files_along(names, folder)) or list(_files_along(["__init__"], folder))
-
-
-def _files_along(names: list[str], folder: str) -> Iterator[str]:
-    for name in names:
-        folder = f"{folder}/{name}"
-        yield from filter(_is_file, [f"{folder}.py", f"{folder}/__init__.py"])
+    return files or [PACKAGE / "__init__.py"]

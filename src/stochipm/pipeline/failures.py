@@ -2,7 +2,6 @@
 
 import errno
 import os
-import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
@@ -32,13 +31,6 @@ def stopping_at_bad_input() -> Iterator[None]:
         yield
     except InputError as error:
         stop(error)
-
-
-def cause_of_exit(status: int) -> str | None:
-    """Say why a job ended, if a signal left it no chance to say. The status is then minus the signal's number."""
-    if status in (-signal.SIGINT, -signal.SIGTERM):
-        return "this job was interrupted."
-    return KILLED if status == -signal.SIGKILL else None
 
 
 def machine_fault(error: BaseException | None) -> str | None:

@@ -8,17 +8,15 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
 
 from stochipm.errors import InputError
-from stochipm.pipeline.failures import cause_of_exit
+from stochipm.pipeline.failures import KILLED
 from stochipm.pipeline.fork_server import JobRequest
 from stochipm.pipeline.interrupts import INTERRUPTS, is_interrupted
 
 SWITCH = "STOCHIPM_FORK_SERVER"
-MOST_ANNOUNCED = 40  # scripts; so many have imported every library
 # A job with several threads uses them as processes.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")}
 # glibc would hand large arrays back to the system, whose fresh pages then take longer to map than to fill.
@@ -36,10 +34,9 @@ def is_fork_server_wanted() -> bool:
 
 
 class ForkClient:
-    def __init__(self, folder: Path, scripts_to_run: Callable[[], Iterable[str]], preamble: str) -> None:
-        """The scripts are named from `folder`. `preamble` names a module that every one of them imports."""
-        self._folder, self._scripts_to_run, self._preamble = folder, scripts_to_run, preamble
-        self._has_announced = False
+    def __init__(self, preamble: str) -> None:
+        """`preamble` names a module that every script imports."""
+        self._preamble = preamble
         self._lock = threading.Lock()
         self._start_server()
         atexit.register(lambda: self._server.kill())  # it may still be importing, for a run with nothing to do
@@ -59,17 +56,17 @@ class ForkClient:
 
     def run(self, rule: str, original: Path, script: str, temporary: str | None) -> None:
         """Run a job and wait for it. If it fails, raise what a failed command would."""
+        request = JobRequest(script, str(original), str(Path.cwd()), temporary)
         ours, theirs = socket.socketpair()
         with self._lock, theirs:
-            upcoming = [] if self._has_announced else [str(self._folder / name) for name in self._scripts_to_run()]
-            self._has_announced = True
-            request = JobRequest(script, str(original), str(Path.cwd()), temporary, upcoming[:MOST_ANNOUNCED])
             if self._server.poll() is not None:
                 self._start_server()
             socket.send_fds(self._requests, [json.dumps(asdict(request)).encode()], [theirs.fileno()])
         with ours:
             status = int(ours.recv(16) or -signal.SIGKILL)
-        if (cause := cause_of_exit(status)) and not is_interrupted():
+        # A signal leaves a job no chance to say why it ended. The status is then minus the signal's number.
+        if (-status in INTERRUPTS or -status == signal.SIGKILL) and not is_interrupted():
+            cause = "this job was interrupted." if -status in INTERRUPTS else KILLED
             print(f"ERROR: {rule}: {cause}", file=sys.stderr, flush=True)
         if status:
             raise subprocess.CalledProcessError(status, str(original))

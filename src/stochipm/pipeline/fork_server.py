@@ -22,18 +22,16 @@ from importlib import import_module
 from pathlib import Path
 
 from stochipm.pipeline.interrupts import INTERRUPTS
-from stochipm.pipeline.terminal import spell_out_missing_characters
 
 LONGEST_REQUEST = 2**16  # bytes
-IMPORTED_LATE = {  # the modules that a library imports only when it first needs them
-    "numpy": ("scipy.special",),
-    "matplotlib": (
-        "matplotlib.backends.backend_agg",
-        "matplotlib.backends.backend_pdf",
-        "fontTools.subset",
-        "PIL.PngImagePlugin",
-    ),
-}
+COMMON_MODULES = ("stochipm.pipeline.inputs", "scipy.special", "pandas")  # nearly every run needs these
+# Matplotlib imports these only when it first saves a figure.
+FIGURE_MODULES = (
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+    "PIL.PngImagePlugin",
+)
 
 
 @dataclass(frozen=True)
@@ -42,20 +40,23 @@ class JobRequest:
     original: str
     folder: str
     temporary: str | None
-    upcoming: list[str]  # other scripts of the run, whose libraries can be loaded while no job waits
+
+
+def _load(module: str) -> None:
+    with suppress(Exception):  # it will fail in the job too, which then says so
+        import_module(module)
+    gc.freeze()  # or each job would copy all the memory that its garbage collector looks at
 
 
 @cache
-def _import_for(script: Path) -> None:
-    """Load what a script imports. What fails to import here will fail in the job too, which then says so."""
-    with suppress(Exception):
+def _load_imports_of(script: Path) -> None:
+    with suppress(OSError, SyntaxError, ValueError):
         for statement in ast.parse(script.read_bytes()).body:
-            if isinstance(statement, ast.ImportFrom) and str(statement.module).startswith("stochipm"):
-                import_module(str(statement.module))
-        for library in IMPORTED_LATE.keys() & sys.modules.keys():
-            for module in IMPORTED_LATE[library]:
-                import_module(module)
-    gc.freeze()  # or each job would copy all the memory that its garbage collector looks at
+            if isinstance(statement, ast.ImportFrom):
+                _load(str(statement.module))
+    if "matplotlib" in sys.modules:
+        for module in FIGURE_MODULES:
+            _load(module)
 
 
 def _run(request: JobRequest) -> int:
@@ -92,21 +93,15 @@ def _watch(request: JobRequest, reply: int) -> None:
 
 def serve(requests: socket.socket, preamble: str) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the system clears finished watchers away
-    with suppress(Exception):  # what nearly every script needs is loaded while Snakemake plans its jobs
-        import_module(preamble)
-        import_module("stochipm.pipeline.inputs")
-        if not select.select([requests], [], [], 0)[0]:
-            import_module("pandas")
-    upcoming: list[str] = []
+    unloaded = [preamble, *COMMON_MODULES]
     while True:
-        while upcoming and not select.select([requests], [], [], 0)[0]:
-            _import_for(Path(upcoming.pop()))
+        while unloaded and not select.select([requests], [], [], 0)[0]:  # while no job waits
+            _load(unloaded.pop(0))
         message, replies, _, _ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
         if not message:
             return
         request = JobRequest(**json.loads(message))
-        upcoming += request.upcoming
-        _import_for(Path(request.original))
+        _load_imports_of(Path(request.original))
         if os.fork() == 0:
             try:
                 requests.close()
@@ -119,6 +114,5 @@ def serve(requests: socket.socket, preamble: str) -> None:
 if __name__ == "__main__":
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # for the jobs, which so end without a traceback
-    spell_out_missing_characters()
     serve(socket.socket(fileno=int(sys.argv[1])), preamble=sys.argv[2])
     os._exit(0)  # unloading the libraries would keep the terminal waiting

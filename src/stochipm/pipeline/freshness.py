@@ -13,7 +13,7 @@ TOUCHED = ResultWarning(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PlannedJob:
     """A job as the config now asks for it."""
 
@@ -23,6 +23,7 @@ class PlannedJob:
     inputs: list[str]  # without those that it only waits for
     outputs: list[str]
     defined_in: list[str]
+    record: Record | None = None  # of the last time that it ran
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,16 @@ class Outdated:
 class Freshness:
     def __init__(self, records: Records) -> None:
         self._records = records
-        self._recorded: dict[PlannedJob, Record | None] = {}
         self._made: dict[str, str] = {}  # the SHA-256 of each result, by the record of the job that makes it
 
-    def read_record(self, job: PlannedJob) -> Record | None:
-        """Read a job's record. Those of all jobs must be read before any is judged."""
-        record = self._recorded[job] = self._records.read(job.script, job.wildcards)
-        self._made |= record.outputs if record else {}
-        return record
-
-    def record_of(self, job: PlannedJob) -> Record | None:
-        return self._recorded[job]
+    def read_record(self, job: PlannedJob) -> None:
+        """Give a job its record. All jobs must have theirs before any is judged."""
+        job.record = self._records.read(job.script, job.wildcards)
+        self._made |= job.record.outputs if job.record else {}
 
     def why_outdated(self, job: PlannedJob) -> Outdated | None:
         """Return None if the job is current. A deleted result is left to Snakemake, which remakes it if needed."""
-        record = self._recorded[job]
+        record = job.record
         if record is None or record.has_failed:
             return Outdated("There is no record of how its results were made")
         if changed := _changed_settings(job, record):
@@ -63,7 +59,8 @@ class Freshness:
 
     def fault_of_finished(self, job: PlannedJob) -> str | None:
         """Say what is wrong with a job that has just run, as when a job of an earlier run overwrote its input."""
-        record = self.read_record(job)
+        self.read_record(job)
+        record = job.record
         if record is None or record.has_failed or _changed_settings(job, record):
             return f"{job.outputs[0]}: the job left no record of its settings, or another run has overwritten it."
         if inputs := self._changed_inputs(job, record):
@@ -72,7 +69,7 @@ class Freshness:
 
     def mark_as_current(self, job: PlannedJob) -> bool:
         """Carry out --touch, unless the results are known to be of other settings or files. Return whether it did."""
-        record = self._recorded[job]
+        record = job.record
         if not all(Path(path).exists() for path in [*job.inputs, *job.outputs]):
             return False
         if record:

@@ -71,7 +71,7 @@ class Job:
         for warning in warnings:
             given = JobWarning(subject, warning)
             self.warnings.append(given)
-            log.warning("%s", given, extra={"is_recorded": True})
+            log.warning("%s", given)
 
     @cached_property
     def earlier_records(self) -> list[Record]:
@@ -122,7 +122,7 @@ class _LoggedWarnings(logging.Handler):
         self._job = job
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno == logging.WARNING and not hasattr(record, "is_recorded"):
+        if record.levelno == logging.WARNING and record.name != log.name:  # `Job.warn` has kept its own
             warning = record.msg if isinstance(record.msg, ResultWarning) else ResultWarning(record.getMessage())
             self._job.warnings.append(JobWarning("", warning))
 

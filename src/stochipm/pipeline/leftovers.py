@@ -14,6 +14,7 @@ from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import FOLDER_MARK, Record, Records, is_a_result
 
 SUPERSEDED = "_superseded"
+NO_LONGER_MADE = "The config no longer makes these"
 
 
 def remove_partial_files(results: Path, in_use: Collection[str]) -> None:
@@ -91,10 +92,14 @@ class Superseded:
         """Name the results of `by` that an earlier release, which kept no records, left in a study's folder."""
         studies = sorted(name for kind, name in self._worked_on if kind == "study" and name)
         tables = [self._records.results / study / "by.csv" for study in studies]
-        left = [table for table in tables if table.exists() and not self._can_make(table)]
-        return [f"{table} and its companions" for table in left]
+        left = [f"{table} and its companions" for table in tables if table.exists() and not self._can_make(table)]
+        why = "No record says that they are ours, so they were left, and may be out of date"
+        return [f"{NO_LONGER_MADE}. {why}: {', '.join(left)}"] if left else []
 
-    def names(self) -> list[str]:
+    def would_move(self) -> list[str]:
+        return [f"{NO_LONGER_MADE}, so a run would move them aside: {self._names()}"] if self.files else []
+
+    def _names(self) -> str:
         """Name the files. A folder that holds nothing else is named in their place."""
         shared = {self._records.results / name for name in ("models", "landscapes")}  # which would name no result
         folders = [folder for folder in self._folders() if folder not in shared]
@@ -102,11 +107,11 @@ class Superseded:
         names = set()
         for file in self.files:
             names.add(next((f"{folder}/" for folder in whole_folders if folder in file.parents), str(file)))
-        return sorted(names)
+        return ", ".join(sorted(names))
 
-    def move_aside(self) -> Path:
-        """Move them to a new folder, and return that."""
-        results = self._records.results
+    def move_aside(self) -> list[str]:
+        """Move them to a new folder, and return the line that says so, if there are any."""
+        results, names = self._records.results, self._names()
         destination = _new_folder(results)
         for file in self.files:
             new_path = destination / file.relative_to(results)
@@ -118,7 +123,7 @@ class Superseded:
             if not folder.is_symlink() and all(path.name == FOLDER_MARK for path in folder.iterdir()):
                 (folder / FOLDER_MARK).unlink(missing_ok=True)
                 folder.rmdir()
-        return destination
+        return [f"{NO_LONGER_MADE}, so they were moved to {destination}: {names}"] if names else []
 
     def _folders(self) -> list[Path]:
         """Return the folders within results/ that hold any of the files, the outer ones first."""

@@ -17,17 +17,19 @@ from stochipm.pipeline.costs import (
     tile_resources,
 )
 from stochipm.pipeline.invocation import Invocation
-from stochipm.pipeline.names import SIMULATED, check_known, check_names
 from stochipm.pipeline.planned_models import PlannedFit, PlannedModel, plan_bundled_model, plan_fit, plan_model_file
 from stochipm.pipeline.settings import (
+    SIMULATED,
     BootstrapSettings,
     CensusEntry,
     LandscapeSettings,
     ModelEntry,
     RunSettings,
     WorkflowSettings,
+    check_known,
+    check_names,
 )
-from stochipm.pipeline.sources import stored_fit
+from stochipm.pipeline.sources import dormancy_settings, stored_fit
 from stochipm.pipeline.user_files import UserFiles
 from stochipm.schema import merge, read_yaml
 from stochipm.study.settings import StudySettings
@@ -41,7 +43,7 @@ FINE_MESH = 200  # below this, no bundled model can be too large
 class Plan:
     def __init__(self, root: Path, configs: Sequence[Mapping[str, Any]], invocation: Invocation | None = None) -> None:
         """`configs` are laid in turn over the defaults of the workflow in the folder `root`."""
-        config = read_yaml(root / "workflow/defaults.yaml")
+        config = merge(read_yaml(root / "workflow/defaults.yaml"), dormancy_settings(root, configs))
         for layer in configs:  # a heading with nothing under it changes nothing
             filled = {key: value for key, value in layer.items() if value is not None or key not in SECTIONS}
             config = merge(config, filled)

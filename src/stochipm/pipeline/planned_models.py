@@ -11,8 +11,7 @@ from stochipm.model.model import Model
 from stochipm.model.recipes import Recipes
 from stochipm.model.terms import RATES
 from stochipm.model.traits import INTERCEPT, trait_name, traits_of
-from stochipm.pipeline.names import SIMULATED, check_known
-from stochipm.pipeline.settings import CensusEntry, ModelEntry, RunSettings
+from stochipm.pipeline.settings import SIMULATED, CensusEntry, ModelEntry, RunSettings, check_known
 from stochipm.schema import merge
 
 SIZE_DISTRIBUTIONS = ("growth", "recruit_size")  # the rates that have a variance

@@ -13,18 +13,18 @@ from stochipm.pipeline.leftovers import FolderBackup, Superseded, remove_partial
 from stochipm.pipeline.plan import Plan
 from stochipm.pipeline.records import Records, warnings_in
 
-NO_LONGER_MADE = "The config no longer makes these"
-
 
 class WorkflowRun:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._records = plan, Records(plan.invocation.results_folder)
+    def __init__(self, plan: Plan, can_make: Callable[[Path], bool]) -> None:
+        """`can_make` says whether any rule could make a file."""
+        self._plan, self._can_make = plan, can_make
+        self._records = Records(plan.invocation.results_folder)
         self.freshness = Freshness(self._records)
         self._jobs: list[PlannedJob] = []  # all that the targets rest on
         self.unfinished: set[PlannedJob] = set()  # those that are to run, or that failed
         self.is_touch = False
         self._touched = 0
-        self._lines_on_leftovers: list[str] = []
+        self._remarks: list[str] = []  # on what earlier runs left behind
         self._backups: dict[PlannedJob, FolderBackup] = {}
 
     def add_job(
@@ -48,40 +48,26 @@ class WorkflowRun:
         self.freshness.read_record(job)
         return job
 
-    def would_move(self, can_make: Callable[[Path], bool]) -> list[str]:
-        """Return what a dry run says in place of tidying. `can_make` says whether any rule could make a file."""
-        names = Superseded(self._records, self._plan, self._jobs, can_make).names()
-        return [f"{NO_LONGER_MADE}, so a run would move them aside: {', '.join(names)}"] if names else []
+    def would_move(self) -> list[str]:
+        """Return what a dry run says in place of tidying."""
+        return Superseded(self._records, self._plan, self._jobs, self._can_make).would_move()
 
-    def start(self, can_make: Callable[[Path], bool], in_use: Collection[str], is_touch: bool) -> None:
+    def start(self, in_use: Collection[str], is_touch: bool) -> None:
         """Tidy up before the first job. `in_use` has the outputs of any other run in this folder."""
         self.is_touch = is_touch
         STARTED_RUNS.append(self)
         add_tidying_step(self.end)
         remove_partial_files(self._records.results, in_use)
         for job in self.unfinished:
-            record = self.freshness.record_of(job)
-            if record and record.has_failed:  # so that any record of a failure is of this run
+            if job.record and job.record.has_failed:  # so that any record of a failure is of this run
                 self._records.file_of(job.script, job.wildcards).unlink(missing_ok=True)
         if is_touch:
             return
-        self._move_superseded_results(can_make)
+        superseded = Superseded(self._records, self._plan, self._jobs, self._can_make)
+        self._remarks = [*superseded.move_aside(), *superseded.without_records()]
         for job in self.unfinished:
             if folders := [path for path in job.outputs if Path(path).is_dir()]:
-                self._backups[job] = FolderBackup(self._records, folders, self.freshness.record_of(job))
-
-    def _move_superseded_results(self, can_make: Callable[[Path], bool]) -> None:
-        superseded = Superseded(self._records, self._plan, self._jobs, can_make)
-        names, destination = superseded.names(), superseded.move_aside()
-        if names:
-            self._lines_on_leftovers.append(
-                f"{NO_LONGER_MADE}, so they were moved to {destination}: {', '.join(names)}"
-            )
-        if unrecorded := superseded.without_records():
-            self._lines_on_leftovers.append(
-                f"{NO_LONGER_MADE}. No record says that they are ours, so they were left, and may be out of date: "
-                f"{', '.join(unrecorded)}"
-            )
+                self._backups[job] = FolderBackup(self._records, folders, job.record)
 
     async def finish(self, job: PlannedJob, patience: float) -> str | None:
         """Take note of a job that has ended well. Return what is wrong with its results, if anything.
@@ -118,11 +104,11 @@ class WorkflowRun:
             f"WARNING: {path} changed during this run, so the results that rest on it are out of date. Run again."
             for path in self._plan.files.changed()
         ]
-        return [*self._lines_on_leftovers, *self._warnings(), *stale]
+        return [*self._remarks, *self._warnings(), *stale]
 
     def _warnings(self) -> list[str]:
         """Return those of the jobs that are current, whenever they ran, and of the jobs that have just failed."""
-        records = [self.freshness.record_of(job) for job in self._jobs if job not in self.unfinished]
+        records = [job.record for job in self._jobs if job not in self.unfinished]
         for job in self.unfinished:
             record = self._records.read(job.script, job.wildcards)
             if record and record.has_failed:

@@ -1,14 +1,19 @@
 """The config, defined once and checked before any job starts. docs/configuration.md explains each key."""
 
+import re
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from stochipm.engine.mesh import Resolution
+from stochipm.errors import InputError, suggest
 from stochipm.model.scenario import Start, Through
 from stochipm.schema import Schema
 from stochipm.study.settings import StudySettings
 
+NAME = r"[A-Za-z][A-Za-z0-9_-]{0,60}"
+SIMULATED = re.compile(rf"results/models/({NAME})/simulated_census\.csv")  # a census that the workflow makes
 TOO_MANY_YEARS = 5 * 10**7
 
 
@@ -135,3 +140,25 @@ class WorkflowSettings(Schema):
             return None if value in ("null", "None") else value
 
         return read(data)
+
+
+def check_known(key: str, name: str, choices: Collection[str]) -> None:
+    if name not in choices:
+        raise InputError(f"config: {key}: '{name}' is unknown. {suggest(name, choices)}")
+
+
+def check_names(section: str, names: Iterable[str], taken: Collection[str] = ()) -> None:
+    """Refuse a name that cannot be a file's, that is taken, or that differs from another only in case."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if not re.fullmatch(NAME, name):
+            raise InputError(
+                f"config: {section}: {name!r} names files, so use only letters, digits, _ and -, a letter first."
+            )
+        if name.lower() in taken:
+            raise InputError(f"config: {section}: the name '{name}' is taken. Choose another.")
+        if seen.setdefault(name.lower(), name) != name:
+            raise InputError(
+                f"config: {section}: '{seen[name.lower()]}' and '{name}' differ only in case, so on macOS and Windows "
+                "their results would overwrite each other. Rename one."
+            )

@@ -11,7 +11,6 @@ from typing import Any
 from stochipm.errors import InputError
 from stochipm.files import atomic
 from stochipm.pipeline.code_checksum import code_checksum
-from stochipm.pipeline.dormancy import dormancy_settings
 from stochipm.pipeline.failures import machine_fault, stop, stopping_at_bad_input
 from stochipm.pipeline.invocation import COMMAND_LINE, OWN_CONFIG, Invocation, from_here
 from stochipm.pipeline.plan import Plan
@@ -36,16 +35,12 @@ class Setup:
         files, typed = list(map(from_here, self._workflow.config_files)), self._workflow.config_arguments
         if self._workflow.is_module:  # it has only the config that it is handed
             snakefile, results = from_here(self._workflow.main_snakefile), self._workflow.prefixed("results/")
-            layers, invocation = [config], Invocation.of_module(snakefile, files, typed, results)
-        else:
-            # Snakemake has read the files too, but lets a repeated key through and takes the label 010 for 8.
-            own = {OWN_CONFIG: read_yaml(OWN_CONFIG)} if Path(OWN_CONFIG).exists() else {}
-            added = {file: read_yaml(file) for file in files} | {COMMAND_LINE: self._workflow.config_values}
-            layers, invocation = (
-                [*own.values(), config, *added.values()],
-                Invocation.of_own_run(own | added, files, typed),
-            )
-        return Plan(self._root, [dormancy_settings(self._root, layers), *layers], invocation)
+            return Plan(self._root, [config], Invocation.of_module(snakefile, files, typed, results))
+        # Snakemake has read the files too, but lets a repeated key through and takes the label 010 for 8.
+        own = {OWN_CONFIG: read_yaml(OWN_CONFIG)} if Path(OWN_CONFIG).exists() else {}
+        added = {file: read_yaml(file) for file in files} | {COMMAND_LINE: self._workflow.config_values}
+        invocation = Invocation.of_own_run(own | added, files, typed)
+        return Plan(self._root, [*own.values(), config, *added.values()], invocation)
 
     def _save_plan(self) -> None:
         """A cluster job reads the Snakefile anew, when the config may have changed, so it takes this plan instead."""
@@ -78,7 +73,9 @@ class Setup:
         self._workflow.add_params(lambda script, params: self._record_params(script, params, without_record))
         self._workflow.keep_on_login_node(except_for=for_cluster)
         if self._workflow.is_main_process:
-            self._workflow.go_by_records(WorkflowRun(self.plan), before_real_run=self._save_plan)
+            self._workflow.go_by_records(
+                WorkflowRun(self.plan, self._workflow.can_make), before_real_run=self._save_plan
+            )
 
     def _record_params(self, script: Path, params: Mapping[str, Any], exempt: Collection[str]) -> dict[str, Any]:
         """As inputs, a script and its shipped files would be judged by their dates. In a param, they go by content."""

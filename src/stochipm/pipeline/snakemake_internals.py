@@ -92,6 +92,9 @@ class SnakemakeWorkflow:
         declared = {name: proxy.rule for name, proxy in self._modifier.rule_proxies._rules.items()}
         return {name: rule for name, rule in declared.items() if rule in self._modifier.rules}
 
+    def can_make(self, path: Path) -> bool:
+        return any(rule.is_producer(path.as_posix()) for rule in self._workflow.rules)
+
     def add_params(self, params_of: Callable[[Path, dict[str, Any]], dict[str, Any]]) -> None:
         """Add to the params of each rule that has a script. `params_of` is given that script and the rule's params."""
         for rule in self._modifier.rules:
@@ -137,10 +140,6 @@ class SnakemakeWorkflow:
                 runner(script.rulename, original, fname, script.resources.get("tmpdir"))
 
         PythonScript.execute_script = execute_script
-
-    def scripts_to_run(self) -> set[str]:
-        names = {job.rule.params.get("script") for job in list(self._workflow.dag.needrun_jobs())}
-        return {name for name in names if isinstance(name, str)}
 
     def go_by_records(self, run: "WorkflowRun", before_real_run: Callable[[], None]) -> None:
         """Let `run` decide which of our jobs are outdated. Snakemake still judges those of another workflow."""
@@ -290,20 +289,17 @@ class _RecordHooks:
             if self._workflow.executor_plugin is None:
                 yield
             elif self._workflow.dryrun:
-                for line in self._run.would_move(self._can_make):
+                for line in self._run.would_move():
                     logger.warning(line)
                 yield
             else:
-                self._run.start(self._can_make, in_use, self._workflow.touch)
+                self._run.start(in_use, self._workflow.touch)
                 try:
                     yield
                 finally:
                     self._run.end()
                     for line in self._run.closing_lines():
                         logger.warning(line, extra={"is_closing_line": True})
-
-    def _can_make(self, path: Path) -> bool:
-        return any(rule.is_producer(path.as_posix()) for rule in self._workflow.rules)
 
     async def check_and_touch_output(self, usual: Any, job: Any, **options: Any) -> None:
         """Snakemake checks here a job that has ended well. An error fails the job, and removes its results."""

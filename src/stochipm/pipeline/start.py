@@ -1,4 +1,4 @@
-"""The start of a run: its signals, its console and its helper processes. All this precedes the slow imports."""
+"""The start of a run: its signals and its helper processes. All this precedes the slow imports."""
 
 import atexit
 import gc
@@ -7,7 +7,6 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from stochipm.pipeline import console
 from stochipm.pipeline.failures import stopping_at_bad_input
 from stochipm.pipeline.fork_client import ForkClient, is_fork_server_wanted
 from stochipm.pipeline.guard import end_own_jobs, start_guard
@@ -18,24 +17,11 @@ from stochipm.pipeline.snakemake_internals import (
     SCRIPT_PREAMBLE,
     SnakemakeWorkflow,
     hand_signals_to,
-    run_snakemake,
     write_log_in_utf8,
 )
 from stochipm.pipeline.terminal import spell_out_missing_characters
 
-FULL_OUTPUT = "--full-output"
-# With any of these, the user has asked Snakemake itself to say more or less.
-OWN_OUTPUT = "--logger --verbose --quiet -q --printshellcmds -p --debug-dag --dry-run --dryrun -n --show-failed-logs"
 NOT_CANCELLED = "Some cluster jobs may still be in the queue. Cancel them before you run again."
-
-
-def start_snakemake(arguments: list[str]) -> None:
-    """Start Snakemake for `stochipm run`, with our quiet console unless the user asks for another."""
-    if FULL_OUTPUT in arguments:
-        arguments = ["--quiet=host", *(argument for argument in arguments if argument != FULL_OUTPUT)]
-    elif not any(argument.partition("=")[0] in OWN_OUTPUT.split() for argument in arguments):
-        arguments = ["--logger=stochipm", *arguments]
-    run_snakemake(arguments, console)
 
 
 @stopping_at_bad_input()
@@ -58,8 +44,7 @@ def prepare_process(workflow: SnakemakeWorkflow, root: Path) -> None:
     start_guard()
     make_shell_safe()
     if is_fork_server_wanted() and IS_KNOWN_SNAKEMAKE and not workflow.is_dry_run:
-        client = ForkClient(root / "scripts", workflow.scripts_to_run, SCRIPT_PREAMBLE)
-        workflow.run_scripts_with(client.run, root / "scripts")
+        workflow.run_scripts_with(ForkClient(SCRIPT_PREAMBLE).run, root / "scripts")
 
 
 def leave_promptly() -> None:

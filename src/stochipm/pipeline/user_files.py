@@ -7,7 +7,7 @@ from typing import Any
 from stochipm.files import digest
 from stochipm.model.model import read_model_file
 from stochipm.padrino.tables import SOURCES, table_files
-from stochipm.pipeline.settings import CensusEntry, ModelEntry, WorkflowSettings
+from stochipm.pipeline.settings import SIMULATED, CensusEntry, ModelEntry, WorkflowSettings
 from stochipm.schema import read_yaml
 
 PADRINO_MODELS = "results/padrino/models"
@@ -20,7 +20,7 @@ class UserFiles:
 
     def checksums(self, files: Iterable[str | Path]) -> dict[str, str]:
         """Return each file's checksum as it was when first asked for. Going by dates would miss an older copy."""
-        paths = list(map(str, files))
+        paths = [path for path in map(str, files) if not SIMULATED.fullmatch(path)]  # those are results
         self._checksums |= {path: digest(path) for path in paths if path not in self._checksums}
         return {path: self._checksums[path] for path in paths}
 
