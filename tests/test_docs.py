@@ -65,6 +65,14 @@ def test_links_lead_somewhere():
     assert {page.name for page in PAGES[1:]} <= {link.removeprefix("docs/") for page, link in links if page == PAGES[0]}
 
 
+def test_the_files_that_the_architecture_names_exist():
+    of_the_project = (ROOT / "docs/architecture.md").read_text().partition("STOCHIPM_SHARED")[0]
+    names = re.findall(r"`([\w/.]+(?:\.py|\.smk|\.R|/))`", of_the_project)
+    folders = [ROOT, ROOT / "tests", ROOT / "workflow/rules", ROOT / "src/stochipm", *(ROOT / "src/stochipm").iterdir()]
+    assert len(names) > 40
+    assert [name for name in names if not any((folder / name).exists() for folder in folders)] == []
+
+
 def test_every_target_is_in_the_manual_and_every_command_plans(tmp_path):
     manual = (ROOT / "docs/targets.md").read_text()
     assert [name for name in targets() if name not in manual] == []
