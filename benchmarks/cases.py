@@ -1,6 +1,7 @@
 """The timed work. Each case starts from a model, so drawing the years and building the kernels both count."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
@@ -11,6 +12,7 @@ from stochipm.analysis.evolution.tiling import Tiling
 from stochipm.analysis.stage_files.perturbations import to_transitions
 from stochipm.engine.invasion import Invasion
 from stochipm.engine.mesh import Resolution
+from stochipm.engine.shortcuts.prepared_steps import PreparedProjector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import System
 from stochipm.model.model import Model
@@ -38,7 +40,11 @@ def with_year_types(model: Model) -> Model:
     return Model.parse(keys | {"establishment": {"probability": 0.00095}}, "benchmark")
 
 
-@patch.object(System, "use_shortcuts", False)
+# The baseline for shared histories steps each invader through the years, as quickly as that can be done.
+STEPPING = patch("stochipm.engine.invasion.choose_projector", lambda system, *_: PreparedProjector(system))
+
+
+@STEPPING
 def stepped_landscape(model: Model, invaders: int) -> None:
     system = System.drawn(model, Resolution(mesh=50), 5000, 0, 1)
     invasion = Invasion(system)
@@ -49,7 +55,7 @@ def stepped_landscape(model: Model, invaders: int) -> None:
 
 def ess(model: Model, stepped: bool = False, **resolution: object) -> None:
     system = System.drawn(model, Resolution.parse({"mesh": 50} | resolution, "benchmark"), 5000, 200, 1)
-    with patch.object(System, "use_shortcuts", not stepped):
+    with STEPPING if stepped else nullcontext():
         search_ess(system, ["intercept", "age"])
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from life_cycles import random_life_cycle
 from reference.flowering_dense import Dense
 from support import bundled, plain_model, random_model, system_of, without_shortcuts
 
@@ -17,9 +18,11 @@ from stochipm.engine import projection
 from stochipm.engine import system as systems
 from stochipm.engine.invasion import Invasion
 from stochipm.engine.projection import Projector
+from stochipm.engine.residents import project_resident
 from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.shortcuts.factored_kernels import FactoredProjector, has_factored_kernels
 from stochipm.engine.shortcuts.factored_normal import factored_normal
+from stochipm.engine.shortcuts.prepared_steps import PreparedProjector
 from stochipm.engine.shortcuts.segments import step_in_segments
 from stochipm.engine.shortcuts.whole_matrices import MatrixProjector
 from stochipm.engine.stationary import Stationary
@@ -57,7 +60,7 @@ def both(model, years=YEARS):
         ("carlina_mixed", 5, 1, "SideBySideProjector"),
         ("carlina_mixed", 5, 100, "PooledProjector"),
         ("carlina_seed_bank", 5, 100, "SideBySideProjector"),
-        ("onopordum", None, 1, "Projector"),
+        ("onopordum", None, 1, "PreparedProjector"),
         ("onopordum", 5, 1, "RenewalProjector"),
     ],
 )
@@ -66,6 +69,40 @@ def test_each_task_gets_its_shortcut(name, invaders, residents, expected):
     strategies = invaders and np.tile(system.estimate, (invaders, 1))
     assert type(choose_projector(system, strategies, residents)).__name__ == expected
     assert type(choose_projector(without_shortcuts(system), strategies, residents)) is Projector
+
+
+def assert_prepared_steps_equal_plain_ones(system, strategy):
+    resident = project_resident(without_shortcuts(system), system.estimate, len(system.years))
+    kernels = YearlyKernels(system, strategy, resident.kernels.totals)
+    projectors = PreparedProjector(system), Projector(system)
+    quick, plain = trajectories = [projector.project(kernels) for projector in projectors]
+    np.testing.assert_allclose(quick.growth, plain.growth, 1e-11)
+    for found, expected in zip(*map(Projector.structures_and_values, projectors, trajectories), strict=True):
+        np.testing.assert_allclose(found.structure, expected.structure, 1e-11, 1e-200)
+        np.testing.assert_allclose(found.value, expected.value, 1e-11)
+        for transition, *values in zip(
+            system.transitions, found.expected_values, expected.expected_values, strict=True
+        ):
+            np.testing.assert_allclose(*map(transition.source.full, values), 1e-11)
+    if system.supply:
+        supplied = projectors[0].project_supplied(system.estimate, resident.start * resident.first_size, kernels.length)
+        np.testing.assert_allclose(supplied.growth, resident.growth, 1e-11)
+        for name, total in resident.kernels.totals.items():
+            np.testing.assert_allclose(supplied.kernels.totals[name], total, 1e-11)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 9999))
+def test_prepared_steps_equal_plain_ones_in_any_life_cycle(number):
+    system = system_of(Model.parse(random_life_cycle(number), number), 8, 6, 3, 1, 3).simulated
+    assert_prepared_steps_equal_plain_ones(system, system.estimate)
+
+
+@pytest.mark.parametrize(("name", "log_seeds"), [("onopordum", 0), ("carlina_year_types", 0), ("carlina_mixed", 100)])
+def test_prepared_steps_equal_plain_ones_in_flowering_plants(name, log_seeds):
+    """These have ages and a fixed supply. So many seeds overflow unless they are rescaled every year."""
+    system = system_of(name, years=120).evolving(["seeds.intercept"])
+    assert_prepared_steps_equal_plain_ones(system, system.strategy({"seeds.intercept": log_seeds}))
 
 
 @given(

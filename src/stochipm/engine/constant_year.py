@@ -177,9 +177,7 @@ class ConstantYear:
     def vectors(self, kernels: YearlyKernels) -> StructureAndValue:
         """Return the two eigenvectors in the form that sensitivities use. This must be the year of `kernels`."""
         span, value = kernels.system.spans()[0], self.value[None] / self.growth_rate
-        expected_values = [
-            transition.expected_value(transition.target.of(value)) for transition in self.kernel.transitions
-        ]
+        expected_values = self.kernel.expected_values(value)
         return StructureAndValue(kernels, span, self.structure[None], value, expected_values, kernels.values(span))
 
 

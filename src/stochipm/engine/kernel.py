@@ -154,6 +154,10 @@ class Kernel:
             own += transition.rate * transition.expected_value(transition.target.of(value))
         return before
 
+    def expected_values(self, value: Array) -> list[Array]:
+        """Return the value that one who takes each transition can expect, given next year's `value`."""
+        return [transition.expected_value(transition.target.of(value)) for transition in self.transitions]
+
     def _rows(self, values: Array) -> int:
         return max([len(values), *(transition.rows for transition in self.transitions)])
 
@@ -163,6 +167,10 @@ class Kernel:
 
     def take(self, rows: Array | slice) -> "Kernel":
         return Kernel(self.mesh, [transition.take(rows) for transition in self.transitions])
+
+    def each_year(self, count: int) -> list["Kernel"]:
+        """Return a kernel with one row for each of so many years."""
+        return [self.take(slice(row, row + 1)) for row in range(count)]
 
     def scaled(self, scales: Sequence[Array]) -> "Kernel":
         """Multiply each transition's rate by a number for each row."""

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from stochipm.engine.gradients import StructureAndValue, scores
-from stochipm.engine.kernel import rows_of
-from stochipm.engine.plain_stepper import EXTREME, to_structures, total_numbers
+from stochipm.engine.plain_stepper import step_backwards, step_forwards
 from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import Totals, YearlyKernels, founder, totals_of
 from stochipm.errors import InputError
 from stochipm.montecarlo import Array
 
+EXTREME = 1e100  # numbers beyond this, or below its inverse, are in danger of overflow or underflow
 KEPT_BYTES = 2**28  # a longer trajectory keeps one structure for each span, and recomputes the rest
 
 YearlyStep = Callable[[Array, slice], Array]  # takes each row of a population [row, state] through a year of its own
@@ -22,8 +22,10 @@ BackwardPass = Generator[StructureAndValue, None, Array]  # returns the values b
 class Trajectory:
     """One population's course through the years. Its structures w_t sum to 1 (Rees & Ellner 2009, eq. 10)."""
 
-    def __init__(self, kernels: YearlyKernels, start: Array, years: int, keep: bool = True) -> None:
-        self.kernels, self.first_size = kernels, float(start.sum())
+    def __init__(
+        self, projector: "Projector", kernels: YearlyKernels, start: Array, years: int, keep: bool = True
+    ) -> None:
+        self._projector, self.kernels, self.first_size = projector, kernels, float(start.sum())
         self.start = start / self.first_size  # the structure in the first year
         self.growth = np.empty(years)  # N(t + 1) / N(t)
         # One large array costs far less time to obtain than many small ones.
@@ -47,24 +49,8 @@ class Trajectory:
     def structures(self, span: Span) -> Array:
         """Return w_t in each year of a span."""
         if self._structures is None:
-            return _plain_structures(self.kernels, [span], self._first_of_span[span.start])[0][:-1]
+            return self._projector.structures(self.kernels, [span], self._first_of_span[span.start])[0][:-1]
         return self._structures[span.years]
-
-
-def population_table(start: Array, years: int) -> Array:
-    """Return an array [year, state] for so many years and the next, with only its first row filled in."""
-    population = np.empty((years + 1, len(start)))
-    population[0] = start
-    return population
-
-
-def _plain_structures(kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
-    population, growth = population_table(start, len(whole_of(spans))), []
-    for span in spans:
-        (stepper, rows), years = kernels.stepper(span), span.within(spans)
-        scales = [scale[span.years] for scale in kernels.scales]
-        growth.append(stepper.structures(rows, scales, population[years.start : years.stop + 1]))
-    return population, np.concatenate(growth)
 
 
 class Projector:
@@ -90,29 +76,17 @@ class Projector:
         Unless it is to `keep` its structures, they are recomputed if they are asked for.
         """
         start, stop = self.founder if start is None else start, stop or kernels.length
-        trajectory = Trajectory(kernels, start, stop, keep)
+        trajectory = Trajectory(self, kernels, start, stop, keep)
         now = trajectory.start
         for spans in self.system.stretches(stop):
-            structures, growth = self._structures(kernels, spans, now)
+            structures, growth = self.structures(kernels, spans, now)
             trajectory.record(spans, structures, growth)
             now = structures[-1]
         return trajectory
 
-    def project_supplied(self, strategy: Array, start: Array, stop: int) -> Trajectory:
-        """Project a resident with a fixed supply. Its numbers do not depend on its total, which is found afterwards."""
-        system, supply, kernels = self.system, self.system.supply, YearlyKernels(self.system, strategy)
-        assert supply
-        scales = [supply.places if one is supply.transition else one.scale for one in system.transitions]
-        by_year = list(map(kernels.series, scales))
-        trajectory, competing = Trajectory(kernels, start, stop), np.empty(stop)
-        for spans in system.stretches(stop):
-            population, competing[whole_of(spans).years] = self._supplied_numbers(kernels, by_year, spans, start)
-            start = population[-1].copy()
-            growth = to_structures(population, total_numbers(population))
-            trajectory.record(spans, population, growth)
-        total = competing * kernels.series(supply.weight)[:stop]
-        trajectory.kernels = YearlyKernels(system, strategy, {supply.total: total})
-        return trajectory
+    def project_supplied(self, strategy: Array, start: Array, stop: int) -> Trajectory | None:
+        """Project a resident with a fixed supply; or return None if it must set its totals year by year."""
+        return None
 
     def structures_and_values(self, trajectory: Trajectory, stop: int | None = None) -> Iterator[StructureAndValue]:
         """Step reproductive values backwards from the year `stop`, in which every individual is worth the same."""
@@ -187,7 +161,7 @@ class Projector:
         if self.system.kinds:
             for replicate, own in enumerate(years):
                 span = Span(own[0], own[-1] + 1, None)
-                structures[replicate], growth[replicate] = self._structures(kernels, [span], start)
+                structures[replicate], growth[replicate] = self.structures(kernels, [span], start)
             return structures, growth
         step = self.step_without_matrices(kernels, slice(years[0, 0], years[-1, -1] + 1))
         for time, own in enumerate(years.T):
@@ -203,31 +177,22 @@ class Projector:
 
     # A stretch of consecutive spans. These are the methods that most shortcuts replace.
 
-    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+    def structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
         """Return the structure in each year and in the next, and each year's growth."""
-        return _plain_structures(kernels, spans, start)
-
-    def _supplied_numbers(
-        self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array
-    ) -> tuple[Array, Array]:
-        """Return the numbers in each year and in the next, and how many compete for the supply in each year."""
-        assert self.system.supply
-        supplied = self.system.supply.transition
-        population, competing = population_table(start, len(whole_of(spans))), []
+        structures, growth = [start], []
         for span in spans:
-            (stepper, rows), years = kernels.stepper(span, supplied=supplied), span.within(spans)
-            numbers = population[years.start : years.stop + 1]
-            stepper.numbers(rows, [scale[span.years] for scale in scales], numbers)
-            rate = supplied.source.flat(stepper.kernel.transitions[self.system.transitions.index(supplied)].rate)
-            competing.append(np.vecdot(rows_of(rate, rows), numbers[:-1, supplied.source.states]))
-        return population, np.concatenate(competing)
+            own_structures, own_growth = step_forwards(kernels.whole(span).each_year(len(span)), structures[-1])
+            structures.extend(own_structures[1:])
+            growth.append(own_growth)
+        return np.array(structures), np.concatenate(growth)
 
     def _values(self, trajectory: Trajectory, spans: Sequence[Span], later: Array) -> BackwardPass:
         kernels = trajectory.kernels
         for span in reversed(spans):
-            formulas, scales = kernels.values(span), [scale[span.years] for scale in kernels.scales]
-            stepper, rows = kernels.stepper(span, formulas)
-            values, expected = stepper.values(rows, scales, later, trajectory.growth[span.years])
+            formulas = kernels.values(span)
+            kernel = kernels.whole(span, formulas)
+            values = step_backwards(kernel.each_year(len(span)), later, trajectory.growth[span.years])
+            expected = kernel.expected_values(values[1:])
             yield StructureAndValue(kernels, span, trajectory.structures(span), values[1:], expected, formulas)
             later = values[0]
         return later

@@ -119,8 +119,7 @@ def project_resident(system: System, strategy: Array, stop: int, start: Array | 
     if not system.limited:
         return projector.project(YearlyKernels(system, strategy), start, stop)
     start = resident_start(system) if start is None else start
-    if system.supply:
-        trajectory = projector.project_supplied(strategy, start, stop)
+    if system.supply and (trajectory := projector.project_supplied(strategy, start, stop)):
         _check(system, strategy, dict(trajectory.kernels.totals))
         return trajectory
     (course,) = courses(system, strategy[None], start, stop, np.array([np.nan]))

@@ -58,7 +58,7 @@ def whole_of(spans: Sequence[Span]) -> Span:
 class System:
     """A model on a mesh, in a run of years. A strategy is a vector over `traits`, and `estimate` is the model's own."""
 
-    use_shortcuts = True  # tests and benchmarks turn this off, to get the plain stepper
+    use_shortcuts = True  # tests turn this off, to get the plain stepper
 
     def __init__(
         self, model: Model, resolution: Resolution, years: Years, cache: bool = False, wanted: Iterable[str] = ()

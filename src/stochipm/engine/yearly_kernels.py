@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stochipm.engine.kernel import Kernel, TransitionKernel
-from stochipm.engine.plain_stepper import Stepper
 from stochipm.engine.system import Span, System
-from stochipm.engine.transitions import MeshTransition
 from stochipm.expressions.formula import Formula
 from stochipm.expressions.values import Values
 from stochipm.model.variables import by_row
@@ -23,7 +21,6 @@ class YearlyKernels:
         self.system, self.strategy, self.totals = system, strategy, totals or {}
         self.length = min([len(system.years), *map(len, self.totals.values())])
         self._changed = system.changed(strategy)
-        self._steppers_of_kinds: dict[MeshTransition | None, Stepper] = {}
 
     def values(self, years: Span | slice | Array) -> Values:
         """Return the formulas' values, with a row for each of some years."""
@@ -61,34 +58,23 @@ class YearlyKernels:
         return self._kernel(self.values_of_kinds)
 
     def unscaled(self, span: Span, values: Values | None = None) -> tuple[Kernel, Array]:
-        """Return the kernel without the scales, and the row of it that each of the span's years has."""
+        """Return the kernel without the scales, and the row of it that each of the span's years has.
+
+        Give the span's `values` if they are at hand, since they remember the parts of the kernel.
+        """
         if self.system.kinds:
             return self.of_kinds, self.system.kinds[1][span.years]
         return self._kernel(values or self.values(span)), np.arange(len(span))
 
-    def stepper(
-        self, span: Span, values: Values | None = None, supplied: MeshTransition | None = None
-    ) -> tuple[Stepper, Array]:
-        """As `unscaled`, with the kernel ready to step. A `supplied` transition delivers as many as its scale."""
-        kernel, rows = self.unscaled(span, values)
-        if not self.system.kinds:
-            return Stepper(kernel, len(span), supplied), rows
-        if supplied not in self._steppers_of_kinds:
-            self._steppers_of_kinds[supplied] = Stepper(kernel, len(self.system.kinds[0]), supplied)
-        return self._steppers_of_kinds[supplied], rows
-
-    def whole(self, span: Span) -> Kernel:
+    def whole(self, span: Span, values: Values | None = None) -> Kernel:
         """Return the kernel with its scales, and a row for each year of a span."""
-        return self.scaled(span, *self.unscaled(span))
+        kernel, rows = self.unscaled(span, values)
+        kernel = kernel.take(rows) if self.system.kinds else kernel
+        return kernel.scaled([scale[span.years] for scale in self.scales])
 
     def in_years(self, years: Array) -> Kernel:
         """Return the kernel with its scales, and a row for each of any years."""
         return self._kernel(self.values(years), with_scales=True)
-
-    def scaled(self, span: Span, kernel: Kernel, rows: Array) -> Kernel:
-        """As `whole`, from the result of `unscaled`."""
-        kernel = kernel.take(rows) if self.system.kinds else kernel
-        return kernel.scaled([scale[span.years] for scale in self.scales])
 
     def by_kind(self, span: Span, values: Array, scale: Array) -> Array:
         """Multiply values [year, ...] by each year's scale, and sum them over the span's years of each kind."""

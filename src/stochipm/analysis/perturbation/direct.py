@@ -14,10 +14,12 @@ from stochipm.analysis.perturbation.measures import Table3
 from stochipm.analysis.perturbation.parameters import sensitivities, yearly_values
 from stochipm.engine.derivatives import natural_unit
 from stochipm.engine.kernel import Kernel, TransitionKernel
+from stochipm.engine.plain_stepper import step_forwards
 from stochipm.engine.shortcuts.choice import choose_projector
 from stochipm.engine.stationary import Stationary
 from stochipm.engine.system import Span, System
 from stochipm.engine.yearly_kernels import YearlyKernels
+from stochipm.model.variables import by_row
 from stochipm.montecarlo import Array
 
 Growth = Callable[[Array], float]  # log N at the end, after adding so much to an entry in each year
@@ -53,24 +55,16 @@ def _differences(growth: Growth, entries: Array, counted: Array, rate: float, un
 def _kernel_entry(resident: Stationary, part: KernelPart, cell: tuple[int, ...]) -> tuple[Growth, Array]:
     system, length = resident.system, len(resident.system.years)
     kernel = resident.kernels.whole(Span(0, length, None))
-    years = [kernel.take(slice(year, year + 1)) for year in range(length)]
-    transition = next(
-        (transition for transition in part.within(kernel) if transition.size is not None), part.within(kernel)[0]
-    )
+    own = part.within(kernel)
+    transition = next((transition for transition in own if transition.size is not None), own[0])
     rate = np.zeros((1, *transition.source.shape))
     rate[0][cell[:3]] = 1
     size = None if transition.size is None else np.eye(transition.size.shape[-1])[cell[3]].reshape(1, 1, 1, 1, -1)
-    pulse = Kernel(system.mesh, [TransitionKernel(transition.on_mesh, rate, size, transition.quality)])
-    start = resident.start
 
     def growth(extra: Array) -> float:
-        now, total = start[None], 0.0
-        for index, year in enumerate(years):
-            following = year.forward(now)
-            if extra[index]:
-                following += extra[index] * pulse.take(slice(index, index + 1)).forward(now)
-            now, total = following / following.sum(), total + np.log(following.sum())
-        return total
+        added = TransitionKernel(transition.on_mesh, by_row(extra) * rate, size, transition.quality)
+        changed = Kernel(system.mesh, [*kernel.transitions, added])
+        return float(np.log(step_forwards(changed.each_year(length), resident.start)[1]).sum())
 
     entries = np.broadcast_to(part.entries(kernel), (length, *transition.source.shape, part.entries(kernel).shape[-1]))
     return growth, np.moveaxis(entries, 0, -1)[cell]

@@ -151,7 +151,7 @@ def elasticities(resident: Stationary, parts: Mapping[str, KernelPart] | None = 
     for vectors in logged_vectors(resident):
         if parts:
             averages.add(vectors.span, *vectors.unscaled)
-        whole = vectors.kernels.scaled(vectors.span, *vectors.unscaled)
+        whole = vectors.kernels.whole(vectors.span, vectors.values)
         for sums, transition, expected_value in zip(by_age, whole.transitions, vectors.expected_values, strict=True):
             leaving = transition.source.of(vectors.structure) * transition.rate
             sums[vectors.span.batch] += (leaving * expected_value).sum(axis=(0, 2, 3))

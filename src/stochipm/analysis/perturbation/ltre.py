@@ -124,10 +124,9 @@ def _yearly(resident: Stationary, names: list[str], kinds: Array) -> tuple[Array
             growth_of_kind[kinds[years]] = _growth_rates(step, years.stop - start, mean.structure)
     for span in system.counted_spans():
         values, own = kernels.values(span), kinds[span.years]
-        kernel = kernels.scaled(span, *kernels.unscaled(span, values))
+        kernel = kernels.whole(span, values)
         structure, value = (np.tile(vector, (len(span), 1)) for vector in (mean.structure, mean.value))
-        expected_values = [transition.expected_value(transition.target.of(value)) for transition in kernel.transitions]
-        vectors = StructureAndValue(kernels, span, structure, value, expected_values, values)
+        vectors = StructureAndValue(kernels, span, structure, value, kernel.expected_values(value), values)
         scores.append(Scores(vectors, system.equations, values).by_year(names, 1))
         examples = np.unique(own, return_index=True)[1]
         if len(new := examples[np.isnan(growth_of_kind[own[examples]])]):

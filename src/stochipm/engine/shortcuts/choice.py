@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from stochipm.engine.projection import Projector
 from stochipm.engine.shortcuts.factored_kernels import FactoredProjector, has_factored_kernels
 from stochipm.engine.shortcuts.pooled_cohorts import PooledProjector, can_pool_cohorts
+from stochipm.engine.shortcuts.prepared_steps import PreparedProjector
 from stochipm.engine.shortcuts.renewal import RenewalProjector, has_renewal_equation
 from stochipm.engine.shortcuts.side_by_side import SideBySideProjector
 from stochipm.engine.shortcuts.whole_matrices import MatrixProjector, has_small_matrices
@@ -39,4 +40,4 @@ def choose_projector(
         return MatrixProjector(system)
     if has_factored_kernels(system):  # no two years alike, and normal growth about a line
         return FactoredProjector(system)
-    return Projector(system)
+    return PreparedProjector(system)

@@ -11,8 +11,9 @@ import numpy as np
 
 from stochipm.engine.gradients import StructureAndValue
 from stochipm.engine.kernel import TransitionKernel, rows_of
-from stochipm.engine.projection import BackwardPass, Projector, Trajectory, YearlyStep
+from stochipm.engine.projection import BackwardPass, Trajectory, YearlyStep
 from stochipm.engine.shortcuts.factored_normal import FactoredNormal, can_be_factored, factored_normal
+from stochipm.engine.shortcuts.prepared_steps import PreparedProjector
 from stochipm.engine.shortcuts.segments import FEWEST_YEARS, step_in_segments
 from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import YearlyKernels
@@ -104,17 +105,17 @@ def _factored(kernels: YearlyKernels, years: slice, scales: Sequence[Array]) -> 
     return found
 
 
-class FactoredProjector(Projector):
-    """It leaves a stretch to the plain stepper if the population does not forget its start."""
+class FactoredProjector(PreparedProjector):
+    """It steps a stretch year by year if the population does not forget its start."""
 
     def step_without_matrices(self, kernels: YearlyKernels, years: slice) -> YearlyStep | None:
         transitions = _factored(kernels, years, kernels.scales)
         return partial(_forward, transitions) if transitions else None
 
-    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+    def structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
         step = self.step_without_matrices(kernels, whole_of(spans).years)
         found = step_in_segments(step, start, len(whole_of(spans))) if step else None
-        return found or super()._structures(kernels, spans, start)
+        return found or super().structures(kernels, spans, start)
 
     def _supplied_numbers(
         self, kernels: YearlyKernels, scales: Sequence[Array], spans: Sequence[Span], start: Array

@@ -7,14 +7,13 @@ from itertools import cycle, pairwise
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from stochipm.engine.plain_stepper import are_moderate, to_structures, total_numbers
-from stochipm.engine.projection import Projector
+from stochipm.engine.shortcuts.prepared_steps import PreparedProjector, are_moderate, to_structures, total_numbers
 from stochipm.engine.system import Span, System, whole_of
 from stochipm.engine.yearly_kernels import YearlyKernels
 from stochipm.expressions.formula import ONE
 from stochipm.montecarlo import Array
 
-MOST_STATES = 128  # beyond this, the plain stepper is as quick
+MOST_STATES = 128  # beyond this, a product for each transition is as quick
 YEARS_BETWEEN_RESCALINGS = 250
 
 
@@ -67,8 +66,8 @@ class _WholeMatrices:
             daxpy(destinations[kind], following, states, scale * following.item(states))  # following += a * destination
 
 
-class MatrixProjector(Projector):
-    """It leaves the work to the plain stepper if numbers run to extremes between rescalings."""
+class MatrixProjector(PreparedProjector):
+    """It falls back on prepared steps if numbers run to extremes between rescalings."""
 
     _latest: _WholeMatrices | None = None
 
@@ -77,7 +76,7 @@ class MatrixProjector(Projector):
             self._latest = _WholeMatrices(kernels)
         return self._latest
 
-    def _structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
+    def structures(self, kernels: YearlyKernels, spans: Sequence[Span], start: Array) -> tuple[Array, Array]:
         matrices, years = self._matrices(kernels), whole_of(spans)
         table, growth = np.empty((len(years) + 1, matrices.width)), []
         population = table[:, : len(start)]
@@ -89,7 +88,7 @@ class MatrixProjector(Projector):
                 matrices.advance(numbers, table[first + 1 :], own_years)
                 sizes = total_numbers(numbers)
             if not are_moderate(sizes):
-                return super()._structures(kernels, spans, start)
+                return super().structures(kernels, spans, start)
             growth.append(to_structures(numbers, sizes))
         return population, np.concatenate(growth)
 
