@@ -15,6 +15,11 @@ from stochipm.montecarlo import Array, Estimate
 OLDEST_MEAN_AGE = 2000  # years. With this mean, some would be older than any individual known
 OF_BIRTHS = ("R0", "generation_time")
 OF_LIFESPAN = ("life_expectancy", "lifespan_variance")
+TOO_LONG_LIVED = "Some individuals hardly ever die: the model has them live for thousands of years."
+CAP_SURVIVAL = (
+    "Look at survival at the largest sizes and ages, where a fitted curve often nears 1 for want of deaths. Cap it, or "
+    "set max_age."
+)
 NO_BIRTHS = ResultWarning(
     "R0 and generation time have no meaning, as no transition has 'births'. Lifespan is from an even spread over the "
     "states.",
@@ -65,16 +70,6 @@ def _implausible(lifetimes: Lifetimes) -> list[str]:
     return found
 
 
-def too_long_lived(quantities: list[str]) -> ResultWarning:
-    return ResultWarning(
-        f"Some individuals hardly ever die: the model has them live for thousands of years. These rest on such lives, "
-        f"and are left blank: {', '.join(quantities)}.",
-        "Look at survival at the largest sizes and ages, where a fitted curve often nears 1 for want of deaths. Cap "
-        "it, or set max_age.",
-        tuple(quantities),
-    )
-
-
 def life_history(lives: Lives) -> LifeHistory:
     try:
         summary, (mean, by_age) = lives.estimates(_measures), lives.years_left
@@ -87,5 +82,6 @@ def life_history(lives: Lives) -> LifeHistory:
         warnings.append(NO_BIRTHS)
     if withheld := _implausible(lives.lifetimes):
         summary |= dict.fromkeys(withheld, Estimate(np.nan, np.nan))
-        warnings.append(too_long_lived(withheld))
+        cause = f"{TOO_LONG_LIVED} These rest on such lives, and are left blank: {', '.join(withheld)}."
+        warnings.append(ResultWarning(cause, CAP_SURVIVAL, tuple(withheld)))
     return LifeHistory(summary, warnings, mean, _lifespan_variance(mean, by_age))

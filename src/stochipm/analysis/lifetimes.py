@@ -122,10 +122,8 @@ class Lives:
         arrivals[0] = newborns
         for row, stage in enumerate(self._starts[1:], start=1):
             block = mesh.blocks[stage]
-            transitions = [
-                transition for transition in year.kernel.survival.transitions if transition.source is not block
-            ]
-            arrivals[row, block.states] = (newborns + Kernel(mesh, transitions).forward(cohort[None])[0])[block.states]
+            from_others = Kernel(mesh, [one for one in year.kernel.survival.transitions if one.source is not block])
+            arrivals[row, block.states] = (newborns + from_others.forward(cohort[None])[0])[block.states]
         return arrivals
 
     @cached_property

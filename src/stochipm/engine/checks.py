@@ -70,9 +70,8 @@ def mesh_doubts(kernels: YearlyKernels) -> list[ResultWarning]:
 def check_resident(kernels: YearlyKernels, every_year: bool = True) -> list[ResultWarning]:
     """As `check_mesh`, for what depends on the totals or the strategy. Return a warning for what is only doubtful."""
     system, doubts = kernels.system, dict[str, ResultWarning]()
-    if _always_sound(
-        system, [*system.changed(kernels.strategy)], bool(system.supply and system.supply.transition.births)
-    ):
+    has_supply_of_births = bool(system.supply and system.supply.transition.births)
+    if _always_sound(system, list(system.changed(kernels.strategy)), has_supply_of_births):
         return []
     extreme = extremes(system, kernels.totals)
     spans = [slice(span.start, min(span.stop, kernels.length)) for span in system.spans(kernels.length)]
@@ -122,10 +121,9 @@ def is_possible(system: System, strategy: Array, totals: Totals) -> bool:
 
 
 def _refusal(system: System, strategy: Array, fault: str) -> InputError:
-    changed = {name: float(value) for name, value in system.changed(strategy).items()}
-    return InputError(
-        f"{system.model.name}: with {changed}, {fault} {GIVE_BOUNDS}" if changed else f"{system.model.name}: {fault}"
-    )
+    if changed := {name: float(value) for name, value in system.changed(strategy).items()}:
+        fault = f"with {changed}, {fault} {GIVE_BOUNDS}"
+    return InputError(f"{system.model.name}: {fault}")
 
 
 def _always_sound(system: System, names: list[str], totals_are_sound: bool) -> bool:

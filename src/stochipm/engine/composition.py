@@ -107,9 +107,8 @@ def composition(resident: Stationary, also: Mapping[str, Weights] | None = None)
                 batches[f"plants.{stage}"] = share(block.of(numbers), years)
         batches |= {system.mesh.named(name, stage): means for name, means in mean_states(block, numbers).items()}
     for name, total in resident.kernels.totals.items() if resident.regulated else ():
-        batches[f"total.{name}"] = share(
-            np.add.reduceat(total[: system.years.edges[-1]], system.years.edges[:-1]), years
-        )
+        by_batch = np.add.reduceat(total[: system.years.edges[-1]], system.years.edges[:-1])
+        batches[f"total.{name}"] = share(by_batch, years)
     for kind in ("survivors", "recruits"):
         if kind in sums:
             batches[f"{kind}_evicted"] = share(sums[f"{kind}_evicted"], sums[kind])

@@ -78,17 +78,15 @@ class ConstantYear:
 
     @cached_property
     def _lifetime(self) -> Operator:
-        return (
-            self._sum_over_ages if self.has_last_age else summed_powers(self._survival.forward, self.kernel.mesh.states)
-        )
+        if self.has_last_age:
+            return self._sum_over_ages
+        return summed_powers(self._survival.forward, self.kernel.mesh.states)
 
     @cached_property
     def _future(self) -> Operator:
-        return (
-            self._sum_back_over_ages
-            if self.has_last_age
-            else summed_powers(self._survival.backward, self.kernel.mesh.states)
-        )
+        if self.has_last_age:
+            return self._sum_back_over_ages
+        return summed_powers(self._survival.backward, self.kernel.mesh.states)
 
     def lifetime(self, start: Array) -> Array:
         """Return (I - P)⁻¹ start: the years that a cohort spends in each state."""
@@ -126,11 +124,9 @@ class ConstantYear:
         births = np.column_stack(
             [(transition.rate * transition.source.of(cohorts)).sum(axis=(1, 2, 3)) for transition in transitions]
         )
-        net, shares = (
-            (births.item(), np.ones(1))
-            if len(transitions) == 1
-            else dominant(lambda row: row @ births, len(transitions))
-        )
+        if len(transitions) == 1:
+            return births.item(), destinations[0] / destinations[0].sum()
+        net, shares = dominant(lambda row: row @ births, len(transitions))
         newborns = (shares if shares.any() else np.ones(len(transitions))) @ destinations
         return net, newborns / newborns.sum()
 

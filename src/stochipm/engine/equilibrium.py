@@ -185,9 +185,8 @@ class _EquilibriumEquations:
         for step in np.diag(1e-6 * np.where(totals != 0, np.abs(totals), units)):
             above, below = (self.year(self._named(totals + sign * step)).kernel for sign in (1, -1))
             by_total.append((above.forward(population[None]) - below.forward(population[None]))[0] / (2 * step.sum()))
-            own_effect.append(
-                (self._weights(totals + step) - self._weights(totals - step)) @ population / (2 * step.sum())
-            )
+            change_in_weights = self._weights(totals + step) - self._weights(totals - step)
+            own_effect.append(change_in_weights @ population / (2 * step.sum()))
         response = np.linalg.solve(np.eye(len(totals)) - np.transpose(own_effect), self._weights(totals))
         kernel = self.year(self._named(totals)).kernel
 

@@ -40,9 +40,8 @@ def scores(vectors: StructureAndValue, traits: Sequence[int]) -> Array:
     """Return the span's share of d log N / d trait, for the traits at these places. The rest are left at 0."""
     system = vectors.kernels.system
     gradient = np.zeros(len(system.traits))
-    for transition, expected, scale in zip(
-        system.transitions, vectors.expected_values, vectors.kernels.scales, strict=True
-    ):
+    scales = vectors.kernels.scales
+    for transition, expected, scale in zip(system.transitions, vectors.expected_values, scales, strict=True):
         numbers, value = transition.source.of(vectors.structure), transition.target.of(vectors.value)
         derivatives = TransitionDerivatives(transition, transition.formula, vectors.values, value, expected)
         in_profile_only = []  # the usual case, in which the traits share their weights

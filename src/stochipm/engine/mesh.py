@@ -74,9 +74,8 @@ class StageMesh:
         position = np.clip((sizes - self.size[0]) / self.width, 0, len(self.size) - 1)
         below = np.minimum(position.astype(int), len(self.size) - 2)
         cell, upper_share, cells = ages * len(self.size) + below, position - below, self.stage.ages * len(self.size)
-        numbers = np.bincount(cell, counts * (1 - upper_share), cells) + np.bincount(
-            cell + 1, counts * upper_share, cells
-        )
+        numbers = np.bincount(cell, counts * (1 - upper_share), cells)
+        numbers += np.bincount(cell + 1, counts * upper_share, cells)
         return numbers.reshape(self.stage.ages, 1, -1)
 
     def measured(self) -> Array:

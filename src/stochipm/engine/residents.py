@@ -102,10 +102,8 @@ def _check(system: System, strategy: Array, totals: dict[str, Array]) -> None:
     defined = np.isfinite(np.sum(list(totals.values()), axis=0))
     sound = len(defined) if defined.all() else int(defined.argmin())
     if sound:
-        check_resident(
-            YearlyKernels(system, strategy, {name: values[:sound] for name, values in totals.items()}),
-            not defined.all(),
-        )
+        sound_totals = {name: values[:sound] for name, values in totals.items()}
+        check_resident(YearlyKernels(system, strategy, sound_totals), every_year=not defined.all())
     if not defined.all():
         raise InputError(
             f"{system.model.name}: totals: with {system.named(strategy)}, they are undefined in year {sound + 1}. "

@@ -90,14 +90,9 @@ class FormulaCheck:
 
 
 def _compare(
-    resident: Stationary,
-    target: str,
-    growth: Growth,
-    entries: Array,
-    unit: float,
-    table: Table3,
-    where: tuple[int, ...],
+    resident: Stationary, target: str, growth: Growth, entries: Array, unit: float, table: Table3, *where: int
 ) -> list[FormulaCheck]:
+    """Check the entry of `table` at the place `where`."""
     years, rate = resident.system.years, float(np.exp(resident.log_lambda))
     counted = np.zeros(len(years), bool)
     counted[years.edges[0] : years.edges[-1]] = True
@@ -115,13 +110,11 @@ def verify(system: System, parameters: list[str]) -> list[FormulaCheck]:
     name = KERNEL if KERNEL in parts else next(iter(parts))
     by_cell = elasticities(resident, {name: parts[name]}).parts[name]
     cell = tuple(map(int, np.unravel_index(by_cell.elasticity.value.argmax(), by_cell.mean.shape)))
-    checks = _compare(resident, "kernel", *_kernel_entry(resident, parts[name], cell), 2e-3, by_cell, cell)
+    checks = _compare(resident, "kernel", *_kernel_entry(resident, parts[name], cell), 2e-3, by_cell, *cell)
     found = sensitivities(resident, {})
     theta = yearly_values(system, resident.kernels.values(slice(None)), len(system.years))
     for name in parameters:
         index = found.names.index(name)
         unit = 1e-3 * natural_unit(resident.kernels, name)
-        checks += _compare(
-            resident, name, _parameter(resident, name), theta[:, index], unit, found.parameters, (index,)
-        )
+        checks += _compare(resident, name, _parameter(resident, name), theta[:, index], unit, found.parameters, index)
     return checks

@@ -143,15 +143,8 @@ class RunningSums:
         shift, found = self._spread[0] / self._resident.batch_years.sum(), []
         for weight, means in self._batches or ():
             score, product = (self._sums[:2] - weight * means) / (1 - weight) if weight < 1 else means
-            found.append(
-                np.array(
-                    [
-                        self._first * score + product,
-                        (self._first + shift) * score,
-                        product - shift * score,
-                    ]
-                )
-            )
+            due_to_mean, due_to_sd = (self._first + shift) * score, product - shift * score
+            found.append(np.array([self._first * score + product, due_to_mean, due_to_sd]))
         return found
 
     def result(self) -> Table3:

@@ -210,9 +210,8 @@ class Cohorts:
         gradient = np.zeros(len(self.strategy))
         for trait in traits:
             for transition, by_rate in ((tree.living, by_survival), (tree.births, by_fecundity)):
-                gradient[trait] += (
-                    by_rate * self._values.rate(derivative(transition.profile, system.variables[trait]))
-                ).sum()
+                slope = self._values.rate(derivative(transition.profile, system.variables[trait]))
+                gradient[trait] += (by_rate * slope).sum()
         return gradient
 
 

@@ -200,9 +200,8 @@ class SideBySideProjector(Projector):
                 for members, group in groups:
                     for year in years:
                         if not one_resident:
-                            group.set_totals(
-                                {name: all_[year.number, resident[members]] for name, all_ in totals.items()}
-                            )
+                            columns = resident[members]
+                            group.set_totals({name: total[year.number, columns] for name, total in totals.items()})
                         group.advance(year)
                         group.keep_in_range(year.number)
                         if year.number + 1 in edge_at:
