@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from stochipm.analysis.ess_rows import search_estimates
 from stochipm.analysis.perturbation.kernel import Elasticities
 from stochipm.analysis.resident import ResidentSummary
 from stochipm.analysis.stage_files.regulated import (
@@ -23,7 +24,6 @@ from stochipm.study.summary import (
     demography_estimates,
     forecast_estimates,
     population_estimates,
-    search_estimates,
     summarise_bootstrap,
     summary_rows,
 )

@@ -14,6 +14,7 @@ from two_spellings import spelt_out
 from stochipm import InputError
 from stochipm.analysis.demography import demographies, demography
 from stochipm.analysis.ess import describe_ess, search_ess
+from stochipm.analysis.ess_rows import ess_estimates
 from stochipm.analysis.evolution.landscape import axis
 from stochipm.analysis.forecasts.forecast import forecast
 from stochipm.analysis.perturbation.kernel import elasticities
@@ -34,7 +35,6 @@ from stochipm.flowering.traits import term_columns
 from stochipm.study.replicate import quantities
 from stochipm.study.summary import (
     demography_estimates,
-    ess_estimates,
     forecast_estimates,
     population_estimates,
     summary_rows,

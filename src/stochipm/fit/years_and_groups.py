@@ -75,8 +75,10 @@ def _grouped(names: list[str], layout: Layout, rows: pd.DataFrame, census: Censu
     columns = [labels_of(rows, name) for name in [*names, *([YEAR] if is_within_years else [])]]
     labels = pd.MultiIndex.from_arrays(columns).factorize()[0] if len(columns) > 1 else columns[0]
     # Under any name, a group is of individuals if no label ever has two of them in one year.
-    members = pd.DataFrame({"label": labels, "year": rows["year"].to_numpy(), "id": rows["id"].to_numpy()})
-    is_of_individuals = not members.drop_duplicates().duplicated(["label", "year"]).any()
+    is_of_individuals = False
+    if names != [YEAR]:
+        members = pd.DataFrame({"label": labels, "year": rows["year"].to_numpy(), "id": rows["id"].to_numpy()})
+        is_of_individuals = not members.drop_duplicates().duplicated(["label", "year"]).any()
     return RandomEffects(":".join(names), labels, finite(columns_in(layout, rows)), is_of_individuals=is_of_individuals)
 
 

@@ -10,7 +10,7 @@ from stochipm.model.model import LifeCycleModel, Model
 from stochipm.model.ranges import Size
 from stochipm.model.variants import as_format_1
 from stochipm.study.establishment import estimate_establishment
-from stochipm.study.fits import fit_rates
+from stochipm.study.fits import fit_designs, rate_designs
 from stochipm.study.life_cycle import ESTABLISHMENT, FittedLifeCycle
 from stochipm.study.replay import ByYear
 from stochipm.study.settings import StudySettings
@@ -36,8 +36,9 @@ def assemble(
     name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression] | None = None
 ) -> Assembled:
     """Fit the census, unless its `fits` are given, and make the model of that `name`."""
-    fits = fit_rates(census, study) if fits is None else fits
-    fitted = FittedLifeCycle(name, census, study, fits)
+    designs = rate_designs(census, study)
+    fits = fit_designs(designs) if fits is None else fits
+    fitted = FittedLifeCycle(name, census, study, designs, fits)
     establishment = estimate_establishment(fitted)
     life_cycle = fitted.model(establishment.log_value, establishment.fit)
 

@@ -65,16 +65,17 @@ def census_average(
     family: Family,
     predictor: Predictor,
     log_variance: Predictor,
-    values: Mapping[str, Array | float],
+    trial_values: Callable[[], Mapping[str, Array | float]],
 ) -> Average:
     """Average over the `rows` that a rate was fitted to, and over the `normal_effects` of individuals.
 
-    `values` has the fitted parameters, and some sizes, ages and covariates at which the average is to hold.
+    `trial_values` gives the fitted parameters, and some sizes, ages and covariates at which the average is to hold.
     """
     used = {name for term in (*predictor.differing, *log_variance.differing) for name in names_in(term)}
     variables = {name: own for name, own in row_variables.items() if name in used}
     if not variables:
         return Average([ONE], [{}])
+    values = trial_values()
     table = pd.DataFrame({name: own.values(rows) for name, own in variables.items()})
     labels = [name for name, own in variables.items() if own.factor]
 

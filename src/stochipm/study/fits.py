@@ -7,7 +7,7 @@ import numpy as np
 
 from stochipm.census.census import Census
 from stochipm.errors import InputError, NumericalError
-from stochipm.fit.design import design_of
+from stochipm.fit.design import RateDesign, design_of
 from stochipm.fit.regression import Regression
 from stochipm.fit.solve import solve
 from stochipm.model.scale import to_model_scale
@@ -46,9 +46,18 @@ def _refuse_missing_parts(census: Census, study: StudySettings) -> None:
         raise InputError("\n".join([f"{study.source} lacks what a model needs. It has no:", *lacking]))
 
 
-def fit_rates(census: Census, study: StudySettings) -> dict[str, Regression]:
+def rate_designs(census: Census, study: StudySettings) -> dict[str, RateDesign]:
+    """The rows and the columns of each regression."""
     _refuse_missing_parts(census, study)
-    fits = {rate: solve(design_of(rate, census, study).data) for rate in study.fits}
+    return {rate: design_of(rate, census, study) for rate in study.fits}
+
+
+def fit_rates(census: Census, study: StudySettings) -> dict[str, Regression]:
+    return fit_designs(rate_designs(census, study))
+
+
+def fit_designs(designs: Mapping[str, RateDesign]) -> dict[str, Regression]:
+    fits = {rate: solve(design.data) for rate, design in designs.items()}
     for rate, fit in fits.items():
         if not fit.converged:
             raise NumericalError(f"{rate}: the fit did not converge. Use fewer terms or simpler year effects for it.")

@@ -14,6 +14,7 @@ from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Name, Node, names_in
 from stochipm.expressions.typeset import plain_text
 from stochipm.fit.correlations import year_correlations
+from stochipm.fit.design import RateDesign
 from stochipm.fit.regression import Regression
 from stochipm.model.equations import equations_of
 from stochipm.model.flowering_plant import flowering_life_cycle
@@ -30,13 +31,25 @@ ESTABLISHMENT = "establishment.intercept"  # the parameter, which is its log
 class FittedLifeCycle:
     """All of a study's model but the value of establishment, whose estimate needs the rest."""
 
-    def __init__(self, name: str, census: Census, study: StudySettings, fits: Mapping[str, Regression]) -> None:
+    def __init__(
+        self,
+        name: str,
+        census: Census,
+        study: StudySettings,
+        designs: Mapping[str, RateDesign],
+        fits: Mapping[str, Regression],
+    ) -> None:
         self.name, self.census, self.study, self.fits = name, census, study, fits
         self.source = f"studies.{name}.model" if study.model else f"studies.{name}"
         self.year_types = year_types(census, fits)
         self._size = size_range(census, study)
         limits = self._size["lower"], self._size["upper"]
-        self.expressions = RateExpressions(census, study, fits, self.year_types, limits)
+        self.expressions = RateExpressions(census, study, self.year_types)
+        for rate in study.rates:
+            if rate in fits:
+                self.expressions.add_fitted(rate, designs[rate], fits[rate])
+            else:
+                self.expressions.add_given(rate, getattr(study.given, rate), limits)
         self._outline = study.own_model or self._flowering_plant()
 
     def model(
@@ -50,12 +63,16 @@ class FittedLifeCycle:
         named = self.expressions.typical if typical else self.expressions.of_population
         fits = {**self.fits, "establishment": fit} if fit else self.fits
         model = LifeCycleModel.unchecked(self._content(named, fits), self.source)
+        if self.study.own_model:
+            self._check_names(model)
+        return model
+
+    def _check_names(self, model: LifeCycleModel) -> None:
         try:
             equations_of(model, ())
         except InputError as error:
             offered = ", ".join([*dict.fromkeys([*RATES, *self.study.rates]), "establishment"])
             raise InputError(f"{self.source}: {error}\nThe census can give: {offered}.") from None
-        return model
 
     def by_year(self) -> dict[str, dict[int, float]]:
         """The fitted parameters and the covariates, in the census's years."""

@@ -12,7 +12,7 @@ from stochipm.errors import InputError
 from stochipm.expressions.build import ONE, ZERO, add, call, divide, multiply, square, subtract
 from stochipm.expressions.parse import WORDS
 from stochipm.expressions.tree import Name, Node, Number, names_in
-from stochipm.fit.design import RateDesign, design_of
+from stochipm.fit.design import RateDesign
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout
 from stochipm.fit.regression import Regression
@@ -39,15 +39,8 @@ class NamedRates:
 class RateExpressions:
     """`of_population` has the rates of the censused population, and `typical` those of a typical individual."""
 
-    def __init__(
-        self,
-        census: Census,
-        study: StudySettings,
-        fits: Mapping[str, Regression],
-        year_types: list[int],
-        size_limits: tuple[float, float],
-    ) -> None:
-        self._census, self._study, self._year_types = census, study, year_types
+    def __init__(self, census: Census, study: StudySettings, year_types: list[int]) -> None:
+        self._census, self._year_types = census, year_types
         own = study.own_model or {}
         taken = [*LEDGER_NAMES, *OWN_NAMES, *WORDS, *(rate + ending for rate in study.rates for ending in ENDINGS)]
         taken += [name for section in ("parameters", "rates", "totals") for name in own.get(section, ())]
@@ -56,12 +49,6 @@ class RateExpressions:
         self.names: dict[tuple[str, str], str] = {}  # the parameter of each rate and term
         self.of_population, self.typical = NamedRates(), NamedRates()
         self.depends_on_flowering: set[str] = set()
-        for rate in study.rates:
-            if rate in fits:
-                self._add_fitted(rate, fits[rate])
-            else:
-                self._add_given(rate, getattr(study.given, rate), size_limits)
-            self._add_endings(rate)
 
     def parameter(self, rate: str, term: str, value: float | list[float]) -> Name:
         """Set the coefficient of a rate's term, and return its name."""
@@ -72,15 +59,15 @@ class RateExpressions:
         self.parameters[self.names[rate, term]] = value
         return Name(self.names[rate, term])
 
-    def _add_given(self, rate: str, given: Mapping[str, float], size_limits: tuple[float, float]) -> None:
+    def add_given(self, rate: str, given: Mapping[str, float], size_limits: tuple[float, float]) -> None:
         coefficients = {term: self.parameter(rate, term, value) for term, value in given.items()}
         terms = [multiply(coefficients[term], tree) for term, tree in term_trees(given, size_limits).items()]
         for named in (self.of_population, self.typical):
             family, predictor = FAMILIES[USUAL_FAMILY[rate]], Predictor(add(*terms), [])
             self._write(named, rate, "", family, predictor, None, Average.typical({}))
+        self._add_endings(rate)
 
-    def _add_fitted(self, rate: str, fit: Regression) -> None:
-        design = design_of(rate, self._census, self._study)
+    def add_fitted(self, rate: str, design: RateDesign, fit: Regression) -> None:
         family, values = design.data.family, self._coefficients(fit)
         coefficients = {term: self.parameter(rate, term, values[term]) for term in design.layout if term in values}
         if fit.variance is not None:
@@ -106,10 +93,11 @@ class RateExpressions:
                 family,
                 predictor,
                 log_variance or NO_PREDICTOR,
-                self._trial_values(),
+                self._trial_values,
             )
             self._write(self.of_population, rate, ending, family, predictor, log_variance, average)
             self._write(self.typical, rate, ending, family, predictor, log_variance, Average.typical(row_variables))
+        self._add_endings(rate)
 
     def _coefficients(self, fit: Regression) -> dict[str, Any]:
         """Those with fixed year effects have a value for each year type. A purely random slope has a mean of 0."""

@@ -21,7 +21,7 @@ from stochipm.errors import (
 )
 from stochipm.fit.aliasing import independent
 from stochipm.fit.correlations import independence
-from stochipm.fit.design import design_of
+from stochipm.fit.design import RateDesign
 from stochipm.fit.families import FAMILIES
 from stochipm.fit.regression import Regression
 from stochipm.fit.regression_data import YEAR, RegressionData, with_year_effects
@@ -31,6 +31,7 @@ from stochipm.results import Result
 from stochipm.schema import as_lines, merge
 from stochipm.study.establishment import Recruitment, replayed_recruitment
 from stochipm.study.fit_warnings import OF_VARYING_YEARS
+from stochipm.study.fits import rate_designs
 from stochipm.study.life_cycle import FittedLifeCycle
 from stochipm.study.settings import StudySettings
 
@@ -90,8 +91,8 @@ def _aic(data: RegressionData) -> float:
 class _Rivals:
     """Other regressions for one rate, tried in turn. Each joins those that won, as one fault can pass for another."""
 
-    def __init__(self, rate: str, census: Census, study: StudySettings, kind: str) -> None:
-        self.rate, self.study, self.design = rate, study, design_of(rate, census, study)
+    def __init__(self, rate: str, design: RateDesign, study: StudySettings, kind: str) -> None:
+        self.rate, self.study, self.design = rate, study, design
         self.unchecked: list[ResultWarning] = []
         self._added: list[str] = []
         own = self.design.data
@@ -270,15 +271,18 @@ def find_rejections(census: Census, study: StudySettings, fits: Mapping[str, Reg
     fixed = years < FEWEST_RANDOM_YEARS or any(fit.year_effects == "fixed" for fit in fits.values())
     kind, found = "fixed" if fixed else "random", list[Rejection]()
     unchecked = []
-    for rate in study.fits:
-        rivals = _Rivals(rate, census, study, kind)
+    designs = rate_designs(census, study)
+    for rate, design in designs.items():
+        rivals = _Rivals(rate, design, study, kind)
         found += rivals.rejections()
         unchecked += rivals.unchecked
     counted = study.estimates_establishment and not (study.given.recruits or study.given.establishment_probability)
     if counted and len(census.recruit_years) > 1:
         rates = {rate: fits[rate] for rate in study.fits}
         try:
-            recruitment = replayed_recruitment(FittedLifeCycle("census", census, study.without_microsites(), rates))
+            recruitment = replayed_recruitment(
+                FittedLifeCycle("census", census, study.without_microsites(), designs, rates)
+            )
             found += _of_establishment(recruitment, census, study)
         except Undefined:  # under microsites, a census need have no seeds
             pass

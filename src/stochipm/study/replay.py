@@ -33,11 +33,12 @@ ByYear = Mapping[str, Mapping[int, float]]  # the values of some parameters and 
 
 def counted_plants(block: StageMesh, rows: pd.DataFrame) -> Array:
     """Some plants as [age, quality, size]. Those without a size are taken to be like the rest."""
-    measured = rows[rows["size"].notna()]
-    ages = measured["age"].fillna(np.round(measured["age"].mean())).fillna(1).to_numpy()
-    classes = np.clip(ages - 1, 0, block.stage.ages - 1).astype(int)
-    each = np.full(len(measured), len(rows) / max(len(measured), 1))
-    return block.counted(classes, measured["size"].to_numpy(), each) * block.quality_weight[:, None]
+    is_measured = rows["size"].notna().to_numpy()
+    sizes, ages = (rows[column].to_numpy(float)[is_measured] for column in ("size", "age"))
+    usual_age = 1 if np.isnan(ages).all() else round(float(np.nanmean(ages)))
+    classes = np.clip(np.nan_to_num(ages, nan=usual_age) - 1, 0, block.stage.ages - 1).astype(int)
+    each = np.full(len(sizes), len(rows) / max(len(sizes), 1))
+    return block.counted(classes, sizes, each) * block.quality_weight[:, None]
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Replay:
         if given_recruits is not None:
             is_parent = rows["flowered"].notna().groupby(rows["year"]).transform("any")
         self.parents: dict[int, Parents] = {}
-        for year, own in rows[is_parent].groupby("year"):
+        for year, own in rows.loc[is_parent, ["year", "size", "age", "active", "alive_next"]].groupby("year"):
             on_mesh = counted_plants(self.block, own[own["active"]])
             if year in counts.index and on_mesh.any():
                 growth = np.nan_to_num(own["alive_next"].mean() + counts[year] / len(own), nan=1.0)

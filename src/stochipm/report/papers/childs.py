@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from stochipm.analysis.ess_rows import search_estimates
 from stochipm.files import StageContent
 from stochipm.model.terms import logistic
 from stochipm.report.replication import claim, ess_values, exact, fitted, step_is_ess, under
 from stochipm.report.rows import ess_row
 from stochipm.report.tables import Row, with_error
-from stochipm.study.summary import search_estimates
 
 FEWEST_REPLICATES = 10
 SUMMARIES = {
