@@ -55,6 +55,9 @@ class Census:
         coverage = self.years.set_index("year")["coverage"]
         return (self.recruit_counts() / coverage)[coverage > 0]
 
+    def has_rows(self, rate: str) -> bool:
+        return not self.rows(rate).empty if rate == "recruit_size" else bool(self.transitions[f"use_{rate}"].any())
+
     def rows(self, rate: str) -> pd.DataFrame:
         """Return the rows that a rate is fitted to, with its `response`."""
         if rate == "recruit_size":

@@ -35,8 +35,8 @@ def year_correlations(fits: Mapping[str, Regression], between_rates: bool) -> di
     within = {
         ((rate, one), (rate, other)): value for rate, fit in fits.items() for one, other, value in fit.year_correlations
     }
-    modes, reliability = _modes(fits)
-    if not between_rates or modes.empty:
+    modes, reliability = _modes(fits if between_rates else {})
+    if modes.empty:
         return {pair: value for pair, value in within.items() if value}
     effects = list(modes)
     matrix = np.clip(

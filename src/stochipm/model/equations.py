@@ -129,7 +129,7 @@ class Equations:
 
     def _tree(self, key: str, text: str, distribution: bool = False) -> Node:
         with errors_from(key):
-            tree = parse(text, CALLABLE)
+            tree = _parsed(text)
             if distribution and not (isinstance(tree, Call) and tree.function in ARGUMENTS):
                 choices = ", ".join(f"{name}({', '.join(arguments)})" for name, arguments in ARGUMENTS.items())
                 raise InputError(f"give one distribution: {choices}. For a mixture, give several transitions.")
@@ -205,6 +205,12 @@ def _parameters(model: ModelKeys, varying: Collection[str], traits: Collection[s
         for name in set(trait.scales) & set(effects):
             effects[name] = variable(trait.variable) / number(trait.value) * effects[name]
     return {name: variable(name) + effects.get(name, number(0)) for name in model.parameter_values()}
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Node:
+    """Every replicate of a bootstrap has the same expressions."""
+    return parse(text, CALLABLE)
 
 
 def _in_order(rates: dict[str, Node], weights: dict[str, dict[str, Node]]) -> list[str]:

@@ -94,14 +94,19 @@ def _watch(request: JobRequest, reply: int) -> None:
 def serve(requests: socket.socket, preamble: str) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the system clears finished watchers away
     unloaded = [preamble, *COMMON_MODULES]
+    likely_next: list[Path] = []  # the scripts beside the last one, as the rules of a topic run together
     while True:
-        while unloaded and not select.select([requests], [], [], 0)[0]:  # while no job waits
-            _load(unloaded.pop(0))
+        while (unloaded or likely_next) and not select.select([requests], [], [], 0)[0]:  # while no job waits
+            if unloaded:
+                _load(unloaded.pop(0))
+            else:
+                _load_imports_of(likely_next.pop())
         message, replies, _, _ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
         if not message:
             return
         request = JobRequest(**json.loads(message))
         _load_imports_of(Path(request.original))
+        likely_next = sorted(Path(request.original).parent.glob("*.py"))
         if os.fork() == 0:
             try:
                 requests.close()

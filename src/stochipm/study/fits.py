@@ -28,12 +28,12 @@ def _refuse_missing_parts(census: Census, study: StudySettings) -> None:
     lacking = [
         f"  - {what}: set given.{rate}, in the form {example}"
         for rate, (what, example) in EXAMPLES.items()
-        if rate in study.fits and census.rows(rate).empty
+        if rate in study.fits and not census.has_rows(rate)
     ]
     lacking += [
         f"  - rows with the response and the terms of {rate}: check formulas.{rate}"
         for rate in study.further_rates
-        if census.rows(rate).empty
+        if not census.has_rows(rate)
     ]
     is_known = study.given.recruits or study.given.establishment_probability or census.recruits["counted"].any()
     if study.estimates_establishment and not is_known:

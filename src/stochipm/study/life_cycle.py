@@ -1,6 +1,7 @@
 """A census's rates in a life cycle: the user's own, or else that of a flowering plant."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class FittedLifeCycle:
             for rate, fit in self.fits.items()
             for term, values in fit.by_year.items()
         }
-        return parameters | {name: values.to_dict() for name, values in self._covariates().items()}
+        return parameters | {name: values.to_dict() for name, values in self._covariates.items()}
 
     def _flowering_plant(self) -> dict[str, Any]:
         study, depending = self.study, self.expressions.depends_on_flowering
@@ -175,6 +176,7 @@ class FittedLifeCycle:
             wanted |= more
         return as_texts({name: tree for name, tree in offered.items() if name in wanted}) | own
 
+    @cached_property
     def _covariates(self) -> pd.DataFrame:
         """In the years that have them all."""
         table = pd.DataFrame(self.expressions.variables.covariates).dropna()
@@ -187,7 +189,7 @@ class FittedLifeCycle:
 
         Return those that go with the year types, which are parameters, and those whose rows are drawn.
         """
-        table, types, given = self._covariates(), self.year_types, self.study.given.recruits
+        table, types, given = self._covariates, self.year_types, self.study.given.recruits
         if types:
             table = table.reindex(types).fillna(table.mean())
         years = table.index.tolist()

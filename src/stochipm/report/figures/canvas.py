@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from stochipm.files import atomic
 from stochipm.montecarlo import Array
-from stochipm.report.figures.fonts import with_fonts_for
+from stochipm.report.figures.fonts import with_fonts_for, without_layout_tables
 from stochipm.report.tables import write_csv
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Dashes and markers do the same in grey.
@@ -235,7 +235,7 @@ class Canvas:
             with atomic(output["png"]) as path:
                 self.figure.savefig(path, dpi=200)
             self.figure.set_layout_engine("none")
-            with atomic(output["pdf"]) as path:
+            with atomic(output["pdf"]) as path, without_layout_tables():
                 self.figure.savefig(path, metadata={"CreationDate": None})
         write_csv(output["csv"], self.rows)
 

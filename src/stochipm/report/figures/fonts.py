@@ -69,3 +69,16 @@ def with_fonts_for(figure: Figure) -> Iterator[None]:
     with warnings.catch_warnings(), rc_context({} if are_enough is None else {"pdf.fonttype": 3}):
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         yield
+
+
+@contextmanager
+def without_layout_tables() -> Iterator[None]:
+    """A PDF places each glyph itself, yet trimming a font's tables for that takes a third of the time to save it."""
+    from fontTools.subset import Options  # matplotlib's, and slow to import
+
+    dropped, added = getattr(Options, "_drop_tables_default", []), ["GDEF", "GPOS", "GSUB", "MATH"]
+    dropped += added
+    try:
+        yield
+    finally:
+        del dropped[-len(added) :]
