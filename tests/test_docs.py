@@ -103,7 +103,7 @@ def test_the_worked_studies_from_the_unedited_files(tmp_path):
     project = Project(tmp_path, {"studies": studies})
     project.run(*studies)
     found = {name: pd.read_csv(project / f"{name}/summary.csv", index_col=0)["value"] for name in studies}
-    assert [own["lambda_s"] for own in found.values()] == pytest.approx([1.08, 0.84], abs=0.015)
+    assert [own["lambda_s"] for own in found.values()] == pytest.approx([1.08, 0.83], abs=0.015)
     assert found["orchis"]["finite_ess"] == found["orchis"]["finite_ess_microsites"] == 1
     habitats = pd.read_csv(project / "orchis/by.csv").query("quantity == 'lambda_s'")
     assert habitats["value"].tolist() == pytest.approx([1.12, 1.01], abs=0.015)

@@ -50,7 +50,7 @@ fits:
   title: The fit of each vital rate
   caption: >-
     The data and the fit are on the left, and the Pearson residuals on the right. Bars are one standard error. A trend
-    in the residuals means that the regression needs another term.
+    in the residuals means that the regression needs another term. Any effects of plots or individuals are at 0 in the curves.
   inputs:
     fit: "{study}/fit.json"
 elasticities:
