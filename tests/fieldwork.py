@@ -111,9 +111,11 @@ def plain_lambda(seen):
     )
     recruits = z[seen["recruit"] == 1]
     parents = seen["followed"] & (seen["dormant"] == 0)
-    measured = sm.add_constant(z[parents].dropna())
-    seeds_each = (flowering.predict(measured) * seeds.predict(measured)).groupby(seen["year"]).mean()
-    establishment = len(recruits) / (seeds_each * parents.groupby(seen["year"]).sum()).sum()
+    expected = flowering.predict(sm.add_constant(z)) * seeds.predict(sm.add_constant(z))
+    kind = [seen["flowered"].fillna(-1), seen["recruit"]]
+    for alike in (expected[parents].groupby([seen["year"], *kind]), expected.groupby(kind)):  # for the unmeasured
+        expected = expected.fillna(alike.transform("mean").where(alike.transform("count") >= 10))
+    establishment = len(recruits) / expected.fillna(expected[z.notna()].mean())[parents].sum()
     margin = 0.1 * (z.max() - z.min())
     faces = np.linspace(z.min() - margin, z.max() + margin, MESH + 1)
     x = (faces[1:] + faces[:-1]) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fieldwork import PAIRS, grow, observed, study_of, transitions
+from fieldwork import LONG, PAIRS, Analysis, grow, observed, plant_years, study_of, transitions
 from scipy.special import expit
 
 from stochipm.census.read import read_census
@@ -88,3 +88,34 @@ def test_the_censuss_own_plants_give_the_recruits_that_were_counted(settings, tm
     at_size_0 = np.exp(seeds.predictor - seeds.estimate["size"] * census.rows("seeds")["size"]).mean()
     expected = establishment_of(found) * (flowering * at_size_0 * np.exp(seeds.estimate["size"] * sizes)).sum()
     assert expected == pytest.approx(census.recruit_counts().sum(), rel=1e-3)
+
+
+def test_other_births_in_the_same_transition_count_with_its_recruits(tmp_path):
+    births = {
+        "from": "plant",
+        "to": "plant",
+        "births": "flowering * seeds * establishment + 0.2",
+        "size": "recruit_size",
+    }
+    model = {
+        "stages": {"plant": {"size": {}}},
+        "transitions": {"growth": with_bank(0)["transitions"]["growth"], "b": births},
+    }
+    _, found = assembled(tmp_path, census_growing_by(1.0, [400, 400]), COLUMNS, given=RATES, model=model)
+    assert establishment_of(found) == pytest.approx((0.5 - 0.2) / SEEDS_EACH)
+
+
+@pytest.mark.parametrize("unmeasured", ["year == 2013", "tag % 3 == 0"])
+def test_older_plants_without_a_size_are_not_taken_for_recruits(unmeasured, tmp_path):
+    truth = grow(founders=600)
+    partly = truth.assign(size=truth["size"].mask(truth.eval(unmeasured) & (truth["recruit"] == 0)))
+    columns = LONG | {"recruit": "recruit"}
+    whole, part = (Analysis(study_of(tmp_path, plant_years(observed(rows)), columns)) for rows in (truth, partly))
+    assert part.growth_rate == pytest.approx(whole.growth_rate, abs=0.01)
+
+
+def test_the_audit_starts_a_seed_bank_as_the_fit_does(tmp_path):
+    rows = observed(grow()).assign(survived=grow()["survived"])  # the last year has fates, but no count of recruits
+    found = Analysis(study_of(tmp_path, rows, PAIRS | {"recruit": "recruit"}, model=with_bank(0.85)))
+    years = [year.recruits for year in found.projection().years if year.recruits.observed >= 0]
+    assert sum(year.predicted for year in years) == pytest.approx(sum(year.observed for year in years), rel=0.01)

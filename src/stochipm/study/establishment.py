@@ -94,9 +94,14 @@ def estimate_establishment(cycle: FittedLifeCycle) -> EstablishmentEstimate:
 
 def replayed_recruitment(cycle: FittedLifeCycle) -> Recruitment:
     """Match the counted recruits to those that the model brings by way of establishment, by the secant method."""
-    given = cycle.study.given.recruits
-    replay = Replay(cycle.model(), cycle.census, cycle.by_year(), REPLAY_MESH, float(np.mean(given)) if given else None)
-    counts = replay.counted_recruits
+    rows, counts = cycle.census.transitions, cycle.census.recruit_counts()
+    is_parent = rows["offspring_counted"]
+    if given := cycle.study.given.recruits:  # they are the offspring of the whole census
+        is_parent = rows["flowered"].notna().groupby(rows["year"]).transform("any")
+        counts = pd.Series(np.mean(given), np.unique(rows["year"]))
+    replay = Replay(cycle.model(), cycle.census, cycle.by_year(), REPLAY_MESH, is_parent, counts)
+    counts = counts[counts.index.intersection(list(replay.parents))]
+    others = [transition for transition in replay.recruiting if ESTABLISHMENT not in transition.formula.names]
     earlier = [
         transition
         for transition in replay.system.transitions
@@ -112,20 +117,24 @@ def replayed_recruitment(cycle: FittedLifeCycle) -> Recruitment:
             f"{cycle.study.source}: no year has both seeds and recruits. Set given.establishment_probability."
         )
 
-    def all_recruits(log_value: float, trend_years: int = TREND_YEARS) -> pd.Series:
+    def by_establishment(log_value: float, trend_years: int = TREND_YEARS) -> pd.Series:
+        """The recruits of the paths that use it. Other transitions bring what they would bring without it."""
         with np.errstate(over="ignore", invalid="ignore"):
             years = replay.run({ESTABLISHMENT: log_value}, trend_years)
-        return pd.Series({year: years[year].recruits.sum() for year in counts.index})
+            expected = pd.Series({year: years[year].recruits.sum() for year in counts.index})
+            if others:
+                years = replay.run({ESTABLISHMENT: NONE_ESTABLISH}, trend_years)
+                expected -= pd.Series({year: years[year].arrivals(others).sum() for year in counts.index})
+        return expected.clip(lower=0)
 
     unreachable = (
         f"{cycle.source}: no value of establishment gives the {counts.sum():,.0f} recruits that were counted. Check "
         "that it multiplies a transition on the way from seeds to recruits, and the constants beside it. The "
         "coefficients of seeds must give their log."
     )
-    other_births = all_recruits(NONE_ESTABLISH)
     log_value, slope, last = -5.0, 1.0, None
     for _ in range(MOST_STEPS):
-        expected = (all_recruits(log_value) - other_births).clip(lower=0)
+        expected = by_establishment(log_value)
         if not 0 < expected.sum(skipna=False) < np.inf:
             raise Undefined(unreachable)
         gap = float(np.log(expected.sum() / counts.sum()))
@@ -140,7 +149,7 @@ def replayed_recruitment(cycle: FittedLifeCycle) -> Recruitment:
 
     notes = []
     if len(replay.system.mesh.blocks) > 1:
-        with_longer_trend = all_recruits(log_value, 2 * TREND_YEARS) - all_recruits(NONE_ESTABLISH, 2 * TREND_YEARS)
+        with_longer_trend = by_establishment(log_value, 2 * TREND_YEARS)
         if abs(np.log(with_longer_trend.sum() / expected.sum())) > MOST_DOUBT:
             notes.append(UNKNOWN_PAST)
     return Recruitment(counts, expected / np.exp(log_value), not earlier, notes)

@@ -25,6 +25,7 @@ from stochipm.model.years import Years, average_year
 from stochipm.montecarlo import Array
 
 MOST_ROUNDS = 500
+FEWEST_ALIKE = 10  # measured plants, to stand for the unmeasured of their kind
 SETTLED = 1e-4  # by then, the recruits must change by less than this share in a round
 TREND_YEARS = 25  # how long before the census its trend is taken to have held
 
@@ -41,9 +42,28 @@ def counted_plants(block: StageMesh, rows: pd.DataFrame) -> Array:
     return block.counted(classes, sizes, each) * block.quality_weight[:, None]
 
 
+def _parents_on_mesh(block: StageMesh, own: pd.DataFrame, of_all_years: pd.DataFrame) -> Array:
+    """One year's plants. Each without a size is like the measured of its `kind`, if possible in its own year."""
+    measured = own[own["size"].notna()]
+    on_mesh = counted_plants(block, measured)
+    for kind, count in own["kind"][own["size"].isna()].value_counts().items():
+        everyone = of_all_years[of_all_years["size"].notna()]
+        choices = [measured[measured["kind"] == kind], everyone[everyone["kind"] == kind]]
+        alike = next((rows for rows in choices if len(rows) >= FEWEST_ALIKE), everyone)
+        on_mesh = on_mesh + count * counted_plants(block, alike) / max(len(alike), 1)
+    return on_mesh
+
+
+def _kinds(census: Census) -> pd.Series:
+    """A number for each row that tells whether it flowered, and whether it is a recruit. Both say much of its size."""
+    rows, recruits = census.transitions, census.recruits
+    arrival = (recruits["year"] + 1).groupby(recruits["id"]).min()
+    return 2 * rows["flowered"].fillna(-1) + (rows["id"].map(arrival) == rows["year"])
+
+
 @dataclass(frozen=True)
 class Parents:
-    """The individuals of one year whose recruits were counted."""
+    """The individuals of one year that are fed to the model."""
 
     on_mesh: Array  # [age, quality, size], without the dormant
     number: int
@@ -54,7 +74,17 @@ class Parents:
 class ReplayedYear:
     system: System
     values: Values  # of the model's formulas in this year
-    recruits: Array  # [age, quality, size]: those that arrive among the individuals seen
+    population: Array  # the parents, and the unseen stages
+    recruiting: list[MeshTransition]
+
+    def arrivals(self, transitions: Iterable[MeshTransition]) -> Array:
+        """Those that some transitions bring to the censused stage, as [age, quality, size]."""
+        arriving = _kernel_of(self.system, transitions, self.values).forward(self.population[None])[0]
+        return plant_block(self.system).of(arriving)
+
+    @cached_property
+    def recruits(self) -> Array:
+        return self.arrivals(self.recruiting)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -62,29 +92,32 @@ class ReplayedYear:
 
 
 class Replay:
-    """`given_recruits` is their yearly number if the census did not count them. All its plants are then parents."""
+    """`is_parent` marks the transitions that are fed to the model. `recruits` has their offspring by year, if known."""
 
     def __init__(
-        self, model: Model, census: Census, by_year: ByYear, resolution: Resolution, given_recruits: float | None = None
+        self,
+        model: Model,
+        census: Census,
+        by_year: ByYear,
+        resolution: Resolution,
+        is_parent: pd.Series,
+        recruits: pd.Series,
     ) -> None:
-        rows = census.transitions
+        rows = census.transitions[["year", "size", "age", "active", "alive_next"]].assign(kind=_kinds(census))
         self.years = np.unique(rows["year"][rows["active"]]).tolist()
         self.system = System(model, resolution, self._years(model, by_year))
         self.block = plant_block(self.system)
         self.recruiting = _recruiting(self.system, self.block)
         self._to_unseen = [transition for transition in self.system.transitions if transition.target is not self.block]
 
-        counts = census.recruit_counts() if given_recruits is None else pd.Series(given_recruits, self.years)
-        is_parent = rows["offspring_counted"]
-        if given_recruits is not None:
-            is_parent = rows["flowered"].notna().groupby(rows["year"]).transform("any")
+        years = rows[is_parent].groupby("year")
+        growth = (years["alive_next"].mean() + recruits / years.size()).clip(lower=0.5 / years.size())
+        usual_growth = np.exp(np.log(growth).mean()) if growth.notna().any() else 1.0
         self.parents: dict[int, Parents] = {}
-        for year, own in rows.loc[is_parent, ["year", "size", "age", "active", "alive_next"]].groupby("year"):
-            on_mesh = counted_plants(self.block, own[own["active"]])
-            if year in counts.index and on_mesh.any():
-                growth = np.nan_to_num(own["alive_next"].mean() + counts[year] / len(own), nan=1.0)
-                self.parents[year] = Parents(on_mesh, len(own), max(growth, 0.5 / len(own)))
-        self.counted_recruits = counts[list(self.parents)]
+        for year, own in years:
+            on_mesh = _parents_on_mesh(self.block, own[own["active"]], rows)
+            if on_mesh.any():
+                self.parents[year] = Parents(on_mesh, len(own), np.nan_to_num(growth[year], nan=usual_growth))
 
     def _years(self, model: Model, by_year: ByYear) -> Years:
         means = model.coefficients() | {name: values[0] for name, values in average_year(model).covariates.items()}
@@ -144,8 +177,7 @@ class Replay:
                 self.block.of(population)[...] = parents.on_mesh
             if system.limited or year not in values:
                 values[year] = self._values(place, population, strategy)
-            arriving = _kernel_of(system, self.recruiting, values[year]).forward(population[None])[0]
-            years[year] = ReplayedYear(system, values[year], self.block.of(arriving))
+            years[year] = ReplayedYear(system, values[year], population, self.recruiting)
             if parents and self._to_unseen:
                 following = _kernel_of(system, self._to_unseen, values[year]).forward(population[None])[0]
                 unseen = following / (parents.number * (1 if is_steady else parents.growth))

@@ -121,7 +121,9 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
     """Set the model's one-year predictions beside the census."""
     # A plant that was missed is known only because it survived, so it is no test of the model.
     rows = census.transitions[~census.transitions["missed"]]
-    replay = Replay(assembled.model, _with_all_parents(census, rows), assembled.by_year, resolution)
+    is_parent = census.transitions["offspring_counted"] | census.transitions["head_counted"]
+    counts = census.recruit_counts() if census.recruits["counted"].any() else pd.Series(dtype=float)
+    replay = Replay(assembled.model, census, assembled.by_year, resolution, is_parent, counts)
     replayed = replay.run()
     dispersion = max([1, *(fit.dispersion or 1 for rate, fit in assembled.fits.items() if rate == "seeds")])
     checks, years = [], {}
@@ -150,19 +152,6 @@ def project_census(census: Census, study: StudySettings, assembled: Assembled, r
     checks, why_no_counts = _without_partial_counts(checks)
     checks = _with_running_growth(checks, years, rows[rows["head_counted"]])
     return Projection(checks, *_size_densities(replay.block, predicted_sizes, observed_sizes), why_no_counts)
-
-
-def _with_all_parents(census: Census, rows: pd.DataFrame) -> Census:
-    """Return the census to replay. In a year with only a head count, all who are not survivors stand for recruits."""
-    survivors = rows[rows["head_counted"]].groupby("year")["alive_next"].sum()
-    arrivals = (census.head_counts.set_index("year")["plants"] - survivors).dropna().clip(lower=0)
-    counts = census.recruit_counts().combine_first(arrivals).astype(int)
-    return replace(
-        census,
-        transitions=rows.assign(offspring_counted=rows["offspring_counted"] | rows["head_counted"]),
-        recruits=pd.DataFrame({"year": counts.index, "counted": counts.to_numpy()}),
-        years=pd.DataFrame({"year": counts.index}),
-    )
 
 
 def _recruits(
