@@ -108,6 +108,14 @@ def test_a_slope_that_differs_by_row_is_averaged_at_every_size(tmp_path):
     assert steeper - found.rate("survival") == pytest.approx(direct, rel=0.01)
 
 
+@pytest.mark.parametrize("term", ["log(light)", "log10(light)"])
+def test_a_logged_column_moves_in_proportion_to_its_parameter(term, tmp_path):
+    found = Averaged(tmp_path, plants(), survival=f"size + {term}")
+    shift = found.fits["survival"].estimate[term] * (np.log10(0.1) if "10" in term else np.log(0.1))
+    darker = found.rate("survival", light=0.1 * found.model.parameters["light"])
+    assert darker == pytest.approx(expit(found.predictors("survival") + shift).mean(axis=0), rel=5e-4)
+
+
 def test_a_share_of_1_gives_that_label_and_its_own_plots(tmp_path):
     found = Averaged(tmp_path, plants(), survival="size + soil + (1 | plot)")
     soils, chances = found.census.rows("survival")["label.soil"], expit(found.predictors("survival"))

@@ -12,15 +12,16 @@ from stochipm.census.formulas.parse import Variable
 from stochipm.census.formulas.predictors import MEASURED_SIZE, WITHIN_YEARS
 from stochipm.census.settings import CensusSettings, as_list
 from stochipm.errors import InputError, ResultWarning
-from stochipm.expressions.build import ZERO, add, call, multiply, substituted
+from stochipm.expressions.build import ONE, ZERO, add, call, multiply, substituted
 from stochipm.expressions.parse import parse
-from stochipm.expressions.tree import Name, Node, Number, names_in
+from stochipm.expressions.tree import Call, Name, Node, Number, names_in, walk
 from stochipm.fit.layout import LabelPart, NumberPart, Part
 from stochipm.model.terms import TERMS
 from stochipm.montecarlo import Array
 
 BETWEEN_YEARS = 0.1  # a number with this share of its variance between years is a covariate
 ONLY_BETWEEN_YEARS = 0.999
+LOGS = ("log", "log1p", "sqrt")
 MEASURED = {"log": "exp(size)", "log1p": "exp(size) - 1", "none": "size"}
 OF_THE_INDIVIDUAL = ("size", "size2", "age", "age_size", "flowered", MEASURED_SIZE)
 
@@ -121,8 +122,17 @@ class ModelVariables:
         name = self._name_of(part)
         if name in self.covariates:
             return Name(name)
+        if self._is_logged(column) and np.nanmin(part.values(self._individuals)) >= 0:  # so that it stays positive
+            ratio = RowVariable(lambda rows: part.values(rows) / self.held[name], ONE)
+            return multiply(Name(name), self._by_row(f"ratio of {name}", ratio))
         deviation = RowVariable(lambda rows: part.values(rows) - self.held[name])
         return add(Name(name), self._by_row(f"deviation of {name}", deviation))
+
+    def _is_logged(self, column: str) -> bool:
+        """Whether any formula takes the log or the root of a column."""
+        formulas = [formula for fit in self._study.fits.values() for formula in fit.formulas]
+        nodes = [node for formula in formulas for variable in formula.variables for node in walk(variable.tree)]
+        return any(isinstance(node, Call) and node.function in LOGS and column in names_in(node) for node in nodes)
 
     def _within_years(self, part: NumberPart) -> Node:
         """How far a row's value of a term in covariates is from the value that the model gives its year."""
