@@ -157,3 +157,13 @@ def test_a_few_rows_keep_the_means_of_any_number(seed, count, sd):
     kept = representative_rows(rows, [], [], measures)
     assert len(kept) <= 10 and kept[WEIGHT].sum() == pytest.approx(count) and (kept[WEIGHT] > 0).all()
     assert np.average(measures(kept), 0, kept[WEIGHT]) == pytest.approx(measures(rows).mean(axis=0), abs=2e-4)
+
+
+def test_individuals_whose_effects_go_with_their_number_of_rows_are_warned_of(tmp_path):
+    rows = plants()
+    most_flowering = rows.groupby("id")["flowered"].transform("mean") >= 0.75
+    uneven = rows[most_flowering | (rows["year"] < 2003)]
+    for table, is_warned in ((rows, False), (pd.concat([uneven, *[rows[most_flowering]] * 2]), True)):
+        table = table.assign(year=2001 + table.groupby("id").cumcount().to_numpy())
+        notes = Averaged(tmp_path, table, flowering="size + (1 | tag)").fits["flowering"].notes
+        assert any("lower than the census's" in note for note in notes) == is_warned

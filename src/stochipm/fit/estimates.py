@@ -12,6 +12,8 @@ from stochipm.fit.regression import Regression
 from stochipm.fit.regression_data import YEAR, RandomEffects, RegressionData
 from stochipm.model.terms import USUAL_FAMILY
 
+UNEVEN_EFFECT = 0.1  # on the link scale
+
 
 def regression_of(data: RegressionData, fit: MixedFit, fixed: FixedColumns) -> Regression:
     family, owner = data.family, fixed.owner
@@ -96,9 +98,22 @@ def _with_group_effects(found: Regression, data: RegressionData, term: RandomEff
     if term.stands_for_years:
         effects -= effects.groupby(data.year).transform("mean")
     elif term.is_of_individuals:
+        found = replace(found, notes=[*found.notes, *_uneven_rows(data, term, effects)])
         effects, covariances = 0 * effects, [*covariances, (list(term.columns), own.covariance)]
     summed = {name: found.group_effects.get(name, 0) + values.to_numpy() for name, values in effects.items()}
     return replace(found, group_effects=found.group_effects | summed, individual_covariances=covariances)
+
+
+def _uneven_rows(data: RegressionData, term: RandomEffects, effects: pd.DataFrame) -> list[str]:
+    """Say so if individuals with high effects have more rows, as survivors do, or fewer."""
+    mean = effects["intercept"].mean() if "intercept" in effects and not data.family.is_continuous else 0
+    if abs(mean) < UNEVEN_EFFECT:
+        return []
+    return [
+        f"{data.rate}: the effects of {term.group} average {mean:+.2f} over the census's rows, but 0 in the model. So "
+        f"the model's rate is {'lower' if mean > 0 else 'higher'} than the census's, and λ is biased. Compare it with "
+        f"the λ of a fit without the random effect of {term.group}."
+    ]
 
 
 def _with_yearly_means(
