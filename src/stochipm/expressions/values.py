@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from stochipm.expressions.formula import Formula
+from stochipm.expressions.formula import Formula, from_tree, variable
 from stochipm.expressions.operations import OPERATIONS
+from stochipm.expressions.tree import Node
 from stochipm.montecarlo import Array
 
 RATE_AXES = 4  # [year, age, quality, size]; a distribution has one more
@@ -37,6 +38,10 @@ class Values:
                     self._known[part] = value
         self._known[formula] = steps[formula]
         return steps[formula]
+
+    def of_tree(self, tree: Node) -> Any:
+        """Return the value of an expression whose names are all variables."""
+        return self[from_tree(tree, lambda name: variable(name.name))]
 
     def _work_out(self, formula: Formula) -> dict[Formula, Any]:
         """Return the values of a formula and of its parts. This is `fold` written out, since much time goes here."""

@@ -9,7 +9,7 @@ from stochipm.census.census import Census
 from stochipm.census.formulas.parse import VARIANCE, RateFormula
 from stochipm.census.formulas.scalings import scalings_of
 from stochipm.census.settings import CensusSettings
-from stochipm.errors import InputError, suggest
+from stochipm.errors import InputError, errors_from, suggest
 from stochipm.fit.families import FAMILIES, Family
 from stochipm.fit.layout import Layout, columns_in, finite, layout_of, levels_of
 from stochipm.fit.regression_data import RegressionData, with_year_effects
@@ -36,10 +36,8 @@ def _family(rate: str, response: Array, study: CensusSettings) -> Family:
 
 
 def design_of(rate: str, census: Census, study: CensusSettings, rows: pd.DataFrame | None = None) -> RateDesign:
-    try:
+    with errors_from(f"formulas.{rate}"):
         return _design(rate, census.rows(rate) if rows is None else rows, census, study)
-    except InputError as error:
-        raise InputError(f"formulas.{rate}: {error}") from None
 
 
 def _design(rate: str, rows: pd.DataFrame, census: Census, study: CensusSettings) -> RateDesign:

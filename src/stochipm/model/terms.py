@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from stochipm.expressions.build import call
-from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.parse import parse
 from stochipm.expressions.tree import Name, Node, Number
 from stochipm.expressions.values import Values
@@ -57,10 +56,7 @@ def design(
 ) -> dict[str, Array]:
     """The column of each term. `age` is as the regressions see it: recruits are 1. Arrays broadcast."""
     values = Values({"size": size, "age": age - 1, "quality": quality})
-    return {
-        term: values[from_tree(tree, lambda name: variable(name.name))] * np.ones_like(size)
-        for term, tree in term_trees(terms, limits).items()
-    }
+    return {term: values.of_tree(tree) * np.ones_like(size) for term, tree in term_trees(terms, limits).items()}
 
 
 def predictor(coefficients: Mapping[str, Any], columns: Mapping[str, Array]) -> Array:

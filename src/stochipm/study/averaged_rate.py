@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from stochipm.expressions.build import ONE, ZERO, add, divide, multiply, substituted, subtract
-from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.tree import Name, Node, Number, names_in
 from stochipm.expressions.values import Values
 from stochipm.fit.families import Family
@@ -83,7 +82,7 @@ def census_average(
         known = Values({**values, **{name: some[name].to_numpy()[:, None] for name in variables}})
 
         def evaluate(tree: Node) -> Array:
-            return known[from_tree(tree, lambda name: variable(name.name))] * np.ones((len(some), 1))
+            return known.of_tree(tree) * np.ones((len(some), 1))
 
         return _measures(family, predictor, log_variance, evaluate, some[WEIGHT].to_numpy())
 
@@ -102,7 +101,7 @@ def _label_weights(
         shares = {name: own.typical for name, own in variables.items() if own.factor == factor}
         of_reference = subtract(ONE, add(*shares.values()))
         share = next((share for name, share in shares.items() if row[name]), of_reference)
-        in_census = float(Values(values)[from_tree(share, lambda name: variable(name.name))])
+        in_census = float(Values(values).of_tree(share))
         if in_census > 1e-12:
             weights += [Number(1 / in_census), share]
     return weights

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochipm.census.census import Census
-from stochipm.errors import InputError
+from stochipm.errors import InputError, errors_from
 from stochipm.expressions.build import ONE, add, as_texts, call, divide, multiply, substituted
 from stochipm.expressions.operations import FOR_MODELS
 from stochipm.expressions.parse import parse
@@ -149,10 +149,8 @@ class FittedLifeCycle:
         weights: dict[str, list[Node]] = {}
         is_direct = "establishment" not in words_of({"rates": self._outline.get("rates")})
         for name, keys in self._outline["transitions"].items():
-            try:
+            with errors_from(f"{self.source}: transitions.{name}"):
                 rate = parse(str(keys.get("rate", keys.get("births"))), FOR_MODELS)
-            except InputError as error:
-                raise InputError(f"{self.source}: transitions.{name}: {error}") from None
             if "establishment" in names_in(rate):
                 is_direct &= "size" in (stages.get(str(keys.get("to"))) or {})
                 weights.setdefault(str(keys.get("from")), []).append(substituted(rate, {"establishment": ONE}.get))

@@ -42,12 +42,14 @@ def counted_plants(block: StageMesh, rows: pd.DataFrame) -> Array:
     return block.counted(classes, sizes, each) * block.quality_weight[:, None]
 
 
-def _parents_on_mesh(block: StageMesh, own: pd.DataFrame, of_all_years: pd.DataFrame) -> Array:
-    """One year's plants. Each without a size is like the measured of its `kind`, if possible in its own year."""
+def _parents_on_mesh(block: StageMesh, own: pd.DataFrame, everyone: pd.DataFrame) -> Array:
+    """One year's plants. Each without a size is like the measured of its `kind`, if possible in its own year.
+
+    `everyone` has the measured plants of all years.
+    """
     measured = own[own["size"].notna()]
     on_mesh = counted_plants(block, measured)
     for kind, count in own["kind"][own["size"].isna()].value_counts().items():
-        everyone = of_all_years[of_all_years["size"].notna()]
         choices = [measured[measured["kind"] == kind], everyone[everyone["kind"] == kind]]
         alike = next((rows for rows in choices if len(rows) >= FEWEST_ALIKE), everyone)
         on_mesh = on_mesh + count * counted_plants(block, alike) / max(len(alike), 1)
@@ -114,8 +116,9 @@ class Replay:
         growth = (years["alive_next"].mean() + recruits / years.size()).clip(lower=0.5 / years.size())
         usual_growth = np.exp(np.log(growth).mean()) if growth.notna().any() else 1.0
         self.parents: dict[int, Parents] = {}
+        measured = rows[rows["size"].notna()]
         for year, own in years:
-            on_mesh = _parents_on_mesh(self.block, own[own["active"]], rows)
+            on_mesh = _parents_on_mesh(self.block, own[own["active"]], measured)
             if on_mesh.any():
                 self.parents[year] = Parents(on_mesh, len(own), np.nan_to_num(growth[year], nan=usual_growth))
 

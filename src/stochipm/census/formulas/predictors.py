@@ -6,7 +6,6 @@ import pandas as pd
 from stochipm.census.ledger.row_filters import Mask
 from stochipm.census.settings import CensusSettings
 from stochipm.errors import InputError
-from stochipm.expressions.formula import from_tree, variable
 from stochipm.expressions.tree import Node, names_in
 from stochipm.expressions.values import Values
 from stochipm.model.scale import to_model_scale
@@ -39,7 +38,7 @@ def labels_of(rows: pd.DataFrame, name: str) -> Array:
 
 def values_of(rows: pd.DataFrame, tree: Node) -> Array:
     values = Values({name: numbers_of(rows, name) for name in names_in(tree)})
-    return values[from_tree(tree, lambda name: variable(name.name))] * np.ones(len(rows))
+    return values.of_tree(tree) * np.ones(len(rows))
 
 
 def is_unknown(rows: pd.DataFrame, name: str) -> Mask:
